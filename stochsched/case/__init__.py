@@ -1,0 +1,3 @@
+from stochsched.case.data import Bus, Case, Line, Period, Unit
+
+__all__ = ["Bus", "Case", "Line", "Period", "Unit"]

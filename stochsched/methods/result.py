@@ -1,0 +1,111 @@
+"""What a run returns, and what it reports on the way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+from stochsched.case import Case
+from stochsched.evaluation.evaluator import Evaluation
+from stochsched.settings import Settings
+from stochsched.version import __version__
+
+Status = Literal["ok", "limit_not_met", "infeasible", "bad_input", "interrupted", "error"]
+
+SUMMARY_KEYS = (
+    "status",
+    "objective",
+    "outage_cost",
+    "profit",
+    "production_cost",
+    "eens_mwh",
+    "virtual_plant_mwh",
+    "backup_mwh",
+    "lole_hours",
+    "lole_days",
+    "periods_over_limit",
+    "iso_rounds",
+    "bound",
+    "gap",
+    "deviation_mw_periods",
+    "seconds",
+    "seed",
+    "version",
+    "message",
+)
+
+
+def blank_summary(status: Status, message: str | None = None) -> dict[str, Any]:
+    """The summary of a run that has no schedule to report."""
+    return dict.fromkeys(SUMMARY_KEYS) | {"status": status, "version": __version__, "message": message}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One step of a run. `best_cost` is the exact objective of the best schedule so far."""
+
+    stage: str
+    round: int
+    step: int
+    steps: int
+    best_cost: float | None
+
+
+OnProgress = Callable[[Progress], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A schedule with its exact figures.
+
+    `settings` has every automatic choice filled in. `tables` holds the histories that the method kept, by
+    the name of their file in the run folder.
+    """
+
+    case: Case
+    settings: Settings
+    status: Status
+    evaluation: Evaluation
+    seconds: float
+    message: str | None = None
+    notes: tuple[str, ...] = ()
+    iso_rounds: int | None = None
+    bound: float | None = None
+    gap: float | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def schedule(self) -> dict[str, int]:
+        """The first period of each unit's outage, counted from 1."""
+        return dict(self.evaluation.schedule)
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """A row for each outage: unit, start, end."""
+        return self.evaluation.outages
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """A row for each period: what is out, reserve, risk and limits."""
+        return self.evaluation.periods
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """A row for each unit: its expected output, backup energy and reward."""
+        return self.evaluation.units
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The flat record that `summary.json` holds."""
+        return (
+            blank_summary(self.status, self.message)
+            | self.evaluation.figures
+            | {
+                "iso_rounds": self.iso_rounds,
+                "bound": self.bound,
+                "gap": self.gap,
+                "seconds": self.seconds,
+                "seed": self.settings.seed,
+            }
+        )
