@@ -1,0 +1,1 @@
+"""Exact figures for a given schedule, and the rule checker."""

@@ -1,0 +1,105 @@
+"""Each period's load, arranged so that the shortfall at any capacity is a look-up."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochsched.arrays import Floats, Ints
+from stochsched.compiled import kernel
+
+HOURS_PER_DAY = 24
+# Capacity this close to a load is equal to it, whatever rounding did to either.
+EQUAL_MW = 1e-9
+
+
+class LoadRows(NamedTuple):
+    """One period's load."""
+
+    load_mw: Floats
+    hours: Floats
+
+
+class Curves(NamedTuple):
+    """Load duration curves. Rows rise within a period, and an infinite load closes each period."""
+
+    first_row: Ints  # [period + 1]
+    load_mw: Floats  # [row]
+    hours_from: Floats  # [row]: hours in this row and the higher ones
+    mwh_from: Floats  # [row]: their energy
+    row_above: Ints  # [period, cell]: the first row above the cell's lower edge
+    cells_per_mw: float
+
+
+def duration_curves(periods: Sequence[LoadRows]) -> Curves:
+    """Sort and accumulate the rows of every period."""
+    peak_mw = max(max(rows.load_mw.max() for rows in periods), 1e-6)
+    cells = min(8 * max(len(rows.hours) for rows in periods), 4096)
+    edges_mw = np.arange(cells + 1) * (peak_mw / cells)
+    first_row, load_mw, hours_from, mwh_from, row_above = [0], [], [], [], []
+    for rows in periods:
+        order = np.argsort(rows.load_mw, kind="stable")
+        rising, hours = rows.load_mw[order], rows.hours[order]
+        load_mw.append(np.append(rising, np.inf))
+        hours_from.append(np.append(np.cumsum(hours[::-1])[::-1], 0))
+        mwh_from.append(np.append(np.cumsum((hours * rising)[::-1])[::-1], 0))
+        row_above.append(first_row[-1] + np.searchsorted(rising, edges_mw, side="right"))
+        first_row.append(first_row[-1] + len(rising) + 1)
+    return Curves(
+        np.array(first_row),
+        np.concatenate(load_mw),
+        np.concatenate(hours_from),
+        np.concatenate(mwh_from),
+        np.array(row_above),
+        float(cells / peak_mw),
+    )
+
+
+@kernel
+def first_row_above(curves: Curves, period: int, capacity_mw: float) -> int:
+    cell = min(int(max(capacity_mw, 0.0) * curves.cells_per_mw), curves.row_above.shape[1] - 1)
+    row = curves.row_above[period, cell]
+    while curves.load_mw[row] <= capacity_mw:
+        row += 1
+    return row
+
+
+@kernel
+def shortfall_mwh(curves: Curves, period: int, capacity_mw: float) -> float:
+    """The energy that a firm capacity leaves unserved."""
+    row = first_row_above(curves, period, capacity_mw)
+    return curves.mwh_from[row] - capacity_mw * curves.hours_from[row]
+
+
+def weight_above(rows: LoadRows, capacity_mw: Floats) -> tuple[Floats, Floats]:
+    """For each capacity, the hours with load strictly above it and the energy that it leaves unserved."""
+    order = np.argsort(-rows.load_mw, kind="stable")
+    falling, hours = rows.load_mw[order], rows.hours[order]
+    above = np.searchsorted(-falling, -(capacity_mw + EQUAL_MW), side="left")
+    hours_above = np.append(0, np.cumsum(hours))[above]
+    return hours_above, np.append(0, np.cumsum(hours * falling))[above] - capacity_mw * hours_above
+
+
+def is_hourly(periods: Sequence[LoadRows]) -> bool:
+    """Whether every period is made of whole days of one-hour rows."""
+    return all(len(rows.hours) % HOURS_PER_DAY == 0 and (rows.hours == 1).all() for rows in periods)
+
+
+def peaks(rows: LoadRows, hourly: bool) -> LoadRows:
+    """The loads at which LOLP is taken, with weights that sum to one: daily peaks, or the highest row."""
+    peak_mw = rows.load_mw.reshape(-1, HOURS_PER_DAY if hourly else len(rows.load_mw)).max(axis=1)
+    return LoadRows(peak_mw, np.full(len(peak_mw), 1 / len(peak_mw)))
+
+
+def in_blocks(rows: LoadRows, blocks: int | None) -> LoadRows:
+    """Cut the sorted load into blocks that keep its energy. Widths grow as 1, 3, 5, ... from the peak."""
+    count = len(rows.hours)
+    if blocks is None or count <= blocks:
+        return rows
+    order = np.argsort(-rows.load_mw, kind="stable")
+    falling, hours = rows.load_mw[order], rows.hours[order]
+    index = np.arange(blocks)
+    # One row for each block first, so that none is empty.
+    starts = index + np.round((count - blocks) * (index / blocks) ** 2).astype(int)
+    block_hours = np.add.reduceat(hours, starts)
+    return LoadRows(np.add.reduceat(hours * falling, starts) / block_hours, block_hours)

@@ -1,0 +1,111 @@
+"""A case as arrays in merit order, with the exact figures of any pattern of outages."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stochsched.arrays import Floats
+from stochsched.case import Case
+from stochsched.errors import InputError
+from stochsched.evaluation import convolution as conv
+from stochsched.evaluation.load import LoadRows, duration_curves, is_hourly, peaks, weight_above
+from stochsched.settings import ModelSettings
+
+FEWEST_POINTS = 2048  # when capacities must be split between points
+MOST_DECIMAL_POINTS = 8192  # when a decimal step would make them exact
+MOST_GRID_CELLS = 100_000_000  # periods × points; 2.4 GB of tables
+
+
+def grid_step_mw(sizes_mw: Floats, total_mw: float) -> float:
+    """The coarsest step that holds every size exactly, or else a fine one of at most 1 MW."""
+    kilowatts = np.round(sizes_mw * 1000)
+    if np.allclose(kilowatts, sizes_mw * 1000, rtol=0, atol=1e-7) and kilowatts.any():
+        step_mw = int(np.gcd.reduce(kilowatts.astype(np.int64))) / 1000
+        if step_mw >= 1 or total_mw / step_mw <= MOST_DECIMAL_POINTS:
+            return step_mw
+    return float(min(1, 2 ** np.floor(np.log2(max(total_mw, 1e-6) / FEWEST_POINTS))))
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Exact expectations. `by_period` has the columns named in `convolution`; units are in merit order."""
+
+    by_period: Floats
+    output_mwh: Floats  # [period, unit]
+    backup_mwh: Floats  # [period, unit]
+    running_cost: Floats  # [period]: production, and the virtual plant at K + π
+    net_cost: Floats  # [period]: that, less the reward for backup
+
+    @property
+    def risks(self) -> Floats:
+        return self.by_period[:, : conv.RISKS]
+
+
+class System:
+    """The fleet and its load. Arrays over units are in merit order, as is `units`."""
+
+    def __init__(self, case: Case, model: ModelSettings) -> None:
+        self.case = case
+        self.units = tuple(sorted(case.units, key=lambda unit: unit.cost_per_mwh))
+        self.position = {unit.name: position for position, unit in enumerate(self.units)}
+        self.periods = len(case.periods)
+        self.fleet = conv.Fleet(*(self.column(name) for name in conv.Fleet._fields))
+        self.capacity_mw = np.tile(self.column("capacity_mw"), (self.periods, 1))  # [period, unit]
+        self.load = [LoadRows(np.array(p.load_mw, float), np.array(p.hours, float)) for p in case.periods]
+        self.hourly = is_hourly(self.load)
+        self.hours = np.array([rows.hours.sum() for rows in self.load])
+        self.energy_mwh = np.array([rows.hours @ rows.load_mw for rows in self.load])
+        self.peak_mw = np.array([rows.load_mw.max() for rows in self.load])
+        self.price_per_mwh = np.array([period.price_per_mwh for period in case.periods], float)
+        self.shortage_penalty = float(model.shortage_penalty)
+        self.backup_reward = float(model.backup_reward)
+        self.virtual_cost = self.shortage_penalty + self.price_per_mwh
+        self.curves = duration_curves(self.load)
+        self.grid = self._tabulate()
+
+    def column(self, field: str) -> Floats:
+        """One number of every unit."""
+        return np.array([getattr(unit, field) for unit in self.units], float)
+
+    def _tabulate(self) -> conv.Grid:
+        largest_mw = self.capacity_mw.max(axis=0)
+        sizes_mw = np.append(np.unique(self.capacity_mw), self.fleet.derated_by_mw)
+        step_mw = grid_step_mw(sizes_mw, largest_mw.sum())
+        points = np.ceil(largest_mw / step_mw - 1e-9).sum() + 1
+        if points * self.periods > MOST_GRID_CELLS:
+            raise InputError(
+                f"{largest_mw.sum():,.0f} MW in steps of {step_mw:g} MW over {self.periods} periods needs a "
+                f"table of {points * self.periods:,.0f} cells, and the limit is {MOST_GRID_CELLS:,}. Check "
+                "that capacities are in MW, round them to 5 or 10 MW, or use longer periods."
+            )
+        firm_mw = np.arange(int(points))[::-1] * step_mw
+        risk = np.empty((self.periods, conv.RISKS, len(firm_mw)))
+        for table, rows in zip(risk, self.load, strict=True):
+            table[conv.LOLE_HOURS], table[conv.EENS] = weight_above(rows, firm_mw)
+            table[conv.LOLP] = weight_above(peaks(rows, self.hourly), firm_mw)[0]
+        return conv.Grid(step_mw, risk)
+
+    def scratch(self) -> Floats:
+        """Room for the two outage tables of a convolution."""
+        return np.zeros((2, self.grid.risk.shape[2] + 2))
+
+    def figures(self, available_mw: Floats) -> Figures:
+        """The exact figures when `available_mw[period, unit]` is not in maintenance."""
+        available_mw = np.ascontiguousarray(available_mw, float)
+        by_period = np.empty((self.periods, conv.FIGURES))
+        by_unit = np.empty((self.periods, 2, len(self.units)))
+        tables = self.scratch()
+        for t in range(self.periods):
+            conv.period_figures(
+                self.fleet, self.grid, self.curves, t, self.virtual_cost[t], available_mw[t], tables,
+                by_period[t], by_unit[t],
+            )  # fmt: skip
+        running = by_period[:, conv.PRODUCTION_COST] + self.virtual_cost * by_period[:, conv.VIRTUAL_MWH]
+        net = running - self.backup_reward * by_period[:, conv.BACKUP_MWH]
+        return Figures(by_period, by_unit[:, 0], by_unit[:, 1], running, net)
+
+    @cached_property
+    def baseline(self) -> Figures:
+        """The figures with no maintenance."""
+        return self.figures(self.capacity_mw)

@@ -1,0 +1,1 @@
+"""The scheduling problem: its choices, rules and scenarios, and its Pyomo formulation."""

@@ -1,0 +1,60 @@
+"""One scheduling problem, in the form that every method and solver reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochsched.arrays import Floats, Ints
+from stochsched.case import Case
+from stochsched.evaluation.limits import Limits, limits_for
+from stochsched.evaluation.system import Figures, System
+from stochsched.model.options import Options, list_options
+from stochsched.model.rules import Rules, list_rules
+from stochsched.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A choice under the exact evaluator."""
+
+    choice: Ints
+    objective: float
+    excess_mwh: Floats  # [period]: over the limits
+    figures: Figures
+
+    @property
+    def within_limits(self) -> bool:
+        return not self.excess_mwh.any()
+
+    def beats(self, other: "Score | None") -> bool:
+        """Less excess wins, then less cost."""
+        if other is None:
+            return True
+        return (self.excess_mwh.sum(), self.objective) < (other.excess_mwh.sum(), other.objective)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    system: System
+    limits: Limits
+    options: Options
+    rules: Rules
+
+    def available_mw(self, choice: Ints) -> Floats:
+        """[period, unit]: the capacity that a choice leaves in service."""
+        available = self.system.capacity_mw.copy()
+        lost = self.options.covers[choice] * self.options.lost_mw[:, None]
+        np.subtract.at(available.T, self.options.unit, lost)
+        return np.maximum(available, 0)
+
+    def score(self, choice: Ints) -> Score:
+        figures = self.system.figures(self.available_mw(choice))
+        objective = (figures.net_cost - self.system.baseline.net_cost).sum() + self.options.cost[choice].sum()
+        return Score(choice, float(objective), self.limits.excess_mwh(figures.risks), figures)
+
+
+def build_problem(case: Case, settings: Settings) -> Problem:
+    system = System(case, settings.model)
+    options = list_options(system)
+    rules = list_rules(case, options, settings.model.max_simultaneous)
+    return Problem(system, limits_for(system, settings.iso), options, rules)

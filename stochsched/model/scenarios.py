@@ -1,0 +1,110 @@
+"""Sets of failure scenarios, and their weights under a particle's backup probabilities."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.errors import InputError
+from stochsched.evaluation.system import System
+
+MOST_TYPES = 12
+MOST_SCENARIOS = 100_000
+MOST_CELLS = 200_000_000  # of `Scenarios.failed`
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Scenarios over the units in merit order. Arrays that do not vary by period are broadcast views.
+
+    Scenarios whose weights always keep the same ratio form a group, and a scenario's probability in period t
+    is `share[scenario] * weights[t, group[scenario]]`.
+    """
+
+    kind: str
+    failed: Flags  # [period, scenario, unit]
+    load_factor: Floats  # [period, scenario]
+    price_factor: Floats  # [period, scenario]
+    share: Floats  # [scenario]
+    group: Ints  # [scenario]
+    failures: Ints  # [period, group, type]: how many units of the type have failed
+    level: Ints  # [group]: the row of a particle that applies to it
+
+    def __len__(self) -> int:
+        return len(self.share)
+
+    @property
+    def particle_shape(self) -> tuple[int, int]:
+        """Levels and types."""
+        return int(self.level.max()) + 1, self.failures.shape[2]
+
+    def weights(self, shift: Floats | None = None) -> Floats:
+        """[period, group], when the log-odds of failure are those of FOR plus `shift[level, type]`."""
+        shift = np.zeros(self.particle_shape) if shift is None else shift
+        exponent = np.einsum("tgk,gk->tg", self.failures, shift[self.level])
+        weights = np.exp(exponent - exponent.max(axis=1, keepdims=True))
+        return weights / (weights @ np.bincount(self.group, self.share))[:, None]
+
+    def probabilities(self, weights: Floats) -> Floats:
+        """[period, scenario]."""
+        return self.share * weights[:, self.group]
+
+
+def failure_rates(system: System) -> Floats:
+    """Each unit's FOR. Scenarios have no derated state, so it counts as a failure of equal mean loss."""
+    fleet = system.fleet
+    return fleet.forced_outage_rate + fleet.derated_rate * fleet.derated_by_mw / system.column("capacity_mw")
+
+
+def unit_types(system: System) -> Ints:
+    """Each unit's type: identical units, or similar ones if that would make too many. -1 never fails."""
+    rates = failure_rates(system)
+    fallible = rates > 0
+    traits = np.column_stack([np.log(system.column("capacity_mw")), rates, system.fleet.cost_per_mwh])[fallible]
+    distinct, labels = np.unique(traits, axis=0, return_inverse=True)
+    if len(distinct) > MOST_TYPES:
+        from scipy.cluster.hierarchy import fcluster, ward
+
+        scaled = distinct / np.maximum(distinct.std(axis=0), 1e-12)
+        labels = (fcluster(ward(scaled), MOST_TYPES, "maxclust") - 1)[labels]
+    types = np.full(len(rates), -1)
+    types[fallible] = labels
+    return types
+
+
+def count_by_type(failed: Flags, types: Ints) -> Ints:
+    """Turn the last axis of `failed` from units into counts by type."""
+    return np.stack([failed[..., types == kind].sum(axis=-1) for kind in range(max(types.max(), 0) + 1)], -1)
+
+
+def contingency(system: System, levels: int) -> Scenarios:
+    """Every scenario with at most `levels` failures."""
+    rates, types = failure_rates(system), unit_types(system)
+    fallible = np.flatnonzero(rates > 0)
+    levels = min(levels, len(fallible))
+    count = sum(comb(len(fallible), level) for level in range(levels + 1))
+    if count > MOST_SCENARIOS or count * len(rates) > MOST_CELLS:
+        raise InputError(
+            f"model.backup_levels={levels} on {len(fallible)} units that can fail makes {count:,} scenarios, and "
+            f"the limit is {MOST_SCENARIOS:,}. Use fewer levels, or scenarios=all, which needs no list."
+        )
+    failed = np.zeros((count, len(rates)), bool)
+    sets = (units for level in range(levels + 1) for units in combinations(fallible, level))
+    for row, units in zip(failed, sets, strict=True):
+        row[list(units)] = True
+    log_odds = np.log(rates[fallible] / np.maximum(1 - rates[fallible], 1e-12))
+    share = np.exp(failed[:, fallible] @ log_odds)
+    failures, group = np.unique(count_by_type(failed, types), axis=0, return_inverse=True)
+    ones = np.broadcast_to(1.0, (system.periods, count))
+    return Scenarios(
+        kind="contingency",
+        failed=np.broadcast_to(failed, (system.periods, *failed.shape)),
+        load_factor=ones,
+        price_factor=ones,
+        share=share / share.sum(),
+        group=group,
+        failures=np.broadcast_to(failures, (system.periods, *failures.shape)),
+        level=np.maximum(failures.sum(axis=1) - 1, 0),
+    )

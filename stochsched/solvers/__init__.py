@@ -1,0 +1,1 @@
+"""Solvers of the two-stage MILP, behind one interface."""
