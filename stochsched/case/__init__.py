@@ -1,5 +1,20 @@
+"""Cases: frozen, validated data, and the files that hold it."""
+
 from stochsched.case.data import Bus, Case, Line, Period, Unit
-from stochsched.case.folder import bundled_cases, load_case
+from stochsched.case.folder import bundled_cases, load_case, write_case
+from stochsched.case.schedule import check_schedule_input, read_schedule
 from stochsched.case.text import spreadsheet_text
 
-__all__ = ["Bus", "Case", "Line", "Period", "Unit", "bundled_cases", "load_case", "spreadsheet_text"]
+__all__ = [
+    "Bus",
+    "Case",
+    "Line",
+    "Period",
+    "Unit",
+    "bundled_cases",
+    "check_schedule_input",
+    "load_case",
+    "read_schedule",
+    "spreadsheet_text",
+    "write_case",
+]

@@ -1,37 +1,230 @@
-"""A case as a folder of tables."""
+"""A case as a folder of tables: finding, reading and writing it."""
 
-import csv
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-from stochsched.case.data import Bus, Case, Line, Period, Unit
+from stochsched.case.columns import FROM_ONE, Column
+from stochsched.case.consistency import case_faults, repeats
+from stochsched.case.data import PARTS, Bus, Case, Line, Period, Unit
+from stochsched.case.faults import Fault, Findings
+from stochsched.case.grid import read_text
+from stochsched.case.record import Values, columns_of
+from stochsched.case.table import Rows, Table, read_table, table_text
+from stochsched.case.text import nearest, suggestion
+from stochsched.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled"
+ABOUT = "README.md"
+
+_PERIOD = {"period": Column("period", int, FROM_ONE)}
+_FIELDS = columns_of(Period)
+_LOAD = {"load_mw": _FIELDS["load_mw"], "hours": replace(_FIELDS["hours"], default=1.0)}
+TABLES = {
+    "units": Table.of(Unit, name="unit"),
+    "load": Table(_PERIOD | _LOAD),
+    "periods": Table(_PERIOD | {name: column for name, column in _FIELDS.items() if name not in _LOAD}),
+    "buses": Table.of(Bus, name="bus"),
+    "lines": Table.of(Line),
+}
+REQUIRED = ("units", "load")
+# Tables with one record to a row. Periods are put together from two tables.
+_PLAIN = [part for part in PARTS if part != "periods"]
 
 
 def bundled_cases() -> list[str]:
+    """The names of the cases that come with the package."""
     return sorted(path.parent.name for path in BUNDLED.glob("*/units.csv"))
 
 
 def load_case(name_or_path: str | Path) -> Case:
-    folder = BUNDLED / name_or_path if name_or_path in bundled_cases() else Path(name_or_path)
+    """Read a bundled case by its name, or a case folder by its path. InputError lists every fault."""
+    findings = Findings()
+    folder = _find_folder(name_or_path, findings)
+    files = _find_files(folder, findings)
+    tables = {name: read_table(path, TABLES[name], findings) for name, path in files.items()}
+    about = ""
+    if (folder / ABOUT).is_file():
+        try:
+            about = read_text(folder / ABOUT)
+        except InputError as error:
+            findings.notes.append(str(error))
+    return assemble_case(tables, findings, folder.resolve().name, about)
 
-    def rows(name: str, key: str = "") -> list[dict[str, Any]]:
-        path = folder / f"{name}.csv"
-        lines = path.read_text().splitlines() if path.exists() else []
-        return [{"name" if k == key else k: v for k, v in r.items() if v} for r in csv.DictReader(lines)]
 
-    periods: dict[str, dict[str, Any]] = {}
-    for row in rows("load"):
-        period = periods.setdefault(row["period"], {"load_mw": [], "hours": []})
-        period["load_mw"].append(row["load_mw"])
-        period["hours"].append(row.get("hours", 1))
-    for row in rows("periods"):
-        periods[row.pop("period")].update(row)
-    return Case(
-        name=folder.name,
-        units=tuple(Unit(**row) for row in rows("units", "unit")),
-        periods=tuple(Period(**row) for row in periods.values()),
-        buses=tuple(Bus(**row) for row in rows("buses", "bus")),
-        lines=tuple(Line(**row) for row in rows("lines")),
+def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str, about: str) -> Case:
+    """Check tables against each other and build the case. None stands for a table that was unreadable."""
+    for table in REQUIRED:
+        if (rows := tables.get(table)) and not rows.values:
+            rows.report(Fault("", None, "at least one row under the header"))
+    load, periods = tables.get("load"), tables.get("periods")
+    horizon = _check_load(load) if load else None
+    if periods:
+        _check_periods(periods, horizon)
+    values: dict[str, list[Values] | None] = {part: [] for part in _PLAIN}
+    values |= {part: rows.values if rows else None for part, rows in tables.items()}
+    for fault in case_faults(values, horizon):
+        if rows := tables.get(fault.table):
+            rows.report(fault)
+        else:
+            findings.add(f"{fault.table}.csv: {fault.text}")
+    findings.raise_faults()
+
+    parts = {part: values[part] for part in _PLAIN}
+    parts["periods"] = _join_periods(values["load"] or [], values.get("periods") or [])
+    return Case.model_validate({**parts, "name": name, "about": about, "notes": findings.notes})
+
+
+def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
+    """Write a folder that `load_case` reads back to the same data and `about`; its name becomes the case's.
+
+    A case already there is an InputError, unless `overwrite` is set. Other files are left alone.
+    """
+    folder = Path(folder).expanduser()
+    rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
+    rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
+    rows["load"] = [
+        {"period": t, "load_mw": load_mw, "hours": hours}
+        for t, period in enumerate(case.periods, 1)
+        for load_mw, hours in zip(period.load_mw, period.hours, strict=True)
+    ]
+    # The byte-order mark makes Excel read names as UTF-8; plain ASCII needs none.
+    texts = {f"{name}.csv": table_text(TABLES[name], rows[name]) for name in TABLES if rows[name]}
+    files = {name: text.encode("utf-8" if text.isascii() else "utf-8-sig") for name, text in texts.items()}
+    if case.about:
+        files[ABOUT] = f"{case.about}\n".encode()
+    ours = {ABOUT.casefold(), *(f"{name}.csv" for name in TABLES)}
+    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        old = sorted(path for path in folder.iterdir() if path.name.casefold() in ours)
+        if old and not overwrite:
+            raise InputError(f"{old[0]} already exists: choose another folder, or pass overwrite=True")
+        try:
+            for name, draft in drafts.items():
+                draft.write_bytes(files[name])
+            for path in old:
+                if path.name not in files:
+                    path.unlink()
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the case there ({error.strerror})") from None
+
+
+def _find_folder(name_or_path: str | Path, findings: Findings) -> Path:
+    name, bundled = str(name_or_path), bundled_cases()
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    try:
+        is_folder, is_file = bool(name) and path.is_dir(), path.is_file()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if name in bundled and not (is_folder and isinstance(name_or_path, Path)):
+        if is_folder:
+            findings.notes.append(f"Using the bundled case {name}; for the folder here, write ./{name}")
+        return BUNDLED / name
+    if is_folder:
+        return path
+    if is_file:
+        raise InputError(
+            f"case: found the file {path}, expected the folder that holds units.csv and load.csv"
+        )
+    raise InputError(
+        f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}"
+        + suggestion(name, bundled)
     )
+
+
+def _find_files(folder: Path, findings: Findings) -> dict[str, Path]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
+    present = {path.name.casefold() for path in paths}
+    files: dict[str, Path] = {}
+    for path in paths:
+        stem, _, ending = path.name.casefold().partition(".")
+        if ending == "csv" and stem in TABLES:
+            if stem in files:
+                findings.add(f"{path}: found also {files[stem].name}, expected only one of the two")
+            files[stem] = path
+        elif (ending == "csv" and (meant := nearest(stem, TABLES, cutoff=0.75))) or (
+            (meant := stem) in TABLES and f"{stem}.csv" not in present and path.is_file()
+        ):
+            findings.add(
+                f"{path}: not a file of a case (did you mean {meant}.csv?); rename it or move it away"
+            )
+        elif path.suffix.casefold() == ".csv" and "schedule" not in stem:
+            findings.notes.append(f"{path} is not a table of a case, and was not read")
+    for name in REQUIRED:
+        if name not in files:
+            findings.add(f"{folder / name}.csv: no such file; every case needs it")
+    return {name: files[name] for name in TABLES if name in files}
+
+
+def _check_load(load: Rows) -> int | None:
+    """Check that the periods run 1, 2, 3, ... and return their number, if it can be told."""
+    numbered = [(position, row["period"]) for position, row in enumerate(load.values) if "period" in row]
+    for (_, before), (position, period) in pairwise(numbered):
+        if period < before:
+            load.report(
+                Fault("period", period, f"{before} or later: rows go in time order", position=position)
+            )
+    if not numbered or len(numbered) < len(load.values):
+        return None
+    first_rows = {period: position for position, period in reversed(numbered)}
+    for first, last in _gaps(first_rows, max(first_rows)):
+        load.report(Fault("period", last + 1, _missing(first, last), position=first_rows[last + 1]))
+    return max(first_rows)
+
+
+def _check_periods(periods: Rows, horizon: int | None) -> None:
+    for fault in repeats("periods", periods.values, "period"):
+        periods.report(fault)
+    if horizon is None:
+        return
+    positions = {row["period"]: position for position, row in enumerate(periods.values) if "period" in row}
+    for period, position in positions.items():
+        if period > horizon:
+            periods.report(
+                Fault("period", period, f"a period that has load, 1 to {horizon}", position=position)
+            )
+    if all("period" in row for row in periods.values):
+        for first, last in _gaps(positions, horizon):
+            following = positions.get(last + 1)
+            if following is None:
+                periods.numbers.append(max(periods.numbers, default=1) + 1)  # the row after the table's end
+                periods.report(Fault("period", None, _missing(first, last), position=-1))
+            else:
+                periods.report(Fault("period", last + 1, _missing(first, last), position=following))
+
+
+def _gaps(periods: Iterable[int], horizon: int) -> Iterator[tuple[int, int]]:
+    """The first and last of each run of periods in the horizon that is not among `periods`."""
+    for before, after in pairwise([0, *sorted(p for p in periods if p <= horizon), horizon + 1]):
+        if after > before + 1:
+            yield before + 1, after - 1
+
+
+def _missing(first: int, last: int) -> str:
+    return (
+        f"period {first}, which is missing"
+        if first == last
+        else f"periods {first} to {last}, which are missing"
+    )
+
+
+def _join_periods(load: list[Values], settings: list[Values]) -> list[Values]:
+    periods: dict[int, Values] = {}
+    for row in load:
+        period = periods.setdefault(row["period"], {name: [] for name in _LOAD})
+        for name in _LOAD:
+            period[name].append(row[name])
+    for row in settings:
+        periods[row["period"]] |= {name: value for name, value in row.items() if name != "period"}
+    return list(periods.values())

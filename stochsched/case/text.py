@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 # Apostrophes already in front count too, so that the guard can always be taken off again.
@@ -40,3 +41,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     known = list(known)
     match = nearest(name, known) or next((k for k in known if name and k.startswith(name)), None)
     return f" (did you mean {match!r}?)" if match else ""
+
+
+def name_key(name: str) -> str:
+    """Equal for names that look the same but are encoded differently, as accents can be."""
+    return unicodedata.normalize("NFC", name)

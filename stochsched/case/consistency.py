@@ -1,0 +1,72 @@
+"""Rules that span the rows and tables of a case. They run on whatever values were sound."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from stochsched.case.faults import Fault
+from stochsched.case.record import Values
+from stochsched.case.text import name_key, suggestion
+
+# Allows for shares rounded to six decimals.
+SHARE_TOLERANCE = 2e-5
+
+
+def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | None) -> Iterator[Fault]:
+    """Faults across a case. A table, or the number of periods, is None if it could not be read."""
+    units, buses, lines = tables["units"] or (), tables["buses"], tables["lines"] or ()
+    yield from repeats("units", units, "name")
+    if horizon:
+        yield from _outages_fit(units, horizon)
+    if buses:
+        yield from repeats("buses", buses, "name")
+        yield from _shares_sum_to_one(buses)
+        if all("name" in bus for bus in buses):
+            names = {bus["name"] for bus in buses}
+            yield from _buses_exist("units", units, ["bus"], names)
+            yield from _buses_exist("lines", lines, ["from_bus", "to_bus"], names)
+    elif lines and buses is not None:
+        yield Fault("", None, "the buses that the lines join", "buses")
+
+
+def repeats(table: str, rows: Sequence[Values], field: str) -> Iterator[Fault]:
+    """A fault for each row whose `field` an earlier row already has."""
+    seen = set()
+    for position, row in enumerate(rows):
+        if field in row:
+            key = name_key(str(row[field]))
+            if key in seen:
+                yield Fault(field, row[field], "each only once, but this one is repeated", table, position)
+            seen.add(key)
+
+
+def _outages_fit(units: Sequence[Values], horizon: int) -> Iterator[Fault]:
+    for position, unit in enumerate(units):
+        duration = unit.get("maintenance_periods", 0)
+        last_start = horizon - duration + 1
+        if duration > horizon:
+            expected = f"an outage no longer than the horizon of {horizon} periods"
+            yield Fault("maintenance_periods", duration, expected, "units", position)
+        elif duration and (unit.get("earliest_start") or 1) > last_start:
+            expected = (
+                f"at most {last_start}, so that an outage of {duration} periods "
+                f"ends inside the horizon of {horizon}"
+            )
+            yield Fault("earliest_start", unit["earliest_start"], expected, "units", position)
+        if (unit.get("requested_start") or 1) > horizon:
+            expected = f"a period inside the horizon, 1 to {horizon}"
+            yield Fault("requested_start", unit["requested_start"], expected, "units", position)
+
+
+def _shares_sum_to_one(buses: Sequence[Values]) -> Iterator[Fault]:
+    if all("load_share" in bus for bus in buses):
+        total = math.fsum(bus["load_share"] for bus in buses)
+        if abs(total - 1) > SHARE_TOLERANCE:
+            yield Fault("load_share", total, "shares that sum to 1", "buses")
+
+
+def _buses_exist(table: str, rows: Sequence[Values], fields: list[str], names: set[str]) -> Iterator[Fault]:
+    for position, row in enumerate(rows):
+        for field in fields:
+            if (bus := row.get(field)) is not None and bus not in names:
+                hint = suggestion(bus, sorted(names))
+                yield Fault(field, bus, "one of the case's buses", table, position, hint)
