@@ -1,9 +1,60 @@
-"""report.html."""
+"""report.html: the verdict, then the sections, in one file that needs nothing else."""
 
-from html import escape
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from stochsched.methods.result import Result
+from stochsched.report.drawing import inline_svg, number
+from stochsched.report.sections import SECTIONS
+
+# The summary's key, its label and its unit. A figure that is null is left out.
+KEY_FIGURES = (
+    ("outage_cost", "Outage cost", ""),
+    ("objective", "Objective", ""),
+    ("gap", "Gap to the bound", "%"),
+    ("bound", "Proven bound", ""),
+    ("profit", "Expected profit", ""),
+    ("eens_mwh", "Energy not served", "MWh"),
+    ("lole_hours", "Loss of load", "hours"),
+    ("deviation_mw_periods", "Moved from requests", "MW-periods"),
+)
 
 
 def render_page(result: Result, command: str | None = None) -> str:
-    return f'<!doctype html><meta charset="utf-8"><h1>{escape(result.case.name)}</h1>{result.outages.to_html()}'
+    environment = Environment(
+        loader=PackageLoader("stochsched.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=number, svg=inline_svg)
+    summary = result.summary
+    return environment.get_template("report.html").render(
+        result=result,
+        summary=summary,
+        verdict=_verdict(result),
+        installed_mw=sum(unit.capacity_mw for unit in result.case.units),
+        key_figures=[
+            (label, number(summary[key] * (100 if unit == "%" else 1)), unit)
+            for key, label, unit in KEY_FIGURES
+            if summary.get(key) is not None
+        ],
+        sections=[section for build in SECTIONS if (section := build(result))],
+        command=command,
+    )
+
+
+def _verdict(result: Result) -> str:
+    over, broken = int(result.periods["over_limit"].sum()), len(result.evaluation.broken_rules)
+    if over:
+        limits = f"Risk is over its limit in {over} of {len(result.periods)} periods"
+    elif result.periods["limit_raised"].any():
+        raised = int(result.periods["limit_raised"].sum())
+        limits = f"Every reliability limit is met, after raising it in {raised} period{'s' * (raised > 1)}"
+    elif result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None):
+        limits = "Every reliability limit is met"
+    else:
+        limits = "No reliability limit is set"
+    stopped = "Interrupted. " if result.status == "interrupted" else ""
+    rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
+    return f"{stopped}{rules}{limits}."

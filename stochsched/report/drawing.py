@@ -1,0 +1,92 @@
+"""What the figures share: colours, the frame, hover text and the way into a page."""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any
+
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+# These differ in lightness, and a shape or hatch always says the same as the colour.
+INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
+BLUE, PALE_BLUE, ORANGE, PALE_ORANGE = "#1f5f99", "#b9d3ea", "#b84a00", "#fbe3cf"
+WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.4, 0.5
+FONT_PT = 9
+
+Box = tuple[float, float, float, float]  # left, right, bottom, top
+
+
+class Boxes(PolyCollection):
+    """Rectangles, each with a text that a page shows on hover."""
+
+    def __init__(self, boxes: Sequence[Box], tips: Sequence[str] = (), **style: Any) -> None:
+        corners = [[(x0, y0), (x1, y0), (x1, y1), (x0, y1)] for x0, x1, y0, y1 in boxes]
+        super().__init__(corners, **{"linewidth": 0, **style})
+        self.tips = tips
+
+
+def number(value: float) -> str:
+    """Whole numbers with separators from 1000 up, and four significant digits below."""
+    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 12) + 0:.4g}"
+
+
+def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
+    """A figure with fixed margins, so that periods line up down the page and no layout pass is needed."""
+    figure = Figure(figsize=(WIDTH_IN, height_in))
+    width_in, inner_in = WIDTH_IN - left_in - RIGHT_IN, height_in - TOP_IN - BOTTOM_IN
+    axes = figure.add_axes(
+        (left_in / WIDTH_IN, BOTTOM_IN / height_in, width_in / WIDTH_IN, inner_in / height_in)
+    )
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(MUTED)
+    axes.tick_params(length=0, pad=5, labelsize=FONT_PT, labelcolor=MUTED)
+    axes.set_axisbelow(True)
+    axes.grid(axis="y", color=RULE)
+    axes.xaxis.set_major_locator(MaxNLocator(14, integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.12g}"))
+    axes.set_xlabel(xlabel, color=MUTED, size=FONT_PT)
+    axes.set_ylabel(ylabel, color=MUTED, size=FONT_PT)
+    return figure, axes
+
+
+def legend(axes: Axes) -> None:
+    """One row above the plot, where it hides nothing."""
+    if count := len(axes.get_legend_handles_labels()[0]):
+        spacing = {"borderaxespad": 0.3, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
+        axes.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=count, frameon=False, fontsize=FONT_PT, **spacing
+        )
+
+
+# Matplotlib takes its SVG options from process-wide settings only.
+_SETTINGS_LOCK = threading.Lock()
+
+
+def inline_svg(draw: Callable[[], Figure], label: str) -> Markup:
+    """Draw a figure as markup, whatever the user's Matplotlib settings. `label` is unique in the page."""
+    # Text stays text: the browser shapes every script, and finds glyphs that Matplotlib's font lacks.
+    options = {"svg.fonttype": "none", "svg.hashsalt": label, "text.hinting": "none"}
+    text, tips = io.StringIO(), list[str]()
+    with _SETTINGS_LOCK, matplotlib.style.context(["default", options]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = draw()
+        for boxes in (c for axes in figure.axes for c in axes.collections if isinstance(c, Boxes) and c.tips):
+            boxes.set_urls([str(len(tips) + n) for n in range(len(boxes.tips))])
+            tips += boxes.tips
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    # A link is the only wrapper that Matplotlib puts round each member of a collection.
+    svg = text.getvalue()[text.getvalue().index("<svg") :].replace("</a>", "</g>")
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg)
+    svg = re.sub(
+        r'<a xlink:href="(\d+)"[^>]*>', lambda m: f'<g class="tip"><title>{escape(tips[int(m[1])])}</title>', svg
+    )
+    return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{escape(label)}"', 1))

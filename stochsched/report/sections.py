@@ -1,0 +1,183 @@
+"""The body of the report. To add a section, write a function and list it in `SECTIONS`."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import ceil
+
+import pandas as pd
+from markdown_it import MarkdownIt
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from pydantic import BaseModel
+
+from stochsched.methods.result import Result
+from stochsched.report import plots
+from stochsched.report.drawing import number
+
+GANTT_ROWS = 64  # as many as fit a printed page
+OPEN_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as they are shown. The first column names the row."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: bool = True
+
+    @property
+    def folded(self) -> bool:
+        return len(self.rows) > OPEN_ROWS
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    figures: Sequence[Callable[[], Figure]] = ()
+    table: Table | None = None
+    html: Markup | None = None
+
+
+def numbers_table(data: pd.DataFrame, headings: Mapping[str, str]) -> Table:
+    """Those of the columns named in `headings` that the data has."""
+    present = [column for column in headings if column in data]
+    rows = [[_cell(value) for value in row] for row in data[present].itertuples(index=False)]
+    return Table([headings[column] for column in present], rows)
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return "–" if pd.isna(value) else number(value)
+
+
+def outages(result: Result) -> Section:
+    count = len(result.outages)
+    if not count:
+        return Section("Outages", "No unit is taken out: these figures are for a horizon with no maintenance.")
+    rows = ceil(count / ceil(count / GANTT_ROWS))
+    return Section(
+        "Outages",
+        f"{count} planned outage{'s' * (count > 1)}, largest unit first, with at most "
+        f"{result.periods['units_out'].max()} at once. Point at a bar for its details.",
+        [partial(plots.gantt, result, slice(first, first + rows)) for first in range(0, count, rows)],
+    )
+
+
+def capacity(result: Result) -> Section:
+    tightest = result.periods.loc[result.periods["reserve_mw"].idxmin()]
+    text = (
+        "Reserve is the capacity in service less the peak load, before any failure. It is lowest in period "
+        f"{tightest['period']}, at {number(tightest['reserve_mw'])} MW."
+    )
+    return Section("Capacity and load", text, [partial(plots.capacity, result)])
+
+
+def risk(result: Result) -> Section:
+    text = "Expected energy not served (EENS) is the load that failures leave unmet, on average."
+    figures = [partial(plots.risk, result, "eens")]
+    if result.periods["lolp_limit"].notna().any():
+        text += " Loss of load probability (LOLP) is the chance that capacity falls short of the peak."
+        figures.append(partial(plots.risk, result, "lolp"))
+    if result.periods["limit_raised"].any():
+        text += " A triangle marks a limit that no schedule can meet, raised to the risk with no maintenance."
+    return Section("Risk", text, figures)
+
+
+def iso_rounds(result: Result) -> Section | None:
+    table = result.tables.get("iso_rounds")
+    if table is None or table.empty:
+        return None
+    headings = {
+        "round": "Round",
+        "outage_cost": "Outage cost",
+        "eens_mwh": "EENS (MWh)",
+        "periods_over_limit": "Periods over",
+        "excess_mwh": "Excess (MWh)",
+        "penalty_per_mwh": "Penalty per MWh",
+        "penalty": "Penalty",
+        "reward": "Reward",
+    }
+    return Section(
+        "ISO rounds",
+        "In each round the company offers a schedule. The system operator (ISO) charges a penalty for risk "
+        "over the limits, and pays a reward for backup energy.",
+        [partial(plots.iso, result)] if table["excess_mwh"].any() else [],
+        numbers_table(table, headings),
+    )
+
+
+def swarm(result: Result) -> Section | None:
+    if len(result.tables.get("swarm", ())) < 2:
+        return None
+    text = (
+        "A particle is a set of backup probabilities. Its fitness is the exact objective of the schedule that "
+        "it leads to, plus the penalty that the company faces. Lower is better, but the penalty changes "
+        "between rounds, so compare within a round."
+    )
+    return Section("Swarm", text, [partial(plots.swarm, result)])
+
+
+def units(result: Result) -> Section:
+    table = result.units.merge(result.outages, on="unit", how="left")
+    text = "Output, backup energy and its reward are expected values under this schedule."
+    headings = {"unit": "Unit", "capacity_mw": "MW", "start": "Start", "end": "End"}
+    headings |= {"output_mwh": "Output (MWh)", "backup_mwh": "Backup (MWh)", "reward": "Reward"}
+    history = result.tables.get("iso_units")
+    if history is not None and not history.empty:
+        penalties = history.groupby("unit")["penalty"]
+        table["first_penalty"] = table["unit"].map(penalties.first())
+        table["last_penalty"] = table["unit"].map(penalties.last())
+        headings["first_penalty"] = "Penalty, round 1"
+        if (last := history["round"].max()) > 1:
+            headings["last_penalty"] = f"Penalty, round {last}"
+        text += " A penalty is the unit's share of the charge for that round's offer."
+    amounts = table.columns.difference(["unit", "capacity_mw"])
+    if table["output_mwh"].max() >= 10_000:  # decimals would only be clutter
+        table[amounts] = table[amounts].astype(float).round()
+    return Section("Units", text, table=numbers_table(table, headings))
+
+
+def case(result: Result) -> Section:
+    # A case's README may come from anyone: no raw HTML, and nothing that loads from elsewhere.
+    markdown = MarkdownIt("js-default").disable("image")
+    tokens = markdown.parse(result.case.about)
+    for token in tokens:
+        if token.type in ("heading_open", "heading_close"):
+            token.tag = "h3"
+        if token.type in ("heading_open", "paragraph_open"):
+            token.attrSet("dir", "auto")
+    about = Markup(markdown.renderer.render(tokens, markdown.options, {}))
+    text = "" if about else "The case states no sources. A README.md in its folder would be shown here."
+    return Section("Sources and assumptions", text, html=about)
+
+
+def settings(result: Result) -> Section:
+    table = Table(["Setting", "Value", "Meaning"], list(_setting_rows(result.settings)), numeric=False)
+    return Section("Settings", "", table=table)
+
+
+def _setting_rows(group: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, str]]:
+    for name, field in type(group).model_fields.items():
+        value = getattr(group, name)
+        if isinstance(value, BaseModel):
+            yield from _setting_rows(value, f"{prefix}{name}.")
+        else:
+            shown = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+            yield prefix + name, shown, field.description or ""
+
+
+# In page order. A function returns None when it has nothing to show.
+SECTIONS: list[Callable[[Result], Section | None]] = [
+    outages,
+    capacity,
+    risk,
+    iso_rounds,
+    swarm,
+    units,
+    case,
+    settings,
+]
