@@ -1,4 +1,4 @@
-"""The one decorator for compiled inner loops."""
+"""Decorators for compiled inner loops."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,10 +11,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing, and cache it on disk.
+    """Compile a function that allocates nothing, and cache it on disk."""
+    return _compile(function, forceinline=False)
 
-    Reference counting is off, since counting the arrays in a named tuple costs more than most kernels do.
-    """
+
+def inlined(function: Function) -> Function:
+    """A kernel that is called so often that copying its named tuples would cost more than its work."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, forceinline: bool) -> Function:
     # Numba names its cache after the function and misses edits to kernels imported from other files,
     # so the name carries a digest of those too.
     imported = {
@@ -25,7 +31,8 @@ def kernel(function: Function) -> Function:
     source = Path(function.__code__.co_filename).read_bytes()
     digest = hashlib.sha256(source + "".join(sorted(imported)).encode()).hexdigest()[:8]
     function.__qualname__ += f"_{digest}"
+    # Counting references (`_nrt`) to every array of a named tuple takes longer than most kernels do.
     options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
-    compiled: Any = njit(cache=True, **options)(function)
+    compiled: Any = njit(cache=True, forceinline=forceinline, **options)(function)
     compiled.source_digest = digest
     return cast(Function, compiled)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.compiled import kernel
+from stochsched.compiled import inlined, kernel
 from stochsched.evaluation.load import Curves, shortfall_mwh
 
 # Columns of a period's figures. The risks come first: limits are indexed the same way.
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
     risk: Floats  # [period, risk, point]
 
 
-@kernel
+@inlined
 def whole_steps(mw: float, step_mw: float) -> int:
     return int(np.ceil(mw / step_mw - 1e-9))
 
@@ -71,7 +71,7 @@ def add_unit(
     return size
 
 
-@kernel
+@inlined
 def dot(first: Floats, second: Floats, size: int) -> float:
     total = 0.0
     for point in range(size):
@@ -79,7 +79,7 @@ def dot(first: Floats, second: Floats, size: int) -> float:
     return total
 
 
-@kernel
+@inlined
 def lost_plan_mwh(fleet: Fleet, curves: Curves, period: int, unit: int, below_mw: float, mw: float) -> float:
     """The expected planned energy that a unit fails to give, when `below_mw` is cheaper than it."""
     after = shortfall_mwh(curves, period, below_mw + mw)

@@ -107,8 +107,7 @@ def _period_table(
 def _unit_table(system: System, exact: Figures) -> pd.DataFrame:
     units = system.case.units
     order = [system.position[unit.name] for unit in units]
-    # Base-load units give no backup, but the difference that says so rounds to either side of zero.
-    backup_mwh = np.maximum(exact.backup_mwh.sum(axis=0)[order].round(6), 0)
+    backup_mwh = exact.unit_backup_mwh[order]
     return pd.DataFrame(
         {
             "unit": [unit.name for unit in units],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import kernel
+from stochsched.compiled import inlined
 
 HOURS_PER_DAY = 24
 # Capacity this close to a load is equal to it, whatever rounding did to either.
@@ -55,7 +55,7 @@ def duration_curves(periods: Sequence[LoadRows]) -> Curves:
     )
 
 
-@kernel
+@inlined
 def first_row_above(curves: Curves, period: int, capacity_mw: float) -> int:
     cell = min(int(max(capacity_mw, 0.0) * curves.cells_per_mw), curves.row_above.shape[1] - 1)
     row = curves.row_above[period, cell]
@@ -64,7 +64,7 @@ def first_row_above(curves: Curves, period: int, capacity_mw: float) -> int:
     return row
 
 
-@kernel
+@inlined
 def shortfall_mwh(curves: Curves, period: int, capacity_mw: float) -> float:
     """The energy that a firm capacity leaves unserved."""
     row = first_row_above(curves, period, capacity_mw)

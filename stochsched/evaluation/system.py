@@ -9,7 +9,7 @@ from stochsched.arrays import Floats
 from stochsched.case import Case
 from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
-from stochsched.evaluation.load import LoadRows, duration_curves, is_hourly, peaks, weight_above
+from stochsched.evaluation.load import Curves, LoadRows, duration_curves, in_blocks, is_hourly, peaks, weight_above
 from stochsched.settings import ModelSettings
 
 FEWEST_POINTS = 2048  # when capacities must be split between points
@@ -41,6 +41,11 @@ class Figures:
     def risks(self) -> Floats:
         return self.by_period[:, : conv.RISKS]
 
+    @property
+    def unit_backup_mwh(self) -> Floats:
+        """Base-load units give none, but the difference that says so rounds to either side of zero."""
+        return np.maximum(self.backup_mwh.sum(axis=0).round(6), 0)
+
 
 class System:
     """The fleet and its load. Arrays over units are in merit order, as is `units`."""
@@ -62,13 +67,20 @@ class System:
         self.backup_reward = float(model.backup_reward)
         self.virtual_cost = self.shortage_penalty + self.price_per_mwh
         self.curves = duration_curves(self.load)
-        self.grid = self._tabulate()
+        self.grid = self._tabulate(self.load)
+
+    def in_blocks(self, blocks: int | None) -> tuple[Curves, conv.Grid]:
+        """The curves and grid for costs on a coarser load. Risks need the full load, so they are not these."""
+        if blocks is None:
+            return self.curves, self.grid
+        load = [in_blocks(rows, blocks) for rows in self.load]
+        return duration_curves(load), self._tabulate(load)
 
     def column(self, field: str) -> Floats:
         """One number of every unit."""
         return np.array([getattr(unit, field) for unit in self.units], float)
 
-    def _tabulate(self) -> conv.Grid:
+    def _tabulate(self, load: list[LoadRows]) -> conv.Grid:
         largest_mw = self.capacity_mw.max(axis=0)
         sizes_mw = np.append(np.unique(self.capacity_mw), self.fleet.derated_by_mw)
         step_mw = grid_step_mw(sizes_mw, largest_mw.sum())
@@ -81,9 +93,9 @@ class System:
             )
         firm_mw = np.arange(int(points))[::-1] * step_mw
         risk = np.empty((self.periods, conv.RISKS, len(firm_mw)))
-        for table, rows in zip(risk, self.load, strict=True):
+        for table, rows in zip(risk, load, strict=True):
             table[conv.LOLE_HOURS], table[conv.EENS] = weight_above(rows, firm_mw)
-            table[conv.LOLP] = weight_above(peaks(rows, self.hourly), firm_mw)[0]
+            table[conv.LOLP] = weight_above(peaks(rows, self.hourly and load is self.load), firm_mw)[0]
         return conv.Grid(step_mw, risk)
 
     def scratch(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from stochsched.arrays import Ints
 from stochsched.case import Case
 from stochsched.evaluation.evaluator import Evaluation
 from stochsched.settings import Settings
@@ -53,6 +54,17 @@ class Progress:
 
 
 OnProgress = Callable[[Progress], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method hands back, before the evaluator scores it."""
+
+    choice: Ints
+    interrupted: bool = False
+    notes: tuple[str, ...] = ()
+    iso_rounds: int | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

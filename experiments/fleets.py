@@ -1,0 +1,40 @@
+"""Fleets for the benchmarks, grown from the bundled RTS."""
+
+import numpy as np
+
+from stochsched.case import Case, load_case
+
+
+def unlike_fleet(units: int = 32, seed: int = 0, spread: float = 0.1) -> Case:
+    """RTS units, repeated to the wanted number, with capacity, outage rate and cost each moved by up to ±10%.
+
+    Load and n grow with the fleet. So do the EENS limits, which keeps them the same share of energy.
+    """
+    rts = load_case("rts79")
+    random = np.random.default_rng(seed)
+    whole, rest = divmod(units, len(rts.units))
+    extra = np.linspace(0, len(rts.units) - 1, rest).round().astype(int)
+    originals = [*rts.units * whole, *(rts.units[index] for index in extra)]
+    fleet = []
+    for number, unit in enumerate(originals, start=1):
+        size, rate, cost = random.uniform(1 - spread, 1 + spread, 3)
+        fleet.append(
+            unit.replace(
+                name=f"{unit.name.partition('-')[0]}-{number}",
+                capacity_mw=round(unit.capacity_mw * size, 2),
+                forced_outage_rate=round(unit.forced_outage_rate * rate, 5),
+                # Hydro costs nothing, and a factor alone would leave its units tied.
+                cost_per_mwh=round(max(unit.cost_per_mwh, 1) * cost, 3),
+                bus=None,
+            )
+        )
+    scale = sum(unit.capacity_mw for unit in fleet) / sum(unit.capacity_mw for unit in rts.units)
+    periods = [
+        period.replace(
+            load_mw=[load_mw * scale for load_mw in period.load_mw],
+            max_simultaneous=round(period.max_simultaneous * units / len(rts.units)),
+            eens_limit_mwh=period.eens_limit_mwh * scale,
+        )
+        for period in rts.periods
+    ]
+    return Case(name=f"unlike{units}", units=fleet, periods=periods)

@@ -1,0 +1,105 @@
+"""The generating company: its best schedule under the ISO's latest signal."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from stochsched.arrays import Floats, Ints
+from stochsched.methods.result import OnProgress, Progress
+from stochsched.methods.swarm import fly
+from stochsched.model.problem import Problem, Score
+from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
+from stochsched.settings import Settings
+from stochsched.solvers.interface import Penalty, Solver
+
+
+def charge(problem: Problem, penalty: Penalty, score: Score) -> float:
+    """What a schedule pays under a signal."""
+    total = penalty.per_excess_mwh * score.excess_mwh.sum()
+    if penalty.per_outage_period is not None:
+        total += (penalty.per_outage_period * problem.options.covers[score.choice]).sum()
+    return float(total)
+
+
+class Company:
+    """Solves the MILP for each particle, and judges the schedule by its exact objective plus the penalty."""
+
+    def __init__(
+        self, problem: Problem, scenarios: Scenarios | None, solver: Solver, settings: Settings, report: OnProgress
+    ) -> None:
+        self.problem, self.scenarios, self.solver, self.settings = problem, scenarios, solver, settings
+        self.report = report
+        self.random = np.random.default_rng(settings.seed)
+        self.offer: Score | None = None  # the best under the current signal
+        self.safest: Score | None = None  # the best ever seen: least excess, then least cost
+        self.position: Floats | None = None  # the particle behind the offer
+        self.timed_out = False
+        self._history: list[dict[str, Any]] = []
+        self._positions: list[Floats] = []
+
+    def respond(self, penalty: Penalty, round_number: int) -> Score:
+        """Ctrl-C comes out as `KeyboardInterrupt`, with `safest` up to date."""
+        swarm = self.settings.swarm
+        is_swarm = self.settings.method == "swarm"
+        steps = swarm.steps * swarm.particles if is_swarm else 1
+        start: Ints | None = None if self.offer is None else self.offer.choice
+        best = np.inf if self.offer is None else self.offer.objective + charge(self.problem, penalty, self.offer)
+
+        def fitness(position: Floats | None, step: int, particle: int) -> float:
+            nonlocal start, best
+            score = self._solve(position, penalty, start)
+            paid = charge(self.problem, penalty, score)
+            if score.objective + paid < best:
+                best, start, self.offer = score.objective + paid, score.choice, score
+                self.position = None if position is None else position.copy()
+            if position is not None:
+                self._positions.append(position.copy())
+                self._history.append(
+                    {"round": round_number, "step": step, "particle": particle, "objective": score.objective}
+                    | {"penalty": paid, "fitness": score.objective + paid, "best_fitness": best}
+                )
+            assert self.offer is not None
+            done = (step - 1) * swarm.particles + particle
+            self.report(Progress(str(self.settings.method), round_number, done, steps, self.offer.objective))
+            return score.objective + paid
+
+        if is_swarm and self.scenarios is not None:
+            fly(fitness, int(np.prod(self.scenarios.particle_shape)), swarm, self.random, self.position)
+        else:
+            fitness(None, 1, 1)
+        assert self.offer is not None
+        return self.offer
+
+    def _solve(self, position: Floats | None, penalty: Penalty, start: Ints | None) -> Score:
+        if self.scenarios is None:
+            weights = np.ones((self.problem.system.periods, 1))
+        else:
+            shape = self.scenarios.particle_shape
+            weights = self.scenarios.weights(None if position is None else position.reshape(shape))
+        solution = self.solver.solve(weights, penalty, start)
+        score = self.problem.score(solution.choice)
+        self.timed_out |= solution.timed_out
+        if score.beats(self.safest):
+            self.safest = score
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return score
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The swarm's history, with each particle as ρ by level and type. A type bears its first unit's name."""
+        if not self._history or self.scenarios is None:
+            return {}
+        system = self.problem.system
+        types, rates = unit_types(system), failure_rates(system)
+        levels, kinds = self.scenarios.particle_shape
+        shifts = np.array(self._positions[: len(self._history)]).reshape(-1, levels, kinds)
+        rho = {
+            f"rho_{level + 1}_{system.units[int(np.argmax(types == kind))].name}": expit(
+                logit(rates[types == kind].mean()) + shifts[:, level, kind]
+            )
+            for level in range(levels)
+            for kind in range(types.max() + 1)
+        }
+        return {"swarm": pd.concat([pd.DataFrame(self._history), pd.DataFrame(rho)], axis=1)}

@@ -1,0 +1,99 @@
+"""The system operator's loop: check the company's schedule, and penalise it until the limits are met."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from stochsched.arrays import Floats
+from stochsched.evaluation.convolution import EENS
+from stochsched.methods.company import Company
+from stochsched.model.problem import Problem, Score
+from stochsched.model.scenarios import failure_rates
+from stochsched.model.symmetry import same_effect
+from stochsched.settings import IsoSettings
+from stochsched.solvers.interface import Penalty
+
+
+@dataclass
+class Negotiation:
+    """Each round's schedule, with the C at which the ISO charged its excess, and why the loop ended early."""
+
+    offers: list[Score] = field(default_factory=list)
+    prices: list[float] = field(default_factory=list)
+    interrupted: bool = False
+    repeats_round: int | None = None
+
+
+def excess_shares_mwh(problem: Problem, score: Score) -> Floats:
+    """[period, unit]: eq. 19, the excess shared out by the capacity that each unit is expected not to give."""
+    system = problem.system
+    missing_mw = system.capacity_mw - problem.available_mw(score.choice) * (1 - failure_rates(system))
+    total_mw = np.maximum(missing_mw.sum(axis=1, keepdims=True), 1e-300)
+    return missing_mw / total_mw * score.excess_mwh[:, None]
+
+
+def negotiate(problem: Problem, company: Company, iso: IsoSettings) -> Negotiation:
+    record, penalty, price = Negotiation(), Penalty(), iso.penalty
+    classes = same_effect(problem)
+    seen: dict[tuple[tuple[int, int], ...], int] = {}
+    for number in range(1, iso.max_rounds + 1):
+        try:
+            offer = company.respond(penalty, number)
+        except KeyboardInterrupt:
+            record.interrupted = True
+            break
+        record.offers.append(offer)
+        record.prices.append(price)
+        if offer.within_limits:
+            break
+        if iso.rule == "anticipated":
+            penalty = Penalty(per_excess_mwh=price)
+            price *= iso.penalty_growth
+            continue
+        # Twins that trade places make the same schedule.
+        pattern = tuple(sorted(zip(classes.tolist(), problem.options.start[offer.choice].tolist(), strict=True)))
+        if seen.setdefault(pattern, number) != number:
+            record.repeats_round = seen[pattern]
+            break
+        penalty = Penalty(per_outage_period=price * excess_shares_mwh(problem, offer).T[problem.options.unit])
+    return record
+
+
+def round_tables(problem: Problem, record: Negotiation) -> dict[str, pd.DataFrame]:
+    """What the ISO charged and paid in each round, in all and by unit."""
+    system = problem.system
+    names = [unit.name for unit in system.case.units]
+    order = [system.position[name] for name in names]
+    rounds, units = [], []
+    for number, (offer, price) in enumerate(zip(record.offers, record.prices, strict=True), start=1):
+        excess_mwh = offer.excess_mwh.sum()
+        shares_mwh = excess_shares_mwh(problem, offer).sum(axis=0)[order]
+        reward = system.backup_reward * offer.figures.unit_backup_mwh[order]
+        starts = problem.options.schedule(offer.choice)
+        rounds.append(
+            {
+                "round": number,
+                "penalty_per_mwh": price,
+                "objective": offer.objective,
+                "outage_cost": (offer.figures.running_cost - system.baseline.running_cost).sum(),
+                "eens_mwh": offer.figures.risks[:, EENS].sum(),
+                "periods_over_limit": np.count_nonzero(offer.excess_mwh),
+                "excess_mwh": excess_mwh,
+                "penalty": price * excess_mwh,
+                "reward": reward.sum(),
+            }
+        )
+        units.append(
+            pd.DataFrame(
+                {
+                    "round": number,
+                    "unit": names,
+                    "start": pd.array([starts.get(name) for name in names], dtype="Int64"),
+                    "penalty_share": shares_mwh / (excess_mwh or 1),
+                    "penalty": price * shares_mwh,
+                    "reward": reward,
+                }
+            )
+        )
+    return {"iso_rounds": pd.DataFrame(rounds), "iso_units": pd.concat(units, ignore_index=True)} if rounds else {}

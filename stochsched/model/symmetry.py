@@ -1,0 +1,34 @@
+"""Which outages can stand in for each other."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from stochsched.arrays import Ints
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import Scenarios
+
+
+def label(keys: Iterable[Hashable]) -> Ints:
+    """Number the distinct keys in order of appearance."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+
+
+def same_effect(problem: Problem, scenarios: Scenarios | None = None) -> Ints:
+    """[outage]: a class, such that a period's figures depend only on how many of each class are out."""
+    system, options = problem.system, problem.options
+    if scenarios is not None and scenarios.kind != "contingency":
+        return np.arange(len(options.names))  # each unit has its own history
+    kind = label(traits.tobytes() for traits in np.column_stack([*system.fleet, system.capacity_mw.T]))
+    if system.backup_reward != 0:
+        # The plan breaks ties in file order, so a different unit in between tells two twins apart.
+        kind = np.cumsum(np.diff(kind, prepend=0) != 0)
+    whole = options.lost_mw >= system.capacity_mw.max(axis=0)[options.unit]
+    several = np.bincount(options.unit, minlength=len(kind))[options.unit] > 1
+    # A part outage, or a unit's second outage, acts on what else has happened to that very unit.
+    alone = ~whole | several
+    return label(
+        (kind[unit], lost_mw, unit if single else -1)
+        for unit, lost_mw, single in zip(options.unit, options.lost_mw, alone, strict=True)
+    )

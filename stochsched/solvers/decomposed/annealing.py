@@ -1,0 +1,293 @@
+"""Simulated annealing over starts.
+
+Rules may be broken on the way, at a price that adapts, because tight crews leave no path between good
+schedules otherwise. Only schedules that obey them are kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import inlined, kernel
+from stochsched.evaluation.convolution import RISKS
+from stochsched.model.rules import SLACK, Rules
+from stochsched.solvers.decomposed.memo import (
+    COST,
+    HAS_RISKS,
+    STAMP,
+    WEIGHTS_STAMP,
+    Memo,
+    entry_for,
+    fill_cost,
+    fill_risks,
+)
+from stochsched.solvers.decomposed.moves import LONGEST_MOVE, Starts, propose, uniform
+
+# `Walk.totals`
+VALUE, BEST_VALUE, BREACH, BREACH_PRICE = range(4)
+ADAPT_EVERY = 200  # moves
+MOST_BREACH = 3.5  # in outages; moves that go further are not worth evaluating
+
+
+class Usage(NamedTuple):
+    """The rules by option, with each row scaled so that a typical outage uses 1."""
+
+    first: Ints
+    row: Ints
+    use: Floats
+    limit: Floats
+
+
+class Objective(NamedTuple):
+    option_cost: Floats
+    ceiling: Floats  # [period, risk]
+    excess_price: Floats  # [period, risk]
+    penalised: Flags  # [period]
+    alone: Floats  # [period, outage]: the cost of being out when nothing else is
+
+
+class Walk(NamedTuple):
+    """Where the search stands."""
+
+    choice: Ints
+    best: Ints
+    totals: Floats
+    random: Ints
+    out: Flags  # [period, outage]
+    key: Ints  # [period]
+    used: Floats  # [rule row]
+    cost: Floats  # [period]
+    penalty: Floats  # [period]
+    # Scratch space for the move on trial.
+    move: Ints
+    touched: Ints
+    is_touched: Flags
+    old_key: Ints
+    guess: Floats  # [period]: the change in cost if outages did not interact
+    removes: Flags  # [period]
+    new_cost: Floats
+    new_penalty: Floats
+
+
+def usage_of(rules: Rules) -> Usage:
+    sizes = abs(rules.matrix)
+    scale = np.maximum(sizes.sum(axis=1), 1e-300) / np.maximum(np.diff(sizes.indptr), 1)
+    scale[np.diff(sizes.indptr) == 0] = 1
+    columns = rules.matrix.tocsc()
+    return Usage(
+        columns.indptr.astype(np.int64),
+        columns.indices.astype(np.int64),
+        columns.data / scale[columns.indices],
+        (rules.limit + SLACK) / scale,
+    )
+
+
+def new_walk(periods: int, outages: int, rule_rows: int, seed: int) -> Walk:
+    return Walk(
+        choice=np.zeros(outages, np.int64),
+        best=np.zeros(outages, np.int64),
+        totals=np.zeros(4),
+        random=np.random.default_rng(seed).integers(2**62, size=1),
+        out=np.zeros((periods, outages), bool),
+        key=np.zeros(periods, np.int64),
+        used=np.zeros(rule_rows),
+        cost=np.zeros(periods),
+        penalty=np.zeros(periods),
+        move=np.zeros((LONGEST_MOVE, 2), np.int64),
+        touched=np.zeros(periods, np.int64),
+        is_touched=np.zeros(periods, bool),
+        old_key=np.zeros(periods, np.int64),
+        guess=np.zeros(periods),
+        removes=np.zeros(periods, bool),
+        new_cost=np.zeros(periods),
+        new_penalty=np.zeros(periods),
+    )
+
+
+@inlined
+def period_cost(memo: Memo, period: int, key: int, out: Flags) -> float:
+    entry = entry_for(memo.slots, memo.rows, memo.counters, key)
+    if memo.rows[entry, STAMP] != memo.counters[WEIGHTS_STAMP]:
+        fill_cost(memo, entry, period, out[period])
+    return memo.rows[entry, COST]
+
+
+@inlined
+def period_penalty(memo: Memo, objective: Objective, period: int, key: int, out: Flags) -> float:
+    if not objective.penalised[period]:
+        return 0.0
+    entry = entry_for(memo.slots, memo.rows, memo.counters, key)
+    if memo.rows[entry, HAS_RISKS] == 0:
+        fill_risks(memo, entry, period, out[period])
+    penalty = 0.0
+    for risk in range(RISKS):
+        excess = memo.rows[entry, risk] - objective.ceiling[period, risk]
+        penalty += objective.excess_price[period, risk] * max(excess, 0.0)
+    return penalty
+
+
+@kernel
+def lone_costs(memo: Memo, out: Flags, idle: Floats, alone: Floats) -> None:
+    """Each period's cost with nothing out, and what each outage adds to it. `out` must be clear."""
+    for period in range(out.shape[0]):
+        idle[period] = period_cost(memo, period, memo.period_key[period], out)
+        for outage in range(out.shape[1]):
+            out[period, outage] = True
+            key = memo.period_key[period] + memo.outage_key[outage]
+            alone[period, outage] = period_cost(memo, period, key, out) - idle[period]
+            out[period, outage] = False
+
+
+@inlined
+def use_rules(usage: Usage, used: Floats, option: int, sign: int) -> float:
+    """Add or remove an option's use of the rules. Returns the change in the total breach."""
+    change = 0.0
+    for entry in range(usage.first[option], usage.first[option + 1]):
+        row = usage.row[entry]
+        change -= max(used[row] - usage.limit[row], 0.0)
+        used[row] += sign * usage.use[entry]
+        change += max(used[row] - usage.limit[row], 0.0)
+    return change
+
+
+@kernel
+def place(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk) -> None:
+    """Work out the walk's state from its choice."""
+    periods = len(walk.key)
+    for row in range(len(walk.used)):
+        walk.used[row] = 0.0
+    value, breach = 0.0, 0.0
+    for outage in range(len(walk.choice)):
+        use_rules(usage, walk.used, walk.choice[outage], 1)
+        value += objective.option_cost[walk.choice[outage]]
+    for row in range(len(walk.used)):
+        breach += max(walk.used[row] - usage.limit[row], 0.0)
+    for period in range(periods):
+        walk.key[period] = memo.period_key[period]
+        for outage in range(len(walk.choice)):
+            option = walk.choice[outage]
+            walk.out[period, outage] = (period - starts.start[option]) % periods < starts.length[option]
+            if walk.out[period, outage]:
+                walk.key[period] += memo.outage_key[outage]
+        walk.cost[period] = period_cost(memo, period, walk.key[period], walk.out)
+        walk.penalty[period] = period_penalty(memo, objective, period, walk.key[period], walk.out)
+        value += walk.cost[period] + walk.penalty[period]
+    walk.totals[VALUE], walk.totals[BREACH] = value, breach
+
+
+@inlined
+def flip(starts: Starts, memo: Memo, objective: Objective, walk: Walk, outage: int, option: int, touched: int) -> int:
+    """Toggle an outage over an option's periods. Returns how many periods the move has touched."""
+    periods = len(walk.key)
+    for period in range(starts.start[option], starts.start[option] + starts.length[option]):
+        t = period - periods if period >= periods else period
+        if not walk.is_touched[t]:
+            walk.is_touched[t], walk.touched[touched], touched = True, t, touched + 1
+            walk.old_key[t], walk.guess[t], walk.removes[t] = walk.key[t], 0.0, False
+        sign = -1 if walk.out[t, outage] else 1
+        walk.out[t, outage] = sign > 0
+        walk.removes[t] |= sign < 0
+        walk.key[t] += sign * memo.outage_key[outage]
+        walk.guess[t] += sign * objective.alone[t, outage]
+    return touched
+
+
+@inlined
+def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, most: float) -> float:
+    """The change over the touched periods, or infinity as soon as it is plainly above `most`."""
+    change = 0.0
+    for index in range(touched):
+        t = walk.touched[index]
+        walk.new_cost[t], walk.new_penalty[t] = walk.cost[t], walk.penalty[t]
+        if walk.key[t] == walk.old_key[t]:
+            continue
+        if walk.removes[t]:
+            walk.new_cost[t] = period_cost(memo, t, walk.key[t], walk.out)
+            change += walk.new_cost[t] - walk.cost[t] - walk.penalty[t]
+        else:
+            # An outage costs at least as much among others as it does alone, so this is optimistic.
+            change += walk.guess[t]
+    for index in range(touched):
+        t = walk.touched[index]
+        if change > most:
+            return np.inf
+        if not walk.removes[t]:
+            walk.new_cost[t] = period_cost(memo, t, walk.key[t], walk.out)
+            change += walk.new_cost[t] - walk.cost[t] - walk.guess[t]
+    for index in range(touched):
+        t = walk.touched[index]
+        if change > most:
+            return np.inf
+        if walk.key[t] != walk.old_key[t]:
+            walk.new_penalty[t] = period_penalty(memo, objective, t, walk.key[t], walk.out)
+            change += walk.new_penalty[t] - (0.0 if walk.removes[t] else walk.penalty[t])
+    return change
+
+
+@inlined
+def try_move(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk, size: int, most: float) -> None:
+    """Make the move in `walk.move` if it adds no more than `most` to the value and the price of breaches."""
+    move, choice, totals = walk.move, walk.choice, walk.totals
+    breach, change = 0.0, 0.0
+    for step in range(size):
+        old, new = choice[move[step, 0]], move[step, 1]
+        breach += use_rules(usage, walk.used, old, -1) + use_rules(usage, walk.used, new, 1)
+        change += objective.option_cost[new] - objective.option_cost[old]
+    most -= totals[BREACH_PRICE] * breach
+    if breach <= 0 or totals[BREACH] + breach <= MOST_BREACH:
+        touched = 0
+        for step in range(size):
+            touched = flip(starts, memo, objective, walk, move[step, 0], choice[move[step, 0]], touched)
+            touched = flip(starts, memo, objective, walk, move[step, 0], move[step, 1], touched)
+        change += change_in_value(memo, objective, walk, touched, most - change)
+        if change <= most:
+            for step in range(size):
+                choice[move[step, 0]] = move[step, 1]
+            for index in range(touched):
+                t = walk.touched[index]
+                walk.cost[t], walk.penalty[t], walk.is_touched[t] = walk.new_cost[t], walk.new_penalty[t], False
+            totals[VALUE] += change
+            totals[BREACH] += breach
+            return
+        for step in range(size):
+            flip(starts, memo, objective, walk, move[step, 0], move[step, 1], touched)
+            flip(starts, memo, objective, walk, move[step, 0], choice[move[step, 0]], touched)
+        for index in range(touched):
+            walk.is_touched[walk.touched[index]] = False
+    for step in range(size):
+        use_rules(usage, walk.used, move[step, 1], -1)
+        use_rules(usage, walk.used, choice[move[step, 0]], 1)
+
+
+@inlined
+def obeys(usage: Usage, walk: Walk) -> bool:
+    for row in range(len(walk.used)):  # noqa: SIM110 (Numba has no generator expressions)
+        if walk.used[row] > usage.limit[row]:
+            return False
+    return True
+
+
+@kernel
+def anneal(
+    starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk, hot: float, cold: float, moves: int
+) -> None:
+    """Walk on from `walk.choice` while the temperature falls, keeping the best schedule in `walk.best`."""
+    place(starts, usage, memo, objective, walk)
+    totals = walk.totals
+    temperature, cooling, lawful = hot, (cold / hot) ** (1 / moves), 0
+    for step in range(1, moves + 1):
+        temperature *= cooling
+        size = propose(starts, walk.choice, walk.random, walk.move)
+        if size > 0:
+            try_move(starts, usage, memo, objective, walk, size, -temperature * np.log(1 - uniform(walk.random)))
+        if totals[BREACH] < 1e-7:
+            lawful += 1
+            # The margin keeps rounding from choosing between equal schedules.
+            if totals[VALUE] < totals[BEST_VALUE] - 1e-12 * abs(totals[VALUE]) and obeys(usage, walk):
+                totals[BEST_VALUE] = totals[VALUE]
+                for outage in range(len(walk.choice)):
+                    walk.best[outage] = walk.choice[outage]
+        if step % ADAPT_EVERY == 0:
+            price = totals[BREACH_PRICE] * (1.2 if 2 * lawful < ADAPT_EVERY else 1 / 1.2)
+            totals[BREACH_PRICE], lawful = min(max(price, temperature), 1e30), 0

@@ -1,0 +1,167 @@
+"""Period values, remembered by which units are out.
+
+An entry keeps its cost for each group of scenarios, so any particle in any round prices it with one dot
+product. Identical outages have the same key, so they share entries too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import inlined, kernel
+from stochsched.evaluation.convolution import (
+    BACKUP_MWH,
+    FIGURES,
+    PRODUCTION_COST,
+    RISKS,
+    VIRTUAL_MWH,
+    Fleet,
+    Grid,
+    dot,
+    period_figures,
+    period_risks,
+)
+from stochsched.evaluation.load import Curves
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import Scenarios
+from stochsched.model.symmetry import same_effect
+from stochsched.solvers.decomposed.recourse import Listed, Plan, empty_plan, group_costs, list_failures
+
+MEMORY_BYTES = 300_000_000
+MOST_ENTRIES = 1 << 20
+
+# An entry's row holds its risks, then these.
+HAS_RISKS, STAMP, COST, GROUPS = RISKS, RISKS + 1, RISKS + 2, RISKS + 3
+# Counters.
+ENTRIES, WEIGHTS_STAMP, EVALUATIONS = range(3)
+
+
+class Memo(NamedTuple):
+    slots: Ints  # [slot]: key and entry + 1, by open addressing
+    rows: Floats  # [entry, column]
+    counters: Ints
+    weights: Floats  # [period, group]
+    period_key: Ints  # a state's key is its period's plus those of the outages under way
+    outage_key: Ints
+    outage_unit: Ints
+    lost_mw: Floats
+    capacity_mw: Floats
+    virtual_cost: Floats
+    reward: float
+    fleet: Fleet
+    risk_grid: Grid  # always on the full load
+    grid: Grid
+    curves: Curves
+    full_load: bool
+    listed: Listed  # empty for the expectation over all failure states
+    plan: Plan
+    available_mw: Floats
+    tables: Floats
+    figures: Floats
+    by_unit_mwh: Floats
+
+
+def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | None) -> Memo:
+    system, options = problem.system, problem.options
+    groups = 1 if scenarios is None else len(scenarios.level)
+    units = len(system.units)
+    curves, grid = system.in_blocks(load_blocks)
+    entries = int(np.clip(MEMORY_BYTES // (8 * (GROUPS + groups)), 64, MOST_ENTRIES))
+    # Keys only need to differ, so they do not take the run's seed.
+    keys = np.random.default_rng(0).integers(-(2**63), 2**63, system.periods + len(options.names))
+    return Memo(
+        slots=np.zeros((2 << (entries - 1).bit_length(), 2), np.int64),
+        rows=np.empty((entries, GROUPS + groups)),
+        counters=np.array([0, 1, 0]),
+        weights=np.ones((system.periods, groups)),
+        period_key=keys[: system.periods],
+        outage_key=keys[system.periods :][same_effect(problem, scenarios)],
+        outage_unit=options.unit,
+        lost_mw=options.lost_mw,
+        capacity_mw=system.capacity_mw,
+        virtual_cost=system.virtual_cost,
+        reward=system.backup_reward,
+        fleet=system.fleet,
+        risk_grid=system.grid,
+        grid=grid,
+        curves=curves,
+        full_load=load_blocks is None,
+        listed=list_failures(system, scenarios),
+        plan=empty_plan(units),
+        available_mw=np.zeros(units),
+        tables=system.scratch(),
+        figures=np.zeros(FIGURES),
+        by_unit_mwh=np.zeros((2, units)),
+    )
+
+
+def set_weights(memo: Memo, weights: Floats) -> None:
+    if not np.array_equal(memo.weights, weights):
+        memo.weights[:] = weights
+        memo.counters[WEIGHTS_STAMP] += 1
+
+
+@inlined
+def entry_for(slots: Ints, rows: Floats, counters: Ints, key: int) -> int:
+    """Find a state's entry, or make a blank one. A full memo starts afresh, which costs only time."""
+    mask = slots.shape[0] - 1
+    slot = (key >> 20) & mask
+    while slots[slot, 1] != 0:
+        if slots[slot, 0] == key:
+            return slots[slot, 1] - 1
+        slot = (slot + 1) & mask
+    if counters[ENTRIES] == rows.shape[0]:
+        for slot in range(slots.shape[0]):
+            slots[slot, 1] = 0
+        counters[ENTRIES], slot = 0, (key >> 20) & mask
+    entry = counters[ENTRIES]
+    counters[ENTRIES] += 1
+    slots[slot, 0], slots[slot, 1] = key, entry + 1
+    rows[entry, HAS_RISKS] = rows[entry, STAMP] = 0.0
+    return entry
+
+
+@kernel
+def take_out(memo: Memo, period: int, out: Flags) -> None:
+    for unit in range(len(memo.available_mw)):
+        memo.available_mw[unit] = memo.capacity_mw[period, unit]
+    for outage in range(len(out)):
+        if out[outage]:
+            unit = memo.outage_unit[outage]
+            memo.available_mw[unit] = max(memo.available_mw[unit] - memo.lost_mw[outage], 0.0)
+
+
+@kernel
+def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
+    """Bring an entry's cost up to the current weights, evaluating it first if it is blank."""
+    row = memo.rows[entry]
+    if row[STAMP] == 0:
+        memo.counters[EVALUATIONS] += 1
+        take_out(memo, period, out)
+        if len(memo.listed.share) > 0:
+            group_costs(
+                memo.fleet.cost_per_mwh, memo.curves, memo.listed, period, memo.available_mw, memo.reward,
+                memo.plan, row[GROUPS:],
+            )  # fmt: skip
+        else:
+            figures, virtual_cost = memo.figures, memo.virtual_cost[period]
+            period_figures(
+                memo.fleet, memo.grid, memo.curves, period, virtual_cost, memo.available_mw, memo.tables,
+                figures, memo.by_unit_mwh,
+            )  # fmt: skip
+            running = figures[PRODUCTION_COST] + virtual_cost * figures[VIRTUAL_MWH]
+            row[GROUPS] = running - memo.reward * figures[BACKUP_MWH]
+            if memo.full_load:
+                row[HAS_RISKS] = 1.0
+                for risk in range(RISKS):
+                    row[risk] = figures[risk]
+    row[COST] = dot(row[GROUPS:], memo.weights[period], memo.weights.shape[1])
+    row[STAMP] = memo.counters[WEIGHTS_STAMP]
+
+
+@kernel
+def fill_risks(memo: Memo, entry: int, period: int, out: Flags) -> None:
+    take_out(memo, period, out)
+    period_risks(memo.fleet, memo.risk_grid, period, memo.available_mw, memo.tables, memo.rows[entry])
+    memo.rows[entry, HAS_RISKS] = 1.0
