@@ -1,24 +1,21 @@
 """The base of every frozen record: however one is made, it is checked, and faults raise InputError."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cache
-from typing import Annotated, Any, Self, get_args, get_origin
+from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from stochsched.case.columns import ANY, Column, Range
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.text import shown, suggestion
-from stochsched.errors import InputError
+from stochsched.checked import Checked
 
 # A record's fields by name. A field whose value was at fault is left out, so rules can run on the rest.
 Values = dict[str, Any]
 
 
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
+class Record(Checked):
     # InputError is a ValueError, which pydantic would wrap if a validator raised it: so check first.
     def __init__(self, /, **given: Any) -> None:
         values, faults = self.examine(given)
@@ -28,30 +25,6 @@ class Record(BaseModel):
             findings.add_all(type(self).__name__ + name, faults)
             findings.raise_faults()
         super().__init__(**values)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise InputError(f"A {type(self).__name__} is frozen: use .replace({name}=...) for a changed copy")
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, checked like a new record."""
-        return type(self)(**{**dict(self), **changes})
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        return self.replace(**(update or {}))
-
-    @classmethod
-    def model_validate(cls, obj: Any, **options: Any) -> Self:
-        if not isinstance(obj, cls | Mapping):
-            raise InputError(f"{cls.__name__}: found {shown(obj)}, expected a mapping of its fields")
-        return cls(**{str(key): value for key, value in dict(obj).items()})
-
-    @classmethod
-    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
-        try:
-            data = json.loads(json_data)
-        except ValueError as error:
-            raise InputError(f"{cls.__name__}: expected JSON ({error})") from None
-        return cls.model_validate(data)
 
     @classmethod
     def conflicts(cls, values: Values) -> Iterator[Fault]:

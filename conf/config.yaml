@@ -1,0 +1,41 @@
+# The command's defaults. Override any key on the command line: stochsched seed=1 iso.eens_limit=200
+defaults:
+  - _self_
+  - model: default
+  - iso: default
+  - swarm: default
+  - search: default
+  - milp: default
+  - override hydra/job_logging: none
+
+task: schedule  # schedule or evaluate
+case: rts79  # a bundled case's name, or a folder's path
+schedule: null  # the file that task=evaluate scores; null scores no maintenance
+
+method: null  # swarm or nominal; null is swarm, or nominal for a Pyomo solver
+solver: decomposed  # decomposed or extensive
+scenarios: null  # contingency or all; null is contingency
+seed: 0  # the same seed and inputs give the same schedule
+
+hydra:
+  job:
+    name: stochsched
+    chdir: false
+  # Microseconds keep apart runs that start in the same second.
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}_multirun
+    subdir: ${hydra.job.num}
+  callbacks:
+    sweep_watcher:
+      _target_: stochsched.cli.sweep.SweepWatcher
+  # Of the libraries' logs, only warnings reach the screen.
+  job_logging:
+    handlers:
+      console:
+        class: logging.StreamHandler
+        stream: ext://sys.stderr
+    root:
+      level: WARNING
+      handlers: [console]

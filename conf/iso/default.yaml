@@ -1,0 +1,22 @@
+# The system operator's reliability limits, and the loop that enforces them.
+
+# false drops every reliability limit
+enabled: true
+
+# how the penalty is formed
+rule: anticipated
+
+# MWh in every period; null keeps the case's
+eens_limit: null
+
+# in every period; null keeps the case's
+lolp_limit: null
+
+# most rounds of solve, check and penalise
+max_rounds: 12
+
+# C in round 2, per MWh over the limit
+penalty: 1000
+
+# factor on C each round, under the anticipated rule
+penalty_growth: 4

@@ -1,0 +1,7 @@
+# The local search of solver=decomposed.
+
+# annealing moves per solve; null scales with the fleet
+moves: null
+
+# independent runs in a solve that has no schedule to start from
+restarts: 4

@@ -1,0 +1,16 @@
+# The particle swarm over backup probabilities (method=swarm).
+
+# size of the swarm
+particles: 8
+
+# times that each particle is scored in a round
+steps: 5
+
+# w, the share of its velocity that a particle keeps
+inertia: 0.7
+
+# c1, the pull to a particle's own best
+cognitive: 1.5
+
+# c2, the pull to the swarm's best
+social: 1.5

@@ -1,0 +1,78 @@
+"""Schedule power plant maintenance under random failures, with exact reliability figures.
+
+>>> import stochsched
+>>> result = stochsched.schedule(stochsched.load_case("rts79"))
+>>> stochsched.write_run(result, "outputs/rts79")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from stochsched.errors import InfeasibleError, InputError
+from stochsched.version import __version__
+
+if TYPE_CHECKING:
+    from stochsched.api import evaluate, schedule
+    from stochsched.case import (
+        Bus,
+        Case,
+        Line,
+        Period,
+        Unit,
+        bundled_cases,
+        load_case,
+        read_schedule,
+        write_case,
+    )
+    from stochsched.methods.result import Progress, Result
+    from stochsched.report import write_run
+    from stochsched.settings import (
+        IsoSettings,
+        MilpSettings,
+        ModelSettings,
+        SearchSettings,
+        Settings,
+        SwarmSettings,
+    )
+
+__all__ = [
+    "Bus",
+    "Case",
+    "InfeasibleError",
+    "InputError",
+    "IsoSettings",
+    "Line",
+    "MilpSettings",
+    "ModelSettings",
+    "Period",
+    "Progress",
+    "Result",
+    "SearchSettings",
+    "Settings",
+    "SwarmSettings",
+    "Unit",
+    "__version__",
+    "bundled_cases",
+    "evaluate",
+    "load_case",
+    "read_schedule",
+    "schedule",
+    "write_case",
+    "write_run",
+]
+
+# Lightest first, so that a name loads no more than it needs: Numba and pandas take seconds.
+_MODULES = ("settings", "case", "methods.result", "api", "report")
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        for module in _MODULES if name in __all__ else ():
+            if value := getattr(import_module(f"stochsched.{module}"), name, None):
+                globals()[name] = value
+                return value
+        raise AttributeError(f"module 'stochsched' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

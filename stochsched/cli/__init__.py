@@ -1,0 +1,32 @@
+"""The command: settings in, one task run, exit status out."""
+
+import sys
+from collections.abc import Sequence
+
+from stochsched.cli.console import complain, say
+from stochsched.cli.status import EXIT_STATUS
+from stochsched.errors import InputError
+from stochsched.version import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. Heavy modules load only once they are needed."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        if {"-h", "--help"} & set(arguments):
+            from stochsched.cli.usage import usage
+
+            say(usage())
+        elif "--version" in arguments:
+            say(f"stochsched {__version__}")
+        else:
+            from stochsched.cli.launch import launch
+
+            return launch(arguments)
+    except InputError as error:
+        complain(f"Bad input: {error}")
+        return EXIT_STATUS["bad_input"]
+    except KeyboardInterrupt:
+        complain("Stopped by Ctrl-C.")
+        return EXIT_STATUS["interrupted"]
+    return 0

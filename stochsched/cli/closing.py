@@ -1,0 +1,49 @@
+"""The summary that closes a run."""
+
+import textwrap
+from pathlib import Path
+
+from stochsched.methods.result import Result
+
+HEADINGS = {
+    "ok": "Done",
+    "limit_not_met": "Limits not met",
+    "infeasible": "Rules broken",
+    "interrupted": "Stopped early",
+}
+
+
+def closing_summary(result: Result, folder: Path, files: list[Path], label: str = "") -> str:
+    figures = result.summary
+    lole = f"{figures['lole_hours']:,.6g} hours"
+    if figures["lole_days"] is not None:
+        lole += f", {figures['lole_days']:,.6g} days"
+    rows = {
+        "Outages": f"{len(result.outages)}" if len(result.outages) else "none",
+        "Outage cost": f"{figures['outage_cost']:,.0f}",
+        "Objective": f"{figures['objective']:,.0f}",
+        "Profit": f"{figures['profit']:,.0f}",
+        "Energy not served (EENS)": f"{figures['eens_mwh']:,.6g} MWh",
+        "Loss of load (LOLE)": lole,
+        "Periods over limit": _over_limit(result),
+    }
+    if result.iso_rounds:
+        rows["ISO rounds"] = str(result.iso_rounds)
+    if result.bound is not None and result.gap is not None:
+        rows["Bound"] = f"{result.bound:,.0f} (gap {result.gap:.3%})"
+    heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
+    names = ", ".join(file.name for file in files)
+    width = max(map(len, rows))
+    lines = ["", heading.rstrip(), *(f"  {name:<{width}}  {value}" for name, value in rows.items()), ""]
+    lines += [f"Note: {note}" for note in result.notes]
+    lines += [
+        f"Files in {folder}",
+        *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  "),
+        f"Open {folder / 'report.html'}",
+    ]
+    return "\n".join(lines)
+
+
+def _over_limit(result: Result) -> str:
+    limited = result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=1).sum()
+    return f"{result.summary['periods_over_limit']} of {limited}" if limited else "no limits are set"

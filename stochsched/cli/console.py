@@ -1,0 +1,27 @@
+"""Plain output. Nothing here reads markup, and neither a closed pipe nor a narrow encoding ends a run."""
+
+import os
+import sys
+from pathlib import Path
+from typing import TextIO
+
+
+def say(text: str) -> None:
+    _write(sys.stdout, text)
+
+
+def complain(text: str) -> None:
+    _write(sys.stderr, text)
+
+
+def short_path(path: Path, start: Path) -> Path:
+    return path.relative_to(start) if path.is_relative_to(start) else path
+
+
+def _write(stream: TextIO, text: str) -> None:
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.flush()
+    except BrokenPipeError:  # as after `| head`; the files are still wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

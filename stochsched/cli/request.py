@@ -1,0 +1,80 @@
+"""From a composed config to a checked request, or to one error that lists every fault."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from stochsched.case import load_case, read_schedule
+from stochsched.checked import shown, suggestion
+from stochsched.cli.tasks import TASKS, Request
+from stochsched.errors import InputError
+from stochsched.settings import Settings
+
+# The command's own keys, with their defaults. All others belong to Settings.
+COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None}
+
+
+def read_request(config: DictConfig) -> Request:
+    faults: list[str] = []
+    given = _resolved(config, faults)
+    name, case_name, schedule_name = (given.pop(key, default) for key, default in COMMAND_KEYS.items())
+    task = TASKS.get(str(name))
+    if task is None:
+        hint = suggestion(str(name), TASKS)
+        faults.append(f"task: found {shown(name)}, expected one of {', '.join(TASKS)}{hint}")
+
+    values, found = Settings.examine(given, known=tuple(COMMAND_KEYS))
+    faults += found
+    settings = Settings(**values)
+    if task:
+        with _gathering(faults):
+            task.check(settings)
+
+    case = schedule = None
+    with _gathering(faults):
+        case = load_case(_path("case", case_name))
+    if schedule_name is not None:
+        if task and not task.reads_schedule:
+            readers = " or ".join(f"task={key}" for key, other in TASKS.items() if other.reads_schedule)
+            faults.append(f"schedule: task={name} would ignore this file; add {readers}, or leave it out")
+        with _gathering(faults):
+            path = _path("schedule", schedule_name)
+            if case:
+                schedule = read_schedule(path, case)
+            elif not Path(path).expanduser().is_file():
+                faults.append(f"schedule: found {path!r}, expected a file that exists")
+    if faults or case is None:
+        raise InputError(faults)
+    return Request(name, case, settings, schedule)
+
+
+def _resolved(config: DictConfig, faults: list[str], prefix: str = "") -> dict[str, Any]:
+    """The config as a dict, less the keys whose `${...}` leads nowhere."""
+    values: dict[str, Any] = {}
+    for key in config:
+        try:
+            value = config[key]
+            if isinstance(value, DictConfig):
+                value = _resolved(value, faults, f"{prefix}{key!s}.")
+            values[str(key)] = OmegaConf.to_object(value) if OmegaConf.is_list(value) else value
+        except OmegaConfBaseException as error:
+            faults.append(f"{prefix}{key!s}: has no value ({str(error).splitlines()[0]})")
+    return values
+
+
+def _path(key: str, value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
+        raise InputError(f"{key}: found {shown(value)}, expected a name or a path, as in \"{key}='my path'\"")
+    return str(value)
+
+
+@contextmanager
+def _gathering(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults

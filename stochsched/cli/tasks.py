@@ -1,0 +1,53 @@
+"""What `task=` can be. A new task is one entry in `TASKS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import stochsched
+
+if TYPE_CHECKING:
+    from stochsched import Case, Result, Settings
+    from stochsched.methods.result import OnProgress
+
+
+@dataclass(frozen=True)
+class Request:
+    """A job's input, read and checked."""
+
+    task: str
+    case: Case
+    settings: Settings
+    schedule: dict[str, int] | None
+
+
+@dataclass(frozen=True)
+class Task:
+    """`check` raises InputError for settings that are each sound but do not go together."""
+
+    about: str
+    run: Callable[[Request, OnProgress], Result]
+    reads_schedule: bool = False
+    check: Callable[[Settings], object] = lambda settings: None
+
+
+def _check_scheduling(settings: Settings) -> None:
+    from stochsched.methods.defaults import resolve
+
+    resolve(settings)
+
+
+TASKS = {
+    "schedule": Task(
+        "find the cheapest schedule that meets the reliability limits",
+        lambda request, report: stochsched.schedule(request.case, request.settings, on_progress=report),
+        check=_check_scheduling,
+    ),
+    "evaluate": Task(
+        "score schedule=FILE exactly, or the horizon with no maintenance",
+        lambda request, report: stochsched.evaluate(request.case, request.schedule, request.settings),
+        reads_schedule=True,
+    ),
+}

@@ -1,0 +1,140 @@
+"""The base of every group of settings: it checks each value against its field and lists every fault."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
+
+from stochsched.checked import Checked, shown, suggestion
+from stochsched.errors import InputError
+
+_NOUNS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+class Group(Checked):
+    # InputError is a ValueError, which pydantic would wrap if a validator raised it: so check first.
+    def __init__(self, /, **given: Any) -> None:
+        # Alone, IsoSettings still names its faults as the command does: iso.rule.
+        name = type(self).__name__.removesuffix("Settings").lower()
+        values, faults = self.examine(given, f"{name}." if name else "")
+        if faults:
+            raise InputError(faults)
+        super().__init__(**values)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some changes. A dict for a group changes only the keys that it names."""
+        for key, change in changes.items():
+            if isinstance(change, Mapping) and isinstance(group := getattr(self, key, None), Group):
+                changes[key] = {**dict(group), **change}
+        return super().replace(**changes)
+
+    @classmethod
+    def leaves(cls, prefix: str = "") -> dict[str, FieldInfo]:
+        """Every setting by its dotted key."""
+        found: dict[str, FieldInfo] = {}
+        for name, field in cls.model_fields.items():
+            group = _group_of(field)
+            found |= group.leaves(f"{prefix}{name}.") if group else {prefix + name: field}
+        return found
+
+    @classmethod
+    def examine(
+        cls, given: Mapping[Any, Any], prefix: str = "", known: tuple[str, ...] = ()
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The sound values among those given, and every fault. `known` are more keys to suggest."""
+        values: dict[str, Any] = {}
+        faults: list[str] = []
+        known = (*cls.leaves(prefix), *known)
+        for name, value in given.items():
+            key, field = f"{prefix}{name}", cls.model_fields.get(name)
+            if field is None:
+                faults += _unknown(key, value, known)
+            elif (group := _group_of(field)) and isinstance(value, Mapping):
+                sound, found = group.examine(value, f"{key}.", known)
+                values[name] = group(**sound)
+                faults += found
+            else:
+                try:
+                    values[name] = _convert(cls, name, value)
+                except (ValidationError, TypeError):
+                    faults.append(f"{key}: found {_spelled(value)}, expected {expected(field)}")
+        return values, faults
+
+
+def expected(field: FieldInfo) -> str:
+    """What a field accepts, in words."""
+    if group := _group_of(field):
+        return f"a group of settings ({', '.join(group.model_fields)})"
+    bounds = [
+        f"{words} {getattr(mark, name):g}"
+        for name, words in _BOUNDS.items()
+        for mark in field.metadata
+        if hasattr(mark, name)
+    ]
+    words = []
+    for kind in _kinds(field):
+        if get_origin(kind) is Literal:
+            words.append(f"one of {', '.join(map(str, get_args(kind)))}")
+        elif kind is type(None):
+            words.append("null")
+        else:
+            words.append(_NOUNS.get(kind, str(kind)) + (f" ({' and '.join(bounds)})" if bounds else ""))
+    return ", or ".join(words)
+
+
+def _convert(group: type[Group], name: str, value: Any) -> Any:
+    field = group.model_fields[name]
+    kinds = _kinds(field)
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()  # a NumPy scalar
+    if inner := _group_of(field):
+        if isinstance(value, inner):
+            return value
+        raise TypeError
+    if int in kinds and isinstance(value, float) and value.is_integer():
+        value = int(value)  # as in search.moves=1e6
+    if isinstance(value, float) and not abs(value) < float("inf"):
+        raise TypeError
+    return _adapter(group, name).validate_python(value, strict=True)
+
+
+@cache
+def _adapter(group: type[Group], name: str) -> TypeAdapter[Any]:
+    field = group.model_fields[name]
+    annotated: Any = Annotated
+    return TypeAdapter(annotated[field.annotation, *field.metadata] if field.metadata else field.annotation)
+
+
+def _kinds(field: FieldInfo) -> tuple[Any, ...]:
+    kind = field.annotation
+    return (kind,) if get_origin(kind) in (None, Literal) else get_args(kind)
+
+
+def _group_of(field: FieldInfo) -> type[Group] | None:
+    kind = field.annotation
+    return kind if isinstance(kind, type) and issubclass(kind, Group) else None
+
+
+def _unknown(key: str, value: object, known: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(value, Mapping) and value:
+        for name, item in value.items():
+            yield from _unknown(f"{key}.{name}", item, known)
+        return
+    if key in known:
+        group, _, name = key.rpartition(".")
+        yield f"{key}: expected inside its group, as {group}={{{name!r}: ...}}"
+        return
+    misplaced = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
+    hint = suggestion(key, misplaced) or (f" (did you mean {misplaced[0]!r}?)" if misplaced else "")
+    hint = hint or suggestion(key, known) or " (stochsched --help lists them)"
+    given = "" if value is None else f", given {_spelled(value)}"
+    yield f"{key}: unknown setting{given}; expected a known key{hint}"
+
+
+def _spelled(value: object) -> str:
+    if value is None:
+        return "null"
+    return str(value).lower() if isinstance(value, bool) else shown(value)
