@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 # These differ in lightness, and a shape or hatch always says the same as the colour.
 INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
 BLUE, PALE_BLUE, ORANGE, PALE_ORANGE = "#1f5f99", "#b9d3ea", "#b84a00", "#fbe3cf"
-WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.4, 0.5
+WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.45, 0.5
 FONT_PT = 9
 
 Box = tuple[float, float, float, float]  # left, right, bottom, top
@@ -51,19 +51,20 @@ def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tu
     axes.set_axisbelow(True)
     axes.grid(axis="y", color=RULE)
     axes.xaxis.set_major_locator(MaxNLocator(14, integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.12g}"))
     axes.set_xlabel(xlabel, color=MUTED, size=FONT_PT)
     axes.set_ylabel(ylabel, color=MUTED, size=FONT_PT)
     return figure, axes
 
 
-def legend(axes: Axes) -> None:
+def legend(axes: Axes, gap_em: float = 0.3) -> None:
     """One row above the plot, where it hides nothing."""
     if count := len(axes.get_legend_handles_labels()[0]):
-        spacing = {"borderaxespad": 0.3, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
+        spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
+        anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
         axes.legend(
-            loc="lower left", bbox_to_anchor=(0, 1), ncols=count, frameon=False, fontsize=FONT_PT, **spacing
+            loc="lower left", bbox_to_anchor=anchor, ncols=count, frameon=False, fontsize=FONT_PT, **spacing
         )
 
 
@@ -87,6 +88,8 @@ def inline_svg(draw: Callable[[], Figure], label: str) -> Markup:
     svg = text.getvalue()[text.getvalue().index("<svg") :].replace("</a>", "</g>")
     svg = re.sub(r'<g id="[^"]*"', "<g", svg)
     svg = re.sub(
-        r'<a xlink:href="(\d+)"[^>]*>', lambda m: f'<g class="tip"><title>{escape(tips[int(m[1])])}</title>', svg
+        r'<a xlink:href="(\d+)"[^>]*>',
+        lambda m: f'<g class="tip"><title>{escape(tips[int(m[1])])}</title>',
+        svg,
     )
     return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{escape(label)}"', 1))

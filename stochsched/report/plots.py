@@ -67,10 +67,13 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
     if windows:
         axes.add_collection(Boxes(windows, facecolor=PALE_BLUE, label="Allowed window", zorder=2))
     if requests:
-        axes.plot(*np.transpose(requests), "D", ms=4.5, mfc="white", mec=INK, label="Requested start", zorder=4)
+        axes.plot(
+            *np.transpose(requests), "D", ms=4.5, mfc="white", mec=INK, label="Requested start", zorder=4
+        )
     if over := [(t - 0.5, t + 0.5, -1, len(units)) for t in result.periods.query("over_limit")["period"]]:
         axes.add_collection(Boxes(over, label="Risk over its limit", alpha=0.4, **_OVER))
-    legend(axes)
+    axes.tick_params(labeltop=True)
+    legend(axes, gap_em=1.7)
     return figure
 
 
@@ -159,7 +162,7 @@ def iso(result: Result) -> Figure:
     """By how much each round's schedule was over the limits."""
     table = result.tables["iso_rounds"]
     figure, axes = frame(2.3, _left_in(result), "ISO round", "Over the limits (MWh)")
-    bars = axes.bar(table["round"], table["excess_mwh"], width=0.5, **_OVER)
+    bars = axes.bar(table["round"], table["excess_mwh"], width=min(0.6, 0.08 * len(table)), **_OVER)
     labels = [number(excess) if excess else "limits met" for excess in table["excess_mwh"]]
     axes.bar_label(bars, labels, padding=3, size=FONT_PT, color=INK)
     axes.set(xlim=(0.5, len(table) + 0.5), ylim=(0, 1.1 * table["excess_mwh"].max() or 1))

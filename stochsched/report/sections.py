@@ -57,7 +57,9 @@ def _cell(value: str | float) -> str:
 def outages(result: Result) -> Section:
     count = len(result.outages)
     if not count:
-        return Section("Outages", "No unit is taken out: these figures are for a horizon with no maintenance.")
+        return Section(
+            "Outages", "No unit is taken out: these figures are for a horizon with no maintenance."
+        )
     rows = ceil(count / ceil(count / GANTT_ROWS))
     return Section(
         "Outages",
@@ -114,7 +116,7 @@ def swarm(result: Result) -> Section | None:
     if len(result.tables.get("swarm", ())) < 2:
         return None
     text = (
-        "A particle is a set of backup probabilities. Its fitness is the exact objective of the schedule that "
+        "A particle is a set of backup probabilities. Its fitness is the exact objective of the schedule "
         "it leads to, plus the penalty that the company faces. Lower is better, but the penalty changes "
         "between rounds, so compare within a round."
     )
