@@ -61,16 +61,21 @@ __all__ = [
     "write_run",
 ]
 
-# Lightest first, so that a name loads no more than it needs: Numba and pandas take seconds.
-_MODULES = ("settings", "case", "methods.result", "api", "report")
+# A name is imported when first used, since Numba and pandas take seconds to load.
+_EXPORTS = {
+    "api": "evaluate schedule",
+    "case": "Bus Case Line Period Unit bundled_cases load_case read_schedule write_case",
+    "methods.result": "Progress Result",
+    "report": "write_run",
+    "settings": "IsoSettings MilpSettings ModelSettings SearchSettings Settings SwarmSettings",
+}
 
 if not TYPE_CHECKING:  # or type checkers would accept any name
 
     def __getattr__(name: str) -> object:
-        for module in _MODULES if name in __all__ else ():
-            if value := getattr(import_module(f"stochsched.{module}"), name, None):
-                globals()[name] = value
-                return value
+        for module, names in _EXPORTS.items():
+            if name in names.split():
+                return getattr(import_module(f"stochsched.{module}"), name)
         raise AttributeError(f"module 'stochsched' has no attribute {name!r}")
 
 

@@ -8,10 +8,11 @@ import traceback
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
+from typing import cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from stochsched.cli.console import complain, say, short_path
 from stochsched.cli.request import read_request
@@ -27,7 +28,8 @@ def run_job(config: DictConfig, flags: list[str]) -> str:
     label = f"[job {hydra.job.num}] " if hydra.mode == RunMode.MULTIRUN else ""
     # Jobs that run side by side cannot share a live bar.
     alone = not label or hydra.runtime.choices["hydra/launcher"] == "basic"
-    command = shlex.join(["stochsched", *hydra.overrides.task, *flags])
+    typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
+    command = shlex.join(["stochsched", *typed, *flags])
     try:
         with chdir(start):  # paths mean the same under hydra.job.chdir=true
             return _run(config, short_path(folder, start), command, label, alone)
