@@ -61,6 +61,7 @@ def test_all_faults_come_at_once_with_their_places(tmp_path):
         ({"load": "period,load_mw\n1,5\n2,5\n1,5\n"}, "row 4, column period: found 1, expected 2 or later"),
         ({"load": LOAD + "3,-1\n"}, "row 5, column load_mw: found -1"),
         ({"load": "period,load_mw\n"}, "at least one row"),
+        ({"units": UNITS + "Total,150,0.2,2\n"}, "row 4, column unit: found 'Total'"),
         ({"load": ""}, "expected a header with period, load_mw"),
         ({"periods": "period\n1\n2\n"}, "row 4, column period: found nothing, expected period 3"),
         ({"periods": "period\n1\n2\n3\n4\n"}, "found 4, expected a period that has load"),
@@ -125,6 +126,11 @@ def test_bad_schedule(tmp_path, rows, words):
     case = load_case(make(tmp_path, schedule=f"unit,start,end\n{rows}\n"))
     (fault,) = faults_of(read_schedule, tmp_path / "schedule.csv", case)
     assert words in fault
+
+
+def test_a_schedule_finds_names_that_only_look_the_same(tmp_path):
+    make(tmp_path, units=UNITS.replace("Coal", "Süd\u00a01"), schedule="unit,start\nSu\u0308d 1,2\n")
+    assert read_schedule(tmp_path / "schedule.csv", load_case(tmp_path)) == {"Süd\u00a01": 2}
 
 
 def test_broken_rules_are_left_to_the_checker(tmp_path):

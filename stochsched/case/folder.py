@@ -1,5 +1,6 @@
 """A case as a folder of tables: finding, reading and writing it."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -59,6 +60,8 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
     for table in REQUIRED:
         if (rows := tables.get(table)) and not rows.values:
             rows.report(Fault("", None, "at least one row under the header"))
+    if units := tables.get("units"):
+        _check_for_total(units)
     load, periods = tables.get("load"), tables.get("periods")
     horizon = _check_load(load) if load else None
     if periods:
@@ -165,6 +168,21 @@ def _find_files(folder: Path, findings: Findings) -> dict[str, Path]:
         if name not in files:
             findings.add(f"{folder / name}.csv: no such file; every case needs it")
     return {name: files[name] for name in TABLES if name in files}
+
+
+def _check_for_total(units: Rows) -> None:
+    """A spreadsheet's closing row of totals would pass for a unit, and double the fleet."""
+    capacities = [row.get("capacity_mw", math.nan) for row in units.values]
+    if len(capacities) < 2 or not math.isclose(capacities[-1], sum(capacities[:-1]), rel_tol=1e-3):
+        return
+    name = units.values[-1].get("name", "")
+    if name.casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
+        units.report(Fault("name", name, "a unit, not a row of totals", position=len(capacities) - 1))
+    elif len(capacities) > 3:
+        units.findings.notes.append(
+            f"{units.source}, row {units.numbers[-1]}: {name!r} is as large as all other units together; "
+            "remove it if it is a row of totals"
+        )
 
 
 def _check_load(load: Rows) -> int | None:

@@ -22,5 +22,5 @@ def plain_text(cell: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Equal for names that look the same but are encoded differently, as accents can be."""
-    return unicodedata.normalize("NFC", name)
+    """Equal for names that look the same but are encoded differently, as accents and spaces can be."""
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ")
