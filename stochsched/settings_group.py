@@ -104,8 +104,8 @@ def _convert(group: type[Group], name: str, value: Any) -> Any:
 @cache
 def _adapter(group: type[Group], name: str) -> TypeAdapter[Any]:
     field = group.model_fields[name]
-    annotated: Any = Annotated
-    return TypeAdapter(annotated[field.annotation, *field.metadata] if field.metadata else field.annotation)
+    kind: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    return TypeAdapter(kind)
 
 
 def _kinds(field: FieldInfo) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ HEADINGS = {
     "ok": "Done",
     "limit_not_met": "Limits not met",
     "infeasible": "Rules broken",
-    "interrupted": "Stopped early",
+    "interrupted": "Stopped",
 }
 
 

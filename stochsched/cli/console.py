@@ -1,7 +1,9 @@
 """Plain output. Nothing here reads markup, and neither a closed pipe nor a narrow encoding ends a run."""
 
 import os
+import shutil
 import sys
+import textwrap
 from pathlib import Path
 from typing import TextIO
 
@@ -18,7 +20,18 @@ def short_path(path: Path, start: Path) -> Path:
     return path.relative_to(start) if path.is_relative_to(start) else path
 
 
+def _wrapped(line: str) -> str:
+    """Broken between words only, so that a path can still be copied."""
+    width = shutil.get_terminal_size().columns
+    indent = " " * (len(line) - len(line.lstrip(" -")))
+    return textwrap.fill(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
 def _write(stream: TextIO, text: str) -> None:
+    if stream.isatty():
+        text = "\n".join(_wrapped(line) for line in text.split("\n"))
     encoding = stream.encoding or "utf-8"
     try:
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")

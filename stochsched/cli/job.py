@@ -53,7 +53,7 @@ def run_job(config: DictConfig, flags: list[str]) -> str:
 
 def _run(config: DictConfig, folder: Path, command: str, label: str, alone: bool) -> str:
     from stochsched.cli.closing import closing_summary
-    from stochsched.cli.progress import showing_progress
+    from stochsched.cli.progress import COMPILING, has_compiled, showing_progress
     from stochsched.report import check_folder, write_run
 
     faults: list[str] = []
@@ -68,10 +68,12 @@ def _run(config: DictConfig, folder: Path, command: str, label: str, alone: bool
     if faults:
         raise InputError(faults)
 
-    case = request.case
+    case, task = request.case, TASKS[request.task]
     say(f"{label}task={request.task} on {case.name}: {len(case.units)} units, {len(case.periods)} periods")
+    if task.compiles and not has_compiled(task.compiles):
+        say(label + COMPILING)
     with showing_progress(label, live=alone) as report:
-        result = TASKS[request.task].run(request, report)
+        result = task.run(request, report)
     with _holding_ctrl_c() as pressed:
         files = write_run(result, folder, command)
         say(closing_summary(result, folder, files, label))

@@ -1,5 +1,6 @@
 """A progress bar on a terminal, and a few plain lines anywhere else."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -18,8 +19,6 @@ COMPILING = "The first run compiles its inner loops, which can take a minute. La
 
 @contextmanager
 def showing_progress(label: str = "", live: bool = True) -> Iterator[OnProgress]:
-    if not _has_compiled():
-        say(label + COMPILING)
     console = Console(markup=False, emoji=False, highlight=False)
     if not (live and sys.stdout.isatty() and console.is_interactive):
         yield PlainLines(label)
@@ -64,10 +63,7 @@ def _cost(progress: Progress) -> str:
     return "" if progress.best_cost is None else f"best cost {progress.best_cost:,.0f}"
 
 
-def _has_compiled() -> bool:
-    from numba import config
-
-    solvers = Path(__file__).parents[1] / "solvers"
-    return any(
-        Path(config.CACHE_DIR or solvers).rglob(f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi")
-    )
+def has_compiled(subpackage: str) -> bool:
+    """Whether Numba's cache holds anything for this Python. It only decides whether to warn of the wait."""
+    cache = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parents[1] / subpackage)
+    return any(cache.rglob(f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"))

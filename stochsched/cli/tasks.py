@@ -30,6 +30,7 @@ class Task:
     about: str
     run: Callable[[Request, OnProgress], Result]
     reads_schedule: bool = False
+    compiles: str = ""  # the subpackage whose inner loops a first run waits for
     check: Callable[[Settings], object] = lambda settings: None
 
 
@@ -43,11 +44,13 @@ TASKS = {
     "schedule": Task(
         "find the cheapest schedule that meets the reliability limits",
         lambda request, report: stochsched.schedule(request.case, request.settings, on_progress=report),
+        compiles="solvers",
         check=_check_scheduling,
     ),
     "evaluate": Task(
         "score schedule=FILE exactly, or the horizon with no maintenance",
         lambda request, report: stochsched.evaluate(request.case, request.schedule, request.settings),
         reads_schedule=True,
+        compiles="evaluation",
     ),
 }

@@ -1,0 +1,65 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stochsched
+
+PACKAGE = Path(stochsched.__file__).parent
+# From the top down. Any other module at the package's top level is part of the base.
+LAYERS = [
+    "__main__",
+    "cli",
+    "__init__",
+    "api",
+    "report",
+    "methods hydro adequacy",
+    "solvers",
+    "model",
+    "evaluation",
+    "case",
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path}: relative import"
+            yield node.module
+
+
+def test_imports_point_one_way_and_hydra_stays_in_the_command():
+    wrong = []
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        assert layer in DEPTH or path.parent == PACKAGE, f"give {layer} a place in LAYERS"
+        for name in imports_of(path):
+            top, target, *_ = [*name.split("."), "__init__"]
+            upward = top == "stochsched" and DEPTH.get(target, len(LAYERS)) < DEPTH.get(layer, len(LAYERS))
+            if upward or (top in ("hydra", "omegaconf") and layer != "cli"):
+                wrong.append(f"{path.relative_to(PACKAGE)} imports {name}")
+    assert wrong == []
+
+
+@pytest.mark.parametrize(
+    ("code", "spared"),
+    [
+        ("from stochsched import *; assert callable(schedule)", {"hydra", "omegaconf", "pyomo"}),
+        ("from stochsched.cli import main; main(['--help'])", {"hydra", "numba", "pandas", "matplotlib"}),
+    ],
+)
+def test_only_what_is_needed_is_loaded(code, spared, tmp_path):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert not spared & set(done.stdout.splitlines()[-1].split())
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_other_names_are_not_public():
+    with pytest.raises(AttributeError, match="Group"):
+        _ = stochsched.Group
