@@ -1,4 +1,4 @@
-"""Decorators for compiled inner loops."""
+"""Decorators for compiled inner loops. None of them may allocate an array."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,17 +11,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing, and cache it on disk."""
-    return _compile(function, forceinline=False)
+    """Compile a function that Python calls, and cache it on disk."""
+    return _compile(function, cache=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. It has no entry for Python, which halves compile time."""
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
-    """A kernel that is called so often that copying its named tuples would cost more than its work."""
-    return _compile(function, forceinline=True)
+    """An inner function that is called so often that copying its named tuples would outweigh its work."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: Function, forceinline: bool) -> Function:
-    # Numba names its cache after the function and misses edits to kernels imported from other files,
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba names its cache after the function and misses edits to functions imported from other files,
     # so the name carries a digest of those too.
     imported = {
         other.source_digest
@@ -32,7 +37,7 @@ def _compile(function: Function, forceinline: bool) -> Function:
     digest = hashlib.sha256(source + "".join(sorted(imported)).encode()).hexdigest()[:8]
     function.__qualname__ += f"_{digest}"
     # Counting references (`_nrt`) to every array of a named tuple takes longer than most kernels do.
-    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
-    compiled: Any = njit(cache=True, forceinline=forceinline, **options)(function)
+    options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    compiled: Any = njit(fastmath={"reassoc", "contract"}, **options)(function)
     compiled.source_digest = digest
     return cast(Function, compiled)

@@ -37,7 +37,7 @@ def whole_steps(mw: float, step_mw: float) -> int:
     return int(np.ceil(mw / step_mw - 1e-9))
 
 
-@kernel
+@inlined
 def add_state(source: Floats, target: Floats, size: int, probability: float, lost_steps: float) -> None:
     """Add one state of a unit. A loss between two grid points is split so as to keep its mean."""
     low = int(lost_steps + 1e-9)

@@ -46,6 +46,11 @@ class Options:
     def of(self, outage: int) -> range:
         return range(self.first[outage], self.first[outage + 1])
 
+    def total(self, per_period: Floats) -> Floats:
+        """[option]: the sum of `per_period[outage, period]` over the periods that it covers."""
+        running = np.cumsum(np.pad(np.tile(per_period, 2), ((0, 0), (1, 0))), axis=1)
+        return running[self.outage, self.start + self.length] - running[self.outage, self.start]
+
     def schedule(self, choice: Ints) -> dict[str, int]:
         """A choice as users see it: starts by name, from 1."""
         return {name: int(self.start[option]) + 1 for name, option in zip(self.names, choice, strict=True)}

@@ -58,19 +58,24 @@ def failure_rates(system: System) -> Floats:
     return fleet.forced_outage_rate + fleet.derated_rate * fleet.derated_by_mw / system.column("capacity_mw")
 
 
+def clusters(traits: Floats, most: int) -> Ints:
+    """A label for each row: equal rows share one, and so do similar rows if that would make over `most`."""
+    distinct, labels = np.unique(traits, axis=0, return_inverse=True)
+    if len(distinct) <= most:
+        return labels
+    from scipy.cluster.hierarchy import fcluster, ward  # slow to import, and RTS never needs it
+
+    scaled = distinct / np.maximum(distinct.std(axis=0), 1e-12)
+    return (fcluster(ward(scaled), most, "maxclust").astype(np.int64) - 1)[labels]
+
+
 def unit_types(system: System) -> Ints:
     """Each unit's type: identical units, or similar ones if that would make too many. -1 never fails."""
     rates = failure_rates(system)
     fallible = rates > 0
     traits = np.column_stack([np.log(system.column("capacity_mw")), rates, system.fleet.cost_per_mwh])[fallible]
-    distinct, labels = np.unique(traits, axis=0, return_inverse=True)
-    if len(distinct) > MOST_TYPES:
-        from scipy.cluster.hierarchy import fcluster, ward
-
-        scaled = distinct / np.maximum(distinct.std(axis=0), 1e-12)
-        labels = (fcluster(ward(scaled), MOST_TYPES, "maxclust") - 1)[labels]
     types = np.full(len(rates), -1)
-    types[fallible] = labels
+    types[fallible] = clusters(traits, MOST_TYPES)
     return types
 
 

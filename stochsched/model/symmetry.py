@@ -32,3 +32,11 @@ def same_effect(problem: Problem, scenarios: Scenarios | None = None) -> Ints:
         (kind[unit], lost_mw, unit if single else -1)
         for unit, lost_mw, single in zip(options.unit, options.lost_mw, alone, strict=True)
     )
+
+
+def count_states(classes: Ints, most_out: int) -> float:
+    """How many ways there are to have at most `most_out` outages under way, with twins not told apart."""
+    ways = np.ones(1)
+    for size in np.bincount(classes):
+        ways = np.minimum(np.convolve(ways, np.ones(size + 1))[: most_out + 1], 1e100)
+    return float(ways.sum())

@@ -9,19 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inlined, kernel
+from stochsched.compiled import inlined, inner, kernel
 from stochsched.evaluation.convolution import RISKS
 from stochsched.model.rules import SLACK, Rules
-from stochsched.solvers.decomposed.memo import (
-    COST,
-    HAS_RISKS,
-    STAMP,
-    WEIGHTS_STAMP,
-    Memo,
-    entry_for,
-    fill_cost,
-    fill_risks,
-)
+from stochsched.solvers.decomposed.memo import Memo, entry_with_risks, exact_cost, state_key
+from stochsched.solvers.decomposed.surrogate import Surrogate, estimate_cost, estimate_risk, set_state, shift
 from stochsched.solvers.decomposed.moves import LONGEST_MOVE, Starts, propose, uniform
 
 # `Walk.totals`
@@ -45,6 +37,7 @@ class Objective(NamedTuple):
     excess_price: Floats  # [period, risk]
     penalised: Flags  # [period]
     alone: Floats  # [period, outage]: the cost of being out when nothing else is
+    surrogate: Surrogate  # stands in for the memo, unless it is empty
 
 
 class Walk(NamedTuple):
@@ -106,37 +99,23 @@ def new_walk(periods: int, outages: int, rule_rows: int, seed: int) -> Walk:
 
 
 @inlined
-def period_cost(memo: Memo, period: int, key: int, out: Flags) -> float:
-    entry = entry_for(memo.slots, memo.rows, memo.counters, key)
-    if memo.rows[entry, STAMP] != memo.counters[WEIGHTS_STAMP]:
-        fill_cost(memo, entry, period, out[period])
-    return memo.rows[entry, COST]
+def period_cost(memo: Memo, objective: Objective, period: int, key: int, out: Flags) -> float:
+    if len(objective.surrogate.state):
+        return estimate_cost(objective.surrogate, period)
+    return exact_cost(memo, period, key, out)
 
 
 @inlined
 def period_penalty(memo: Memo, objective: Objective, period: int, key: int, out: Flags) -> float:
     if not objective.penalised[period]:
         return 0.0
-    entry = entry_for(memo.slots, memo.rows, memo.counters, key)
-    if memo.rows[entry, HAS_RISKS] == 0:
-        fill_risks(memo, entry, period, out[period])
+    entry = -1 if len(objective.surrogate.state) else entry_with_risks(memo, period, key, out)
     penalty = 0.0
     for risk in range(RISKS):
-        excess = memo.rows[entry, risk] - objective.ceiling[period, risk]
-        penalty += objective.excess_price[period, risk] * max(excess, 0.0)
+        if objective.ceiling[period, risk] < np.inf:
+            value = estimate_risk(objective.surrogate, period, risk) if entry < 0 else memo.rows[entry, risk]
+            penalty += objective.excess_price[period, risk] * max(value - objective.ceiling[period, risk], 0.0)
     return penalty
-
-
-@kernel
-def lone_costs(memo: Memo, out: Flags, idle: Floats, alone: Floats) -> None:
-    """Each period's cost with nothing out, and what each outage adds to it. `out` must be clear."""
-    for period in range(out.shape[0]):
-        idle[period] = period_cost(memo, period, memo.period_key[period], out)
-        for outage in range(out.shape[1]):
-            out[period, outage] = True
-            key = memo.period_key[period] + memo.outage_key[outage]
-            alone[period, outage] = period_cost(memo, period, key, out) - idle[period]
-            out[period, outage] = False
 
 
 @inlined
@@ -151,7 +130,7 @@ def use_rules(usage: Usage, used: Floats, option: int, sign: int) -> float:
     return change
 
 
-@kernel
+@inner
 def place(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk) -> None:
     """Work out the walk's state from its choice."""
     periods = len(walk.key)
@@ -164,13 +143,13 @@ def place(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: 
     for row in range(len(walk.used)):
         breach += max(walk.used[row] - usage.limit[row], 0.0)
     for period in range(periods):
-        walk.key[period] = memo.period_key[period]
         for outage in range(len(walk.choice)):
             option = walk.choice[outage]
             walk.out[period, outage] = (period - starts.start[option]) % periods < starts.length[option]
-            if walk.out[period, outage]:
-                walk.key[period] += memo.outage_key[outage]
-        walk.cost[period] = period_cost(memo, period, walk.key[period], walk.out)
+        walk.key[period] = state_key(memo, period, walk.out)
+        if len(objective.surrogate.state):
+            set_state(objective.surrogate, period, walk.out)
+        walk.cost[period] = period_cost(memo, objective, period, walk.key[period], walk.out)
         walk.penalty[period] = period_penalty(memo, objective, period, walk.key[period], walk.out)
         value += walk.cost[period] + walk.penalty[period]
     walk.totals[VALUE], walk.totals[BREACH] = value, breach
@@ -190,6 +169,8 @@ def flip(starts: Starts, memo: Memo, objective: Objective, walk: Walk, outage: i
         walk.removes[t] |= sign < 0
         walk.key[t] += sign * memo.outage_key[outage]
         walk.guess[t] += sign * objective.alone[t, outage]
+        if len(objective.surrogate.state):
+            shift(objective.surrogate, t, outage, float(sign))
     return touched
 
 
@@ -203,7 +184,7 @@ def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, 
         if walk.key[t] == walk.old_key[t]:
             continue
         if walk.removes[t]:
-            walk.new_cost[t] = period_cost(memo, t, walk.key[t], walk.out)
+            walk.new_cost[t] = period_cost(memo, objective, t, walk.key[t], walk.out)
             change += walk.new_cost[t] - walk.cost[t] - walk.penalty[t]
         else:
             # An outage costs at least as much among others as it does alone, so this is optimistic.
@@ -213,7 +194,7 @@ def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, 
         if change > most:
             return np.inf
         if not walk.removes[t]:
-            walk.new_cost[t] = period_cost(memo, t, walk.key[t], walk.out)
+            walk.new_cost[t] = period_cost(memo, objective, t, walk.key[t], walk.out)
             change += walk.new_cost[t] - walk.cost[t] - walk.guess[t]
     for index in range(touched):
         t = walk.touched[index]
@@ -275,7 +256,7 @@ def anneal(
     """Walk on from `walk.choice` while the temperature falls, keeping the best schedule in `walk.best`."""
     place(starts, usage, memo, objective, walk)
     totals = walk.totals
-    temperature, cooling, lawful = hot, (cold / hot) ** (1 / moves), 0
+    temperature, cooling, lawful = hot, (cold / hot) ** (1 / max(moves, 1)), 0
     for step in range(1, moves + 1):
         temperature *= cooling
         size = propose(starts, walk.choice, walk.random, walk.move)

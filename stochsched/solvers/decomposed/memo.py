@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inlined, kernel
+from stochsched.compiled import inlined, inner, kernel
 from stochsched.evaluation.convolution import (
     BACKUP_MWH,
     FIGURES,
@@ -122,7 +122,7 @@ def entry_for(slots: Ints, rows: Floats, counters: Ints, key: int) -> int:
     return entry
 
 
-@kernel
+@inlined
 def take_out(memo: Memo, period: int, out: Flags) -> None:
     for unit in range(len(memo.available_mw)):
         memo.available_mw[unit] = memo.capacity_mw[period, unit]
@@ -132,7 +132,7 @@ def take_out(memo: Memo, period: int, out: Flags) -> None:
             memo.available_mw[unit] = max(memo.available_mw[unit] - memo.lost_mw[outage], 0.0)
 
 
-@kernel
+@inner
 def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
     """Bring an entry's cost up to the current weights, evaluating it first if it is blank."""
     row = memo.rows[entry]
@@ -160,8 +160,46 @@ def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
     row[STAMP] = memo.counters[WEIGHTS_STAMP]
 
 
-@kernel
+@inner
 def fill_risks(memo: Memo, entry: int, period: int, out: Flags) -> None:
     take_out(memo, period, out)
     period_risks(memo.fleet, memo.risk_grid, period, memo.available_mw, memo.tables, memo.rows[entry])
     memo.rows[entry, HAS_RISKS] = 1.0
+
+
+@inlined
+def exact_cost(memo: Memo, period: int, key: int, out: Flags) -> float:
+    entry = entry_for(memo.slots, memo.rows, memo.counters, key)
+    if memo.rows[entry, STAMP] != memo.counters[WEIGHTS_STAMP]:
+        fill_cost(memo, entry, period, out[period])
+    return memo.rows[entry, COST]
+
+
+@inlined
+def entry_with_risks(memo: Memo, period: int, key: int, out: Flags) -> int:
+    entry = entry_for(memo.slots, memo.rows, memo.counters, key)
+    if memo.rows[entry, HAS_RISKS] == 0:
+        fill_risks(memo, entry, period, out[period])
+    return entry
+
+
+@inlined
+def state_key(memo: Memo, period: int, out: Flags) -> int:
+    key = memo.period_key[period]
+    for outage in range(out.shape[1]):
+        if out[period, outage]:
+            key += memo.outage_key[outage]
+    return key
+
+
+@kernel
+def exact_margins(memo: Memo, out: Flags, costs: Floats, margins: Floats) -> None:
+    """Each period's cost, and for as many outages as `margins` has columns, the cost of being out."""
+    for period in range(out.shape[0]):
+        key = state_key(memo, period, out)
+        costs[period] = exact_cost(memo, period, key, out)
+        for outage in range(margins.shape[1]):
+            sign = -1 if out[period, outage] else 1
+            out[period, outage] = sign > 0
+            flipped = exact_cost(memo, period, key + sign * memo.outage_key[outage], out)
+            margins[period, outage], out[period, outage] = sign * (flipped - costs[period]), sign < 0

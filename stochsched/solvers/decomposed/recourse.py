@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import kernel
+from stochsched.compiled import inner
 from stochsched.evaluation.load import Curves, shortfall_mwh
 from stochsched.evaluation.system import System
 from stochsched.model.scenarios import Scenarios
@@ -56,7 +56,7 @@ def empty_plan(units: int) -> Plan:
     return Plan(floats[0], floats[1], np.zeros(units, np.int64), floats[2], floats[3], floats[4])
 
 
-@kernel
+@inner
 def make_plan(
     cost_per_mwh: Floats,
     curves: Curves,
@@ -91,7 +91,7 @@ def make_plan(
     return steps, short
 
 
-@kernel
+@inner
 def group_costs(
     cost_per_mwh: Floats,
     curves: Curves,

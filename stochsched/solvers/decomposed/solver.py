@@ -1,30 +1,38 @@
-"""Runs the annealing: how hot, how long and from where."""
+"""Runs the annealing: on what, how hot, how long and from where."""
+
+from itertools import pairwise
 
 import numpy as np
 
-from stochsched.arrays import Floats, Ints
+from stochsched.arrays import Flags, Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
+from stochsched.model.symmetry import count_states, same_effect
 from stochsched.settings import SearchSettings
 from stochsched.solvers.decomposed import annealing
 from stochsched.solvers.decomposed.annealing import BEST_VALUE, BREACH_PRICE, VALUE, Objective
-from stochsched.solvers.decomposed.memo import new_memo, set_weights
+from stochsched.solvers.decomposed.memo import exact_margins, new_memo, set_weights
 from stochsched.solvers.decomposed.moves import index_starts
+from stochsched.solvers.decomposed.surrogate import correct_costs, correct_risks, new_surrogate, no_surrogate
 from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.interface import Penalty, Solution
 
-MOVES_PER_OPTION = 100
+MOVES_PER_OPTION = 60
 FEWEST_MOVES = 5000
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
+MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
 HOT, COLD = 0.5, 0.002
 REHEATS = (0.5, 0.1, 0.25, 0.05)  # taken in turn by solves that start from a schedule
+CORRECTIONS = 3  # of the surrogate, in one cooling
 
 
 class DecomposedSolver:
     """Without `scenarios`, it minimises the expectation over all failure states."""
 
-    def __init__(self, problem: Problem, scenarios: Scenarios | None, load_blocks: int | None, search: SearchSettings, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, scenarios: Scenarios | None, load_blocks: int | None, search: SearchSettings, seed: int
+    ) -> None:
         options = problem.options
         self.problem = problem
         self.restarts = search.restarts
@@ -33,51 +41,84 @@ class DecomposedSolver:
         self.starts = index_starts(options)
         self.usage = annealing.usage_of(problem.rules)
         self.walk = annealing.new_walk(options.periods, len(options.names), len(problem.rules.limit), seed)
+        # The search dwells on states with up to about three times the mean number of units out.
+        crowd = 1 + 3 * options.length[options.first[:-1]].sum() // options.periods
+        states = options.periods * count_states(same_effect(problem, scenarios), int(crowd))
+        self.surrogate = new_surrogate(problem) if states > MOST_STATES else None
         self.solves = 0
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         set_weights(self.memo, weights)
-        objective, idle_cost = self._objective(penalty)
-        walk, scale = self.walk, self._cost_scale(objective)
-        walk.best[:] = any_schedule(self.problem) if start is None else start
-        walk.totals[BEST_VALUE] = self._value(objective, walk.best)
+        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        objective = self._objective(penalty, alone)
+        scale = self._cost_scale(objective)
+        best = any_schedule(self.problem) if start is None else start
+        least = self._value(objective, best)
         heats = [HOT] * self.restarts if start is None else [REHEATS[self.solves % len(REHEATS)]]
         self.solves += 1
-        interrupted = False
         try:
-            for heat in heats if len(walk.best) else ():
-                self._cool(objective, heat * scale, COLD * scale, self.moves)
-                walk.choice[:] = walk.best
-                self._cool(objective, COLD * scale, COLD * scale / 100, self.moves // 10 + 1)
+            for heat in heats if len(best) else ():
+                choice = self._search(objective, best, heat * scale, COLD * scale)
+                value = self._value(objective, choice)
+                # The margin keeps rounding from choosing between equal schedules.
+                if value < least - 1e-12 * abs(least):
+                    best, least = choice, value
         except KeyboardInterrupt:
-            interrupted = True
-        return Solution(walk.best.copy(), self._value(objective, walk.best) - idle_cost, interrupted=interrupted)
+            return Solution(best, least - idle_cost, interrupted=True)
+        return Solution(best, least - idle_cost)
 
-    def _objective(self, penalty: Penalty) -> tuple[Objective, float]:
+    def _search(self, objective: Objective, start: Ints, hot: float, cold: float) -> Ints:
+        if self.surrogate is None:
+            choice = self._cool(objective, start, start, hot, cold, self.moves)
+            return self._cool(objective, choice, choice, cold, cold / 100, self.moves // 10)
+        rough = objective._replace(surrogate=self.surrogate)
+        choice = lawful = start
+        for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
+            self._correct(objective, choice)
+            lawful = self._cool(rough, choice, lawful, high, low, self.moves // CORRECTIONS)
+            choice = self.walk.choice.copy()
+        return self._cool(objective, lawful, lawful, cold / 10, cold / 100, self.moves // 20)
+
+    def _correct(self, objective: Objective, choice: Ints) -> None:
+        assert self.surrogate is not None
+        out = np.ascontiguousarray(self.problem.options.covers[choice].T)
+        correct_costs(self.surrogate, out, self._margins(out)[1], 1.0)
+        if objective.penalised.any():
+            correct_risks(self.surrogate, self.problem, out, self.problem.score(choice).figures.risks)
+
+    def _margins(self, out: Flags) -> tuple[float, Floats]:
+        costs, margins = np.empty(len(out)), np.empty(out.shape)
+        exact_margins(self.memo, out, costs, margins)
+        return float(costs.sum()), margins
+
+    def _objective(self, penalty: Penalty, alone: Floats) -> Objective:
         options, limits = self.problem.options, self.problem.limits
         option_cost = options.cost.copy()
         if penalty.per_outage_period is not None:
-            option_cost += (options.covers * penalty.per_outage_period[options.outage]).sum(axis=1)
-        idle, alone = np.empty(options.periods), np.empty(self.walk.out.shape)
-        annealing.lone_costs(self.memo, np.zeros_like(self.walk.out), idle, alone)
+            option_cost += options.total(penalty.per_outage_period)
         penalised = np.isfinite(limits.per_period).any(axis=1) & (penalty.per_excess_mwh > 0)
         price = penalty.per_excess_mwh * limits.mwh_per_unit
-        return Objective(option_cost, limits.ceiling, price, penalised, alone), float(idle.sum())
+        return Objective(option_cost, limits.ceiling, price, penalised, alone, no_surrogate())
 
     def _cost_scale(self, objective: Objective) -> float:
         options = self.problem.options
-        cost = options.cost + (options.covers * objective.alone.T[options.outage]).sum(axis=1)
-        spreads = [cost[options.of(outage)].std() for outage in range(len(options.names))]
-        return float(np.mean(spreads or [0])) + 1e-3 * float(np.abs(cost).mean() if len(cost) else 0) + 1e-9
+        if not options.names:
+            return 1.0
+        cost = options.cost + options.total(objective.alone.T)
+        spread = np.mean([cost[options.of(outage)].std() for outage in range(len(options.names))])
+        return float(spread + 1e-3 * np.abs(cost).mean() + 1e-9)
 
     def _value(self, objective: Objective, choice: Ints) -> float:
         self.walk.choice[:] = choice
-        annealing.place(self.starts, self.usage, self.memo, objective, self.walk)
+        annealing.anneal(self.starts, self.usage, self.memo, objective, self.walk, 1.0, 1.0, 0)
         return float(self.walk.totals[VALUE])
 
-    def _cool(self, objective: Objective, hot: float, cold: float, moves: int) -> None:
-        calls = -(-moves // MOVES_PER_CALL)
-        temperatures = np.geomspace(hot, cold, calls + 1)
-        self.walk.totals[BREACH_PRICE] = 10 * hot
-        for high, low in zip(temperatures[:-1], temperatures[1:], strict=True):
-            annealing.anneal(self.starts, self.usage, self.memo, objective, self.walk, high, low, moves // calls)
+    def _cool(self, objective: Objective, start: Ints, lawful: Ints, hot: float, cold: float, moves: int) -> Ints:
+        """The best schedule that obeys the rules on a walk from `start`, or `lawful` if none beats it."""
+        walk = self.walk
+        walk.totals[BEST_VALUE], walk.totals[BREACH_PRICE] = self._value(objective, lawful), 10 * hot
+        walk.best[:], walk.choice[:] = lawful, start
+        calls = moves // MOVES_PER_CALL + 1
+        for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
+            annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)
+        return walk.best.copy()

@@ -1,0 +1,172 @@
+"""A cheap stand-in for period values, for fleets whose states are too many to remember.
+
+Units of like cost form bands. A period's cost is read from one table for each band, at the capacity of that
+band and the cheaper ones; its risk, from one table at the capacity that the fleet can effectively carry.
+Exact values at the current schedule then correct both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import inlined, kernel
+from stochsched.evaluation.convolution import EENS, RISKS, add_unit
+from stochsched.evaluation.system import System
+from stochsched.model.options import Options
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import clusters, failure_rates
+
+BANDS = 10
+POINTS = 1024
+
+
+class Surrogate(NamedTuple):
+    """Capacities are in table points."""
+
+    band: Ints  # [outage]
+    size: Floats  # [period, outage]: the expected capacity that it takes away
+    carried: Floats  # [period, outage]: the load-carrying capability that it takes away
+    correction: Floats  # [period, outage]: a cost
+    cost_table: Floats  # [period, band, point]
+    risk_table: Floats  # [period, risk, point]
+    idle: Floats  # [period, column]: the state with nothing out
+    risk_offset: Floats  # [period, risk]
+    state: Floats  # [period, column]: each band's capacity, then these two
+
+
+CARRIED, CORRECTION = -2, -1
+
+
+@inlined
+def read(table: Floats, period: int, row: int, at: float) -> float:
+    at = min(max(at, 0.0), table.shape[2] - 1.000001)
+    point = int(at)
+    low = table[period, row, point]
+    return low + (at - point) * (table[period, row, point + 1] - low)
+
+
+@inlined
+def shift(surrogate: Surrogate, period: int, outage: int, sign: float) -> None:
+    """Take an outage's unit out (+1) or put it back (-1)."""
+    surrogate.state[period, surrogate.band[outage]] -= sign * surrogate.size[period, outage]
+    surrogate.state[period, CARRIED] -= sign * surrogate.carried[period, outage]
+    surrogate.state[period, CORRECTION] += sign * surrogate.correction[period, outage]
+
+
+@inlined
+def estimate_cost(surrogate: Surrogate, period: int) -> float:
+    cost, capacity = surrogate.state[period, CORRECTION], 0.0
+    for band in range(surrogate.cost_table.shape[1]):
+        capacity += surrogate.state[period, band]
+        cost += read(surrogate.cost_table, period, band, capacity)
+    return cost
+
+
+@inlined
+def estimate_risk(surrogate: Surrogate, period: int, risk: int) -> float:
+    at = surrogate.state[period, CARRIED] + surrogate.risk_offset[period, risk]
+    return read(surrogate.risk_table, period, risk, at)
+
+
+@inlined
+def set_state(surrogate: Surrogate, period: int, out: Flags) -> None:
+    for column in range(surrogate.state.shape[1]):
+        surrogate.state[period, column] = surrogate.idle[period, column]
+    for outage in range(out.shape[1]):
+        if out[period, outage]:
+            shift(surrogate, period, outage, 1.0)
+
+
+@kernel
+def estimate_margins(surrogate: Surrogate, out: Flags, step: float, margins: Floats) -> None:
+    """[period, outage]: the cost of being out, taken over `step` of the way from where it is."""
+    for period in range(out.shape[0]):
+        set_state(surrogate, period, out)
+        cost = estimate_cost(surrogate, period)
+        for outage in range(out.shape[1]):
+            sign = -step if out[period, outage] else step
+            shift(surrogate, period, outage, sign)
+            margins[period, outage] = (estimate_cost(surrogate, period) - cost) / sign
+            shift(surrogate, period, outage, -sign)
+
+
+def no_surrogate() -> Surrogate:
+    """Of the right type for the compiled search, which sees that it has no periods."""
+    table, matrix = np.zeros((0, 0, 0)), np.zeros((0, 0))
+    return Surrogate(np.zeros(0, np.int64), matrix, matrix, matrix, table, table, matrix, matrix, matrix)
+
+
+def _point_mw(system: System) -> float:
+    return float(system.grid.step_mw * (system.grid.risk.shape[2] - 1) / (POINTS - 1))
+
+
+def _lost_mw(system: System, options: Options) -> Floats:
+    return np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
+
+
+def new_surrogate(problem: Problem) -> Surrogate:
+    system, options, fleet = problem.system, problem.options, problem.system.fleet
+    point_mw, step_mw = _point_mw(system), system.grid.step_mw
+    labels = clusters(fleet.cost_per_mwh[:, None], BANDS)
+    band = np.cumsum(np.diff(labels, prepend=labels[0]) != 0)
+    mean_mw = system.capacity_mw.mean(axis=0)
+    band_cost = np.bincount(band, fleet.cost_per_mwh * mean_mw) / np.maximum(np.bincount(band, mean_mw), 1e-300)
+    rises = np.diff(np.minimum(np.append(band_cost, np.inf), system.virtual_cost[:, None]), axis=1)
+    firm = np.arange(POINTS) * point_mw / step_mw
+    points = np.arange(system.grid.risk.shape[2])
+    coarse = np.array([[np.interp(firm, points, row[::-1]) for row in risks] for risks in system.grid.risk])
+
+    def expect(values: Floats, losses: Floats) -> Floats:
+        return np.convolve(np.pad(values, (len(losses) - 1, 0), "edge"), losses, "valid")
+
+    cost_table = np.empty((system.periods, len(band_cost), POINTS))
+    tables, size, side = system.scratch(), 1, 0
+    tables[0, 0] = 1
+    for number in range(len(band_cost)):
+        for unit in np.flatnonzero(band == number):
+            size, side = add_unit(fleet, unit, mean_mw[unit], step_mw, tables[side], tables[1 - side], size), 1 - side
+        whole, part = np.divmod(np.arange(size) * step_mw / point_mw, 1)
+        both = np.concatenate([whole, whole + 1]).astype(int)
+        losses = np.bincount(both, np.concatenate([tables[side, :size] * (1 - part), tables[side, :size] * part]))
+        cost_table[:, number] = [rise * expect(row, losses) for rise, row in zip(rises[:, number], coarse[:, EENS], strict=True)]
+    capacity = np.add.reduceat(system.capacity_mw, np.flatnonzero(np.diff(band, prepend=-1)), axis=1) / point_mw
+    idle = np.column_stack([capacity, capacity.sum(axis=1), np.zeros(system.periods)])
+    sizes = np.ascontiguousarray(_lost_mw(system, options) * (1 - failure_rates(system)[options.unit]) / point_mw)
+    return Surrogate(
+        band=band[options.unit],
+        size=sizes,
+        carried=sizes.copy(),
+        correction=np.zeros_like(sizes),
+        cost_table=cost_table,
+        risk_table=np.array([[expect(row, losses) for row in risks] for risks in coarse]),
+        idle=idle,
+        risk_offset=np.zeros((system.periods, RISKS)),
+        state=idle.copy(),
+    )
+
+
+def correct_costs(surrogate: Surrogate, out: Flags, margins: Floats, step: float) -> None:
+    """Match the true cost of each outage in each period: over a whole flip (`step` 1), or as a slope."""
+    estimated = np.empty_like(margins)
+    estimate_margins(surrogate, out, step, estimated)
+    surrogate.correction[:] += margins - estimated
+
+
+def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Floats) -> None:
+    """Match each period's true risks, and size each outage by Garver's load-carrying capability."""
+    system, options = problem.system, problem.options
+    lost, rate = _lost_mw(system, options) / _point_mw(system), failure_rates(system)[options.unit]
+    points = np.arange(POINTS)[::-1]
+    for t, tables in enumerate(surrogate.risk_table):
+        known = (risks[t] > tables[:, -1] / 2) & (risks[t] > 0)
+        at = np.array([np.interp(risk, table[::-1], points) for risk, table in zip(risks[t], tables, strict=True)])
+        point = min(int(at[EENS]), POINTS - 2)
+        high, low = tables[EENS, point : point + 2]
+        if high > low > 0:
+            scaled = lost[t] * np.log(high / low)
+            with np.errstate(divide="ignore"):
+                spared = np.logaddexp(np.log1p(-rate), np.log(rate) + scaled)
+            surrogate.carried[t] = lost[t] - spared / np.log(high / low)
+        carried = surrogate.idle[t, CARRIED] - surrogate.carried[t] @ out[t]
+        surrogate.risk_offset[t] = np.where(known, at - carried, 0)
