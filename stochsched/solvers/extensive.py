@@ -1,0 +1,189 @@
+"""The two-stage MILP as one Pyomo model, solved by HiGHS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException
+
+from stochsched.arrays import Floats, Ints
+from stochsched.errors import InfeasibleError
+from stochsched.model.milp import build_model, set_penalty, set_probabilities
+from stochsched.model.milp.first_stage import start_index
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import Scenarios
+from stochsched.settings import MilpSettings
+from stochsched.solvers.feasibility import any_schedule
+from stochsched.solvers.highs import Status
+from stochsched.solvers.interface import Penalty, Solution
+from stochsched.solvers.milp_backend import Point, Program, run, set_start
+from stochsched.solvers.risk_cuts import OutageSet, RiskCuts
+
+OnIncumbent = Callable[[float, Ints], None]
+
+
+class NoIncumbentError(InfeasibleError):
+    """Time ran out before any schedule was found. One may well exist."""
+
+
+class ExtensiveSolver:
+    """`model` is the Pyomo model. Every solve reads it afresh, so constraints may be added at any time.
+
+    `on_incumbent(seconds, choice)` hears of each better schedule, with the time since the solve began.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        scenarios: Scenarios,
+        load_blocks: int | None,
+        milp: MilpSettings,
+        seed: int,
+        on_incumbent: OnIncumbent | None = None,
+    ) -> None:
+        self.problem, self.scenarios, self.milp, self.seed = problem, scenarios, milp, seed
+        self.on_incumbent = on_incumbent
+        self.model = build_model(problem, scenarios, load_blocks)
+        self.cuts = RiskCuts(problem, self.model)
+
+    def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
+        """A start that breaks a constraint is passed over. The model's variables keep the solution."""
+        search = _Search(self, penalty.per_excess_mwh if self.problem.limits.any else 0.0)
+        interrupted = False
+        try:
+            set_probabilities(self.model, self.scenarios.probabilities(weights))
+            set_penalty(self.model, penalty.per_excess_mwh, penalty.per_outage_period)
+            search.run(start)
+        except KeyboardInterrupt:
+            if search.best is None:
+                raise
+            interrupted = True
+        except InfeasibleConstraintException as error:
+            raise _why_infeasible(self.problem) from error
+        best = search.best
+        if best is None:
+            raise NoIncumbentError(
+                f"HiGHS found no schedule within milp.time_limit_s={self.milp.time_limit_s:g}, though one "
+                "may exist. Raise the limit, set milp.warm_start=true, or use solver=decomposed."
+            )
+        best.program.store(best.point)
+        bound = min(search.bound, best.value) if np.isfinite(search.bound) else None
+        return Solution(best.choice, best.value, bound, search.timed_out, interrupted)
+
+
+def _why_infeasible(problem: Problem) -> InfeasibleError:
+    any_schedule(problem)  # raises with the reason, if the rules alone are to blame
+    return InfeasibleError(
+        "No schedule exists: the case's rules can be met, but not with the constraints added to the model."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Incumbent:
+    choice: Ints
+    value: float  # under the true hinge, whatever the cuts charged
+    program: Program
+    point: Point
+
+
+class _Search:
+    """One solve: rounds of HiGHS, with cuts added between them."""
+
+    program: Program
+
+    def __init__(self, solver: ExtensiveSolver, excess_price: float) -> None:
+        self.solver, self.cuts, self.excess_price = solver, solver.cuts, excess_price
+        self.starts = [solver.model.start[index] for index in start_index(solver.problem.options)]
+        self.excess = list(solver.model.excess_mwh.values())
+        self.began = perf_counter()
+        self.best: _Incumbent | None = None
+        self.baseline: float | None = None
+        self.bound, self.timed_out = -np.inf, False
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.solver.milp.time_limit_s - (perf_counter() - self.began), 0.0)
+
+    def run(self, start: Ints | None) -> None:
+        wanted: list[OutageSet] = []
+        if self.excess_price:
+            wanted = self.cuts.singles()
+            if start is not None:
+                wanted += self.cuts.violated(start, np.zeros(len(self.excess)))
+        while True:
+            self.cuts.add(wanted)
+            self._compile()
+            first = None if start is None else self._price(start)
+            wanted = self._branch_and_bound(first)
+            if self.best is None:
+                return
+            self.timed_out |= bool(wanted) and not self.seconds_left
+            if self.timed_out or not wanted:
+                break
+            start = self.best.choice
+        if self.best.point is not first:
+            # HiGHS may stop at a solution whose dispatch is not the cheapest for its schedule.
+            self._price(self.best.choice)
+
+    def _compile(self) -> None:
+        """The cost with no maintenance goes in as an offset, so that gaps are on the cost above it."""
+        model = self.solver.model
+        self.program = Program(model)
+        if self.baseline is None:
+            point = self.program.block_optimum(model.operation, model.available_mw.values())
+            if point is None:
+                raise InfeasibleError("The constraints of model.operation fail even with no maintenance.")
+            self.baseline = point.objective - self.program.offset
+        self.program.offset -= self.baseline
+
+    def _price(self, choice: Ints) -> Point | None:
+        point = self.program.complete(self.starts, np.isin(np.arange(len(self.starts)), choice).astype(float))
+        if point is not None:
+            self._offer(point)
+        return point
+
+    def _branch_and_bound(self, first: Point | None) -> list[OutageSet]:
+        """Returns the sets to cut before the next round, or none if there is no need of one."""
+        solver, seen = self.solver, list[OutageSet]()
+        highs = self.program.load(
+            time_limit=self.seconds_left, mip_rel_gap=solver.milp.gap, random_seed=solver.seed % 2**31
+        )
+        if first is not None:
+            set_start(highs, first)
+
+        def found(point: Point) -> None:
+            self._offer(point)
+            seen.extend(self._violated(point))
+
+        result = run(highs, found, lambda point: bool(self._violated(point)))
+        if result.status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            raise _why_infeasible(solver.problem)
+        if result.status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
+            raise RuntimeError(f"HiGHS stopped with the status '{highs.modelStatusToString(result.status)}'.")
+        self.bound, self.timed_out = max(self.bound, result.bound), result.status == Status.kTimeLimit
+        if result.point is None:
+            return []
+        found(result.point)
+        assert self.best is not None
+        settled = result.status == Status.kOptimal and not self._violated(result.point)
+        close = self.best.value - self.bound <= solver.milp.gap * abs(self.best.value)
+        return [] if settled or close else seen
+
+    def _choice(self, point: Point) -> Ints:
+        return np.flatnonzero(self.program.read(self.starts, point) > 0.5)
+
+    def _violated(self, point: Point) -> list[OutageSet]:
+        if not self.excess_price:
+            return []
+        return self.cuts.violated(self._choice(point), self.program.read(self.excess, point))
+
+    def _offer(self, point: Point) -> None:
+        choice, value, last = self._choice(point), point.objective, self.best
+        if self.excess_price:
+            uncharged_mwh = self.cuts.excess_mwh(choice) - self.program.read(self.excess, point)
+            value += self.excess_price * float(uncharged_mwh.sum())
+        if last is None or value < last.value:
+            self.best = _Incumbent(choice, value, self.program, point)
+            if self.solver.on_incumbent and (last is None or not np.array_equal(choice, last.choice)):
+                self.solver.on_incumbent(perf_counter() - self.began, choice)

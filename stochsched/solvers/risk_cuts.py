@@ -1,0 +1,129 @@
+"""Cuts that hold each period's `excess_mwh` up to its exact value. They hold under any weights and price."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochsched.arrays import Floats, Ints
+from stochsched.evaluation.convolution import EENS, RISKS, period_risks
+from stochsched.model.problem import Problem
+from stochsched.model.symmetry import same_effect
+
+# (kind, k) says that at least k outages of a kind are under way, so that one cut serves identical units.
+Member = tuple[int, int]
+OutageSet = frozenset[Member]
+
+
+class RiskCuts:
+    """Adds to the block `model.risk`. Periods count from 0 here."""
+
+    def __init__(self, problem: Problem, model: pyo.ConcreteModel) -> None:
+        self.problem, self.model = problem, model
+        options = problem.options
+        self.kind = same_effect(problem)
+        self.outages = [np.flatnonzero(self.kind == kind) for kind in range(self.kind.max(initial=-1) + 1)]
+        whole = options.lost_mw >= problem.system.capacity_mw.max(axis=0)[options.unit]
+        self.whole_units = bool(whole.all()) and len(set(options.unit.tolist())) == len(options.unit)
+        model.risk = pyo.Block()
+        model.risk.at_least = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
+        model.risk.counting = pyo.ConstraintList()
+        model.risk.cuts = pyo.ConstraintList()
+        self._risks: dict[tuple[int, OutageSet], Floats] = {}
+        self._priced: set[tuple[int, OutageSet]] = set()
+
+    def excess_mwh(self, choice: Ints) -> Floats:
+        """[period], exactly."""
+        return np.array([self._excess_mwh(t, out) for t, out in enumerate(self._sets(choice))])
+
+    def violated(self, choice: Ints, charged_mwh: Floats) -> list[OutageSet]:
+        """The sets of outages for which a solution was charged too little."""
+        return [
+            out
+            for t, out in enumerate(self._sets(choice))
+            if (t, out) not in self._priced and self._excess_mwh(t, out) > max(charged_mwh[t], 0) * (1 + 1e-9)
+        ]
+
+    def singles(self) -> list[OutageSet]:
+        return [frozenset({(kind, 1)}) for kind in range(len(self.outages))]
+
+    def add(self, sets: list[OutageSet]) -> None:
+        """Cut each set, and a minimal part of it, in every period where it breaks a limit."""
+        for out in dict.fromkeys(sets):
+            for t in range(self.problem.system.periods):
+                if self._excess_mwh(t, out) > 0:
+                    self._cut(t, out)
+                    self._cut(t, self._minimal(t, out))
+
+    def _cut(self, t: int, out: OutageSet) -> None:
+        if (t, out) in self._priced:
+            return
+        self._priced.add((t, out))
+        excess_mwh, excess = self._excess_mwh(t, out), self.model.excess_mwh[t + 1]
+        limit_mwh = float(self.problem.limits.ceiling[t, EENS])
+        over_mwh = self._eens_mwh(t, out) - limit_mwh if self.whole_units else 0.0
+        if over_mwh > 0:
+            self.model.risk.cuts.add(excess >= over_mwh + sum(self._eens_changes(t, out)))
+        if over_mwh < excess_mwh:
+            # Risk only grows as more units go out.
+            back = sum(1 - self._is_out(t, member) for member in self._tops(out))
+            self.model.risk.cuts.add(excess >= excess_mwh * (1 - back))
+
+    def _eens_changes(self, t: int, out: OutageSet) -> Iterator[Any]:
+        """EENS is supermodular: an outage adds more to it the more units are out already.
+
+        So a unit's return saves at most what it would from `out`, and a further outage adds at least what it
+        would alone.
+        """
+        for kind, count in self._tops(out):
+            saved_mwh = self._eens_mwh(t, out) - self._eens_mwh(t, out - {(kind, count)})
+            for k in range(1, count + 1):
+                yield -saved_mwh * (1 - self._is_out(t, (kind, k)))
+        for kind, outages in enumerate(self.outages):
+            added_mwh = self._eens_mwh(t, frozenset({(kind, 1)})) - self._eens_mwh(t, frozenset())
+            # A sum over twins needs no counting variables.
+            further = sum(self.model.out[self.problem.options.names[o], t + 1] for o in outages)
+            yield added_mwh * (further - sum(self._is_out(t, m) for m in sorted(out) if m[0] == kind))
+
+    def _minimal(self, t: int, out: OutageSet) -> OutageSet:
+        """Put units back for as long as a limit stays broken, keeping as much of the excess as possible."""
+        smaller = max((out - {top} for top in self._tops(out)), key=lambda s: self._excess_mwh(t, s))
+        return self._minimal(t, smaller) if smaller and self._excess_mwh(t, smaller) > 0 else out
+
+    def _is_out(self, t: int, member: Member) -> Any:
+        kind, count = member
+        risk, names = self.model.risk, [self.problem.options.names[o] for o in self.outages[kind]]
+        if len(names) == 1:
+            return self.model.out[names[0], t + 1]
+        if (names[0], 1, t + 1) not in risk.at_least:
+            steps = [risk.at_least[names[0], k + 1, t + 1] for k in range(len(names))]
+            risk.counting.add(sum(steps) == sum(self.model.out[name, t + 1] for name in names))
+            for k in range(1, len(steps)):
+                risk.counting.add(steps[k] <= steps[k - 1])
+        return risk.at_least[names[0], count, t + 1]
+
+    @staticmethod
+    def _tops(out: OutageSet) -> list[Member]:
+        return [(kind, k) for kind, k in sorted(out) if (kind, k + 1) not in out]
+
+    def _sets(self, choice: Ints) -> Iterator[OutageSet]:
+        for under_way in self.problem.options.covers[choice].T:
+            counts = np.bincount(self.kind[under_way]).tolist()
+            yield frozenset((kind, k + 1) for kind, count in enumerate(counts) for k in range(count))
+
+    def _excess_mwh(self, t: int, out: OutageSet) -> float:
+        return float(self.problem.limits.excess_mwh(self._risks_of(t, out))[t])
+
+    def _eens_mwh(self, t: int, out: OutageSet) -> float:
+        return float(self._risks_of(t, out)[EENS])
+
+    def _risks_of(self, t: int, out: OutageSet) -> Floats:
+        if (t, out) not in self._risks:
+            system, options = self.problem.system, self.problem.options
+            outages = np.array([self.outages[kind][k - 1] for kind, k in sorted(out)], np.int64)
+            available_mw, risks = system.capacity_mw[t].copy(), np.empty(RISKS)
+            np.subtract.at(available_mw, options.unit[outages], options.lost_mw[outages])
+            period_risks(system.fleet, system.grid, t, np.maximum(available_mw, 0), system.scratch(), risks)
+            self._risks[t, out] = risks
+        return self._risks[t, out]
