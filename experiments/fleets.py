@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from stochsched.case import Case, load_case
+from stochsched import Case, evaluate, load_case
 
 
 def unlike_fleet(units: int = 32, seed: int = 0, spread: float = 0.1) -> Case:
     """RTS units, repeated to the wanted number, with capacity, outage rate and cost each moved by up to ±10%.
 
-    Load and n grow with the fleet. So do the EENS limits, which keeps them the same share of energy.
+    Load, n and the EENS limits grow with the fleet. A draw that is less reliable than RTS with no maintenance
+    has its limits loosened by the same factor, since they could not be met otherwise.
     """
     rts = load_case("rts79")
     random = np.random.default_rng(seed)
@@ -37,4 +38,6 @@ def unlike_fleet(units: int = 32, seed: int = 0, spread: float = 0.1) -> Case:
         )
         for period in rts.periods
     ]
-    return Case(name=f"unlike{units}", units=fleet, periods=periods)
+    case = Case(name=f"unlike{units}", units=fleet, periods=periods)
+    riskier = max(evaluate(case).summary["eens_mwh"] / (scale * evaluate(rts).summary["eens_mwh"]), 1)
+    return case.replace(periods=[p.replace(eens_limit_mwh=p.eens_limit_mwh * riskier) for p in periods])

@@ -29,7 +29,10 @@ def schedule(case: Case, settings: Settings | None = None, *, on_progress: OnPro
     evaluation = evaluate_schedule(problem.system, problem.limits, starts, settings.model.max_simultaneous)
     status, message = _verdict(evaluation)
     if outcome.interrupted:
-        status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
+        status, message = (
+            "interrupted",
+            f"Interrupted: this is the best schedule so far. {message or ''}".strip(),
+        )
     return Result(
         case,
         settings,

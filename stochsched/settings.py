@@ -8,9 +8,7 @@ from stochsched.settings_group import Group
 
 
 class ModelSettings(Group):
-    max_simultaneous: int | None = Field(
-        default=None, ge=0, description="n, in every period; null keeps the case's"
-    )
+    max_simultaneous: int | None = Field(default=None, ge=0, description="n, in every period; null keeps the case's")
     shortage_penalty: float = Field(default=50, ge=0, description="K, paid per MWh of the virtual plant")
     backup_reward: float = Field(default=5, ge=0, description="α, earned per MWh of backup")
     backup_levels: int | None = Field(
@@ -25,39 +23,25 @@ class ModelSettings(Group):
 
 class IsoSettings(Group):
     enabled: bool = Field(default=True, description="false drops every reliability limit")
-    rule: Literal["anticipated", "lagged"] = Field(
-        default="anticipated", description="how the penalty is formed"
-    )
-    eens_limit: float | None = Field(
-        default=None, ge=0, description="MWh in every period; null keeps the case's"
-    )
-    lolp_limit: float | None = Field(
-        default=None, ge=0, le=1, description="in every period; null keeps the case's"
-    )
+    rule: Literal["anticipated", "lagged"] = Field(default="anticipated", description="how the penalty is formed")
+    eens_limit: float | None = Field(default=None, ge=0, description="MWh in every period; null keeps the case's")
+    lolp_limit: float | None = Field(default=None, ge=0, le=1, description="in every period; null keeps the case's")
     max_rounds: int = Field(default=12, ge=1, description="most rounds of solve, check and penalise")
     penalty: float = Field(default=1000, gt=0, description="C in round 2, per MWh over the limit")
-    penalty_growth: float = Field(
-        default=4, ge=1, description="factor on C each round, under the anticipated rule"
-    )
+    penalty_growth: float = Field(default=4, ge=1, description="factor on C each round, under the anticipated rule")
 
 
 class SwarmSettings(Group):
     particles: int = Field(default=8, ge=1, description="size of the swarm")
     steps: int = Field(default=5, ge=1, description="times that each particle is scored in a round")
-    inertia: float = Field(
-        default=0.7, ge=0, description="w, the share of its velocity that a particle keeps"
-    )
+    inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
     cognitive: float = Field(default=1.5, ge=0, description="c1, the pull to a particle's own best")
     social: float = Field(default=1.5, ge=0, description="c2, the pull to the swarm's best")
 
 
 class SearchSettings(Group):
-    moves: int | None = Field(
-        default=None, ge=1, description="annealing moves per solve; null scales with the fleet"
-    )
-    restarts: int = Field(
-        default=4, ge=1, description="independent runs in a solve that has no schedule to start from"
-    )
+    moves: int | None = Field(default=None, ge=1, description="annealing moves per solve; null scales with the fleet")
+    restarts: int = Field(default=4, ge=1, description="independent runs in a solve that has no schedule to start from")
 
 
 class MilpSettings(Group):
@@ -72,9 +56,7 @@ class Settings(Group):
     method: Literal["swarm", "nominal"] | None = Field(
         default=None, description="null is swarm, or nominal for a Pyomo solver"
     )
-    solver: Literal["decomposed", "extensive"] = Field(
-        default="decomposed", description="solves the two-stage MILP"
-    )
+    solver: Literal["decomposed", "extensive"] = Field(default="decomposed", description="solves the two-stage MILP")
     scenarios: Literal["contingency", "all"] | None = Field(default=None, description="null is contingency")
     seed: int = Field(default=0, ge=0, description="the same seed and inputs give the same schedule")
     model: ModelSettings = ModelSettings()

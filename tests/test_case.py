@@ -80,9 +80,7 @@ def test_unusual_but_legal_values():
 
 
 def test_digest_follows_the_data_alone():
-    same = CASE.replace(
-        name="x", about="y", notes=["z"], units=[UNIT.replace(capacity_mw=100.0, min_mw=-0.0)]
-    )
+    same = CASE.replace(name="x", about="y", notes=["z"], units=[UNIT.replace(capacity_mw=100.0, min_mw=-0.0)])
     assert same.digest == CASE.digest
     assert CASE.replace(units=[UNIT.replace(capacity_mw=100 + 1e-12)]).digest != CASE.digest
 

@@ -93,9 +93,7 @@ def test_any_case_reads_back_the_same(tmp_path):
         name="odd",
         about="Sources\n\nAssumed: ±5%",
         units=[Unit(name=n, owner=n, capacity_mw=1.234, forced_outage_rate=rng.random() ** 9) for n in names],
-        periods=[
-            Period(load_mw=[rng.random(), 1.234], hours=[0.5, 1], max_simultaneous=n) for n in (0, None)
-        ],
+        periods=[Period(load_mw=[rng.random(), 1.234], hours=[0.5, 1], max_simultaneous=n) for n in (0, None)],
     )
     for case in (odd, load_case("rts79")):
         write_case(case, tmp_path / case.name)

@@ -17,7 +17,7 @@ from stochsched.model.milp import build_model
 from stochsched.model.problem import build_problem
 from stochsched.model.scenarios import contingency
 from stochsched.settings import MilpSettings, Settings
-from stochsched.solvers import extensive, milp_backend
+from stochsched.solvers import extensive, highs, milp_backend
 from stochsched.solvers.extensive import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty
 
@@ -63,9 +63,7 @@ def test_honours_factors_and_failures_that_vary_by_period(seed):
         price_factor=random.choice([0.1, 2], scenarios.load_factor.shape),
     )
     solver, weights = ExtensiveSolver(problem, scenarios, None, MilpSettings(gap=0), 0), scenarios.weights()
-    assert_best(
-        solver.solve(weights, Penalty(), None), choices, objectives(problem, scenarios, weights, choices)
-    )
+    assert_best(solver.solve(weights, Penalty(), None), choices, objectives(problem, scenarios, weights, choices))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -76,9 +74,7 @@ def test_with_every_level_it_is_the_exact_model(seed):
     assert_best(solver.solve(scenarios.weights(), Penalty(), None), choices, values)
 
 
-@pytest.mark.parametrize(
-    "iso", [{"eens_limit": 100}, {"lolp_limit": 0.3}, {"eens_limit": 60, "lolp_limit": 0.2}]
-)
+@pytest.mark.parametrize("iso", [{"eens_limit": 100}, {"lolp_limit": 0.3}, {"eens_limit": 60, "lolp_limit": 0.2}])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_hinge_is_on_exact_risks(seed, iso):
     problem, scenarios, solver = prepare(random_case(seed, 4, 5, twins=seed % 2), levels=0, iso=iso)
@@ -118,7 +114,7 @@ def test_the_shared_schedule_costs_more_than_foresight():
 
     def cost(subset):
         program = milp_backend.Program(build_model(problem, scenarios, None, subset))
-        return milp_backend.run(program.load()).point.objective
+        return highs.run(program.load()).point.objective
 
     assert (cost([0]), cost([1]), cost(None)) == approx((2000, 2000, 2000 + 0.5 * 100 * 40))
 
@@ -126,7 +122,7 @@ def test_the_shared_schedule_costs_more_than_foresight():
 def test_highs_takes_the_start_and_a_time_limit_returns_it(monkeypatch):
     problem, scenarios, solver = prepare(random_case(2, 6, 6), time_limit_s=1e-9)
     weights, start, runs = scenarios.weights(), next(every_choice(problem)), []
-    monkeypatch.setattr(extensive, "run", lambda *args: runs.append(milp_backend.run(*args)) or runs[-1])
+    monkeypatch.setattr(extensive, "run", lambda *args: runs.append(highs.run(*args)) or runs[-1])
     solution = solver.solve(weights, Penalty(), start)
     (value,) = objectives(problem, scenarios, weights, [start])
     assert solution.timed_out and (solution.choice == start).all()
@@ -180,9 +176,7 @@ def test_users_can_add_constraints_and_fix_variables():
     model.start["G2", 2].fix(1)
     banned = problem.options.covers[:, schedule(free)["G1"] - 1]
     choices = [c for c in every_choice(problem) if not banned[c[0]] and schedule(c)["G2"] == 2]
-    assert_best(
-        solver.solve(weights, Penalty(), free), choices, objectives(problem, scenarios, weights, choices)
-    )
+    assert_best(solver.solve(weights, Penalty(), free), choices, objectives(problem, scenarios, weights, choices))
     model.impossible = pyo.Constraint(expr=model.out["G2", 2] == 0)
     with pytest.raises(InfeasibleError, match="constraints added"):
         solver.solve(weights, Penalty(), None)
@@ -190,8 +184,6 @@ def test_users_can_add_constraints_and_fix_variables():
 
 def test_impossible_rules_get_their_reason():
     case = random_case(0)
-    _, scenarios, solver = prepare(
-        case.replace(periods=[p.replace(max_simultaneous=0) for p in case.periods])
-    )
+    _, scenarios, solver = prepare(case.replace(periods=[p.replace(max_simultaneous=0) for p in case.periods]))
     with pytest.raises(InfeasibleError, match="unit-periods"):
         solver.solve(scenarios.weights(), Penalty(), None)

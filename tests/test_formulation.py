@@ -15,7 +15,8 @@ from stochsched.model.milp import build_model, set_probabilities
 from stochsched.model.problem import build_problem
 from stochsched.model.scenarios import contingency
 from stochsched.settings import Settings
-from stochsched.solvers.milp_backend import Program, run
+from stochsched.solvers.highs import run
+from stochsched.solvers.milp_backend import Program
 
 
 def unit(name, mw, cost, rate=0.0, periods=0, **more):
@@ -60,9 +61,7 @@ def test_an_outage_is_unbroken_and_inside_its_window():
     assert pyo.value(model.cost) == approx(170 * 10 + 60 * 20)
 
 
-@pytest.mark.parametrize(
-    ("allowed", "cost"), [(2, 10 * 30 + 100 * 10 + 50 * 20), (1, 10 * 20 + 1000 + 50 * 30)]
-)
+@pytest.mark.parametrize(("allowed", "cost"), [(2, 10 * 30 + 100 * 10 + 50 * 20), (1, 10 * 20 + 1000 + 50 * 30)])
 def test_the_rules_keep_outages_apart(allowed, cost):
     fleet = [unit("A", 100, 10, periods=1), unit("B", 100, 20, periods=1), unit("C", 200, 30)]
     model = solved(problem_of(fleet, [10, 150], max_simultaneous=allowed))

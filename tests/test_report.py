@@ -102,9 +102,7 @@ def test_charts_show_the_hand_worked_figures(pair):
     assert drawn(figure)["With no maintenance"][:, 3] == pytest.approx([0.4, 0.4, 2.5])
     assert drawn(figure)["Over the limit"] == pytest.approx(np.array([[1.6, 1, 2.4, 4]]))
     assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[3]]  # the raised limit
-    steps = {
-        patch.get_label(): list(patch.get_data().values) for patch in plots.capacity(pair).axes[0].patches
-    }
+    steps = {patch.get_label(): list(patch.get_data().values) for patch in plots.capacity(pair).axes[0].patches}
     assert (steps["In service"], steps["Peak load"]) == ([150, 100, 150], [40, 40, 70])
 
 
@@ -127,9 +125,7 @@ def test_no_outages_and_a_lolp_limit(pair, tmp_path):
 
 
 def test_a_long_chart_shows_every_outage_once():
-    units = [
-        Unit(name=f"G{i}", capacity_mw=1, forced_outage_rate=0, maintenance_periods=1) for i in range(70)
-    ]
+    units = [Unit(name=f"G{i}", capacity_mw=1, forced_outage_rate=0, maintenance_periods=1) for i in range(70)]
     result = api.evaluate(Case(units=units, periods=[Period(load_mw=[0])]), {u.name: 1 for u in units})
     assert re.findall(r"<title>(G\d+)\n", page.render_page(result)) == [unit.name for unit in units]
 
@@ -177,9 +173,7 @@ def test_a_case_folder_or_a_file_is_refused(pair, tmp_path):
 @pytest.mark.parametrize("call", [1, 3, 6])
 @pytest.mark.parametrize("method", ["write_bytes", "replace"])
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_a_stopped_write_leaves_no_partial_file(
-    pair, odd, tmp_path, monkeypatch, no_charts, error, method, call
-):
+def test_a_stopped_write_leaves_no_partial_file(pair, odd, tmp_path, monkeypatch, no_charts, error, method, call):
     run, whole = tmp_path / "run", tmp_path / "whole"
     report.write_run(odd, run)
     report.write_run(pair, whole)

@@ -21,9 +21,7 @@ def faults_of(make, **given):
 
 
 def test_every_fault_is_listed_with_its_key_value_and_expectation():
-    assert faults_of(
-        Settings, seed=-1, model={"shortage_penalty": "much"}, iso={"lolp_limit": 2, "rule": "x"}
-    ) == (
+    assert faults_of(Settings, seed=-1, model={"shortage_penalty": "much"}, iso={"lolp_limit": 2, "rule": "x"}) == (
         "seed: found -1, expected a whole number (at least 0)",
         "model.shortage_penalty: found 'much', expected a number (at least 0)",
         "iso.lolp_limit: found 2, expected a number (at least 0 and at most 1), or null",
@@ -72,9 +70,7 @@ def test_an_unknown_key_gets_the_nearest_name(given, meant):
 
 def test_replace_keeps_the_rest_of_a_group_and_checks_the_change():
     first = Settings(model={"shortage_penalty": 80})
-    assert first.replace(model={"backup_reward": 0}) == Settings(
-        model={"shortage_penalty": 80, "backup_reward": 0}
-    )
+    assert first.replace(model={"backup_reward": 0}) == Settings(model={"shortage_penalty": 80, "backup_reward": 0})
     assert first.model.backup_reward == 5
     assert len(faults_of(first.replace, seed=-1, model=3)) == 2
     assert len(faults_of(first.model_copy, update={"seed": -1})) == 1

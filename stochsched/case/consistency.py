@@ -48,8 +48,7 @@ def _outages_fit(units: Sequence[Values], horizon: int) -> Iterator[Fault]:
             yield Fault("maintenance_periods", duration, expected, "units", position)
         elif duration and (unit.get("earliest_start") or 1) > last_start:
             expected = (
-                f"at most {last_start}, so that an outage of {duration} periods "
-                f"ends inside the horizon of {horizon}"
+                f"at most {last_start}, so that an outage of {duration} periods ends inside the horizon of {horizon}"
             )
             yield Fault("earliest_start", unit["earliest_start"], expected, "units", position)
         if (unit.get("requested_start") or 1) > horizon:

@@ -134,12 +134,9 @@ def _find_folder(name_or_path: str | Path, findings: Findings) -> Path:
     if is_folder:
         return path
     if is_file:
-        raise InputError(
-            f"case: found the file {path}, expected the folder that holds units.csv and load.csv"
-        )
+        raise InputError(f"case: found the file {path}, expected the folder that holds units.csv and load.csv")
     raise InputError(
-        f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}"
-        + suggestion(name, bundled)
+        f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}" + suggestion(name, bundled)
     )
 
 
@@ -159,9 +156,7 @@ def _find_files(folder: Path, findings: Findings) -> dict[str, Path]:
         elif (ending == "csv" and (meant := nearest(stem, TABLES, cutoff=0.75))) or (
             (meant := stem) in TABLES and f"{stem}.csv" not in present and path.is_file()
         ):
-            findings.add(
-                f"{path}: not a file of a case (did you mean {meant}.csv?); rename it or move it away"
-            )
+            findings.add(f"{path}: not a file of a case (did you mean {meant}.csv?); rename it or move it away")
         elif path.suffix.casefold() == ".csv" and "schedule" not in stem:
             findings.notes.append(f"{path} is not a table of a case, and was not read")
     for name in REQUIRED:
@@ -190,9 +185,7 @@ def _check_load(load: Rows) -> int | None:
     numbered = [(position, row["period"]) for position, row in enumerate(load.values) if "period" in row]
     for (_, before), (position, period) in pairwise(numbered):
         if period < before:
-            load.report(
-                Fault("period", period, f"{before} or later: rows go in time order", position=position)
-            )
+            load.report(Fault("period", period, f"{before} or later: rows go in time order", position=position))
     if not numbered or len(numbered) < len(load.values):
         return None
     first_rows = {period: position for position, period in reversed(numbered)}
@@ -209,9 +202,7 @@ def _check_periods(periods: Rows, horizon: int | None) -> None:
     positions = {row["period"]: position for position, row in enumerate(periods.values) if "period" in row}
     for period, position in positions.items():
         if period > horizon:
-            periods.report(
-                Fault("period", period, f"a period that has load, 1 to {horizon}", position=position)
-            )
+            periods.report(Fault("period", period, f"a period that has load, 1 to {horizon}", position=position))
     if all("period" in row for row in periods.values):
         for first, last in _gaps(positions, horizon):
             following = positions.get(last + 1)
@@ -230,11 +221,7 @@ def _gaps(periods: Iterable[int], horizon: int) -> Iterator[tuple[int, int]]:
 
 
 def _missing(first: int, last: int) -> str:
-    return (
-        f"period {first}, which is missing"
-        if first == last
-        else f"periods {first} to {last}, which are missing"
-    )
+    return f"period {first}, which is missing" if first == last else f"periods {first} to {last}, which are missing"
 
 
 def _join_periods(load: list[Values], settings: list[Values]) -> list[Values]:

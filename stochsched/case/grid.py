@@ -54,9 +54,7 @@ def read_grid(path: Path, header_score: Callable[[Sequence[str]], int]) -> Grid:
     except (csv.Error, ValueError):
         closed = False
     if not closed:
-        raise InputError(
-            f'{path}, row {len(rows) + 1}: found an opening quote ("), expected a closing one too'
-        )
+        raise InputError(f'{path}, row {len(rows) + 1}: found an opening quote ("), expected a closing one too')
     return Grid(str(path), rows, "." if separator == "," else None)
 
 

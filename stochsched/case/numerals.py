@@ -4,9 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "٪": "%", "’": "'", "٬": "'", "\u200e": "", "\u200f": "", "\u061c": ""}
-)
+_SIGNS = str.maketrans({"−": "-", "–": "-", "٪": "%", "’": "'", "٬": "'", "\u200e": "", "\u200f": "", "\u061c": ""})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # Groups of three, or Indian lakhs and crores, before the decimal mark.
 _GROUPED = {

@@ -52,9 +52,7 @@ class Record(Checked):
     def unknown_fields(cls, given: Mapping[str, Any]) -> list[Fault]:
         fields = cls.model_fields
         expected = f"one of the fields {', '.join(fields)}"
-        return [
-            Fault("", key, expected, hint=suggestion(str(key), fields)) for key in given if key not in fields
-        ]
+        return [Fault("", key, expected, hint=suggestion(str(key), fields)) for key in given if key not in fields]
 
 
 @cache
@@ -88,7 +86,5 @@ def _check_series(column: Column, value: object) -> tuple[tuple[Any, ...], list[
     item_column = Column(column.field, column.kind, column.allowed)
     checked = tuple(map(item_column.check, items))
     return checked, [
-        item._replace(field=f"{column.field}[{i}]")
-        for i, item in enumerate(checked)
-        if isinstance(item, Fault)
+        item._replace(field=f"{column.field}[{i}]") for i, item in enumerate(checked) if isinstance(item, Fault)
     ]

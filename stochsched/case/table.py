@@ -78,9 +78,7 @@ def parse_grid(grid: Grid, table: Table, findings: Findings) -> Rows | None:
     if not any(scores):
         number, cells = filled[0] if filled else (1, [])
         required = ", ".join(heading for heading, column in table.columns.items() if column.required)
-        findings.add(
-            f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected a header with {required}"
-        )
+        findings.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected a header with {required}")
         return None
     top = scores.index(max(scores))
     header_number, header = filled[top]
@@ -88,9 +86,7 @@ def parse_grid(grid: Grid, table: Table, findings: Findings) -> Rows | None:
     body = [(n, cells) for n, cells in filled[top + 1 :] if cells != header and not _is_comment(cells)]
     for number, cells in filled[:top]:
         if sum(map(bool, cells)) >= len(places) and any(readings(cell) for cell in cells):
-            findings.add(
-                f"{grid.source}, row {number}: found data, expected the header first", grid.source, "top"
-            )
+            findings.add(f"{grid.source}, row {number}: found data, expected the header first", grid.source, "top")
     if top:
         findings.notes.append(f"{grid.source}: skipped the text above the header in row {header_number}")
 
@@ -139,9 +135,7 @@ def _match_header(place: str, header: Sequence[str], table: Table, findings: Fin
         heading = table.heading(cell)
         found = f"{place}, column {_letter(index)}: found {shown(cell)}, expected"
         if heading in positions:
-            findings.add(
-                f"{found} each column only once, but this repeats column {_letter(positions[heading])}"
-            )
+            findings.add(f"{found} each column only once, but this repeats column {_letter(positions[heading])}")
         elif heading:
             positions[heading] = index
         elif cell:

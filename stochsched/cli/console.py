@@ -24,9 +24,7 @@ def _wrapped(line: str) -> str:
     """Broken between words only, so that a path can still be copied."""
     width = shutil.get_terminal_size().columns
     indent = " " * (len(line) - len(line.lstrip(" -")))
-    return textwrap.fill(
-        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    return textwrap.fill(line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def _write(stream: TextIO, text: str) -> None:

@@ -45,9 +45,7 @@ def run_job(config: DictConfig, flags: list[str]) -> str:
     complain(f"{label}{heading}: {message}")
     with _holding_ctrl_c() as pressed:
         seed = config.get("seed") if status != "bad_input" else None
-        _record_failure(
-            folder, status=status, message=message, seed=seed, seconds=time.perf_counter() - began
-        )
+        _record_failure(folder, status=status, message=message, seed=seed, seconds=time.perf_counter() - began)
     return "interrupted" if pressed else status
 
 

@@ -48,9 +48,7 @@ def launch(arguments: list[str]) -> int:
         reason = str(error).partition("Config search path:")[0].strip()
         raise InputError(f"{reason}\n{error.__cause__ or ''}".strip()) from None
     except OSError as error:
-        raise InputError(
-            f"{error.filename or error}: cannot be used ({error.strerror}); choose another path"
-        ) from None
+        raise InputError(f"{error.filename or error}: cannot be used ({error.strerror}); choose another path") from None
     if SweepWatcher.current:
         return SweepWatcher.current.conclude(statuses)
     return EXIT_STATUS[statuses[0]] if statuses else 0

@@ -44,9 +44,7 @@ def read_command_line(arguments: list[str]) -> CommandLine:
         override = _parse(text)
         if override is None:
             key, equals, value = text.partition("=")
-            example = (
-                f": for odd letters, quote twice, as in \"{key}='{value}'\"" if equals else ", as in seed=1"
-            )
+            example = f": for odd letters, quote twice, as in \"{key}='{value}'\"" if equals else ", as in seed=1"
             faults.append(f"{text}: cannot be read, expected key=value{example}")
             continue
         key = override.key_or_group

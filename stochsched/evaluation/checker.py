@@ -40,4 +40,5 @@ def _crowded_periods(case: Case, schedule: Mapping[str, int], override: int | No
             if unit.name in schedule and 0 <= number - schedule[unit.name] < unit.maintenance_periods
         ]
         if allowed is not None and len(out) > allowed:
-            yield f"period {number} has {len(out)} units out ({', '.join(out)}); max_simultaneous is {allowed}"
+            names = ", ".join(out[:8]) + (", ..." if len(out) > 8 else "")
+            yield f"period {number} has {len(out)} units out ({names}); max_simultaneous is {allowed}"

@@ -53,9 +53,7 @@ def add_state(source: Floats, target: Floats, size: int, probability: float, los
 
 
 @kernel
-def add_unit(
-    fleet: Fleet, unit: int, mw: float, step_mw: float, source: Floats, target: Floats, size: int
-) -> int:
+def add_unit(fleet: Fleet, unit: int, mw: float, step_mw: float, source: Floats, target: Floats, size: int) -> int:
     """Convolve a unit into the first `size` points of a table of losses. Returns the new size."""
     steps = whole_steps(mw, step_mw)
     rounding = max(steps - mw / step_mw, 0.0)
@@ -91,9 +89,7 @@ def lost_plan_mwh(fleet: Fleet, curves: Curves, period: int, unit: int, below_mw
 
 
 @kernel
-def period_risks(
-    fleet: Fleet, grid: Grid, period: int, available_mw: Floats, tables: Floats, figures: Floats
-) -> None:
+def period_risks(fleet: Fleet, grid: Grid, period: int, available_mw: Floats, tables: Floats, figures: Floats) -> None:
     """Fill in a period's risks alone, which is quicker than all of its figures."""
     tables[0, 0] = 1.0
     size, side, first = 1, 0, grid.risk.shape[2] - 1

@@ -9,7 +9,15 @@ from stochsched.arrays import Floats
 from stochsched.case import Case
 from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
-from stochsched.evaluation.load import Curves, LoadRows, duration_curves, in_blocks, is_hourly, peaks, weight_above
+from stochsched.evaluation.load import (
+    Curves,
+    LoadRows,
+    duration_curves,
+    in_blocks,
+    is_hourly,
+    peaks,
+    weight_above,
+)
 from stochsched.settings import ModelSettings
 
 FEWEST_POINTS = 2048  # when capacities must be split between points
@@ -91,7 +99,7 @@ class System:
                 f"table of {points * self.periods:,.0f} cells, and the limit is {MOST_GRID_CELLS:,}. Check "
                 "that capacities are in MW, round them to 5 or 10 MW, or use longer periods."
             )
-        firm_mw = np.arange(int(points))[::-1] * step_mw
+        firm_mw = np.arange(points, dtype=np.float64)[::-1] * step_mw
         risk = np.empty((self.periods, conv.RISKS, len(firm_mw)))
         for table, rows in zip(risk, load, strict=True):
             table[conv.LOLE_HOURS], table[conv.EENS] = weight_above(rows, firm_mw)

@@ -27,7 +27,12 @@ class Company:
     """Solves the MILP for each particle, and judges the schedule by its exact objective plus the penalty."""
 
     def __init__(
-        self, problem: Problem, scenarios: Scenarios | None, solver: Solver, settings: Settings, report: OnProgress
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        solver: Solver,
+        settings: Settings,
+        report: OnProgress,
     ) -> None:
         self.problem, self.scenarios, self.solver, self.settings = problem, scenarios, solver, settings
         self.report = report

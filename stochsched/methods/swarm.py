@@ -47,7 +47,11 @@ def fly(
         from pyswarms import backend
         from pyswarms.backend.handlers import BoundaryHandler, VelocityHandler
 
-        topology, walls, brakes = backend.topology.Star(), BoundaryHandler("nearest"), VelocityHandler("unmodified")
+        topology, walls, brakes = (
+            backend.topology.Star(),
+            BoundaryHandler("nearest"),
+            VelocityHandler("unmodified"),
+        )
     swarm = backend.Swarm(
         position=position,
         velocity=random.uniform(-reach, reach, position.shape) / 2,

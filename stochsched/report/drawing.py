@@ -42,9 +42,7 @@ def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tu
     """A figure with fixed margins, so that periods line up down the page and no layout pass is needed."""
     figure = Figure(figsize=(WIDTH_IN, height_in))
     width_in, inner_in = WIDTH_IN - left_in - RIGHT_IN, height_in - TOP_IN - BOTTOM_IN
-    axes = figure.add_axes(
-        (left_in / WIDTH_IN, BOTTOM_IN / height_in, width_in / WIDTH_IN, inner_in / height_in)
-    )
+    axes = figure.add_axes((left_in / WIDTH_IN, BOTTOM_IN / height_in, width_in / WIDTH_IN, inner_in / height_in))
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(MUTED)
     axes.tick_params(length=0, pad=5, labelsize=FONT_PT, labelcolor=MUTED)
@@ -63,9 +61,7 @@ def legend(axes: Axes, gap_em: float = 0.3) -> None:
     if count := len(axes.get_legend_handles_labels()[0]):
         spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
         anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
-        axes.legend(
-            loc="lower left", bbox_to_anchor=anchor, ncols=count, frameon=False, fontsize=FONT_PT, **spacing
-        )
+        axes.legend(loc="lower left", bbox_to_anchor=anchor, ncols=count, frameon=False, fontsize=FONT_PT, **spacing)
 
 
 # Matplotlib takes its SVG options from process-wide settings only.

@@ -67,9 +67,7 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
     if windows:
         axes.add_collection(Boxes(windows, facecolor=PALE_BLUE, label="Allowed window", zorder=2))
     if requests:
-        axes.plot(
-            *np.transpose(requests), "D", ms=4.5, mfc="white", mec=INK, label="Requested start", zorder=4
-        )
+        axes.plot(*np.transpose(requests), "D", ms=4.5, mfc="white", mec=INK, label="Requested start", zorder=4)
     if over := [(t - 0.5, t + 0.5, -1, len(units)) for t in result.periods.query("over_limit")["period"]]:
         axes.add_collection(Boxes(over, label="Risk over its limit", alpha=0.4, **_OVER))
     axes.tick_params(labeltop=True)

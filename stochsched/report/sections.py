@@ -57,9 +57,7 @@ def _cell(value: str | float) -> str:
 def outages(result: Result) -> Section:
     count = len(result.outages)
     if not count:
-        return Section(
-            "Outages", "No unit is taken out: these figures are for a horizon with no maintenance."
-        )
+        return Section("Outages", "No unit is taken out: these figures are for a horizon with no maintenance.")
     rows = ceil(count / ceil(count / GANTT_ROWS))
     return Section(
         "Outages",

@@ -15,9 +15,9 @@ from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import MilpSettings
 from stochsched.solvers.feasibility import any_schedule
-from stochsched.solvers.highs import Status
+from stochsched.solvers.highs import Point, Status, run, set_start
 from stochsched.solvers.interface import Penalty, Solution
-from stochsched.solvers.milp_backend import Point, Program, run, set_start
+from stochsched.solvers.milp_backend import Program
 from stochsched.solvers.risk_cuts import OutageSet, RiskCuts
 
 OnIncumbent = Callable[[float, Ints], None]

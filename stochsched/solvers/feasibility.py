@@ -74,9 +74,8 @@ def _solve(problem: Problem, rows: Flags) -> Ints | None:
         np.append(ones, rules.limit[rows]),
         integers=count,
     )
-    if highs.run(model) != highs.Status.kOptimal:
-        return None
-    return np.flatnonzero(np.array(model.getSolution().col_value) > 0.5)
+    point = highs.run(model).point
+    return None if point is None else np.flatnonzero(point.values > 0.5)
 
 
 def _explain(problem: Problem) -> str:
@@ -86,7 +85,7 @@ def _explain(problem: Problem) -> str:
     for row in range(len(kept)):
         kept[row] = False
         kept[row] = _solve(problem, kept) is not None
-    periods = np.isin(np.arange(options.periods), [rules.period[row] for row in np.flatnonzero(kept)])
+    periods = np.array([t in {rules.period[row] for row in np.flatnonzero(kept)} for t in range(options.periods)])
     limits = ", ".join(f"{limit:g}" for limit in np.unique(rules.limit[kept]))
     inside = np.minimum.reduceat(options.covers[:, periods].sum(axis=1), options.first[:-1])
     names = ", ".join(options.names[outage] for outage in np.flatnonzero(inside))

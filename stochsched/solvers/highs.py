@@ -1,4 +1,10 @@
-"""HiGHS on plain arrays, for the models that are solved too often to go through Pyomo."""
+"""HiGHS on plain arrays: silent, on one thread and open to Ctrl-C."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from threading import Event, Thread
+from typing import Any
 
 import highspy
 import numpy as np
@@ -8,27 +14,120 @@ from stochsched.arrays import Floats
 
 Status = highspy.HighsModelStatus
 
+GRACE_S = 0.5  # for HiGHS to notice Ctrl-C
+NEAR_GAP = 0.05  # a search this close to its bound has found the schedules that are worth a cut
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A feasible solution."""
+
+    objective: float
+    values: Floats  # [column]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    status: highspy.HighsModelStatus
+    point: Point | None
+    bound: float
+
+
+def new_highs(**options: float | str) -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.silent()
+    # The first solve fixes the thread count for the process, and more than one hangs a forked child.
+    for name, value in {"threads": 1, **options}.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS refused the option {name}={value}")
+    return highs
+
 
 def new_model(
-    cost: Floats, upper: Floats, matrix: sparse.sparray, row_lower: Floats, row_upper: Floats, integers: int = 0
+    cost: Floats,
+    upper: Floats,
+    matrix: sparse.sparray,
+    row_lower: Floats,
+    row_upper: Floats,
+    integers: int = 0,
 ) -> highspy.Highs:
     """Minimise over columns in [0, upper], of which the first `integers` are whole."""
-    model = highspy.Highs()
-    model.silent()
-    # The first solve fixes the thread count for the process, and more than one hangs a forked child.
-    model.setOptionValue("threads", 1)
-    model.addRows(len(row_lower), row_lower, row_upper, 0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
-    add_columns(model, cost, upper, matrix)
-    model.changeColsIntegrality(integers, np.arange(integers, dtype=np.int32), np.ones(integers, np.uint8))
-    return model
+    highs, none = new_highs(), np.zeros(0, np.int32)
+    highs.addRows(len(row_lower), row_lower, row_upper, 0, none, none, np.zeros(0))
+    add_columns(highs, cost, upper, matrix)
+    highs.changeColsIntegrality(integers, np.arange(integers, dtype=np.int32), np.ones(integers, np.uint8))
+    return highs
 
 
-def add_columns(model: highspy.Highs, cost: Floats, upper: Floats, matrix: sparse.sparray) -> None:
+def add_columns(highs: highspy.Highs, cost: Floats, upper: Floats, matrix: sparse.sparray) -> None:
     columns = sparse.csc_array(matrix, dtype=float)
-    model.addCols(len(cost), cost, np.zeros(len(cost)), upper, columns.nnz, columns.indptr[:-1], columns.indices, columns.data)
+    lower = np.zeros(len(cost))
+    highs.addCols(len(cost), cost, lower, upper, columns.nnz, columns.indptr[:-1], columns.indices, columns.data)
 
 
-def run(model: highspy.Highs) -> highspy.HighsModelStatus:
-    """Solve. Ctrl-C stops the solver at its next check, and is then raised here."""
-    model.run()
-    return model.getModelStatus()
+def set_start(highs: highspy.Highs, point: Point) -> None:
+    solution = highspy.HighsSolution()
+    solution.col_value, solution.value_valid = point.values.tolist(), True
+    highs.setSolution(solution)
+
+
+def run(
+    highs: highspy.Highs,
+    on_point: Callable[[Point], None] | None = None,
+    is_suspect: Callable[[Point], bool] | None = None,
+) -> Run:
+    """Solve, passing each improving solution to `on_point`. Stop early if a near-optimal one is suspect.
+
+    HiGHS can go a long time between its checks, so it runs in a thread and Ctrl-C need not wait for it.
+    """
+    points: SimpleQueue[Point | None] = SimpleQueue()
+    cancelled, suspect = Event(), False
+
+    def improved(event: Any) -> None:
+        nonlocal suspect
+        if not cancelled.is_set():
+            point = Point(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
+            # Judged in the solver's thread, so that where it stops does not depend on timing.
+            suspect = is_suspect is not None and is_suspect(point)
+            points.put(point)
+
+    def check(event: Any) -> None:
+        if cancelled.is_set() or (suspect and event.data_out.mip_gap <= NEAR_GAP):
+            event.interrupt()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            points.put(None)
+
+    highs.cbMipImprovingSolution.subscribe(improved)
+    highs.cbMipInterrupt.subscribe(check)
+    worker = Thread(target=work, daemon=True)
+    worker.start()
+    try:
+        while (point := _next(points)) is not None:
+            if on_point is not None:
+                on_point(point)
+    finally:
+        cancelled.set()
+        worker.join(GRACE_S)
+    return _result(highs)
+
+
+def _next(points: SimpleQueue[Point | None]) -> Point | None:
+    """Wait in short spells, since a signal does not end a wait on every platform."""
+    while True:
+        try:
+            return points.get(timeout=0.1)
+        except Empty:
+            continue
+
+
+def _result(highs: highspy.Highs) -> Run:
+    status, info, point = highs.getModelStatus(), highs.getInfo(), None
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        point = Point(info.objective_function_value, np.array(highs.getSolution().col_value))
+    if info.mip_node_count >= 0:
+        return Run(status, point, info.mip_dual_bound)
+    return Run(status, point, info.objective_function_value if status == Status.kOptimal else -np.inf)

@@ -1,12 +1,9 @@
-"""A Pyomo model as arrays in HiGHS, solved silently and open to Ctrl-C.
+"""A Pyomo model as arrays in HiGHS.
 
 Pyomo's own HiGHS interfaces offer no callbacks, and capture the process's output while they run.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from queue import Empty, SimpleQueue
-from threading import Event, Thread
+from collections.abc import Iterable
 from typing import Any
 
 import highspy
@@ -16,25 +13,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from scipy import sparse
 
 from stochsched.arrays import Floats, Ints
-from stochsched.solvers.highs import Status
-
-GRACE_S = 0.5  # for HiGHS to notice Ctrl-C
-NEAR_GAP = 0.05  # a search this close to its bound has found the schedules that are worth a cut
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A feasible solution."""
-
-    objective: float
-    values: Floats  # [column]
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    status: highspy.HighsModelStatus
-    point: Point | None
-    bound: float
+from stochsched.solvers.highs import Point, new_highs, run
 
 
 class Program:
@@ -67,12 +46,7 @@ class Program:
             variable.set_value(value, skip_validation=True)
 
     def load(self, **options: float) -> highspy.Highs:
-        highs = highspy.Highs()
-        highs.silent()
-        # The first solve fixes the thread count for the process, and more than one hangs a forked child.
-        for name, value in {"threads": 1, **options}.items():
-            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise ValueError(f"HiGHS refused the option {name}={value}")
+        highs = new_highs(**options)
         matrix = self.matrix
         highs.addVars(len(self.cost), self.lower, self.upper)
         every = np.arange(len(self.cost), dtype=np.int32)
@@ -110,71 +84,3 @@ class Program:
         pinned = pinned[pinned >= 0].astype(np.int32)
         highs.changeColsBounds(len(pinned), pinned, self.upper[pinned], self.upper[pinned])
         return run(highs).point
-
-
-def set_start(highs: highspy.Highs, point: Point) -> None:
-    solution = highspy.HighsSolution()
-    solution.col_value, solution.value_valid = point.values.tolist(), True
-    highs.setSolution(solution)
-
-
-def run(
-    highs: highspy.Highs,
-    on_point: Callable[[Point], None] | None = None,
-    is_suspect: Callable[[Point], bool] | None = None,
-) -> Run:
-    """Solve, passing each improving solution to `on_point`. Stop early if a near-optimal one is suspect.
-
-    HiGHS can go a long time between its checks, so it runs in a thread and Ctrl-C need not wait for it.
-    """
-    points: SimpleQueue[Point | None] = SimpleQueue()
-    cancelled, suspect = Event(), False
-
-    def improved(event: Any) -> None:
-        nonlocal suspect
-        if not cancelled.is_set():
-            point = Point(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
-            # Judged in the solver's thread, so that where it stops does not depend on timing.
-            suspect = is_suspect is not None and is_suspect(point)
-            points.put(point)
-
-    def check(event: Any) -> None:
-        if cancelled.is_set() or (suspect and event.data_out.mip_gap <= NEAR_GAP):
-            event.interrupt()
-
-    def work() -> None:
-        try:
-            highs.run()
-        finally:
-            points.put(None)
-
-    highs.cbMipImprovingSolution.subscribe(improved)
-    highs.cbMipInterrupt.subscribe(check)
-    worker = Thread(target=work, daemon=True)
-    worker.start()
-    try:
-        while (point := _next(points)) is not None:
-            if on_point is not None:
-                on_point(point)
-    finally:
-        cancelled.set()
-        worker.join(GRACE_S)
-    return _result(highs)
-
-
-def _next(points: SimpleQueue[Point | None]) -> Point | None:
-    """Wait in short spells, since a signal does not end a wait on every platform."""
-    while True:
-        try:
-            return points.get(timeout=0.1)
-        except Empty:
-            continue
-
-
-def _result(highs: highspy.Highs) -> Run:
-    status, info, point = highs.getModelStatus(), highs.getInfo(), None
-    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        point = Point(info.objective_function_value, np.array(highs.getSolution().col_value))
-    if info.mip_node_count >= 0:
-        return Run(status, point, info.mip_dual_bound)
-    return Run(status, point, info.objective_function_value if status == Status.kOptimal else -np.inf)

@@ -25,10 +25,7 @@ def starts(model: pyo.Block, problem: Problem) -> None:
     model.start = pyo.Var(index, domain=pyo.Binary)
     model.one_start = pyo.Constraint(
         model.outages,
-        rule={
-            name: sum(model.start[index[k]] for k in options.of(o)) == 1
-            for o, name in enumerate(options.names)
-        },
+        rule={name: sum(model.start[index[k]] for k in options.of(o)) == 1 for o, name in enumerate(options.names)},
     )
 
 

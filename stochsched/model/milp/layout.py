@@ -106,9 +106,7 @@ def _by_factors(scenarios: Scenarios, subset: Sequence[int], t: int) -> dict[int
     return groups
 
 
-def _refuse_if_large(
-    system: System, scenarios: Scenarios, subset: Sequence[int], rows: list[int], tiers: int
-) -> None:
+def _refuse_if_large(system: System, scenarios: Scenarios, subset: Sequence[int], rows: list[int], tiers: int) -> None:
     units = len(system.units)
     size = sum(rows) * len(subset) * (tiers + 1) + 3 * units * system.periods
     if system.backup_reward and size <= MOST_VARIABLES:

@@ -109,9 +109,7 @@ def backup_limits(block: pyo.Block, layout: Layout) -> None:
     block.backup = pyo.Var(list(room), domain=pyo.NonNegativeReals)
     block.backup_limit = constraints((index, block.backup[index] <= mw) for index, mw in room.items())
     # Given the balance, this is Σ b ≤ Σ failed q.
-    block.replacement = constraints(
-        (at, block.virtual[at] >= block.plan_virtual[m.index]) for m, _, at in calls
-    )
+    block.replacement = constraints((at, block.virtual[at] >= block.plan_virtual[m.index]) for m, _, at in calls)
 
 
 def backup_balance(block: pyo.Block, layout: Layout) -> None:

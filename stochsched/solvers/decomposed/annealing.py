@@ -1,7 +1,8 @@
 """Simulated annealing over starts.
 
 Rules may be broken on the way, at a price that adapts, because tight crews leave no path between good
-schedules otherwise. Only schedules that obey them are kept.
+schedules otherwise. Only schedules that obey them are kept. For the same reason, the walk feels only as much
+of the ISO's penalty as it takes to keep it within the limits half of the time.
 """
 
 from typing import NamedTuple
@@ -13,11 +14,11 @@ from stochsched.compiled import inlined, inner, kernel
 from stochsched.evaluation.convolution import RISKS
 from stochsched.model.rules import SLACK, Rules
 from stochsched.solvers.decomposed.memo import Memo, entry_with_risks, exact_cost, state_key
-from stochsched.solvers.decomposed.surrogate import Surrogate, estimate_cost, estimate_risk, set_state, shift
 from stochsched.solvers.decomposed.moves import LONGEST_MOVE, Starts, propose, uniform
+from stochsched.solvers.decomposed.surrogate import Surrogate, estimate_cost, estimate_risk, set_state, shift
 
 # `Walk.totals`
-VALUE, BEST_VALUE, BREACH, BREACH_PRICE = range(4)
+VALUE, BEST_VALUE, BREACH, BREACH_PRICE, PENALTY, PENALTY_SHARE = range(6)
 ADAPT_EVERY = 200  # moves
 MOST_BREACH = 3.5  # in outages; moves that go further are not worth evaluating
 
@@ -38,6 +39,7 @@ class Objective(NamedTuple):
     penalised: Flags  # [period]
     alone: Floats  # [period, outage]: the cost of being out when nothing else is
     surrogate: Surrogate  # stands in for the memo, unless it is empty
+    close_call: float  # an estimated risk within this factor of its limit is worked out exactly
 
 
 class Walk(NamedTuple):
@@ -80,7 +82,7 @@ def new_walk(periods: int, outages: int, rule_rows: int, seed: int) -> Walk:
     return Walk(
         choice=np.zeros(outages, np.int64),
         best=np.zeros(outages, np.int64),
-        totals=np.zeros(4),
+        totals=np.zeros(6),
         random=np.random.default_rng(seed).integers(2**62, size=1),
         out=np.zeros((periods, outages), bool),
         key=np.zeros(periods, np.int64),
@@ -109,12 +111,15 @@ def period_cost(memo: Memo, objective: Objective, period: int, key: int, out: Fl
 def period_penalty(memo: Memo, objective: Objective, period: int, key: int, out: Flags) -> float:
     if not objective.penalised[period]:
         return 0.0
-    entry = -1 if len(objective.surrogate.state) else entry_with_risks(memo, period, key, out)
     penalty = 0.0
     for risk in range(RISKS):
-        if objective.ceiling[period, risk] < np.inf:
-            value = estimate_risk(objective.surrogate, period, risk) if entry < 0 else memo.rows[entry, risk]
-            penalty += objective.excess_price[period, risk] * max(value - objective.ceiling[period, risk], 0.0)
+        ceiling = objective.ceiling[period, risk]
+        if ceiling == np.inf:
+            continue
+        value = estimate_risk(objective.surrogate, period, risk) if len(objective.surrogate.state) else -1.0
+        if value < 0 or ceiling / objective.close_call < value < ceiling * objective.close_call:
+            value = memo.rows[entry_with_risks(memo, period, key, out), risk]
+        penalty += objective.excess_price[period, risk] * max(value - ceiling, 0.0)
     return penalty
 
 
@@ -136,7 +141,7 @@ def place(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: 
     periods = len(walk.key)
     for row in range(len(walk.used)):
         walk.used[row] = 0.0
-    value, breach = 0.0, 0.0
+    value, breach, penalty = 0.0, 0.0, 0.0
     for outage in range(len(walk.choice)):
         use_rules(usage, walk.used, walk.choice[outage], 1)
         value += objective.option_cost[walk.choice[outage]]
@@ -151,8 +156,8 @@ def place(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: 
             set_state(objective.surrogate, period, walk.out)
         walk.cost[period] = period_cost(memo, objective, period, walk.key[period], walk.out)
         walk.penalty[period] = period_penalty(memo, objective, period, walk.key[period], walk.out)
-        value += walk.cost[period] + walk.penalty[period]
-    walk.totals[VALUE], walk.totals[BREACH] = value, breach
+        value, penalty = value + walk.cost[period], penalty + walk.penalty[period]
+    walk.totals[VALUE], walk.totals[BREACH], walk.totals[PENALTY] = value + penalty, breach, penalty
 
 
 @inlined
@@ -177,7 +182,7 @@ def flip(starts: Starts, memo: Memo, objective: Objective, walk: Walk, outage: i
 @inlined
 def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, most: float) -> float:
     """The change over the touched periods, or infinity as soon as it is plainly above `most`."""
-    change = 0.0
+    change, share = 0.0, walk.totals[PENALTY_SHARE]
     for index in range(touched):
         t = walk.touched[index]
         walk.new_cost[t], walk.new_penalty[t] = walk.cost[t], walk.penalty[t]
@@ -185,7 +190,7 @@ def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, 
             continue
         if walk.removes[t]:
             walk.new_cost[t] = period_cost(memo, objective, t, walk.key[t], walk.out)
-            change += walk.new_cost[t] - walk.cost[t] - walk.penalty[t]
+            change += walk.new_cost[t] - walk.cost[t] - share * walk.penalty[t]
         else:
             # An outage costs at least as much among others as it does alone, so this is optimistic.
             change += walk.guess[t]
@@ -202,12 +207,14 @@ def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, 
             return np.inf
         if walk.key[t] != walk.old_key[t]:
             walk.new_penalty[t] = period_penalty(memo, objective, t, walk.key[t], walk.out)
-            change += walk.new_penalty[t] - (0.0 if walk.removes[t] else walk.penalty[t])
+            change += share * (walk.new_penalty[t] - (0.0 if walk.removes[t] else walk.penalty[t]))
     return change
 
 
 @inlined
-def try_move(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk, size: int, most: float) -> None:
+def try_move(
+    starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk, size: int, most: float
+) -> None:
     """Make the move in `walk.move` if it adds no more than `most` to the value and the price of breaches."""
     move, choice, totals = walk.move, walk.choice, walk.totals
     breach, change = 0.0, 0.0
@@ -221,13 +228,18 @@ def try_move(starts: Starts, usage: Usage, memo: Memo, objective: Objective, wal
         for step in range(size):
             touched = flip(starts, memo, objective, walk, move[step, 0], choice[move[step, 0]], touched)
             touched = flip(starts, memo, objective, walk, move[step, 0], move[step, 1], touched)
-        change += change_in_value(memo, objective, walk, touched, most - change)
-        if change <= most:
+        if change + change_in_value(memo, objective, walk, touched, most - change) <= most:
             for step in range(size):
                 choice[move[step, 0]] = move[step, 1]
             for index in range(touched):
                 t = walk.touched[index]
-                walk.cost[t], walk.penalty[t], walk.is_touched[t] = walk.new_cost[t], walk.new_penalty[t], False
+                change += walk.new_cost[t] - walk.cost[t] + walk.new_penalty[t] - walk.penalty[t]
+                totals[PENALTY] += walk.new_penalty[t] - walk.penalty[t]
+                walk.cost[t], walk.penalty[t], walk.is_touched[t] = (
+                    walk.new_cost[t],
+                    walk.new_penalty[t],
+                    False,
+                )
             totals[VALUE] += change
             totals[BREACH] += breach
             return
@@ -251,17 +263,25 @@ def obeys(usage: Usage, walk: Walk) -> bool:
 
 @kernel
 def anneal(
-    starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk, hot: float, cold: float, moves: int
+    starts: Starts,
+    usage: Usage,
+    memo: Memo,
+    objective: Objective,
+    walk: Walk,
+    hot: float,
+    cold: float,
+    moves: int,
 ) -> None:
     """Walk on from `walk.choice` while the temperature falls, keeping the best schedule in `walk.best`."""
     place(starts, usage, memo, objective, walk)
     totals = walk.totals
-    temperature, cooling, lawful = hot, (cold / hot) ** (1 / max(moves, 1)), 0
+    temperature, cooling, lawful, safe = hot, (cold / hot) ** (1 / max(moves, 1)), 0, 0
     for step in range(1, moves + 1):
         temperature *= cooling
         size = propose(starts, walk.choice, walk.random, walk.move)
         if size > 0:
             try_move(starts, usage, memo, objective, walk, size, -temperature * np.log(1 - uniform(walk.random)))
+        safe += totals[PENALTY] * totals[PENALTY_SHARE] < 0.01 * temperature
         if totals[BREACH] < 1e-7:
             lawful += 1
             # The margin keeps rounding from choosing between equal schedules.
@@ -272,3 +292,5 @@ def anneal(
         if step % ADAPT_EVERY == 0:
             price = totals[BREACH_PRICE] * (1.2 if 2 * lawful < ADAPT_EVERY else 1 / 1.2)
             totals[BREACH_PRICE], lawful = min(max(price, temperature), 1e30), 0
+            share = totals[PENALTY_SHARE] * (1.2 if 2 * safe < ADAPT_EVERY else 1 / 1.2)
+            totals[PENALTY_SHARE], safe = min(max(share, 1e-9), 1.0), 0

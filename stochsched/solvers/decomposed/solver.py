@@ -10,7 +10,7 @@ from stochsched.model.scenarios import Scenarios
 from stochsched.model.symmetry import count_states, same_effect
 from stochsched.settings import SearchSettings
 from stochsched.solvers.decomposed import annealing
-from stochsched.solvers.decomposed.annealing import BEST_VALUE, BREACH_PRICE, VALUE, Objective
+from stochsched.solvers.decomposed.annealing import BEST_VALUE, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.decomposed.memo import exact_margins, new_memo, set_weights
 from stochsched.solvers.decomposed.moves import index_starts
 from stochsched.solvers.decomposed.surrogate import correct_costs, correct_risks, new_surrogate, no_surrogate
@@ -22,8 +22,8 @@ FEWEST_MOVES = 5000
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
-HOT, COLD = 0.5, 0.002
-REHEATS = (0.5, 0.1, 0.25, 0.05)  # taken in turn by solves that start from a schedule
+HOT, COLD = 2.0, 0.01
+REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
 CORRECTIONS = 3  # of the surrogate, in one cooling
 
 
@@ -31,7 +31,12 @@ class DecomposedSolver:
     """Without `scenarios`, it minimises the expectation over all failure states."""
 
     def __init__(
-        self, problem: Problem, scenarios: Scenarios | None, load_blocks: int | None, search: SearchSettings, seed: int
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        load_blocks: int | None,
+        search: SearchSettings,
+        seed: int,
     ) -> None:
         options = problem.options
         self.problem = problem
@@ -67,6 +72,12 @@ class DecomposedSolver:
             return Solution(best, least - idle_cost, interrupted=True)
         return Solution(best, least - idle_cost)
 
+    def value(self, weights: Floats, choice: Ints) -> float:
+        """The scenario model's objective for a given schedule, with no penalty."""
+        set_weights(self.memo, weights)
+        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        return self._value(self._objective(Penalty(), alone), choice) - idle_cost
+
     def _search(self, objective: Objective, start: Ints, hot: float, cold: float) -> Ints:
         if self.surrogate is None:
             choice = self._cool(objective, start, start, hot, cold, self.moves)
@@ -96,9 +107,9 @@ class DecomposedSolver:
         option_cost = options.cost.copy()
         if penalty.per_outage_period is not None:
             option_cost += options.total(penalty.per_outage_period)
-        penalised = np.isfinite(limits.per_period).any(axis=1) & (penalty.per_excess_mwh > 0)
+        penalised = (limits.per_period.min(axis=1) < np.inf) & (penalty.per_excess_mwh > 0)
         price = penalty.per_excess_mwh * limits.mwh_per_unit
-        return Objective(option_cost, limits.ceiling, price, penalised, alone, no_surrogate())
+        return Objective(option_cost, limits.ceiling, price, penalised, alone, no_surrogate(), 2.0)
 
     def _cost_scale(self, objective: Objective) -> float:
         options = self.problem.options
@@ -118,6 +129,7 @@ class DecomposedSolver:
         walk = self.walk
         walk.totals[BEST_VALUE], walk.totals[BREACH_PRICE] = self._value(objective, lawful), 10 * hot
         walk.best[:], walk.choice[:] = lawful, start
+        walk.totals[PENALTY_SHARE] = 1.0
         calls = moves // MOVES_PER_CALL + 1
         for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
             annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)

@@ -5,7 +5,7 @@ band and the cheaper ones; its risk, from one table at the capacity that the fle
 Exact values at the current schedule then correct both.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,12 +124,17 @@ def new_surrogate(problem: Problem) -> Surrogate:
     tables, size, side = system.scratch(), 1, 0
     tables[0, 0] = 1
     for number in range(len(band_cost)):
-        for unit in np.flatnonzero(band == number):
-            size, side = add_unit(fleet, unit, mean_mw[unit], step_mw, tables[side], tables[1 - side], size), 1 - side
+        for unit in np.flatnonzero(band == number).tolist():
+            size, side = (
+                add_unit(fleet, unit, mean_mw[unit], step_mw, tables[side], tables[1 - side], size),
+                1 - side,
+            )
         whole, part = np.divmod(np.arange(size) * step_mw / point_mw, 1)
         both = np.concatenate([whole, whole + 1]).astype(int)
-        losses = np.bincount(both, np.concatenate([tables[side, :size] * (1 - part), tables[side, :size] * part]))
-        cost_table[:, number] = [rise * expect(row, losses) for rise, row in zip(rises[:, number], coarse[:, EENS], strict=True)]
+        losses: Any = np.bincount(both, np.concatenate([tables[side, :size] * (1 - part), tables[side, :size] * part]))
+        cost_table[:, number] = [
+            rise * expect(row, losses) for rise, row in zip(rises[:, number], coarse[:, EENS], strict=True)
+        ]
     capacity = np.add.reduceat(system.capacity_mw, np.flatnonzero(np.diff(band, prepend=-1)), axis=1) / point_mw
     idle = np.column_stack([capacity, capacity.sum(axis=1), np.zeros(system.periods)])
     sizes = np.ascontiguousarray(_lost_mw(system, options) * (1 - failure_rates(system)[options.unit]) / point_mw)
