@@ -12,9 +12,9 @@ task: schedule  # schedule or evaluate
 case: rts79  # a bundled case's name, or a folder's path
 schedule: null  # the file that task=evaluate scores; null scores no maintenance
 
-method: null  # swarm or nominal; null is swarm, or nominal for a Pyomo solver
-solver: decomposed  # decomposed or extensive
-scenarios: null  # contingency or all; null is contingency
+method: null  # null is swarm, or nominal for a Pyomo solver
+solver: decomposed  # solves the two-stage MILP
+scenarios: null  # null is contingency
 seed: 0  # the same seed and inputs give the same schedule
 
 hydra:

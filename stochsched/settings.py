@@ -8,6 +8,8 @@ from stochsched.settings_group import Group
 
 
 class ModelSettings(Group):
+    """The two-stage model."""
+
     max_simultaneous: int | None = Field(default=None, ge=0, description="n, in every period; null keeps the case's")
     shortage_penalty: float = Field(default=50, ge=0, description="K, paid per MWh of the virtual plant")
     backup_reward: float = Field(default=5, ge=0, description="α, earned per MWh of backup")
@@ -22,6 +24,8 @@ class ModelSettings(Group):
 
 
 class IsoSettings(Group):
+    """The system operator's reliability limits, and the loop that enforces them."""
+
     enabled: bool = Field(default=True, description="false drops every reliability limit")
     rule: Literal["anticipated", "lagged"] = Field(default="anticipated", description="how the penalty is formed")
     eens_limit: float | None = Field(default=None, ge=0, description="MWh in every period; null keeps the case's")
@@ -32,6 +36,8 @@ class IsoSettings(Group):
 
 
 class SwarmSettings(Group):
+    """The particle swarm over backup probabilities."""
+
     particles: int = Field(default=8, ge=1, description="size of the swarm")
     steps: int = Field(default=5, ge=1, description="times that each particle is scored in a round")
     inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
@@ -40,11 +46,15 @@ class SwarmSettings(Group):
 
 
 class SearchSettings(Group):
+    """The decomposed solver's annealing."""
+
     moves: int | None = Field(default=None, ge=1, description="annealing moves per solve; null scales with the fleet")
-    restarts: int = Field(default=4, ge=1, description="independent runs in a solve that has no schedule to start from")
+    restarts: int = Field(default=6, ge=1, description="independent runs in a solve that has no schedule to start from")
 
 
 class MilpSettings(Group):
+    """The solvers that use the Pyomo model."""
+
     time_limit_s: float = Field(default=60, gt=0, description="for each solve of the Pyomo model")
     gap: float = Field(default=1e-4, ge=0, lt=1, description="relative gap at which a solve stops")
     warm_start: bool = Field(default=True, description="start from the decomposed solver's schedule")

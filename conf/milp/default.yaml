@@ -1,4 +1,4 @@
-# The Pyomo model in HiGHS (solver=extensive).
+# The solvers that use the Pyomo model.
 
 # for each solve of the Pyomo model
 time_limit_s: 60

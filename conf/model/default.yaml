@@ -1,4 +1,4 @@
-# The two-stage model: its prices, its scenarios and its load.
+# The two-stage model.
 
 # n, in every period; null keeps the case's
 max_simultaneous: null

@@ -1,4 +1,4 @@
-# The particle swarm over backup probabilities (method=swarm).
+# The particle swarm over backup probabilities.
 
 # size of the swarm
 particles: 8

@@ -17,7 +17,7 @@ from stochsched.solvers.decomposed.surrogate import correct_costs, correct_risks
 from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.interface import Penalty, Solution
 
-MOVES_PER_OPTION = 60
+MOVES_PER_OPTION = 30
 FEWEST_MOVES = 5000
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
