@@ -26,30 +26,18 @@ if TYPE_CHECKING:
     )
     from stochsched.methods.result import Progress, Result
     from stochsched.report import write_run
-    from stochsched.settings import (
-        IsoSettings,
-        MilpSettings,
-        ModelSettings,
-        SearchSettings,
-        Settings,
-        SwarmSettings,
-    )
+    from stochsched.settings import Settings
 
 __all__ = [
     "Bus",
     "Case",
     "InfeasibleError",
     "InputError",
-    "IsoSettings",
     "Line",
-    "MilpSettings",
-    "ModelSettings",
     "Period",
     "Progress",
     "Result",
-    "SearchSettings",
     "Settings",
-    "SwarmSettings",
     "Unit",
     "__version__",
     "bundled_cases",
@@ -67,8 +55,7 @@ _EXPORTS = {
     "case": "Bus Case Line Period Unit bundled_cases load_case read_schedule write_case",
     "methods.result": "Progress Result",
     "report": "write_run",
-    "settings": "IsoSettings MilpSettings ModelSettings SearchSettings Settings SwarmSettings",
-}
+    "settings": "IsoSettings MilpSettings ModelSettings SearchSettings Settings}
 
 if not TYPE_CHECKING:  # or type checkers would accept any name
 

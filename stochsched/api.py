@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 from stochsched.case import Case, check_schedule_input
 from stochsched.evaluation.evaluator import Evaluation, evaluate_schedule
-from stochsched.evaluation.limits import limits_for, name_periods
-from stochsched.evaluation.system import System
+from stochsched.evaluation.limits import name_periods
+from stochsched.methods.analysis import run_analyses
 from stochsched.methods.defaults import resolve, unused_in_evaluation
-from stochsched.methods.result import OnProgress, Result, Status
-from stochsched.model.problem import build_problem
+from stochsched.methods.result import Findings, OnProgress, Outcome, Result, Status
+from stochsched.model.problem import Problem, build_problem
 from stochsched.settings import Settings
 
 
@@ -19,45 +20,69 @@ def schedule(case: Case, settings: Settings | None = None, *, on_progress: OnPro
     Raises `InfeasibleError` if none obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
     result holds the best schedule found and its `status` says so.
     """
-    from stochsched.methods.two_stage import run_two_stage  # evaluating needs no solver
+    from stochsched.methods.choose import run_method  # evaluating needs no solver
 
-    began = time.perf_counter()
-    settings, notes = resolve(settings or Settings())
+    began, report = time.perf_counter(), on_progress or _silent
+    settings, notes = resolve(settings or Settings(), case)
     problem = build_problem(case, settings)
-    outcome = run_two_stage(problem, settings, on_progress or (lambda progress: None))
+    outcome = _examined(problem, settings, run_method(problem, settings, report), report)
     starts = problem.options.schedule(outcome.choice)
     evaluation = evaluate_schedule(problem.system, problem.limits, starts, settings.model.max_simultaneous)
-    status, message = _verdict(evaluation)
-    if outcome.interrupted:
-        status, message = (
-            "interrupted",
-            f"Interrupted: this is the best schedule so far. {message or ''}".strip(),
-        )
-    return Result(
-        case,
-        settings,
-        status,
-        evaluation,
-        time.perf_counter() - began,
-        message,
-        notes=(*case.notes, *notes, *problem.limits.notes, *outcome.notes),
-        iso_rounds=outcome.iso_rounds,
-        tables=outcome.tables,
-    )
+    return _result(problem, settings, evaluation, outcome, notes, began)
 
 
-def evaluate(case: Case, schedule: Mapping[str, int] | None = None, settings: Settings | None = None) -> Result:
+def evaluate(
+    case: Case,
+    schedule: Mapping[str, int] | None = None,
+    settings: Settings | None = None,
+    *,
+    on_progress: OnProgress | None = None,
+) -> Result:
     """Score a schedule (each unit's first period out, from 1), or the year with no maintenance."""
-    began = time.perf_counter()
-    settings = settings or Settings()
+    began, settings = time.perf_counter(), settings or Settings()
     if schedule is not None:
         check_schedule_input(schedule, case)
-    system = System(case, settings.model)
-    limits = limits_for(system, settings.iso)
-    evaluation = evaluate_schedule(system, limits, schedule, settings.model.max_simultaneous)
+    problem = build_problem(case, settings)
+    evaluation = evaluate_schedule(problem.system, problem.limits, schedule, settings.model.max_simultaneous)
+    outcome = None
+    if schedule is not None and not evaluation.broken_rules:
+        outcome = _examined(problem, settings, Outcome(problem.options.choice(schedule)), on_progress or _silent)
+    return _result(problem, settings, evaluation, outcome, unused_in_evaluation(settings, outcome is not None), began)
+
+
+def _silent(progress: object) -> None:
+    pass
+
+
+def _examined(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
+    """Add the bound and the analyses that the settings ask for."""
+    if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
+        from stochsched.methods.exact import with_bound
+
+        outcome = with_bound(problem, settings, outcome, report)
+    if outcome.interrupted:
+        return outcome
+    findings, interrupted = run_analyses(problem, settings, outcome.choice, report)
+    return replace(outcome, findings=outcome.findings + findings, interrupted=interrupted)
+
+
+def _result(
+    problem: Problem,
+    settings: Settings,
+    evaluation: Evaluation,
+    outcome: Outcome | None,
+    notes: list[str],
+    began: float,
+) -> Result:
     status, message = _verdict(evaluation)
-    notes = (*case.notes, *unused_in_evaluation(settings), *limits.notes)
-    return Result(case, settings, status, evaluation, time.perf_counter() - began, message, notes)
+    if outcome and outcome.infeasible:
+        status, message = "infeasible", outcome.infeasible
+    if outcome and outcome.interrupted:
+        status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
+    case, found = problem.system.case, outcome.findings if outcome else Findings()
+    every_note = (*case.notes, *notes, *problem.limits.notes, *found.notes)
+    seconds = time.perf_counter() - began
+    return Result(case, settings, status, evaluation, seconds, message, every_note, found.figures, found.tables)
 
 
 def _verdict(evaluation: Evaluation) -> tuple[Status, str | None]:

@@ -21,6 +21,10 @@ class ModelSettings(Group):
     load_blocks: int | None = Field(
         default=None, ge=1, description="load blocks per period; null is all rows, or 3 for a Pyomo solver"
     )
+    cvar_weight: float = Field(
+        default=0, ge=0, le=1, description="share of the objective on the CVaR of yearly profit over the histories"
+    )
+    cvar_level: float = Field(default=0.95, gt=0, lt=1, description="CVaR is the mean profit beyond this quantile")
 
 
 class IsoSettings(Group):
@@ -58,19 +62,66 @@ class MilpSettings(Group):
     time_limit_s: float = Field(default=60, gt=0, description="for each solve of the Pyomo model")
     gap: float = Field(default=1e-4, ge=0, lt=1, description="relative gap at which a solve stops")
     warm_start: bool = Field(default=True, description="start from the decomposed solver's schedule")
+    solver: str = Field(default="highs", description="the Pyomo name of any installed MILP solver")
+
+
+class DecompositionSettings(Group):
+    """Progressive hedging and the L-shaped method, under mpi-sppy."""
+
+    max_iterations: int = Field(default=50, ge=1, description="for each solve")
+    rho: float = Field(default=1, gt=0, description="factor on the proximal weights, which follow the outages' costs")
+
+
+class SamplingSettings(Group):
+    """Scenario sets that are drawn at random, or read from files."""
+
+    histories: int = Field(default=100, ge=1, description="yearly histories in scenarios=sampled")
+    folder: str | None = Field(default=None, description="where scenarios=file reads its tables")
+
+
+class ExactSettings(Group):
+    """When the proof of method=exact, or of bound=true, stops."""
+
+    gap: float = Field(default=1e-4, ge=0, lt=1, description="relative gap between the objective and its bound")
+    time_limit_s: float = Field(default=300, gt=0, description="after this, the best schedule and its true gap")
+
+
+class AnalysisSettings(Group):
+    """Further questions about the schedule, answered after it is found or scored."""
+
+    moves: bool = Field(default=True, description="what moving each outage to each other start would cost")
+    relaxations: bool = Field(default=False, description="what one more crew or a looser limit is worth")
+    stochastic_value: bool = Field(
+        default=False, description="the values of the stochastic solution and of perfect information"
+    )
+    profit_histories: int = Field(
+        default=0, ge=0, description="fresh histories for the distribution of yearly profit and its CVaR"
+    )
+    gap_batches: int = Field(
+        default=0, ge=0, description="fresh samples for a confidence interval on the gap of a sampled solution"
+    )
 
 
 class Settings(Group):
     """How to schedule a case. Groups take objects or dicts: `Settings(model={"shortage_penalty": 80})`."""
 
-    method: Literal["swarm", "nominal"] | None = Field(
+    method: Literal["swarm", "nominal", "exact"] | None = Field(
         default=None, description="null is swarm, or nominal for a Pyomo solver"
     )
-    solver: Literal["decomposed", "extensive"] = Field(default="decomposed", description="solves the two-stage MILP")
-    scenarios: Literal["contingency", "all"] | None = Field(default=None, description="null is contingency")
+    solver: Literal["decomposed", "extensive", "ph", "lshaped"] = Field(
+        default="decomposed", description="solves the two-stage MILP"
+    )
+    scenarios: Literal["contingency", "sampled", "file", "all"] | None = Field(
+        default=None, description="null is contingency, or sampled if two levels hold under half of the probability"
+    )
     seed: int = Field(default=0, ge=0, description="the same seed and inputs give the same schedule")
+    bound: bool = Field(default=False, description="also prove how far the schedule can be from the optimum")
     model: ModelSettings = ModelSettings()
     iso: IsoSettings = IsoSettings()
     swarm: SwarmSettings = SwarmSettings()
     search: SearchSettings = SearchSettings()
+    exact: ExactSettings = ExactSettings()
+    sampling: SamplingSettings = SamplingSettings()
     milp: MilpSettings = MilpSettings()
+    decomposition: DecompositionSettings = DecompositionSettings()
+    analysis: AnalysisSettings = AnalysisSettings()

@@ -7,9 +7,10 @@ import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from stochsched import InputError, IsoSettings, Settings
+from stochsched import InputError, Settings
 from stochsched.cli.launch import CONF
 from stochsched.cli.request import COMMAND_KEYS
+from stochsched.settings import IsoSettings
 
 DOC = Path(__file__).parents[1] / "docs" / "settings.md"
 

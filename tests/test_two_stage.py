@@ -23,7 +23,8 @@ def test_default_run_on_rts_is_near_the_optimum():
     assert result.status == "ok"
     assert 8_819_355 <= result.summary["outage_cost"] <= 1.001 * 8_819_356
     assert (
-        len(result.tables["swarm"]) == result.iso_rounds * result.settings.swarm.particles * result.settings.swarm.steps
+        len(result.tables["swarm"])
+        == result.summary["iso_rounds"] * result.settings.swarm.particles * result.settings.swarm.steps
     )
 
 
@@ -41,7 +42,7 @@ def test_the_seed_fixes_the_run():
 def test_the_iso_moves_an_outage(rule, solver):
     settings = Settings(method="swarm", solver=solver, iso={"rule": rule}, swarm={"particles": 2, "steps": 2})
     result = schedule(tempting_case(), settings)
-    assert (result.status, result.schedule, result.iso_rounds) == ("ok", {"A": 2}, 2)
+    assert (result.status, result.schedule, result.summary["iso_rounds"]) == ("ok", {"A": 2}, 2)
     # With A out, EENS is 20, or 15 over. Eq. 19 shares that as 100 MW to 0.2 × 100 MW.
     first = result.tables["iso_units"].query("round == 1")
     assert first.penalty.tolist() == pytest.approx([12_500, 2500], rel=1e-6)
@@ -56,7 +57,7 @@ def test_without_the_iso_the_cheap_period_is_taken():
 @pytest.mark.parametrize(("rule", "rounds", "words"), [("anticipated", 12, "gave up"), ("lagged", 3, "cycles")])
 def test_limits_that_cannot_be_met_still_give_a_schedule(rule, rounds, words):
     result = schedule(tempting_case(), Settings(method="nominal", iso={"rule": rule, "eens_limit": 5}))
-    assert (result.status, result.iso_rounds, result.schedule) == ("limit_not_met", rounds, {"A": 1})
+    assert (result.status, result.summary["iso_rounds"], result.schedule) == ("limit_not_met", rounds, {"A": 1})
     assert any(words in note for note in result.notes)
 
 

@@ -35,9 +35,9 @@ class Task:
 
 
 def _check_scheduling(settings: Settings) -> None:
-    from stochsched.methods.defaults import resolve
+    from stochsched.methods.defaults import check_together
 
-    resolve(settings)
+    check_together(settings)
 
 
 TASKS = {
@@ -49,7 +49,9 @@ TASKS = {
     ),
     "evaluate": Task(
         "score schedule=FILE exactly, or the horizon with no maintenance",
-        lambda request, report: stochsched.evaluate(request.case, request.schedule, request.settings),
+        lambda request, report: stochsched.evaluate(
+            request.case, request.schedule, request.settings, on_progress=report
+        ),
         reads_schedule=True,
         compiles="evaluation",
     ),

@@ -2,61 +2,126 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from stochsched.case import Case
 from stochsched.errors import InputError
 from stochsched.settings import Settings
 
-PYOMO_SOLVERS = ("extensive",)
+PYOMO_SOLVERS = ("extensive", "ph", "lshaped")
+TWO_STAGE_METHODS = ("swarm", "nominal")
 
 
-def resolve(settings: Settings) -> tuple[Settings, list[str]]:
-    """The settings with no automatic choice left open, and notes for the user."""
-    pyomo = settings.solver in PYOMO_SOLVERS
-    model, notes = settings.model, []
-    scenarios = settings.scenarios or "contingency"
-    method = settings.method or ("nominal" if pyomo else "swarm")
-    levels = model.backup_levels
-    if scenarios == "contingency" and levels is None:
-        levels = 1 if pyomo else 2
-    if scenarios == "all" and pyomo:
-        raise InputError(
+def check_together(settings: Settings) -> None:
+    """Refuse settings that are each sound but contradict each other."""
+    faults = list(_contradictions(settings))
+    if faults:
+        raise InputError(faults)
+
+
+def _contradictions(settings: Settings) -> Iterator[str]:
+    pyomo, scenarios = settings.solver in PYOMO_SOLVERS, settings.scenarios
+    if settings.method == "exact" and (pyomo or scenarios not in (None, "all")):
+        yield (
+            "method=exact solves over all failure states by convolution, so it takes neither a Pyomo solver nor a "
+            "scenario set. Leave out solver= and scenarios=, or use method=nominal bound=true."
+        )
+    elif scenarios == "all" and pyomo:
+        yield (
             f"scenarios=all is found by convolution, which solver={settings.solver} cannot do. Use "
             "solver=decomposed, or scenarios=contingency with model.backup_levels set to the number of units."
         )
-    if method == "swarm" and (scenarios == "all" or levels == 0):
+    if scenarios == "file" and settings.sampling.folder is None:
+        yield "scenarios=file needs sampling.folder=PATH, the folder that holds scenarios.csv."
+    if settings.model.cvar_weight and (settings.method == "exact" or scenarios in ("contingency", "all")):
+        yield "model.cvar_weight needs yearly histories: use scenarios=sampled or file, with method=swarm or nominal."
+    if settings.analysis.gap_batches == 1:
+        yield "analysis.gap_batches: found 1, expected 0, or at least 2 so that the batches have a spread"
+
+
+def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
+    """The settings with no automatic choice left open, and notes for the user."""
+    check_together(settings)
+    pyomo = settings.solver in PYOMO_SOLVERS
+    notes = []
+    method = settings.method or ("nominal" if pyomo else "swarm")
+    scenarios, levels = settings.scenarios, settings.model.backup_levels
+    if scenarios is None:
+        if method not in TWO_STAGE_METHODS:
+            scenarios = "all"
+        elif settings.sampling.folder is not None:
+            scenarios = "file"
+        elif settings.model.cvar_weight or settings.analysis.gap_batches:
+            scenarios = "sampled"
+        elif levels is None and (held := _probability_of_two_failures_at_most(case)) < 0.5:
+            scenarios = "sampled"
+            notes.append(f"Up to two failures hold only {held:.1%} of the probability, so scenarios are sampled.")
+        else:
+            scenarios = "contingency"
+    if scenarios == "contingency" and levels is None:
+        levels = 1 if pyomo else 2
+    if method == "swarm" and (scenarios in ("all", "file") or (scenarios == "contingency" and levels == 0)):
         method = "nominal"
-        why = "scenarios=all" if scenarios == "all" else "model.backup_levels=0"
+        why = "model.backup_levels=0" if scenarios == "contingency" else f"scenarios={scenarios}"
         notes.append(f"With {why} the swarm has no weights to learn, so method=nominal was run.")
-    blocks = model.load_blocks or (3 if pyomo else None)
-    model = model.model_copy(update={"backup_levels": levels, "load_blocks": blocks})
-    resolved = settings.model_copy(update={"method": method, "scenarios": scenarios, "model": model})
-    return resolved, notes + notes_on_unused(settings, dict(_unused(resolved)))
+    model = {"backup_levels": levels, "load_blocks": settings.model.load_blocks or (3 if pyomo else None)}
+    resolved = settings.replace(method=method, scenarios=scenarios, model=model)
+    return resolved, notes + _notes_on_unused(settings, dict(_unused(resolved)))
+
+
+def _probability_of_two_failures_at_most(case: Case) -> float:
+    by_level = np.array([1.0, 0, 0])
+    for unit in case.units:
+        by_level = np.convolve(by_level, [1 - unit.forced_outage_rate, unit.forced_outage_rate])[:3]
+    return float(by_level.sum())
 
 
 def _unused(settings: Settings) -> Iterator[tuple[str, str]]:
     """Keys and groups that this run will not read, each with the reason."""
+    method, solver, scenarios = (f"{key}={getattr(settings, key)}" for key in ("method", "solver", "scenarios"))
     if settings.method != "swarm":
-        yield "swarm", f"method={settings.method}"
+        yield "swarm", method
+    if settings.method not in TWO_STAGE_METHODS:
+        yield from ((key, method) for key in _LOOP_KEYS)
     if settings.scenarios != "contingency":
-        yield "model.backup_levels", f"scenarios={settings.scenarios}"
-    if settings.solver not in PYOMO_SOLVERS:
-        yield "milp", f"solver={settings.solver}"
-    elif not settings.milp.warm_start:
+        yield "model.backup_levels", scenarios
+    if settings.scenarios != "sampled" and not (settings.analysis.stochastic_value or settings.analysis.gap_batches):
+        yield "sampling.histories", scenarios
+    if settings.scenarios != "file":
+        yield "sampling.folder", scenarios
+    if settings.solver not in PYOMO_SOLVERS and not settings.analysis.gap_batches:
+        yield "milp", solver
+    if settings.solver in PYOMO_SOLVERS and not settings.milp.warm_start:
         yield "search", "milp.warm_start=false"
+    if settings.solver not in ("ph", "lshaped"):
+        yield "decomposition", solver
+    if settings.solver == "lshaped":
+        yield "decomposition.rho", solver
     if settings.iso.rule == "lagged":
         yield "iso.penalty_growth", "iso.rule=lagged"
 
 
-def unused_in_evaluation(settings: Settings) -> list[str]:
-    keys = ("method", "solver", "scenarios", "seed", "swarm", "search", "milp")
-    keys_in_groups = ("model.backup_levels", "model.load_blocks", "iso.rule", "iso.max_rounds", "iso.penalty")
-    reasons = dict.fromkeys((*keys, *keys_in_groups, "iso.penalty_growth"), "task=evaluate")
-    return notes_on_unused(settings, reasons)
+_LOOP_KEYS = ("model.load_blocks", "iso.rule", "iso.max_rounds", "iso.penalty", "iso.penalty_growth")
 
 
-def notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
+def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
+    keys = ["method", "solver", "scenarios", "swarm", "decomposition", "model.backup_levels", "model.cvar_weight"]
+    if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
+        keys += ["seed", "search", "milp", "sampling"]
+    reasons = dict.fromkeys((*keys, *_LOOP_KEYS), "task=evaluate")
+    if not analysed:
+        reasons |= dict.fromkeys(("bound", "exact", "analysis"), "no schedule that obeys the rules")
+    return _notes_on_unused(settings, reasons)
+
+
+def _notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
     """A note for each key that the user changed and that is in `reasons`, by itself or by its group."""
     if not settings.iso.enabled:
         reasons = reasons | {"iso": "iso.enabled=false"}
+    if not (settings.method == "exact" or settings.bound or settings.analysis.relaxations):
+        reasons = {"exact": "bound=false"} | reasons
+    if not (settings.model.cvar_weight or settings.analysis.profit_histories):
+        reasons = reasons | {"model.cvar_level": "model.cvar_weight=0"}
     defaults = _flat(Settings())
     changed = [key for key, value in _flat(settings).items() if value != defaults[key] and key != "iso.enabled"]
     found = ((key, reasons.get(key) or reasons.get(key.partition(".")[0])) for key in changed)

@@ -57,14 +57,25 @@ OnProgress = Callable[[Progress], None]
 
 
 @dataclass(frozen=True, eq=False)
+class Findings:
+    """What a method or an analysis adds to a result: keys of the summary, tables by file name, and notes."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(self.figures | other.figures, self.tables | other.tables, self.notes + other.notes)
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """What a method hands back, before the evaluator scores it."""
 
     choice: Ints
+    findings: Findings = field(default_factory=Findings)
     interrupted: bool = False
-    notes: tuple[str, ...] = ()
-    iso_rounds: int | None = None
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    infeasible: str | None = None  # the proof that no schedule meets the limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +93,7 @@ class Result:
     seconds: float
     message: str | None = None
     notes: tuple[str, ...] = ()
-    iso_rounds: int | None = None
-    bound: float | None = None
-    gap: float | None = None
+    figures: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
@@ -110,14 +119,5 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """The flat record that `summary.json` holds."""
-        return (
-            blank_summary(self.status, self.message)
-            | self.evaluation.figures
-            | {
-                "iso_rounds": self.iso_rounds,
-                "bound": self.bound,
-                "gap": self.gap,
-                "seconds": self.seconds,
-                "seed": self.settings.seed,
-            }
-        )
+        run = {"seconds": self.seconds, "seed": self.settings.seed}
+        return blank_summary(self.status, self.message) | self.evaluation.figures | self.figures | run
