@@ -4,6 +4,7 @@ from stochsched.methods.company import Company
 from stochsched.methods.iso import negotiate, round_tables
 from stochsched.methods.result import Findings, OnProgress, Outcome
 from stochsched.model.problem import Problem
+from stochsched.model.sampling import sampled
 from stochsched.model.scenarios import Scenarios, contingency
 from stochsched.settings import Settings
 from stochsched.solvers.choose import build_solver
@@ -14,6 +15,8 @@ def build_scenarios(problem: Problem, settings: Settings) -> Scenarios | None:
     """`None` stands for all failure states."""
     if settings.scenarios == "all":
         return None
+    if settings.scenarios == "sampled":
+        return sampled(problem.system, settings.sampling.histories, settings.seed)
     assert settings.model.backup_levels is not None
     return contingency(problem.system, settings.model.backup_levels)
 

@@ -84,6 +84,32 @@ def count_by_type(failed: Flags, types: Ints) -> Ints:
     return np.stack([failed[..., types == kind].sum(axis=-1) for kind in range(max(types.max(), 0) + 1)], -1)
 
 
+def most_histories(system: System) -> int:
+    """How many yearly histories fit in memory, at a byte for each state and eight for each count or factor."""
+    return min(MOST_SCENARIOS, MOST_CELLS // (system.periods * (len(system.units) + 8 * (MOST_TYPES + 2))))
+
+
+def as_histories(
+    system: System,
+    kind: str,
+    failed: Flags,
+    share: Floats,
+    load_factor: Floats | float = 1.0,
+    price_factor: Floats | float = 1.0,
+) -> Scenarios:
+    """Scenarios that each last the whole horizon. Each is a group of its own, and a particle has one level."""
+    return Scenarios(
+        kind=kind,
+        failed=failed,
+        load_factor=np.broadcast_to(load_factor, failed.shape[:2]),
+        price_factor=np.broadcast_to(price_factor, failed.shape[:2]),
+        share=share,
+        group=np.arange(len(share)),
+        failures=count_by_type(failed, unit_types(system)),
+        level=np.zeros(len(share), np.int64),
+    )
+
+
 def contingency(system: System, levels: int) -> Scenarios:
     """Every scenario with at most `levels` failures."""
     rates, types = failure_rates(system), unit_types(system)
@@ -93,7 +119,8 @@ def contingency(system: System, levels: int) -> Scenarios:
     if count > MOST_SCENARIOS or count * len(rates) > MOST_CELLS:
         raise InputError(
             f"model.backup_levels={levels} on {len(fallible)} units that can fail makes {count:,} scenarios, and "
-            f"the limit is {MOST_SCENARIOS:,}. Use fewer levels, or scenarios=all, which needs no list."
+            f"the limit is {MOST_SCENARIOS:,}. Use fewer levels or scenarios=sampled; or scenarios=all or "
+            "method=exact, which need no list."
         )
     failed = np.zeros((count, len(rates)), bool)
     sets = (units for level in range(levels + 1) for units in combinations(fallible, level))
