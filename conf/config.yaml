@@ -5,7 +5,11 @@ defaults:
   - iso: default
   - swarm: default
   - search: default
+  - exact: default
+  - sampling: default
   - milp: default
+  - decomposition: default
+  - analysis: default
   - override hydra/job_logging: none
 
 task: schedule  # schedule or evaluate
@@ -14,8 +18,9 @@ schedule: null  # the file that task=evaluate scores; null scores no maintenance
 
 method: null  # null is swarm, or nominal for a Pyomo solver
 solver: decomposed  # solves the two-stage MILP
-scenarios: null  # null is contingency
+scenarios: null  # null is contingency, or sampled if two levels hold under half of the probability
 seed: 0  # the same seed and inputs give the same schedule
+bound: false  # also prove how far the schedule can be from the optimum
 
 hydra:
   job:

@@ -55,7 +55,8 @@ _EXPORTS = {
     "case": "Bus Case Line Period Unit bundled_cases load_case read_schedule write_case",
     "methods.result": "Progress Result",
     "report": "write_run",
-    "settings": "IsoSettings MilpSettings ModelSettings SearchSettings Settings}
+    "settings": "Settings",
+}
 
 if not TYPE_CHECKING:  # or type checkers would accept any name
 

@@ -8,3 +8,6 @@ gap: 0.0001
 
 # start from the decomposed solver's schedule
 warm_start: true
+
+# the Pyomo name of any installed MILP solver
+solver: highs

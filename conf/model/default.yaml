@@ -14,3 +14,9 @@ backup_levels: null
 
 # load blocks per period; null is all rows, or 3 for a Pyomo solver
 load_blocks: null
+
+# share of the objective on the CVaR of yearly profit over the histories
+cvar_weight: 0
+
+# CVaR is the mean profit beyond this quantile
+cvar_level: 0.95

@@ -27,10 +27,10 @@ def closing_summary(result: Result, folder: Path, files: list[Path], label: str 
         "Loss of load (LOLE)": lole,
         "Periods over limit": _over_limit(result),
     }
-    if result.iso_rounds:
-        rows["ISO rounds"] = str(result.iso_rounds)
-    if result.bound is not None and result.gap is not None:
-        rows["Bound"] = f"{result.bound:,.0f} (gap {result.gap:.3%})"
+    if result.summary["iso_rounds"]:
+        rows["ISO rounds"] = str(result.summary["iso_rounds"])
+    if result.summary["gap"] is not None:
+        rows["Bound"] = "{bound:,.0f} (gap {gap:.3%})".format(**result.summary)
     heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
     names = ", ".join(file.name for file in files)
     width = max(map(len, rows))
