@@ -51,6 +51,14 @@ class Limits:
         """By how much each period is over its limits."""
         return (np.maximum(risks - self.ceiling, 0) * self.mwh_per_unit).sum(axis=1)
 
+    def describe(self, periods: Flags) -> str:
+        """The limits that hold in some periods, as in `EENS limit (60 to 82.8)`."""
+        parts = []
+        for name, limits in zip(RISK_NAMES, self.per_period[periods].T, strict=True):
+            if len(values := np.unique(limits[np.isfinite(limits)])):
+                parts.append(f"{name} limit ({' to '.join(dict.fromkeys(f'{v:.4g}' for v in values[[0, -1]]))})")
+        return " and ".join(parts) or "limits"
+
     @property
     def notes(self) -> list[str]:
         return [

@@ -43,6 +43,11 @@ class Options:
         count = len(self.start)
         return sparse.csr_array((np.ones(count), np.arange(count), self.first), (len(self.names), count))
 
+    @property
+    def mean_out(self) -> float:
+        """How many outages are under way in an average period."""
+        return float(self.length[self.first[:-1]].sum() / self.periods)
+
     def of(self, outage: int) -> range:
         return range(self.first[outage], self.first[outage + 1])
 

@@ -40,6 +40,20 @@ class Problem:
     options: Options
     rules: Rules
 
+    @property
+    def money_per_mwh(self) -> float:
+        """The size of a price in this problem, whatever its currency."""
+        spread = self.options.cost.max(initial=0) / max(self.system.capacity_mw.mean() * self.system.hours.mean(), 1e-9)
+        return float(max(np.abs(self.system.virtual_cost).max(), spread, 1e-6))
+
+    @property
+    def trivial_bound(self) -> float:
+        """Maintenance never lowers the cost of running, but it could raise the reward up to this."""
+        system = self.system
+        rate = (system.fleet.forced_outage_rate + system.fleet.derated_rate).max()
+        most_backup_mwh = rate * system.energy_mwh.sum()
+        return float(system.backup_reward * (system.baseline.backup_mwh.sum() - most_backup_mwh))
+
     def available_mw(self, choice: Ints) -> Floats:
         """[period, unit]: the capacity that a choice leaves in service."""
         available = self.system.capacity_mw.copy()

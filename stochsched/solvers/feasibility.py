@@ -94,3 +94,24 @@ def _explain(problem: Problem) -> str:
         f"{name_periods(periods)}, where {names or 'the units'} must spend at least {inside.sum()} unit-periods. "
         "Raise the limit there, or widen the windows."
     )
+
+
+def check_each_outage(problem: Problem) -> str | None:
+    """The reason, if some outage breaks a limit at every start even with nothing else out."""
+    system, options, limits = problem.system, problem.options, problem.limits
+    # Risk grows with what is lost, so the few largest outages are the ones to try.
+    for outage in np.argsort(-options.lost_mw, kind="stable")[:8].tolist():
+        available = system.capacity_mw.copy()
+        available[:, options.unit[outage]] -= options.lost_mw[outage]
+        excess_mwh = limits.excess_mwh(system.figures(np.maximum(available, 0)).risks)
+        worst = (options.covers[options.of(outage)] * excess_mwh).max(axis=1)
+        if worst.min() > 0:
+            option = options.first[outage] + worst.argmin()
+            over = options.covers[option] & (excess_mwh > 0)
+            return (
+                f"No schedule meets the limits: even with nothing else out, the outage of {options.names[outage]} "
+                f"breaks a limit at every start. Its safest start, period {options.start[option] + 1}, breaks the "
+                f"{limits.describe(over)} in {name_periods(over)}, by up to {worst.min():.4g} MWh. Loosen the limit, "
+                "or widen the window. The schedule written is the one found with the least excess."
+            )
+    return None

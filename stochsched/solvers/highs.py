@@ -131,3 +131,21 @@ def _result(highs: highspy.Highs) -> Run:
     if info.mip_node_count >= 0:
         return Run(status, point, info.mip_dual_bound)
     return Run(status, point, info.objective_function_value if status == Status.kOptimal else -np.inf)
+
+
+def solve_lp(highs: highspy.Highs, seconds: float) -> tuple[Floats, Floats] | None:
+    """Column values and row duals, or `None` if the LP is infeasible.
+
+    When time runs out they are those reached so far, so callers must not rely on their being optimal.
+    """
+    # For an LP, HiGHS counts the time of all solves on one object.
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds + 0.05)
+    highs.run()
+    if highs.getModelStatus() not in (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit):
+        highs.clearSolver()  # a warm start can leave the simplex stuck where a cold one is not
+        highs.run()
+    if highs.getModelStatus() == Status.kInfeasible:
+        return None
+    solution = highs.getSolution()
+    values = np.array(solution.col_value) if solution.value_valid else np.zeros(highs.getNumCol())
+    return values, np.array(solution.row_dual) if solution.dual_valid else np.zeros(highs.getNumRow())

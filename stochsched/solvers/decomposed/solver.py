@@ -1,5 +1,6 @@
 """Runs the annealing: on what, how hot, how long and from where."""
 
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from stochsched.solvers.decomposed import annealing
 from stochsched.solvers.decomposed.annealing import BEST_VALUE, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.decomposed.memo import exact_margins, new_memo, set_weights
 from stochsched.solvers.decomposed.moves import index_starts
+from stochsched.solvers.decomposed.slopes import Slopes
 from stochsched.solvers.decomposed.surrogate import correct_costs, correct_risks, new_surrogate, no_surrogate
 from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.interface import Penalty, Solution
@@ -24,6 +26,8 @@ MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
 HOT, COLD = 2.0, 0.01
 REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
+MOST_WORK = 2e8  # in one correction by flips; beyond it slopes correct, and no move is worked out exactly
+RISK_MARGIN = 0.99  # on the limits, when the search has only estimates of risk
 CORRECTIONS = 3  # of the surrogate, in one cooling
 
 
@@ -47,27 +51,39 @@ class DecomposedSolver:
         self.usage = annealing.usage_of(problem.rules)
         self.walk = annealing.new_walk(options.periods, len(options.names), len(problem.rules.limit), seed)
         # The search dwells on states with up to about three times the mean number of units out.
-        crowd = 1 + 3 * options.length[options.first[:-1]].sum() // options.periods
+        crowd = 1 + 3 * options.mean_out
         states = options.periods * count_states(same_effect(problem, scenarios), int(crowd))
         self.surrogate = new_surrogate(problem) if states > MOST_STATES else None
+        # A flip costs about this many operations, and a correction takes one for each outage and period.
+        work = len(problem.system.units) * (
+            problem.system.grid.risk.shape[2] / 8 if scenarios is None else len(scenarios)
+        )
+        large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
+        self.slopes = Slopes(problem, scenarios) if large else None
         self.solves = 0
 
-    def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
+    def solve(
+        self, weights: Floats, penalty: Penalty, start: Ints | None, heat: float | None = None, seconds: float = np.inf
+    ) -> Solution:
+        """`heat` overrides the starting temperature. No cooling begins after `seconds`, but for the first."""
+        deadline = time.perf_counter() + seconds
         set_weights(self.memo, weights)
         idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
         objective = self._objective(penalty, alone)
         scale = self._cost_scale(objective)
         best = any_schedule(self.problem) if start is None else start
         least = self._value(objective, best)
-        heats = [HOT] * self.restarts if start is None else [REHEATS[self.solves % len(REHEATS)]]
+        heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
         self.solves += 1
         try:
-            for heat in heats if len(best) else ():
-                choice = self._search(objective, best, heat * scale, COLD * scale)
+            for hot in heats if len(best) else ():
+                choice = self._search(objective, best, hot * scale, COLD * scale)
                 value = self._value(objective, choice)
                 # The margin keeps rounding from choosing between equal schedules.
                 if value < least - 1e-12 * abs(least):
                     best, least = choice, value
+                if time.perf_counter() > deadline:
+                    break
         except KeyboardInterrupt:
             return Solution(best, least - idle_cost, interrupted=True)
         return Solution(best, least - idle_cost)
@@ -83,23 +99,30 @@ class DecomposedSolver:
             choice = self._cool(objective, start, start, hot, cold, self.moves)
             return self._cool(objective, choice, choice, cold, cold / 100, self.moves // 10)
         rough = objective._replace(surrogate=self.surrogate)
+        if self.slopes is not None:
+            rough = rough._replace(ceiling=RISK_MARGIN * rough.ceiling, close_call=1.0)
         choice = lawful = start
         for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
             self._correct(objective, choice)
             lawful = self._cool(rough, choice, lawful, high, low, self.moves // CORRECTIONS)
             choice = self.walk.choice.copy()
+        if self.slopes is not None:
+            self._correct(objective, lawful)
+            return self._cool(rough, lawful, lawful, cold, cold / 10, self.moves // 5)
         return self._cool(objective, lawful, lawful, cold / 10, cold / 100, self.moves // 20)
 
     def _correct(self, objective: Objective, choice: Ints) -> None:
         assert self.surrogate is not None
         out = np.ascontiguousarray(self.problem.options.covers[choice].T)
-        correct_costs(self.surrogate, out, self._margins(out)[1], 1.0)
+        correct_costs(self.surrogate, out, self._margins(out)[1], 1.0 if self.slopes is None else 0.1)
         if objective.penalised.any():
             correct_risks(self.surrogate, self.problem, out, self.problem.score(choice).figures.risks)
 
     def _margins(self, out: Flags) -> tuple[float, Floats]:
         costs, margins = np.empty(len(out)), np.empty(out.shape)
-        exact_margins(self.memo, out, costs, margins)
+        exact_margins(self.memo, out, costs, margins if self.slopes is None else np.empty((len(out), 0)))
+        if self.slopes is not None:
+            margins = self.slopes.at(out, self.memo.weights)
         return float(costs.sum()), margins
 
     def _objective(self, penalty: Penalty, alone: Floats) -> Objective:

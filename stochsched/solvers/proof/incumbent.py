@@ -1,0 +1,74 @@
+"""What a proof has achieved so far, and when it may stop."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from stochsched.arrays import Ints
+from stochsched.model.problem import Problem, Score
+from stochsched.settings import ExactSettings
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return max(objective - bound, 0.0) / max(abs(objective), abs(bound), 1e-9)
+
+
+class Proof:
+    """The best schedule and the best bound. `on_change` hears of each step forward."""
+
+    def __init__(self, problem: Problem, stop: ExactSettings, on_change: Callable[["Proof"], None]) -> None:
+        self.problem, self.stop, self.on_change = problem, stop, on_change
+        self.began = time.perf_counter()
+        self.found: Score | None = None
+        self.bound: float | None = None
+        self.nodes = 0
+        self.conflict: str | None = None  # set once it is proven that no schedule meets the limits
+        self.interrupted = False
+        self.by_listing = False
+
+    @property
+    def best(self) -> Score:
+        """The schedule with the least excess over the limits, and then the least cost."""
+        assert self.found is not None
+        return self.found
+
+    @property
+    def upper(self) -> float:
+        """The objective to beat: infinite until a schedule meets the limits."""
+        return self.found.objective if self.found and self.found.within_limits else np.inf
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.bound is None or self.upper == np.inf else relative_gap(self.upper, self.bound)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.stop.time_limit_s - self.seconds, 0.0)
+
+    @property
+    def closed(self) -> bool:
+        return self.conflict is not None or (self.gap is not None and self.gap <= max(self.stop.gap, 1e-9))
+
+    @property
+    def done(self) -> bool:
+        return self.closed or not self.seconds_left
+
+    def offer(self, choice: Ints) -> bool:
+        """Keep a schedule that obeys the rules, if it is the best so far."""
+        score = self.problem.score(choice)
+        better = score.beats(self.found)
+        if better:
+            self.found = score
+            self.on_change(self)
+        return better
+
+    def raise_bound(self, bound: float) -> None:
+        bound = min(bound, self.upper)
+        if np.isfinite(bound) and (self.bound is None or bound > self.bound):
+            self.bound = float(bound)
+            self.on_change(self)

@@ -1,0 +1,196 @@
+"""A bound for fleets too large to list: an LP over fractional starts, with tangents for each period's cost."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from stochsched.arrays import Floats
+from stochsched.evaluation.convolution import EENS
+from stochsched.evaluation.limits import name_periods
+from stochsched.evaluation.load import weight_above
+from stochsched.evaluation.tangents import Tangent, Tangents, cost_rises, plan_slope
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import failure_rates
+from stochsched.solvers import highs
+from stochsched.solvers.proof.incumbent import Proof
+from stochsched.solvers.proof.reward_floor import reward_floor
+
+MOST_ROUNDS = 80
+SETTLED = 5e-4  # the LP's value is this close to the relaxation's
+IDLE_ROUNDS = 4  # before a slack cut is dropped
+FIRST_STEP = 0.25  # of the way from the best point to the LP's, where the next tangents touch
+
+
+@dataclass(eq=False)
+class Cut:
+    """The period's cost, or for a risk cut zero, is at least `constant + Σ per_outage` over the outages under way.
+
+    With a reward, `constant` is an estimate until `prove` has replaced `reward_part` by its floor.
+    """
+
+    period: int
+    constant: float
+    per_outage: Floats
+    is_risk: bool = False
+    reward_part: tuple[Tangent, float, Floats] | None = field(default=None, repr=False)
+    idle: int = 0
+
+    def prove(self, problem: Problem) -> None:
+        if self.reward_part is not None:
+            tangent, estimate, per_outage = self.reward_part
+            self.constant += reward_floor(problem, self.period, tangent, per_outage) - estimate
+            self.reward_part = None
+
+
+class _Relaxation:
+    """LP columns: the options, then each period's cost. Rows: one option each, the rules, then the cuts."""
+
+    def __init__(self, problem: Problem, proof: Proof) -> None:
+        self.problem, self.proof, self.tangents = problem, proof, Tangents(problem.system)
+        system, options, rules = problem.system, problem.options, problem.rules
+        self.lost_mw = np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
+        self.covering = [np.flatnonzero(column) for column in options.covers.T]
+        self.scale = max(abs(proof.best.objective), 1e-9) / 1e4
+        self.cuts: list[Cut] = []
+        ones, periods = np.ones(len(options.names)), options.periods
+        matrix = sparse.vstack([options.one_each, rules.matrix])
+        self.first_cut = matrix.shape[0]
+        self.lp = highs.new_model(
+            np.append(options.cost / self.scale, np.ones(periods)),
+            np.full(len(options.cost) + periods, np.inf),
+            sparse.hstack([matrix, sparse.csr_array((self.first_cut, periods))]),
+            np.append(ones, np.full(len(rules.limit), -np.inf)),
+            np.append(ones, rules.limit),
+        )
+        costs = np.arange(periods, dtype=np.int32) + len(options.cost)
+        self.lp.changeColsBounds(periods, costs, np.full(periods, -np.inf), np.full(periods, np.inf))
+        self.lp.setOptionValue("presolve", "off")
+
+    def cut_at(self, shares: Floats) -> tuple[float, bool]:
+        """Add each period's tangents at fractional starts. Returns the cost there, and whether it is within limits."""
+        system, options, ceiling = self.problem.system, self.problem.options, self.problem.limits.ceiling[:, EENS]
+        total, safe, cuts = float(options.cost @ shares), True, []
+        for t, covering in enumerate(self.covering):
+            out = np.bincount(options.outage[covering], shares[covering], len(options.names))
+            capacity_mw, lost_mw = system.capacity_mw[t], self.lost_mw[t]
+            available_mw = np.maximum(capacity_mw - np.bincount(options.unit, out * lost_mw, len(capacity_mw)), 0)
+            weights = [cost_rises(system, t), np.arange(len(capacity_mw)) == len(capacity_mw) - 1]
+            cost, *risk = self.tangents.at(t, available_mw, *(w * 1.0 for w in weights[: 1 + (ceiling[t] < np.inf)]))
+            first_cost = min(system.fleet.cost_per_mwh[0], system.virtual_cost[t]) * system.energy_mwh[t]
+            constant = first_cost + cost.constant + cost.slope @ capacity_mw - system.baseline.net_cost[t]
+            cut = Cut(t, constant, -cost.slope[options.unit] * lost_mw)
+            if system.backup_reward:
+                self._add_reward(cut, cost, available_mw, out)
+            total += cut.constant + cut.per_outage @ out
+            cuts.append(cut)
+            for tangent in risk:
+                eens_mwh = tangent.constant + tangent.slope @ available_mw
+                safe &= eens_mwh <= 1.01 * ceiling[t]
+                if eens_mwh > max(0.9 * ceiling[t], 1e-9):
+                    # In money, so that all rows are of one size.
+                    price = 100 * self.scale / max(-tangent.slope @ capacity_mw, 1e-300)
+                    excess = tangent.constant + tangent.slope @ capacity_mw - ceiling[t]
+                    cuts.append(Cut(t, price * excess, -price * tangent.slope[options.unit] * lost_mw, is_risk=True))
+        self._add(cuts)
+        return total, bool(safe)
+
+    def _add_reward(self, cut: Cut, cost: Tangent, available_mw: Floats, out: Floats) -> None:
+        """Backup is at most the planned energy that is lost, since failures only add to the virtual plant."""
+        system, t = self.problem.system, cut.period
+        rates, offered = failure_rates(system), system.fleet.cost_per_mwh <= system.virtual_cost[t]
+        short_mwh = weight_above(system.load[t], np.append(0, np.cumsum(available_mw * offered)))[1]
+        slope = system.backup_reward * plan_slope(system, t, available_mw, rates)
+        per_outage = slope[self.problem.options.unit] * self.lost_mw[t]
+        estimate = system.backup_reward * rates @ np.diff(short_mwh) - per_outage @ out
+        cut.constant, cut.per_outage = cut.constant + estimate, cut.per_outage + per_outage
+        cut.reward_part = cost, estimate, per_outage
+
+    def _add(self, cuts: list[Cut]) -> None:
+        options = self.problem.options
+        for cut in cuts:
+            covering = self.covering[cut.period]
+            columns = np.append(covering, len(options.cost) + cut.period).astype(np.int32)
+            entries = np.append(cut.per_outage[options.outage[covering]] / self.scale, cut.is_risk - 1.0)
+            self.lp.addRow(-np.inf, -cut.constant / self.scale, len(columns), columns, entries)
+        self.cuts += cuts
+
+    def solve(self, seconds: float) -> tuple[Floats, Floats] | None:
+        """The shares of the options, and the prices of the rules and cuts."""
+        solved = highs.solve_lp(self.lp, seconds)
+        if solved is None:
+            return None
+        return solved[0][: len(self.problem.options.cost)], np.maximum(-solved[1][len(self.problem.options.names) :], 0)
+
+    def bound(self, prices: Floats) -> float:
+        """The Lagrangian at these prices. It is as proven as the cuts are, whatever the LP's tolerances."""
+        options, rules = self.problem.options, self.problem.rules
+        rule_price, weight = prices[: len(rules.limit)] * self.scale, prices[len(rules.limit) :]
+        in_period = np.zeros(options.periods)
+        for cut, share in zip(self.cuts, weight, strict=True):
+            in_period[cut.period] += 0 if cut.is_risk else share
+        if not in_period.all():
+            return -np.inf
+        total, per_period = -rule_price @ rules.limit, np.zeros((len(options.names), options.periods))
+        for cut, share in zip(self.cuts, weight, strict=True):
+            share = share if cut.is_risk else share / in_period[cut.period]
+            total += share * cut.constant
+            per_period[:, cut.period] += share * cut.per_outage
+        cost = options.cost + options.total(per_period) + rule_price @ rules.matrix
+        return float(total + np.minimum.reduceat(cost, options.first[:-1]).sum())
+
+    def drop_idle(self, prices: Floats) -> None:
+        for cut, price in zip(self.cuts, prices[len(self.problem.rules.limit) :], strict=True):
+            cut.idle = 0 if price > 0 else cut.idle + 1
+        idle = np.flatnonzero([cut.idle >= IDLE_ROUNDS for cut in self.cuts])
+        self.lp.deleteRows(len(idle), (idle + self.first_cut).astype(np.int32))
+        self.cuts = [cut for cut in self.cuts if cut.idle < IDLE_ROUNDS]
+
+    def prove(self, prices: Floats) -> None:
+        """Make the priced cuts true, and raise the proof's bound to what they show."""
+        for cut, price in zip(self.cuts, prices[len(self.problem.rules.limit) :], strict=True):
+            if price > 0:
+                cut.prove(self.problem)
+        self.proof.raise_bound(self.bound(prices))
+
+
+def convex_bound(problem: Problem, proof: Proof, share_of_time: float = 0.5) -> None:
+    """Tangents are taken between the best point so far and the LP's, since the LP's alone zigzags."""
+    relaxation = _Relaxation(problem, proof)
+    deadline = proof.seconds + share_of_time * proof.seconds_left
+    centre = np.zeros(len(problem.options.cost))
+    centre[proof.best.choice] = 1
+    least, safe = relaxation.cut_at(centre)
+    step, target = FIRST_STEP, proof.stop.gap
+    best: tuple[float, list[Cut], Floats] | None = None
+    for _ in range(MOST_ROUNDS):
+        solved = relaxation.solve(max(deadline - proof.seconds, 1.0))
+        if solved is None:
+            risky = np.isin(np.arange(problem.options.periods), [cut.period for cut in relaxation.cuts if cut.is_risk])
+            if proof.upper == np.inf:
+                proof.conflict = (
+                    f"No schedule meets the limits: even outages split into fractions break the "
+                    f"{problem.limits.describe(risky)} somewhere in {name_periods(risky)}. Loosen the limits, the "
+                    "windows or the rules. The schedule written is the one found with the least excess."
+                )
+            break
+        shares, prices = solved
+        estimate = relaxation.bound(prices)
+        if best is None or estimate > best[0]:
+            best = estimate, list(relaxation.cuts), prices
+        if not problem.system.backup_reward:
+            proof.raise_bound(estimate)
+        # Proving the reward's part costs a little, so stop only when the estimate has room for it.
+        settled = safe and least - estimate <= SETTLED * abs(least)
+        if settled or proof.done or proof.seconds > deadline or proof.upper - estimate < 0.3 * target * abs(estimate):
+            break
+        relaxation.drop_idle(prices)
+        trial = centre + step * (shares - centre)
+        cost, trial_safe = relaxation.cut_at(trial)
+        if (cost < least and trial_safe) or not safe:
+            centre, least, safe, step = trial, cost, trial_safe, min(1.5 * step, 0.5)
+        else:
+            step = max(0.7 * step, 0.05)
+    if best is not None and proof.conflict is None:
+        relaxation.cuts = best[1]
+        relaxation.prove(best[2])
