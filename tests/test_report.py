@@ -17,7 +17,7 @@ from stochsched.report import page, plots
 from stochsched.settings import Settings
 
 NAMES = ["=1+1", "<script>", r"$x\oops$", "نیروگاه ۱", "Çayırhan İ", 'a,"b";c', "#1", "007", "'@a", "発電所"]
-FILES = {"schedule.csv", "periods.csv", "unit_results.csv", "report.html", "summary.json"}
+FILES = {"schedule.csv", "periods.csv", "unit_results.csv", "moves.csv", "report.html", "summary.json"}
 FAILURE = blank_summary("bad_input", "No such unit.")
 
 
@@ -62,7 +62,7 @@ def drawn(figure):
 
 
 def test_folder_holds_the_result(pair, tmp_path, no_charts):
-    result = replace(pair, gap=float("nan"), bound=-np.inf, iso_rounds=np.int64(2))
+    result = replace(pair, figures={"gap": float("nan"), "bound": -np.inf, "iso_rounds": np.int64(2)})
     paths = report.write_run(result, tmp_path / "new" / "run")
     assert {path.name for path in paths} == listing(paths[0].parent) == FILES
     summary = json.loads(paths[-1].read_text())
@@ -111,9 +111,41 @@ def test_verdict(pair, odd, no_charts):
     assert "is met, after raising it in 1 period." in page.render_page(api.evaluate(pair.case))
     assert "No reliability limit is set." in page.render_page(odd)
     assert "The schedule breaks 1 rule." in page.render_page(api.evaluate(pair.case, {}))
-    html = page.render_page(replace(pair, status="interrupted", gap=0.0043))
+    html = page.render_page(replace(pair, status="interrupted", figures={"gap": 0.0043}))
     assert "Interrupted." in html
     assert "0.43 <small>%" in html
+    assert "is proven" not in html  # this schedule is over a limit
+    assert "proven to be at most 0.44%." in page.render_page(replace(odd, figures={"gap": 0.00431}))
+    assert "proven optimal" in page.render_page(replace(odd, figures={"gap": 0.0}))
+    html = page.render_page(replace(pair, status="infeasible", message="The limit of period 2 is why."))
+    assert "No schedule can meet the limits." in html
+    assert "The limit of period 2 is why." in html
+
+
+def test_moves_are_told_apart_by_shape(pair):
+    """B out in period 1 is as bad as in 2. In period 3 it adds 0.1·70 − 2.5 = 4.5 MWh in place of 3.6."""
+    table = pair.tables["moves"].assign(allowed=[True, False])
+    figure = plots.moves(replace(pair, tables={"moves": table}))
+    (cells,) = figure.axes[0].collections
+    full, thin = (path.get_extents() for path in cells.get_paths())
+    assert (full.intervalx.mean(), thin.intervalx.mean()) == pytest.approx((1, 3))
+    assert full.height > 2 * thin.height
+    assert "EENS: +0.9 MWh\nBlocked by: EENS limit in period 3" in cells.tips[1]
+
+
+def test_sections_of_the_analyses(pair):
+    relaxations = {"relaxed": ["nothing", "<crew>"], "by": ["", "1"], "period": pd.array([None, None], "Int64")}
+    relaxations |= {"objective": [9, 4], "saving_found": [0, 5], "eens_mwh": 1, "excess_mwh": 0, "outages_moved": 1}
+    relaxations |= {"saving_at_least": [np.nan, 4], "saving_at_most": [np.nan, 6]}
+    tables = {
+        "relaxations": pd.DataFrame(relaxations),
+        "proof": pd.DataFrame({"seconds": [0, 1], "nodes": [0, 7], "objective": [np.inf, 9], "bound": [None, 8]}),
+        "profit_histories": pd.DataFrame({"history": [1, 2, 3], "profit": [5.0, 6, 9], "eens_mwh": 0}),
+    }
+    figures = {"profit_sampled": 6.5, "profit_sampled_se": 1.25, "profit_var": 5, "profit_cvar": 5, "vss": 1234.0}
+    html = page.render_page(replace(pair, tables=tables, figures=figures))
+    for text in ("&lt;crew&gt; + 1", "4 to 6", "6.5 ± 1.25", "1,234", "<h2>Proof", "7 nodes", "Yearly profit"):
+        assert text in html
 
 
 def test_no_outages_and_a_lolp_limit(pair, tmp_path):
@@ -127,7 +159,7 @@ def test_no_outages_and_a_lolp_limit(pair, tmp_path):
 def test_a_long_chart_shows_every_outage_once():
     units = [Unit(name=f"G{i}", capacity_mw=1, forced_outage_rate=0, maintenance_periods=1) for i in range(70)]
     result = api.evaluate(Case(units=units, periods=[Period(load_mw=[0])]), {u.name: 1 for u in units})
-    assert re.findall(r"<title>(G\d+)\n", page.render_page(result)) == [unit.name for unit in units]
+    assert re.findall(r"<title>(G\d+)\nOut", page.render_page(result)) == [unit.name for unit in units]
 
 
 def test_a_scheduling_run_shows_its_histories_and_docs_name_every_column(pair, tmp_path):

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib.style
 from markupsafe import Markup
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -38,6 +39,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 12) + 0:.4g}"
 
 
+def signed(value: float) -> str:
+    return f"{'+' * bool(round(value, 12) > 0)}{number(value)}"
+
+
 def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
     """A figure with fixed margins, so that periods line up down the page and no layout pass is needed."""
     figure = Figure(figsize=(WIDTH_IN, height_in))
@@ -56,12 +61,13 @@ def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tu
     return figure, axes
 
 
-def legend(axes: Axes, gap_em: float = 0.3) -> None:
+def legend(axes: Axes, gap_em: float = 0.3, handles: Sequence[Artist] = ()) -> None:
     """One row above the plot, where it hides nothing."""
-    if count := len(axes.get_legend_handles_labels()[0]):
+    if handles := handles or axes.get_legend_handles_labels()[0]:
         spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
         anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
-        axes.legend(loc="lower left", bbox_to_anchor=anchor, ncols=count, frameon=False, fontsize=FONT_PT, **spacing)
+        place = {"loc": "lower left", "bbox_to_anchor": anchor, "bbox_transform": axes.transAxes}
+        axes.figure.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=FONT_PT, **place, **spacing)
 
 
 # Matplotlib takes its SVG options from process-wide settings only.

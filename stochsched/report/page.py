@@ -1,9 +1,12 @@
 """report.html: the verdict, then the sections, in one file that needs nothing else."""
 
+from math import ceil, floor, isfinite, log10
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from stochsched.methods.result import Result
 from stochsched.report.drawing import inline_svg, number
+from stochsched.report.parts import with_error
 from stochsched.report.sections import SECTIONS
 
 # The summary's key, its label and its unit. A figure that is null is left out.
@@ -35,9 +38,9 @@ def render_page(result: Result, command: str | None = None) -> str:
         verdict=_verdict(result),
         installed_mw=sum(unit.capacity_mw for unit in result.case.units),
         key_figures=[
-            (label, number(summary[key] * (100 if unit == "%" else 1)), unit)
+            (label, with_error(summary, key, 100 if unit == "%" else 1), unit)
             for key, label, unit in KEY_FIGURES
-            if summary.get(key) is not None
+            if _is_known(summary.get(key))
         ],
         sections=[section for build in SECTIONS if (section := build(result))],
         command=command,
@@ -57,4 +60,22 @@ def _verdict(result: Result) -> str:
         limits = "No reliability limit is set"
     stopped = "Interrupted. " if result.status == "interrupted" else ""
     rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
-    return f"{stopped}{rules}{limits}."
+    if result.status == "infeasible" and not broken:
+        return f"No schedule can meet the limits. {limits} in the one shown."
+    return f"{stopped}{rules}{limits}.{_proven_gap(result)}"
+
+
+def _proven_gap(result: Result) -> str:
+    gap = result.summary["gap"]
+    # The bound is on schedules within the limits, so it says nothing of one that is over them.
+    if not _is_known(gap) or result.periods["over_limit"].any():
+        return ""
+    if gap <= 1e-9:
+        return " The schedule is proven optimal."
+    digit = 10.0 ** (floor(log10(100 * gap)) - 1)
+    rounded_up = ceil(100 * gap / digit - 1e-9) * digit
+    return f" The gap to the optimum is proven to be at most {f'{rounded_up:.9f}'.rstrip('0').rstrip('.')}%."
+
+
+def _is_known(value: float | None) -> bool:
+    return value is not None and isfinite(value)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from stochsched.case import Unit
 from stochsched.methods.result import Result
+from stochsched.report.analysis_plots import moves, profit, proof
 from stochsched.report.drawing import (
     BLUE,
     BOTTOM_IN,
@@ -26,11 +27,10 @@ from stochsched.report.drawing import (
     legend,
     number,
 )
+from stochsched.report.layout import ROW_IN, by_period, left_in, short_name
 
-__all__ = ["capacity", "gantt", "iso", "risk", "swarm"]
+__all__ = ["capacity", "gantt", "iso", "moves", "profit", "proof", "risk", "swarm"]
 
-ROW_IN = 0.175
-LONGEST_NAME = 26
 RISKS = {
     "eens": ("EENS (MWh)", "eens_mwh", "eens_no_maintenance_mwh", "eens_limit_mwh"),
     "lolp": ("LOLP", "lolp", "lolp_no_maintenance", "lolp_limit"),
@@ -42,7 +42,7 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
     """Each outage as a bar, largest unit first. `rows` picks a part of a long chart."""
     starts, horizon = result.schedule, len(result.periods)
     units = sorted((u for u in result.case.units if u.name in starts), key=lambda u: -u.capacity_mw)[rows]
-    figure, axes = _by_period(result, TOP_IN + BOTTOM_IN + ROW_IN * max(len(units), 3))
+    figure, axes = by_period(result, TOP_IN + BOTTOM_IN + ROW_IN * max(len(units), 3))
     axes.set(ylim=(max(len(units), 1) - 0.4, -0.6), yticks=[])
     if not units:
         axes.text(0.5, 0.5, "No outages", transform=axes.transAxes, ha="center", va="center", color=MUTED)
@@ -61,7 +61,7 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
             windows.append(((unit.earliest_start or 1) - 0.5, last + 0.5, y - 0.14, y + 0.14))
         if unit.requested_start:
             requests.append((unit.requested_start - 0.5, y))
-        axes.text(-0.008, y, _short(unit.name), ha="right", color=INK, parse_math=False, usetex=False, **text)
+        axes.text(-0.008, y, short_name(unit.name), ha="right", color=INK, parse_math=False, usetex=False, **text)
         axes.text(1.008, y, f"{number(unit.capacity_mw)} MW", color=MUTED, **text)
     axes.add_collection(Boxes(bars, tips, facecolor=BLUE, label="Outage", zorder=3))
     if windows:
@@ -78,7 +78,7 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
 def capacity(result: Result) -> Figure:
     """The capacity left in service in each period, against peak and mean load."""
     table = result.periods
-    figure, axes = _by_period(result, 3.2, "MW")
+    figure, axes = by_period(result, 3.2, "MW")
     edges, available = _edges(table), table["available_mw"]
     installed = available + table["mw_out"]
     axes.stairs(available, edges, fill=True, color=PALE_BLUE, alpha=0.5, lw=0, label="In service")
@@ -109,7 +109,7 @@ def risk(result: Result, measure: Literal["eens", "lolp"] = "eens") -> Figure:
     # The table's flags are for either measure.
     over = table["over_limit"].to_numpy() & (value > limit)
     raised = table["limit_raised"].to_numpy() & (limit <= floor)
-    figure, axes = _by_period(result, 3.2, label)
+    figure, axes = by_period(result, 3.2, label)
     layers: list[tuple[str, Any, Any, dict[str, Any]]] = [
         ("With no maintenance", 0 * floor, floor, {"facecolor": PALE_BLUE}),
         ("Added by maintenance", floor, np.fmin(value, limit), {"facecolor": BLUE}),
@@ -141,7 +141,7 @@ def swarm(result: Result) -> Figure:
     """Each particle's fitness and the best so far, step by step through the ISO's rounds."""
     table = result.tables["swarm"]
     x = table.groupby(["round", "step"]).ngroup() + 1
-    figure, axes = frame(3.0, max(_left_in(result), 1.25), "Swarm step, through all rounds", "Fitness")
+    figure, axes = frame(3.0, max(left_in(result), 1.25), "Swarm step, through all rounds", "Fitness")
     axes.plot(x, table["fitness"], "o", ms=4, mfc="none", mec=BLUE, alpha=0.7, label="Particle")
     for position, (round_, rows) in enumerate(table.groupby("round")):
         best = rows["best_fitness"].groupby(x[rows.index]).min()
@@ -159,29 +159,12 @@ def swarm(result: Result) -> Figure:
 def iso(result: Result) -> Figure:
     """By how much each round's schedule was over the limits."""
     table = result.tables["iso_rounds"]
-    figure, axes = frame(2.3, _left_in(result), "ISO round", "Over the limits (MWh)")
+    figure, axes = frame(2.3, left_in(result), "ISO round", "Over the limits (MWh)")
     bars = axes.bar(table["round"], table["excess_mwh"], width=min(0.6, 0.08 * len(table)), **_OVER)
     labels = [number(excess) if excess else "limits met" for excess in table["excess_mwh"]]
     axes.bar_label(bars, labels, padding=3, size=FONT_PT, color=INK)
     axes.set(xlim=(0.5, len(table) + 0.5), ylim=(0, 1.1 * table["excess_mwh"].max() or 1))
     return figure
-
-
-def _short(name: str) -> str:
-    name = " ".join(name.split())
-    # Names that share a beginning differ at the end.
-    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 9]}…{name[-8:]}"
-
-
-def _left_in(result: Result) -> float:
-    longest = max((len(_short(name)) for name in result.schedule), default=0)
-    return max(0.9, 0.15 + 0.082 * longest)
-
-
-def _by_period(result: Result, height_in: float, ylabel: str = "") -> tuple[Figure, Axes]:
-    figure, axes = frame(height_in, _left_in(result), "Period", ylabel)
-    axes.set_xlim(0.5, len(result.periods) + 0.5)
-    return figure, axes
 
 
 def _edges(periods: pd.DataFrame) -> np.ndarray:

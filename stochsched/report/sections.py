@@ -1,57 +1,19 @@
 """The body of the report. To add a section, write a function and list it in `SECTIONS`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from math import ceil
 
-import pandas as pd
 from markdown_it import MarkdownIt
 from markupsafe import Markup
-from matplotlib.figure import Figure
 from pydantic import BaseModel
 
 from stochsched.methods.result import Result
-from stochsched.report import plots
+from stochsched.report import analyses, plots
 from stochsched.report.drawing import number
+from stochsched.report.parts import Section, Table, numbers_table
 
 GANTT_ROWS = 64  # as many as fit a printed page
-OPEN_ROWS = 40
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells as they are shown. The first column names the row."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    numeric: bool = True
-
-    @property
-    def folded(self) -> bool:
-        return len(self.rows) > OPEN_ROWS
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    text: str
-    figures: Sequence[Callable[[], Figure]] = ()
-    table: Table | None = None
-    html: Markup | None = None
-
-
-def numbers_table(data: pd.DataFrame, headings: Mapping[str, str]) -> Table:
-    """Those of the columns named in `headings` that the data has."""
-    present = [column for column in headings if column in data]
-    rows = [[_cell(value) for value in row] for row in data[present].itertuples(index=False)]
-    return Table([headings[column] for column in present], rows)
-
-
-def _cell(value: str | float) -> str:
-    if isinstance(value, str):
-        return value
-    return "–" if pd.isna(value) else number(value)
 
 
 def outages(result: Result) -> Section:
@@ -175,6 +137,10 @@ SECTIONS: list[Callable[[Result], Section | None]] = [
     outages,
     capacity,
     risk,
+    analyses.moves,
+    analyses.relaxations,
+    analyses.uncertainty,
+    analyses.proof,
     iso_rounds,
     swarm,
     units,
