@@ -1,5 +1,6 @@
 """The generating company: its best schedule under the ISO's latest signal."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from stochsched.methods.swarm import fly
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
 from stochsched.settings import Settings
-from stochsched.solvers.interface import Penalty, Solver
+from stochsched.solvers.interface import Penalty, Solution, Solver
+from stochsched.solvers.scenario_costs import ScenarioCosts
 
 
 def charge(problem: Problem, penalty: Penalty, score: Score) -> float:
@@ -24,7 +26,7 @@ def charge(problem: Problem, penalty: Penalty, score: Score) -> float:
 
 
 class Company:
-    """Solves the MILP for each particle, and judges the schedule by its exact objective plus the penalty."""
+    """Solves the MILP for each particle, and judges the schedule by its cost plus the penalty."""
 
     def __init__(
         self,
@@ -43,6 +45,21 @@ class Company:
         self.timed_out = False
         self._history: list[dict[str, Any]] = []
         self._positions: list[Floats] = []
+        self._proofs: list[tuple[Solution, Penalty]] = []  # solves with a bound, under the nominal weights
+        self._on_scenarios = scenarios is not None and (scenarios.kind == "file" or scenarios.cvar_weight > 0)
+
+    @cached_property
+    def _costs(self) -> ScenarioCosts:
+        assert self.scenarios is not None
+        return ScenarioCosts(self.problem, self.scenarios, self.settings.model.load_blocks)
+
+    def cost(self, score: Score) -> float:
+        """The exact objective, unless the user's own scenarios or a CVaR weight say what counts."""
+        return self._costs.objective(score.choice) if self._on_scenarios else score.objective
+
+    def prefers(self, score: Score, other: Score | None) -> bool:
+        """Less excess wins, then less cost."""
+        return other is None or (score.excess_mwh.sum(), self.cost(score)) < (other.excess_mwh.sum(), self.cost(other))
 
     def respond(self, penalty: Penalty, round_number: int) -> Score:
         """Ctrl-C comes out as `KeyboardInterrupt`, with `safest` up to date."""
@@ -50,25 +67,26 @@ class Company:
         is_swarm = self.settings.method == "swarm"
         steps = swarm.steps * swarm.particles if is_swarm else 1
         start: Ints | None = None if self.offer is None else self.offer.choice
-        best = np.inf if self.offer is None else self.offer.objective + charge(self.problem, penalty, self.offer)
+        best = np.inf if self.offer is None else self.cost(self.offer) + charge(self.problem, penalty, self.offer)
 
         def fitness(position: Floats | None, step: int, particle: int) -> float:
             nonlocal start, best
             score = self._solve(position, penalty, start)
             paid = charge(self.problem, penalty, score)
-            if score.objective + paid < best:
-                best, start, self.offer = score.objective + paid, score.choice, score
+            total = self.cost(score) + paid
+            if total < best:
+                best, start, self.offer = total, score.choice, score
                 self.position = None if position is None else position.copy()
             if position is not None:
                 self._positions.append(position.copy())
                 self._history.append(
                     {"round": round_number, "step": step, "particle": particle, "objective": score.objective}
-                    | {"penalty": paid, "fitness": score.objective + paid, "best_fitness": best}
+                    | {"penalty": paid, "fitness": total, "best_fitness": best}
                 )
             assert self.offer is not None
             done = (step - 1) * swarm.particles + particle
             self.report(Progress(str(self.settings.method), round_number, done, steps, self.offer.objective))
-            return score.objective + paid
+            return total
 
         if is_swarm and self.scenarios is not None:
             fly(fitness, int(np.prod(self.scenarios.particle_shape)), swarm, self.random, self.position)
@@ -86,11 +104,41 @@ class Company:
         solution = self.solver.solve(weights, penalty, start)
         score = self.problem.score(solution.choice)
         self.timed_out |= solution.timed_out
-        if score.beats(self.safest):
+        if solution.bound is not None and (position is None or not position.any()):
+            self._proofs.append((solution, penalty))
+        if self.prefers(score, self.safest):
             self.safest = score
         if solution.interrupted:
             raise KeyboardInterrupt
         return score
+
+    def figures(self, score: Score) -> dict[str, float | None]:
+        """The scenario model's view of a schedule."""
+        if self.scenarios is None:
+            return {"scenario_objective": score.objective}
+        objective = self._costs.objective(score.choice)
+        # A price on excess is nothing to a schedule within the limits, so that solve's bound holds for those.
+        bounds = [
+            solution.bound
+            for solution, penalty in self._proofs
+            if solution.bound is not None
+            and penalty.per_outage_period is None
+            and (score.within_limits or not penalty.per_excess_mwh)
+        ]
+        if self.problem.system.backup_reward:
+            # The MILP's plan is free, so its bound can stand only beside its own value.
+            values = [
+                solution.value - charge(self.problem, penalty, score)
+                for solution, penalty in self._proofs
+                if np.array_equal(solution.choice, score.choice)
+            ]
+            objective, bounds = (min(values), bounds) if values else (objective, [])
+        figures: dict[str, float | None] = {"scenario_objective": objective}
+        if self.scenarios.kind == "sampled":
+            figures["scenario_objective_se"] = self._costs.standard_error(score.choice)
+        if bounds and (max(bounds) > 0 or objective <= 0):
+            figures["scenario_bound"] = min(max(bounds), objective)
+        return figures
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The swarm's history, with each particle as ρ by level and type. A type bears its first unit's name."""

@@ -31,6 +31,9 @@ class Scenarios:
     group: Ints  # [scenario]
     failures: Ints  # [period, group, type]: how many units of the type have failed
     level: Ints  # [group]: the row of a particle that applies to it
+    cvar_weight: float = 0.0  # the share of the objective on the CVaR of loss; it needs yearly histories
+    cvar_level: float = 0.95
+    notes: tuple[str, ...] = ()  # the reader's remarks
 
     def __len__(self) -> int:
         return len(self.share)
@@ -56,6 +59,11 @@ def failure_rates(system: System) -> Floats:
     """Each unit's FOR. Scenarios have no derated state, so it counts as a failure of equal mean loss."""
     fleet = system.fleet
     return fleet.forced_outage_rate + fleet.derated_rate * fleet.derated_by_mw / system.column("capacity_mw")
+
+
+def revenues(system: System, scenarios: Scenarios) -> Floats:
+    """[scenario]: the whole load at its price. Profit is this less the costs."""
+    return (system.price_per_mwh * system.energy_mwh) @ (scenarios.load_factor * scenarios.price_factor)
 
 
 def clusters(traits: Floats, most: int) -> Ints:

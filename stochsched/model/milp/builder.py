@@ -9,6 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from stochsched.arrays import Floats
 from stochsched.model.milp import first_stage, second_stage
 from stochsched.model.milp.layout import lay_out
+from stochsched.model.milp.tail_risk import tail_risk
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 
@@ -48,6 +49,8 @@ def build_model(
     members = list(range(len(scenarios))) if subset is None else sorted({int(s) for s in subset})
     if not members or members[0] < 0 or members[-1] >= len(scenarios):
         raise ValueError(f"subset must hold one or more positions from 0 to {len(scenarios) - 1}")
+    if scenarios.cvar_weight and len(members) < len(scenarios):
+        raise ValueError("a CVaR weight ties all the scenarios together, so it takes no subset")
     model = pyo.ConcreteModel("stochsched")
     with PauseGC():
         layout = lay_out(problem.system, scenarios, members, load_blocks)
@@ -58,6 +61,8 @@ def build_model(
         block.probability = pyo.Param(block.scenarios, model.periods, initialize=0.0, mutable=True)
         for family in OPERATION_WITH_REWARD if layout.backup_reward else OPERATION_WITHOUT_REWARD:
             family(block, layout)
+        if scenarios.cvar_weight:
+            tail_risk(block, layout, problem.system, scenarios)
     model.cost = pyo.Objective(expr=model.first_stage_cost + block.cost)
     nominal = scenarios.probabilities(scenarios.weights())
     set_probabilities(model, nominal / np.maximum(nominal[:, members].sum(axis=1, keepdims=True), 1e-300))

@@ -116,6 +116,6 @@ def _refuse_if_large(system: System, scenarios: Scenarios, subset: Sequence[int]
         raise InputError(
             f"The Pyomo model of {len(subset):,} scenarios, {sum(rows):,} load rows and {units:,} units "
             f"with {tiers:,} different costs would have about {size:,} variables, and the limit is "
-            f"{MOST_VARIABLES:,}. Use solver=decomposed, fewer scenarios (model.backup_levels) or fewer "
-            "model.load_blocks."
+            f"{MOST_VARIABLES:,}. Use solver=decomposed, fewer scenarios (model.backup_levels or "
+            "sampling.histories) or fewer model.load_blocks."
         )

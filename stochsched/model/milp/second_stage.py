@@ -60,12 +60,16 @@ def output_balance(block: pyo.Block, layout: Layout) -> None:
     )
 
 
+def _output_hourly(block: pyo.Block, market: Market, state: State) -> Any:
+    at = market.at(state)
+    running = sum(t.cost_per_mwh * block.output[t.number, at] for t in state.surviving(market.tiers))
+    return running + market.virtual_cost * block.virtual[at]
+
+
 def output_cost(block: pyo.Block, layout: Layout) -> None:
     total = 0
-    for market, state, at in layout.dispatches():
-        hourly = sum(t.cost_per_mwh * block.output[t.number, at] for t in state.surviving(market.tiers))
-        hourly += market.virtual_cost * block.virtual[at]
-        total += market.hours * _chance(block, market, [state]) * hourly
+    for market, state, _ in layout.dispatches():
+        total += market.hours * _chance(block, market, [state]) * _output_hourly(block, market, state)
     block.cost = pyo.Expression(expr=total)
 
 
@@ -125,17 +129,32 @@ def backup_balance(block: pyo.Block, layout: Layout) -> None:
     )
 
 
+def _plan_hourly(block: pyo.Block, market: Market) -> Any:
+    return sum(tier.cost_per_mwh * block.plan[u, market.index] for tier in market.tiers for u in tier.units)
+
+
+def _change_hourly(block: pyo.Block, market: Market, state: State, reward: float) -> Any:
+    at = market.at(state)
+    hourly = market.virtual_cost * block.virtual[at]
+    for tier, names in state.failed.items():
+        hourly -= tier.cost_per_mwh * sum(block.plan[name, market.index] for name in names)
+    for tier in state.surviving(market.tiers) if state.failed else ():
+        hourly += (tier.cost_per_mwh - reward) * block.backup[tier.number, at]
+    return hourly
+
+
 def plan_and_backup_cost(block: pyo.Block, layout: Layout) -> None:
     """The whole plan's cost, and then each scenario's change to it."""
     total = 0
     for m in layout.markets:
-        hourly = sum(tier.cost_per_mwh * block.plan[u, m.index] for tier in m.tiers for u in tier.units)
-        total += m.hours * _chance(block, m, m.states) * hourly
-    for m, state, at in layout.dispatches():
-        hourly = m.virtual_cost * block.virtual[at]
-        for tier, names in state.failed.items():
-            hourly -= tier.cost_per_mwh * sum(block.plan[name, m.index] for name in names)
-        for tier in state.surviving(m.tiers) if state.failed else ():
-            hourly += (tier.cost_per_mwh - layout.backup_reward) * block.backup[tier.number, at]
-        total += m.hours * _chance(block, m, [state]) * hourly
+        total += m.hours * _chance(block, m, m.states) * _plan_hourly(block, m)
+    for m, state, _ in layout.dispatches():
+        total += m.hours * _chance(block, m, [state]) * _change_hourly(block, m, state, layout.backup_reward)
     block.cost = pyo.Expression(expr=total)
+
+
+def hourly_cost(block: pyo.Block, layout: Layout, market: Market, state: State) -> Any:
+    """The whole cost of an hour in one state."""
+    if not layout.backup_reward:
+        return _output_hourly(block, market, state)
+    return _plan_hourly(block, market) + _change_hourly(block, market, state, layout.backup_reward)

@@ -1,0 +1,118 @@
+"""Local search on the true objective of listed scenarios, which need not be a sum over periods."""
+
+import numpy as np
+from scipy import sparse
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.evaluation.convolution import FIGURES, RISKS, period_risks
+from stochsched.model.rules import SLACK
+from stochsched.solvers.interface import Penalty
+from stochsched.solvers.scenario_costs import ScenarioCosts
+
+MOST_FOR_ALL_PAIRS = 80  # options; up to here, any two outages may move anywhere together
+PARTNERS = 16  # beyond it, an outage trades places with this many of the nearest in size
+WORK = 3e9  # states × scenarios × units in one descent, so that a large fleet stops early, and repeatably
+
+
+class Descent:
+    """Moves one or two outages at a time, within the rules, for as long as that lowers the value."""
+
+    def __init__(self, costs: ScenarioCosts) -> None:
+        self.costs, self.problem = costs, costs.problem
+        self.use = sparse.csr_array(self.problem.rules.matrix.T)
+        self._tables, self._figures = self.problem.system.scratch(), np.zeros(FIGURES)
+        self._excess: dict[tuple[int, bytes], float] = {}
+
+    def value(self, choice: Ints, weights: Floats, penalty: Penalty) -> float:
+        """The objective plus the penalty."""
+        options = self.problem.options
+        value = self.costs.objective(choice, weights)
+        if penalty.per_outage_period is not None:
+            value += options.total(penalty.per_outage_period)[choice].sum()
+        return float(value + self._charges(self.costs.periods, options.covers[choice].T, penalty).sum())
+
+    def run(self, choice: Ints, weights: Floats, penalty: Penalty) -> Ints:
+        options = self.problem.options
+        prices = options.cost + (0 if penalty.per_outage_period is None else options.total(penalty.per_outage_period))
+        states_left = WORK / (len(self.costs.scenarios) * len(self.problem.system.units))
+        outage = settled = 0
+        while settled < len(choice) and states_left > 0:
+            better, states = self._best_neighbour(choice, self._neighbours(choice, outage), prices, weights, penalty)
+            choice, settled = (choice, settled + 1) if better is None else (better, 0)
+            outage, states_left = (outage + 1) % len(choice), states_left - states
+        return choice
+
+    def _neighbours(self, choice: Ints, outage: int) -> Ints:
+        """[neighbour, outage]: choices that obey the rules."""
+        options, rules = self.problem.options, self.problem.rules
+        moves = [(option, option) for option in options.of(outage)]
+        if len(options.start) <= MOST_FOR_ALL_PAIRS:
+            moves += [(a, b) for a in options.of(outage) for b in range(options.first[outage + 1], len(options.start))]
+        else:
+            own = choice[outage]
+            for partner in np.argsort(abs(options.lost_mw - options.lost_mw[outage]), kind="stable")[: PARTNERS + 1]:
+                other = choice[partner]
+                longer = options.length[other] - options.length[own]
+                for lag in sorted({0, longer}):  # line up their starts, or their ends
+                    here = self._starting(outage, options.start[other] + lag)
+                    moves += [(a, b) for a in here for b in self._starting(partner, options.start[own] - lag)]
+        neighbours = np.tile(choice, (len(moves), 1))
+        for column in np.array(moves).T:
+            neighbours[np.arange(len(moves)), options.outage[column]] = column
+        move, moved = np.nonzero(neighbours != choice)
+        signs, ends = np.repeat([1.0, -1.0], len(move)), np.append(neighbours[move, moved], choice[moved])
+        change = sparse.csr_array((signs, (np.tile(move, 2), ends)), (len(moves), len(options.start)))
+        used = (change @ self.use).toarray() + self.use[choice].sum(axis=0)
+        return neighbours[(used <= rules.limit + SLACK).all(axis=1) & (neighbours != choice).any(axis=1)]
+
+    def _starting(self, outage: int, start: int) -> list[int]:
+        options = self.problem.options
+        own = options.of(outage)
+        return (own.start + np.flatnonzero(options.start[own.start : own.stop] == start)).tolist()
+
+    def _best_neighbour(
+        self, choice: Ints, neighbours: Ints, prices: Floats, weights: Floats, penalty: Penalty
+    ) -> tuple[Ints | None, int]:
+        """The best neighbour if it beats `choice`, and how many states were priced."""
+        costs, covers = self.costs, self.problem.options.covers
+        if not len(neighbours):
+            return None, 0
+        out, now = covers[choice], costs.of(choice)
+        moved_out = covers[neighbours]
+        neighbour, periods = np.nonzero((moved_out != out).any(axis=1))
+        states = moved_out[neighbour, :, periods]
+        labelled = np.column_stack([periods.astype(np.int32)[:, None].view(np.uint8), np.packbits(states, axis=1)])
+        keys = np.ascontiguousarray(labelled).view(f"V{labelled.shape[1]}").ravel()
+        _, first, state = np.unique(keys, return_index=True, return_inverse=True)
+        rise = costs.of_states(periods[first], states[first]) - now[periods[first]]
+        member = sparse.csr_array((np.ones(len(state)), (neighbour, state)), (len(neighbours), len(first)))
+        mean, yearly = (now * weights).sum(), now.sum(axis=0)
+        moved = costs.blend(mean + member @ (rise * weights[periods[first]]).sum(axis=1), yearly + member @ rise)
+        change = moved - costs.blend(mean, yearly) + prices[neighbours].sum(axis=1) - prices[choice].sum()
+        # Risks are dear to work out, so first suppose that a move clears the penalty of each period it touches.
+        change -= member @ self._charges(costs.periods, out.T, penalty)[periods[first]]
+        best, least = None, -1e-11 * abs(mean) - 1e-9
+        for index in np.argsort(change, kind="stable"):
+            if change[index] >= least:
+                break
+            own = neighbour == index
+            if (total := change[index] + self._charges(periods[own], states[own], penalty).sum()) < least:
+                best, least = neighbours[index], total
+        return best, len(first) + len(now)
+
+    def _charges(self, periods: Ints, out: Flags, penalty: Penalty) -> Floats:
+        """[state]: what the ISO charges for its exact risks."""
+        if not (penalty.per_excess_mwh and self.problem.limits.any):
+            return np.zeros(len(periods))
+        excess_mwh = [self._excess_mwh(t, row) for t, row in zip(periods.tolist(), out, strict=True)]
+        return penalty.per_excess_mwh * np.array(excess_mwh)
+
+    def _excess_mwh(self, period: int, out: Flags) -> float:
+        key = (period, np.packbits(out).tobytes())
+        if key not in self._excess:
+            system, limits = self.problem.system, self.problem.limits
+            available_mw = self.costs.available_mw(np.array([period]), out[None])[0]
+            period_risks(system.fleet, system.grid, period, available_mw, self._tables, self._figures)
+            over = np.maximum(self._figures[:RISKS] - limits.ceiling[period], 0)
+            self._excess[key] = float(over @ limits.mwh_per_unit[period])
+        return self._excess[key]

@@ -1,0 +1,101 @@
+"""What a schedule costs in each listed scenario, and the objective that weighs those costs."""
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import kernel
+from stochsched.evaluation.load import Curves
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import Scenarios, revenues
+from stochsched.model.tail import cvar, value_at_risk
+from stochsched.solvers.decomposed.recourse import Listed, Plan, empty_plan, group_costs, list_failures
+
+
+@kernel
+def _fill_costs(
+    cost_per_mwh: Floats,
+    curves: Curves,
+    listed: Listed,
+    periods: Ints,
+    available_mw: Floats,
+    reward: float,
+    plan: Plan,
+    costs: Floats,
+) -> None:
+    for row in range(len(periods)):
+        group_costs(cost_per_mwh, curves, listed, periods[row], available_mw[row], reward, plan, costs[row])
+
+
+class ScenarioCosts:
+    """Costs with the plan in merit order. `derating[period, unit]` scales each unit's capacity."""
+
+    def __init__(
+        self, problem: Problem, scenarios: Scenarios, load_blocks: int | None, derating: Floats | None = None
+    ) -> None:
+        system = problem.system
+        self.problem, self.scenarios, self.derating = problem, scenarios, derating
+        self.curves = system.in_blocks(load_blocks)[0]
+        self.listed, self.plan = list_failures(system, scenarios), empty_plan(len(system.units))
+        self.share = np.bincount(scenarios.group, scenarios.share)
+        self.revenue = np.bincount(scenarios.group, scenarios.share * revenues(system, scenarios))
+        self.periods = np.arange(system.periods)
+        self.idle = self.of_states(self.periods, np.zeros((system.periods, len(problem.options.names)), bool))
+
+    def available_mw(self, periods: Ints, out: Flags) -> Floats:
+        """[state, unit], where a state is a period and the outages under way in it."""
+        options = self.problem.options
+        available = self.problem.system.capacity_mw[periods]
+        state, outage = np.nonzero(out)
+        np.subtract.at(available, (state, options.unit[outage]), options.lost_mw[outage])
+        return np.maximum(available, 0)
+
+    def of_states(self, periods: Ints, out: Flags) -> Floats:
+        """[state, group]: the cost, times the group's share."""
+        system, available = self.problem.system, self.available_mw(periods, out)
+        if self.derating is not None:
+            available *= self.derating[periods]
+        costs = np.empty((len(periods), len(self.share)))
+        _fill_costs(
+            system.fleet.cost_per_mwh, self.curves, self.listed, np.ascontiguousarray(periods), available,
+            system.backup_reward, self.plan, costs,
+        )  # fmt: skip
+        return costs
+
+    def of(self, choice: Ints) -> Floats:
+        """[period, group]."""
+        return self.of_states(self.periods, self.problem.options.covers[choice].T)
+
+    def losses(self, yearly: Floats) -> Floats:
+        """[..., history]: minus the profit before the outages' own costs, from costs summed over the periods."""
+        return (yearly - self.revenue) / self.share
+
+    def blend(self, mean: Floats, yearly: Floats) -> Floats:
+        """(1 − w)·mean + w·CVaR, up to a constant."""
+        weight = self.scenarios.cvar_weight
+        if not weight:
+            return mean
+        return (1 - weight) * mean + weight * cvar(self.losses(yearly), self.share, self.scenarios.cvar_level)
+
+    def objective(self, choice: Ints, weights: Floats | None = None) -> float:
+        """Above that of no maintenance. `weights[period, group]` act on the mean, and not on the CVaR."""
+        both = np.stack([self.of(choice), self.idle])
+        mean = (both if weights is None else both * weights).sum(axis=(1, 2))
+        value, idle = self.blend(mean, both.sum(axis=1))
+        return float(value - idle + self.problem.options.cost[choice].sum())
+
+    def standard_error(self, choice: Ints) -> float | None:
+        """Of `objective`, over equally likely histories, with the schedule taken as given."""
+        if len(self.share) < 2:
+            return None
+        weight, level = self.scenarios.cvar_weight, self.scenarios.cvar_level
+        losses = self.losses(np.stack([self.of(choice), self.idle]).sum(axis=1))
+        beyond = np.maximum(losses - value_at_risk(losses, self.share, level)[:, None], 0)
+        ours, idle = (1 - weight) * losses + weight * beyond / (1 - level)
+        return float(np.std(ours - idle, ddof=1) / np.sqrt(len(ours)))
+
+    def margins(self, choice: Ints) -> Floats:
+        """[outage, period]: the mean cost of being out, with the other outages as they are."""
+        out = self.problem.options.covers[choice].T
+        flips, now = np.eye(len(choice), dtype=bool), self.of(choice).sum(axis=1)
+        flipped = [self.of_states(np.full(len(choice), t), row ^ flips).sum(axis=1) for t, row in enumerate(out)]
+        return (np.where(out, -1, 1) * (np.array(flipped) - now[:, None])).T
