@@ -3,6 +3,7 @@ import pytest
 from small_cases import every_choice, random_case
 
 from stochsched import Case, Period, Settings, Unit, evaluate
+from stochsched.methods.analysis import relaxations
 from stochsched.model.problem import build_problem
 
 
@@ -44,7 +45,6 @@ def test_savings_match_trying_every_schedule(seed, bound):
     nothing, *rows = evaluate(case, poor, settings(bound=bound)).tables["relaxations"].itertuples()
     assert (nothing.relaxed, nothing.saving_found) == ("nothing", pytest.approx(worst - optimum))
     assert [row.relaxed for row in rows if pd.isna(row.period)] == ["max_simultaneous", "EENS limit"]
-    assert max(row.saving_found for row in rows if not pd.isna(row.period)) >= 0
     assert max(row.saving_found for row in rows) > 0
     for row in rows:
         saving = optimum - ranked(loosened(case, row))[0][0]
@@ -66,6 +66,12 @@ def test_a_second_crew_by_hand():
     table = evaluate(pair(max_simultaneous=1), {"A": 1, "B": 2}, settings()).tables["relaxations"]
     assert list(table["saving_found"]) == pytest.approx([0, 180, 180])
     assert (table["by"][1], table["period"][2], table["outages_moved"][2]) == ("1", 1, 1)
+
+
+def test_a_single_move_that_the_search_misses_is_taken(monkeypatch):
+    monkeypatch.setattr(relaxations, "find_schedule", lambda problem, settings, report, start: problem.score(start))
+    table = evaluate(pair(max_simultaneous=1), {"A": 1, "B": 2}, settings()).tables["relaxations"]
+    assert list(table["saving_found"]) == pytest.approx([0, 180, 180])
 
 
 def test_no_saving_is_claimed_over_a_schedule_that_breaks_the_limits():

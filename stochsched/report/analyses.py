@@ -41,7 +41,7 @@ def moves(result: Result) -> Section | None:
         text += " None of them lowers the objective."
     if not savings["allowed"].all():
         best = savings[~savings["allowed"]].iloc[0]
-        text += f" The best blocked move, {_saving(best)}, but for: {best['blocked_by']}."
+        text += f" The best blocked move, {_saving(best)}. It is blocked by: {best['blocked_by']}."
     if (count := table["unit"].nunique()) > CHART_ROWS:
         text += f" The chart shows the {CHART_ROWS} largest of {count} outages; the table and moves.csv have them all."
     headings = ["Outage", "Start", "Other starts allowed", "Cheapest of them", "Its change in the objective"]
@@ -91,11 +91,12 @@ def relaxations(result: Result) -> Section | None:
 def _relaxation_cells(row: Any) -> dict[str, str]:
     where = "every period" if pd.isna(row.period) else f"period {row.period}"
     proven = pd.notna(row.saving_at_least)
+    found, low, high = (number(round(x, 6)) for x in (row.saving_found, row.saving_at_least, row.saving_at_most))
     return {
         "Loosened": f"{row.relaxed} + {row.by}, {where}" if row.by else "Nothing",
         "Objective": number(row.objective),
-        "Saving found": number(row.saving_found) if pd.notna(row.saving_found) else "",
-        "Proven range": f"{number(row.saving_at_least)} to {number(row.saving_at_most)}" if proven else "",
+        "Saving found": found if pd.notna(row.saving_found) else "",
+        "Proven range": (low if low == high else f"{low} to {high}") if proven else "",
         "EENS (MWh)": number(row.eens_mwh),
         "Over the limits (MWh)": number(row.excess_mwh),
         "Outages moved": str(row.outages_moved),
@@ -127,6 +128,6 @@ def proof(result: Result) -> Section | None:
     nodes = int(table["nodes"].fillna(0).max())
     text = (
         "No schedule that obeys the rules and limits has an objective below the bound, so the optimum lies between "
-        f"the two lines. The proof ran for {last['seconds']:.1f} s and explored {nodes:,} node{'s' * (nodes != 1)}."
+        f"the two lines. They last moved after {last['seconds']:.1f} s and {nodes:,} node{'s' * (nodes != 1)}."
     )
     return Section("Proof", text, [partial(plots.proof, result)])

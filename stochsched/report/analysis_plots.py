@@ -89,6 +89,10 @@ def proof(result: Result) -> Figure:
     axes.step(table["seconds"], table["objective"], ".-", where="post", color=BLUE, label="Best schedule")
     axes.step(table["seconds"], table["bound"], ".--", where="post", color=ORANGE, label="Proven bound")
     axes.set_xlim(left=0)
+    # The first schedule can be far worse than the rest, and would flatten them.
+    both = table.dropna(subset=["objective", "bound"])
+    if len(both) and (span := both["objective"].max() - both["bound"].min()) > 1e-9 * both["objective"].abs().max():
+        axes.set_ylim(both["bound"].min() - 0.1 * span, both["objective"].max() + span)
     legend(axes)
     return figure
 

@@ -66,7 +66,7 @@ def legend(axes: Axes, gap_em: float = 0.3, handles: Sequence[Artist] = ()) -> N
     if handles := handles or axes.get_legend_handles_labels()[0]:
         spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
         anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
-        place = {"loc": "lower left", "bbox_to_anchor": anchor, "bbox_transform": axes.transAxes}
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": anchor, "bbox_transform": axes.transAxes}
         axes.figure.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=FONT_PT, **place, **spacing)
 
 

@@ -24,6 +24,7 @@ class Move(NamedTuple):
     """One outage at another start, with all others left in place. Periods count from 0."""
 
     outage: int
+    option: int | None  # None outside its window
     start: int | None  # None leaves the outage out
     objective_change: float
     eens_change_mwh: float
@@ -76,7 +77,8 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
                         periods.append(period)
             for risk, t in np.argwhere(breaks[outage].T & flipped).tolist():
                 blocks.setdefault(LIMIT_NAMES[risk], []).append(t)
-            yield Move(outage, start if length else None, objective_change, eens_change[outage, flipped].sum(), blocks)
+            eens_change_mwh = eens_change[outage, flipped].sum()
+            yield Move(outage, option, start if length else None, objective_change, eens_change_mwh, blocks)
 
 
 def _flip_each(problem: Problem, choice: Ints) -> tuple[Floats, Floats, Flags]:

@@ -18,6 +18,7 @@ from stochsched.settings import Settings
 
 LOOSER = 0.1
 SINGLE_PERIODS = 3  # tried for each rule and limit
+MOST_DESCENTS = 4  # each takes seconds on a large fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
             bounds[target] = proof.bound
         else:
             found.append(find_schedule(target, settings, tick, start))
+        found.append(_descend(target, _best(target, found)))
         report(Progress("relaxations", stage, step + 1, steps, None))
 
     # The search may better the schedule with nothing loosened, and that is no relaxation's saving.
@@ -103,6 +105,27 @@ def _best(problem: Problem, found: list[Score]) -> Score:
         if not len(problem.rules.broken(score.choice))
     )
     return min(allowed, key=lambda score: (score.excess_mwh.sum(), score.objective))
+
+
+def _descend(problem: Problem, score: Score) -> Score:
+    """Take the single moves that still save, which annealing can leave behind and the table of moves would show."""
+    covers, noise = problem.options.covers, 1e-13 * np.abs(score.figures.net_cost).sum()
+    for _ in range(MOST_DESCENTS):
+        choice, touched = score.choice, np.zeros(problem.options.periods, bool)
+        savings = [m for m in list_moves(problem, choice) if not m.blocks and m.objective_change < -noise]
+        for move in sorted(savings, key=lambda move: move.objective_change):
+            assert move.option is not None  # or the window would block it
+            moved = choice.copy()
+            moved[move.outage] = move.option
+            # Moves of different outages in different periods add up exactly.
+            periods = covers[choice[move.outage]] != covers[moved[move.outage]]
+            unmoved = choice[move.outage] == score.choice[move.outage]
+            if unmoved and not (periods & touched).any() and not len(problem.rules.broken(moved)):
+                choice, touched = moved, touched | periods
+        if not savings:
+            break
+        score = problem.score(choice)
+    return score
 
 
 def _binding(problem: Problem, relaxation: Relaxation, relaxed: Score, moves: list[Move]) -> list[int]:
