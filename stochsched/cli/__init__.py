@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from stochsched.cli.console import complain, say
+from stochsched.cli.launched import on_rank_0
 from stochsched.cli.status import EXIT_STATUS
 from stochsched.errors import InputError
 from stochsched.version import __version__
@@ -11,7 +12,10 @@ from stochsched.version import __version__
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. Heavy modules load only once they are needed."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    return on_rank_0(lambda: _command(list(sys.argv[1:] if arguments is None else arguments)))
+
+
+def _command(arguments: list[str]) -> int:
     try:
         if {"-h", "--help"} & set(arguments):
             from stochsched.cli.usage import usage

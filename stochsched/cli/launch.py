@@ -13,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from stochsched.cli.job import run_job
+from stochsched.cli.launched import check_launcher
 from stochsched.cli.overrides import MULTIRUN_FLAGS, CommandLine, read_command_line
 from stochsched.cli.request import read_request
 from stochsched.cli.status import EXIT_STATUS
@@ -26,6 +27,7 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _
 
 def launch(arguments: list[str]) -> int:
     line = read_command_line(arguments)
+    check_launcher(line.overrides)
     flags = [flag for flag in line.flags if flag not in MULTIRUN_FLAGS]
     statuses: list[str] = []  # of the jobs that ran in this process
 

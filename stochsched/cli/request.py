@@ -10,6 +10,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from stochsched.case import load_case, read_schedule
 from stochsched.checked import shown, suggestion
+from stochsched.cli.launched import check_use_of_ranks
 from stochsched.cli.tasks import TASKS, Request
 from stochsched.errors import InputError
 from stochsched.settings import Settings
@@ -33,6 +34,13 @@ def read_request(config: DictConfig) -> Request:
     if task:
         with _gathering(faults):
             task.check(settings)
+        with _gathering(faults):
+            check_use_of_ranks(str(name), settings.solver)
+    if settings.milp.solver != "highs":
+        from stochsched.solvers.named import check_solver  # Pyomo is slow to import
+
+        with _gathering(faults):
+            check_solver(settings.milp.solver)
 
     case = schedule = None
     with _gathering(faults):

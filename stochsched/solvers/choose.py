@@ -31,8 +31,14 @@ def build_solver(problem: Problem, scenarios: Scenarios | None, settings: Settin
     quick = DecomposedSolver(problem, scenarios, blocks, settings.search, settings.seed)
     if settings.solver == "decomposed":
         return quick
-    from stochsched.solvers.extensive import ExtensiveSolver  # Pyomo is slow to import
-
     assert scenarios is not None
-    slow = ExtensiveSolver(problem, scenarios, blocks, settings.milp, settings.seed)
+    slow: Solver
+    if settings.solver == "extensive":
+        from stochsched.solvers.extensive import ExtensiveSolver  # Pyomo is slow to import
+
+        slow = ExtensiveSolver(problem, scenarios, blocks, settings.milp, settings.seed)
+    else:
+        from stochsched.solvers.sppy.solver import SppySolver
+
+        slow = SppySolver(problem, scenarios, settings)
     return WarmStarted(quick, slow) if settings.milp.warm_start else slow

@@ -1,10 +1,11 @@
-"""The two-stage MILP as one Pyomo model, solved by HiGHS."""
+"""The two-stage MILP as one Pyomo model, solved by HiGHS or by `milp.solver`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 
 from stochsched.arrays import Floats, Ints
@@ -18,6 +19,7 @@ from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.highs import Point, Status, run, set_start
 from stochsched.solvers.interface import Penalty, Solution
 from stochsched.solvers.milp_backend import Program
+from stochsched.solvers.named import check_solver, solve_by_name
 from stochsched.solvers.risk_cuts import OutageSet, RiskCuts
 
 OnIncumbent = Callable[[float, Ints], None]
@@ -42,6 +44,7 @@ class ExtensiveSolver:
         seed: int,
         on_incumbent: OnIncumbent | None = None,
     ) -> None:
+        check_solver(milp.solver)
         self.problem, self.scenarios, self.milp, self.seed = problem, scenarios, milp, seed
         self.on_incumbent = on_incumbent
         self.model = build_model(problem, scenarios, load_blocks)
@@ -64,12 +67,38 @@ class ExtensiveSolver:
         best = search.best
         if best is None:
             raise NoIncumbentError(
-                f"HiGHS found no schedule within milp.time_limit_s={self.milp.time_limit_s:g}, though one "
+                f"The MILP solver found no schedule within milp.time_limit_s={self.milp.time_limit_s:g}, though one "
                 "may exist. Raise the limit, set milp.warm_start=true, or use solver=decomposed."
             )
         best.program.store(best.point)
         bound = min(search.bound, best.value) if np.isfinite(search.bound) else None
         return Solution(best.choice, best.value, bound, search.timed_out, interrupted)
+
+    def pricing(self, weights: Floats) -> "Pricing":
+        set_probabilities(self.model, self.scenarios.probabilities(weights))
+        set_penalty(self.model, 0.0, None)
+        return Pricing(self.problem, self.model)
+
+
+class Pricing:
+    """Given schedules, each with its cheapest operation. `baseline` is the cost with no maintenance."""
+
+    def __init__(self, problem: Problem, model: pyo.ConcreteModel) -> None:
+        self.starts = [model.start[index] for index in start_index(problem.options)]
+        self.program = Program(model)
+        self.baseline = _baseline(self.program, model)
+
+    def value(self, choice: Ints) -> float:
+        """Above the baseline, and infinite if the schedule breaks a constraint."""
+        point = self.program.complete(self.starts, np.isin(np.arange(len(self.starts)), choice).astype(float))
+        return np.inf if point is None else point.objective - self.baseline
+
+
+def _baseline(program: Program, model: pyo.ConcreteModel) -> float:
+    point = program.block_optimum(model.operation, model.available_mw.values())
+    if point is None:
+        raise InfeasibleError("The constraints of model.operation fail even with no maintenance.")
+    return point.objective - program.offset
 
 
 def _why_infeasible(problem: Problem) -> InfeasibleError:
@@ -131,10 +160,7 @@ class _Search:
         model = self.solver.model
         self.program = Program(model)
         if self.baseline is None:
-            point = self.program.block_optimum(model.operation, model.available_mw.values())
-            if point is None:
-                raise InfeasibleError("The constraints of model.operation fail even with no maintenance.")
-            self.baseline = point.objective - self.program.offset
+            self.baseline = _baseline(self.program, model)
         self.program.offset -= self.baseline
 
     def _price(self, choice: Ints) -> Point | None:
@@ -146,21 +172,24 @@ class _Search:
     def _branch_and_bound(self, first: Point | None) -> list[OutageSet]:
         """Returns the sets to cut before the next round, or none if there is no need of one."""
         solver, seen = self.solver, list[OutageSet]()
-        highs = self.program.load(
-            time_limit=self.seconds_left, mip_rel_gap=solver.milp.gap, random_seed=solver.seed % 2**31
-        )
-        if first is not None:
-            set_start(highs, first)
 
         def found(point: Point) -> None:
             self._offer(point)
             seen.extend(self._violated(point))
 
-        result = run(highs, found, lambda point: bool(self._violated(point)))
+        if solver.milp.solver == "highs":
+            highs = self.program.load(
+                time_limit=self.seconds_left, mip_rel_gap=solver.milp.gap, random_seed=solver.seed % 2**31
+            )
+            if first is not None:
+                set_start(highs, first)
+            result = run(highs, found, lambda point: bool(self._violated(point)))
+        else:
+            result = solve_by_name(solver.milp.solver, self.program, self.seconds_left, solver.milp.gap)
         if result.status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             raise _why_infeasible(solver.problem)
         if result.status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
-            raise RuntimeError(f"HiGHS stopped with the status '{highs.modelStatusToString(result.status)}'.")
+            raise RuntimeError(f"HiGHS stopped with the status {result.status.name}.")
         self.bound, self.timed_out = max(self.bound, result.bound), result.status == Status.kTimeLimit
         if result.point is None:
             return []

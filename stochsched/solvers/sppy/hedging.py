@@ -1,0 +1,138 @@
+"""Progressive hedging: alone, with scenarios spread over ranks, or as a hub with two spokes."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochsched.model.milp.first_stage import start_index
+from stochsched.solvers.risk_cuts import RiskCuts
+from stochsched.solvers.sppy.library import PH, sputils
+from stochsched.solvers.sppy.search import Search
+
+CYLINDERS = 3  # the hub, the Lagrangian spoke and the pricing spoke
+BOUND_EVERY = 5  # iterations, when no spoke does it
+
+
+class ProgressiveHedging:
+    """Keeps this rank's scenario models, with their risk cuts, from one solve to the next."""
+
+    def __init__(self) -> None:
+        self.cuts: dict[str, RiskCuts] = {}
+
+    def run(self, search: Search, comm: Any) -> None:
+        options = {
+            "solver_name": search.settings.milp.solver,
+            "PHIterLimit": search.settings.decomposition.max_iterations,
+            "defaultPHrho": 1.0,
+            "convthresh": 1e-9,
+            "verbose": False,
+            "display_progress": False,
+            "linearize_binary_proximal_terms": True,
+            "linearize_proximal_terms": bool(search.models.markets),
+            "turn_off_names_check": True,
+        }
+        arguments = {
+            "search": search,
+            "cuts": self.cuts,
+            "options": options,
+            "all_scenario_names": search.models.names,
+            "scenario_creator": lambda name: self._model(search, name),
+            "rho_setter": lambda model: _proximal_weights(search, model),
+        }
+        if comm.size % CYLINDERS:
+            _Hedging(**arguments, mpicomm=comm).ph_main(finalize=False)
+            return
+        from stochsched.solvers.sppy.wheel import spin  # cannot be imported without MPI
+
+        spin(_Hedging, arguments, comm)
+
+    def _model(self, search: Search, name: str) -> pyo.ConcreteModel:
+        search.check_clock()
+        if name not in self.cuts:
+            self.cuts[name] = RiskCuts(search.problem, search.models.build(name))
+        model = self.cuts[name].model
+        for block in ("_mpisppy_data", "_mpisppy_model"):  # left by the last solve
+            model.del_component(block)
+        model.cost.expr = model.first_stage_cost + model.operation.cost
+        search.models.weigh(model, name, search.probabilities, search.penalty)
+        first_stage = [model.start[index] for index in start_index(search.problem.options)]
+        sputils.attach_root_node(model, model.first_stage_cost, [*first_stage, *model.shared_plan.values()])
+        return model
+
+
+def _proximal_weights(search: Search, model: pyo.ConcreteModel) -> list[tuple[int, float]]:
+    """A start weighs as much as its outage's cost varies, and a plan's whole range as much as its reward."""
+    options, factor = search.problem.options, search.settings.decomposition.rho
+    spread = np.array([search.lone_cost[options.of(outage)].std() for outage in range(len(options.names))])
+    spread += 0.01 * spread.mean() + 1e-3 * np.abs(search.lone_cost).mean() + 1e-6
+    weights = [
+        (id(model.start[i]), factor * spread[o]) for i, o in zip(start_index(options), options.outage, strict=True)
+    ]
+    reward = {market.index: market.hours * search.problem.system.backup_reward for market in search.models.markets}
+    return weights + [
+        (id(plan), factor * max(abs(reward[index[1:]]), 1e-6) / max(plan.ub, 1))
+        for index, plan in model.shared_plan.items()
+    ]
+
+
+class _Hedging(PH):
+    """mpi-sppy's iterations, with MILPs that keep to the clock and to the hinge."""
+
+    def __init__(self, search: Search, cuts: dict[str, RiskCuts], **arguments: Any) -> None:
+        self.search, self.cuts = search, cuts
+        super().__init__(**arguments, ph_converger=_Converger)
+
+    def _create_solvers(self, presolve: bool = True) -> None:
+        for model in self.local_scenarios.values():
+            model._solver_plugin = None
+
+    def _check_prox_solver_capability(self) -> None:
+        """The proximal terms are linear here."""
+
+    def solve_one(self, solver_options: Any, name: str, model: pyo.ConcreteModel, **unused: Any) -> float:
+        search, names = self.search, self.local_scenario_names
+        # Time for the rest of this pass, and for one more.
+        seconds = search.seconds_left / (2 * len(names) - names.index(name))
+        choice, bound = search.solve_milp(model, self.cuts[name], seconds)
+        if choice is None:
+            for option, index in enumerate(start_index(search.problem.options)):
+                model.start[index].value = float(option in search.choice)
+        data = model._mpisppy_data
+        data.solution_available, data.outer_bound, data.inner_bound = True, bound, np.inf
+        return 0.0
+
+    def iterk_loop(self) -> None:
+        self.search.prove(self.trivial_bound)
+        super().iterk_loop()
+        self.offer_schedules()
+        self.prove_bound()
+
+    def offer_schedules(self) -> None:
+        rows = [[x.value for x in s._mpisppy_data.nonant_indices.values()] for s in self.local_scenarios.values()]
+        self.search.offer_first_stages(np.array(rows))
+
+    def prove_bound(self) -> None:
+        """The multipliers sum to zero, so without the proximal terms the scenarios' bounds add up to a true one."""
+        if not self.should_stop():
+            self.solve_loop(dis_prox=True)
+            self.search.prove(self.Ebound())
+            self.offer_schedules()
+
+    def should_stop(self) -> bool:
+        return bool(self.allreduce_or(self.search.closed() or self.search.expired()))
+
+
+class _Converger:
+    """mpi-sppy asks this in each iteration, once the multipliers are updated."""
+
+    def __init__(self, hedging: _Hedging) -> None:
+        self.hedging = hedging
+
+    def is_converged(self) -> bool:
+        hedging = self.hedging
+        if hedging.spcomm is None:
+            hedging.offer_schedules()
+            if hedging._PHIter % BOUND_EVERY == 0:
+                hedging.prove_bound()
+        return hedging.should_stop()
