@@ -44,7 +44,7 @@ def test_the_iso_moves_an_outage(rule, solver):
     result = schedule(tempting_case(), settings)
     assert (result.status, result.schedule, result.summary["iso_rounds"]) == ("ok", {"A": 2}, 2)
     # With A out, EENS is 20, or 15 over. Eq. 19 shares that as 100 MW to 0.2 × 100 MW.
-    first = result.tables["iso_units"].query("round == 1")
+    first = result.tables["iso_units"].loc[lambda table: table["round"] == 1]
     assert first.penalty.tolist() == pytest.approx([12_500, 2500], rel=1e-6)
     # In period 2, B replaces A's 100 MW when A alone fails.
     assert first.reward.tolist() == pytest.approx([0, 5 * 100 * 0.1 * 0.8])

@@ -36,7 +36,7 @@ class ScenarioCosts:
         self.problem, self.scenarios, self.derating = problem, scenarios, derating
         self.curves = system.in_blocks(load_blocks)[0]
         self.listed, self.plan = list_failures(system, scenarios), empty_plan(len(system.units))
-        self.share = np.bincount(scenarios.group, scenarios.share)
+        self.share = np.bincount(scenarios.group, scenarios.share).astype(np.float64)
         self.revenue = np.bincount(scenarios.group, scenarios.share * revenues(system, scenarios))
         self.periods = np.arange(system.periods)
         self.idle = self.of_states(self.periods, np.zeros((system.periods, len(problem.options.names)), bool))

@@ -22,6 +22,8 @@ from stochsched.solvers.scenario_costs import ScenarioCosts
 STEEP = Penalty(per_excess_mwh=1e6)  # the annealing may still cross a limit on its way
 WALL = Penalty(per_excess_mwh=1e15)
 CORRECTIONS = 8
+# For each history's solve, unless search.moves is set. There are many, and each starts from a good schedule.
+MOVES_PER_OPTION, FEWEST_MOVES = 8, 5000
 
 
 def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgress) -> Findings:
@@ -80,7 +82,8 @@ def plan_on_means(problem: Problem, settings: Settings, ours: Ints, own: Scenari
 def gain_from_foresight(problem: Problem, settings: Settings, ours: Ints, history: Scenarios) -> float:
     """How much less than ours the best schedule found for one known history costs in it."""
     costs, weights = ScenarioCosts(problem, history, None), history.weights()
-    solver = DecomposedSolver(problem, history, None, settings.search, settings.seed)
+    moves = settings.search.moves or max(MOVES_PER_OPTION * len(problem.options.start), FEWEST_MOVES)
+    solver = DecomposedSolver(problem, history, None, settings.search.replace(moves=moves), settings.seed)
     best = _better(Descent(costs), weights, ours, _annealed(solver, weights, STEEP, ours))
     return costs.objective(ours) - costs.objective(best)
 
