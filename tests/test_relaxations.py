@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from small_cases import every_choice, random_case
@@ -69,7 +70,7 @@ def test_a_second_crew_by_hand():
 
 
 def test_a_single_move_that_the_search_misses_is_taken(monkeypatch):
-    monkeypatch.setattr(relaxations, "find_schedule", lambda problem, settings, report, start: problem.score(start))
+    monkeypatch.setattr(relaxations, "find_schedule", lambda problem, *_: problem.score(np.array([0, 3])))
     table = evaluate(pair(max_simultaneous=1), {"A": 1, "B": 2}, settings()).tables["relaxations"]
     assert list(table["saving_found"]) == pytest.approx([0, 180, 180])
 

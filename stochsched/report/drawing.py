@@ -64,7 +64,7 @@ def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tu
 def legend(axes: Axes, gap_em: float = 0.3, handles: Sequence[Artist] = ()) -> None:
     """One row above the plot, where it hides nothing."""
     if handles := handles or axes.get_legend_handles_labels()[0]:
-        spacing = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
+        spacing: dict[str, Any] = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
         anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": anchor, "bbox_transform": axes.transAxes}
         axes.figure.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=FONT_PT, **place, **spacing)

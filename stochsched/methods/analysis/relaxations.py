@@ -52,6 +52,8 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
             bounds[target] = proof.bound
         else:
             found.append(find_schedule(target, settings, tick, start))
+            if stage == 1:  # room everywhere may favour a schedule that is far from this one
+                found.append(find_schedule(target, settings, tick, None))
         found.append(_descend(target, _best(target, found)))
         report(Progress("relaxations", stage, step + 1, steps, None))
 
