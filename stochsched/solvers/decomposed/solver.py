@@ -15,7 +15,13 @@ from stochsched.solvers.decomposed.annealing import BEST_VALUE, BREACH_PRICE, PE
 from stochsched.solvers.decomposed.memo import exact_margins, new_memo, set_weights
 from stochsched.solvers.decomposed.moves import index_starts
 from stochsched.solvers.decomposed.slopes import Slopes
-from stochsched.solvers.decomposed.surrogate import correct_costs, correct_risks, new_surrogate, no_surrogate
+from stochsched.solvers.decomposed.surrogate import (
+    correct_by_flips,
+    correct_by_slopes,
+    correct_risks,
+    new_surrogate,
+    no_surrogate,
+)
 from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.interface import Penalty, Solution
 
@@ -114,7 +120,10 @@ class DecomposedSolver:
     def _correct(self, objective: Objective, choice: Ints) -> None:
         assert self.surrogate is not None
         out = np.ascontiguousarray(self.problem.options.covers[choice].T)
-        correct_costs(self.surrogate, out, self._margins(out)[1], 1.0 if self.slopes is None else 0.1)
+        if self.slopes is None:
+            correct_by_flips(self.surrogate, out, self._margins(out)[1])
+        else:
+            correct_by_slopes(self.surrogate, self.problem, out, self.slopes.at(out, self.memo.weights))
         if objective.penalised.any():
             correct_risks(self.surrogate, self.problem, out, self.problem.score(choice).figures.risks)
 

@@ -12,12 +12,13 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inlined, kernel
 from stochsched.evaluation.convolution import EENS, RISKS, add_unit
+from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.system import System
 from stochsched.model.options import Options
 from stochsched.model.problem import Problem
-from stochsched.model.scenarios import clusters, failure_rates
+from stochsched.model.scenarios import failure_rates
 
-BANDS = 10
+FEWEST_BANDS, MOST_BANDS, UNITS_PER_BAND = 12, 32, 6
 POINTS = 1024
 
 
@@ -105,11 +106,28 @@ def _lost_mw(system: System, options: Options) -> Floats:
     return np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
 
 
+def _bands(system: System) -> Ints:
+    """[unit]: cut the merit order where lumping units together would hide the most curvature of the cost."""
+    edge_mw = np.append(0, np.cumsum(system.capacity_mw.mean(axis=0)))
+    units = len(edge_mw) - 1
+    # Failures and maintenance take up to about a third of the capacity below a place in the order.
+    hours = sum(weight_above(rows, 0.7 * edge_mw)[0] - weight_above(rows, edge_mw)[0] for rows in system.load)
+    rises = np.diff(system.fleet.cost_per_mwh, prepend=system.fleet.cost_per_mwh[0])
+    curvature = rises * (hours / np.maximum(edge_mw, 1e-9) + 1e-12)[:-1]
+    is_first, number = np.arange(units) == 0, np.arange(units)
+    for _ in range(int(np.clip(units // UNITS_PER_BAND, FEWEST_BANDS, MOST_BANDS)) - 1):
+        band, edges = np.cumsum(is_first) - 1, edge_mw[np.append(np.flatnonzero(is_first), units)]
+        hidden = curvature * (edge_mw[number] - edges[band]) * (edges[band + 1] - edge_mw[number])
+        if hidden.max() > 0:
+            worst = band == np.argmax(np.bincount(band, hidden))
+            is_first[np.searchsorted(np.cumsum(hidden * worst), (hidden * worst).sum() / 2)] = True
+    return np.cumsum(is_first) - 1
+
+
 def new_surrogate(problem: Problem) -> Surrogate:
     system, options, fleet = problem.system, problem.options, problem.system.fleet
     point_mw, step_mw = _point_mw(system), system.grid.step_mw
-    labels = clusters(fleet.cost_per_mwh[:, None], BANDS)
-    band = np.cumsum(np.diff(labels, prepend=labels[0]) != 0)
+    band = _bands(system)
     mean_mw = system.capacity_mw.mean(axis=0)
     band_cost = np.bincount(band, fleet.cost_per_mwh * mean_mw) / np.maximum(np.bincount(band, mean_mw), 1e-300)
     rises = np.diff(np.minimum(np.append(band_cost, np.inf), system.virtual_cost[:, None]), axis=1)
@@ -151,11 +169,23 @@ def new_surrogate(problem: Problem) -> Surrogate:
     )
 
 
-def correct_costs(surrogate: Surrogate, out: Flags, margins: Floats, step: float) -> None:
-    """Match the true cost of each outage in each period: over a whole flip (`step` 1), or as a slope."""
-    estimated = np.empty_like(margins)
-    estimate_margins(surrogate, out, step, estimated)
-    surrogate.correction[:] += margins - estimated
+def correct_by_flips(surrogate: Surrogate, out: Flags, margins: Floats) -> None:
+    """Match the true cost of each outage in each period."""
+    surrogate.correction[:] += margins - _margins(surrogate, out, 1.0)
+
+
+def correct_by_slopes(surrogate: Surrogate, problem: Problem, out: Flags, slopes: Floats) -> None:
+    """Match the true slopes, and add the curvature that the tables lack: that of the unit's own failures."""
+    rate = failure_rates(problem.system)[problem.options.unit]
+    estimated = _margins(surrogate, out, 0.05)
+    curvature = _margins(surrogate, out, 1.0) - estimated
+    surrogate.correction[:] += slopes - estimated + rate / (1 - rate) * curvature
+
+
+def _margins(surrogate: Surrogate, out: Flags, step: float) -> Floats:
+    margins = np.empty(out.shape)
+    estimate_margins(surrogate, out, step, margins)
+    return margins
 
 
 def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Floats) -> None:

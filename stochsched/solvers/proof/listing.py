@@ -1,7 +1,6 @@
 """Every set of outages that the rules and limits allow in each period, with its exact cost."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -121,7 +120,7 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
         levels.append((members, listed + number, period, values[wanted]))
         listed += len(members)
         parent, added = np.nonzero(
-            wanted.any(axis=1)[:, None] & (np.arange(kinds) >= members.max(axis=1, initial=0)[:, None])
+            wanted.max(axis=1)[:, None] & (np.arange(kinds) >= members.max(axis=1, initial=0)[:, None])
         )
         members, wanted = np.column_stack([members[parent], added]), wanted[parent]
         for t, (most, use, limit) in enumerate(rows):
@@ -135,8 +134,9 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
             return None
     width = max(len(levels) - 1, 1)
     padded = [np.pad(level[0], ((0, 0), (0, width - level[0].shape[1])), constant_values=kinds) for level in levels]
-    number, period, values = (np.concatenate([level[part] for level in levels]) for part in (1, 2, 3))
-    order: Any = np.argsort(period, kind="stable")
+    _, numbers, in_period, figures = zip(*levels, strict=True)
+    number, period, values = np.concatenate(numbers), np.concatenate(in_period), np.concatenate(figures)
+    order = np.argsort(period, kind="stable")
     cost = values[:, RISKS] - system.baseline.net_cost[period]
     return Listing(np.concatenate(padded), number[order], period[order], cost[order], values[order, :RISKS])
 

@@ -1,6 +1,7 @@
 """A bound for fleets too large to list: an LP over fractional starts, with tangents for each period's cost."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,7 @@ from stochsched.solvers.proof.incumbent import Proof
 from stochsched.solvers.proof.reward_floor import reward_floor
 
 MOST_ROUNDS = 80
-SETTLED = 5e-4  # the LP's value is this close to the relaxation's
+SETTLED = 1e-3  # the LP's value is this close to the relaxation's
 IDLE_ROUNDS = 4  # before a slack cut is dropped
 FIRST_STEP = 0.25  # of the way from the best point to the LP's, where the next tangents touch
 
@@ -72,7 +73,7 @@ class _Relaxation:
         system, options, ceiling = self.problem.system, self.problem.options, self.problem.limits.ceiling[:, EENS]
         total, safe, cuts = float(options.cost @ shares), True, []
         for t, covering in enumerate(self.covering):
-            out = np.bincount(options.outage[covering], shares[covering], len(options.names))
+            out: Any = np.bincount(options.outage[covering], shares[covering], len(options.names))
             capacity_mw, lost_mw = system.capacity_mw[t], self.lost_mw[t]
             available_mw = np.maximum(capacity_mw - np.bincount(options.unit, out * lost_mw, len(capacity_mw)), 0)
             weights = [cost_rises(system, t), np.arange(len(capacity_mw)) == len(capacity_mw) - 1]
@@ -82,7 +83,7 @@ class _Relaxation:
             cut = Cut(t, constant, -cost.slope[options.unit] * lost_mw)
             if system.backup_reward:
                 self._add_reward(cut, cost, available_mw, out)
-            total += cut.constant + cut.per_outage @ out
+            total += float(cut.constant + cut.per_outage @ out)
             cuts.append(cut)
             for tangent in risk:
                 eens_mwh = tangent.constant + tangent.slope @ available_mw

@@ -11,7 +11,7 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.compiled import kernel
 from stochsched.evaluation.convolution import Fleet, lost_plan_mwh
-from stochsched.evaluation.load import Curves, shortfall_mwh
+from stochsched.evaluation.load import Curves, first_row_above, shortfall_mwh
 from stochsched.evaluation.tangents import (
     HOURS,
     HOURS_SQUARED,
@@ -23,7 +23,7 @@ from stochsched.evaluation.tangents import (
 )
 from stochsched.model.problem import Problem
 
-MOST_POINTS = 16_384
+MOST_POINTS = 65_536
 # Columns of `curvature`, by unit.
 RISE, MEAN_MW, MEAN_HOURS, LOWEST_AT_MW, OFFSET = range(5)
 
@@ -39,12 +39,16 @@ def least_over_sets(
     way_mw: Floats,
     way_steps: Ints,
     way_cost: Floats,
+    way_slack: Floats,
     step_mw: float,
     curvature: Floats,
     mean_loss: Floats,
     values: Floats,
 ) -> float:
-    """A *way* is one thing that can happen to a unit: nothing, or one of its outages."""
+    """A *way* is one thing that can happen to a unit: nothing, or one of its outages.
+
+    `mean_loss` holds the least and the most mean capacity lost per MW out, and the sum of all rounding in MW.
+    """
     values[0, 0] = 0.0
     size, side, below_mw = 1, 0, 0.0
     for unit in range(len(curvature)):
@@ -56,9 +60,11 @@ def least_over_sets(
         for way in range(first_way[unit], first_way[unit + 1]):
             mw, shifted = capacity_mw[unit] - way_mw[way], new[way_steps[way] :]
             for point in range(size):
-                value = old[point] + way_cost[way]
+                value, firm_mw = old[point] + way_cost[way], below_mw - point * step_mw
                 if mw > 0:
-                    value -= reward * lost_plan_mwh(fleet, curves, period, unit, below_mw - point * step_mw, mw)
+                    value -= reward * lost_plan_mwh(fleet, curves, period, unit, firm_mw, mw)
+                if way_slack[way] > 0:
+                    value -= way_slack[way] * curves.hours_from[first_row_above(curves, period, firm_mw - mean_loss[2])]
                 shifted[point] = min(shifted[point], value)
         size, side, below_mw = grown, 1 - side, below_mw + capacity_mw[unit]
         terms = curvature[unit]
@@ -91,10 +97,11 @@ def reward_floor(problem: Problem, period: int, tangent: Tangent, per_outage: Fl
     way_mw = np.append(np.zeros(offered), np.minimum(options.lost_mw[outages], capacity_mw[options.unit[outages]]))
     way_steps = np.round(way_mw / step_mw).astype(np.int64)
     rounding_mw = np.abs(way_steps * step_mw - way_mw)
-    # Rounding an outage moves the plan above it by that many MW, each lost at no more than the highest rate.
-    rate = (system.fleet.forced_outage_rate + system.fleet.derated_rate).max()
+    # Rounding an outage moves the plan above it by that many MW, in the hours when the load reaches so high.
+    # Each MWh moved is lost at no more than the highest rate up there.
+    rate = np.maximum.accumulate((system.fleet.forced_outage_rate + system.fleet.derated_rate)[::-1])[::-1]
     way_cost = -np.append(np.zeros(offered), per_outage[outages])
-    way_cost -= system.backup_reward * rate * system.hours[period] * rounding_mw
+    way_slack = system.backup_reward * rate[unit] * rounding_mw
     order = np.argsort(unit, kind="stable")
 
     shares, chance = state_shares(system, period)
@@ -117,7 +124,8 @@ def reward_floor(problem: Problem, period: int, tangent: Tangent, per_outage: Fl
     )
     least = least_over_sets(
         system.fleet, curves, period, capacity_mw, system.backup_reward,
-        np.searchsorted(unit[order], np.arange(offered + 1)), way_mw[order], way_steps[order], way_cost[order],
+        np.searchsorted(unit[order], np.arange(offered + 1)), way_mw[order], way_steps[order],
+        way_cost[order], way_slack[order],
         float(step_mw), curvature[:offered], np.array([mean.min(), mean.max(), rounding_mw.sum()]),
         np.empty((2, way_steps.sum() + 1)),
     )  # fmt: skip

@@ -107,12 +107,12 @@ def _conflict(problem: Problem, master: Master) -> str:
     names = [
         options.names[outage] for number in np.flatnonzero(on_bundles) for outage in master.bundles.members[number]
     ]
-    periods = links.any(axis=1)
+    periods = links.max(axis=1)
     in_force = sorted({rule for rule, t in zip(rules.rule, rules.period, strict=True) if t is None or periods[t]})
     where = f" in {name_periods(periods)}" if periods.any() else ""
     return (
-        f"No schedule meets the limits: the outages of {', '.join(names) or 'the fleet'} do not fit inside their windows "
-        f"under the {problem.limits.describe(periods)}{where}"
+        f"No schedule meets the limits: the outages of {', '.join(names) or 'the fleet'} do not fit inside their "
+        f"windows under the {problem.limits.describe(periods)}{where}"
         + (f", together with {', '.join(in_force)}" if in_force else "")
         + ". Loosen one of these. The schedule written is the one found with the least excess."
     )
