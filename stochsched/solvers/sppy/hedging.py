@@ -32,7 +32,7 @@ class ProgressiveHedging:
             "linearize_proximal_terms": bool(search.models.markets),
             "turn_off_names_check": True,
         }
-        arguments = {
+        arguments: dict[str, Any] = {
             "search": search,
             "cuts": self.cuts,
             "options": options,

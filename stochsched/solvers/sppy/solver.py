@@ -102,7 +102,8 @@ class _Rank:
                 search.interrupted = True
             found = Solution(search.choice, search.value, search.bound, search.timed_out, search.interrupted)
             every = [found] if alone else comm.allgather(found)
-        best, bound = min(every, key=lambda each: each.value), max(each.bound for each in every)
+        best = min(every, key=lambda each: each.value)
+        bound = max(each.bound for each in every if each.bound is not None)
         return Solution(
             best.choice,
             best.value,
