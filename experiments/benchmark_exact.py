@@ -10,7 +10,7 @@ from measure import hardware, print_row, run_command, start_table
 
 from stochsched import Settings, evaluate, load_case, schedule
 
-NO_MOVES = "analysis.moves=false"
+PLAIN = "analysis.moves=false", "analysis.roster=false"
 
 
 def methods() -> None:
@@ -18,7 +18,7 @@ def methods() -> None:
     from pypsa_baseline import pypsa_schedule
 
     case = load_case("rts79")
-    plain = Settings(model={"backup_reward": 0}, analysis={"moves": False})
+    plain = Settings(model={"backup_reward": 0}, analysis={"moves": False, "roster": False})
     schedule(case, plain.replace(method="exact", exact={"gap": 0.01}))  # loads the compiled code
     starts, pypsa_s = pypsa_schedule(case)
     cold = {"milp": {"warm_start": False, "time_limit_s": 60}, "iso": {"max_rounds": 1}}
@@ -62,8 +62,8 @@ def proofs() -> None:
 def sizes() -> None:
     start_table("Unlike fleets, to a gap of 1%", "run", "status", "objective", "bound", "gap", "seconds", "peak MB")
     for units in (32, 100, 320, 1000):
-        print_proof(f"{units} units", run_command(unlike_fleet(units), "method=exact", "exact.gap=0.01", NO_MOVES))
-    print_proof("320 units, swarm", run_command(unlike_fleet(320), NO_MOVES))
+        print_proof(f"{units} units", run_command(unlike_fleet(units), "method=exact", "exact.gap=0.01", *PLAIN))
+    print_proof("320 units, swarm", run_command(unlike_fleet(320), *PLAIN))
 
 
 if __name__ == "__main__":

@@ -27,8 +27,10 @@ def run_command(case: Case | str, *overrides: str) -> dict:
             f"hydra.run.dir='{folder}'",
             *overrides,
         ]
+        # With no cached bytecode, every run would compile the libraries again.
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
         began = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
         usage = os.wait4(process.pid, 0)[2]
         wall_s = time.perf_counter() - began
         peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

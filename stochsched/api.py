@@ -42,11 +42,12 @@ def evaluate(
     began, settings = time.perf_counter(), settings or Settings()
     if schedule is not None:
         check_schedule_input(schedule, case)
-    problem = build_problem(case, settings)
+    resolved = resolve(settings, case)[0]
+    problem = build_problem(case, resolved)
     evaluation = evaluate_schedule(problem.system, problem.limits, schedule, settings.model.max_simultaneous)
     outcome = None
     if schedule is not None and not evaluation.broken_rules:
-        outcome = _examined(problem, settings, Outcome(problem.options.choice(schedule)), on_progress or _silent)
+        outcome = _examined(problem, resolved, Outcome(problem.options.choice(schedule)), on_progress or _silent)
     return _result(problem, settings, evaluation, outcome, unused_in_evaluation(settings, outcome is not None), began)
 
 
@@ -89,6 +90,7 @@ def _verdict(evaluation: Evaluation) -> tuple[Status, str | None]:
     if evaluation.broken_rules:
         return "infeasible", "The schedule breaks these rules: " + "; ".join(evaluation.broken_rules) + "."
     over = evaluation.periods["over_limit"].to_numpy()
-    if over.any():
-        return "limit_not_met", f"Risk is over its limit in {name_periods(over)}."
+    broken = [*([f"Risk is over its limit in {name_periods(over)}"] if over.any() else []), *evaluation.broken_totals]
+    if broken:
+        return "limit_not_met", " ".join(f"{text[0].upper()}{text[1:]}." for text in broken)
     return "ok", None

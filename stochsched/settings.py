@@ -21,6 +21,11 @@ class ModelSettings(Group):
     load_blocks: int | None = Field(
         default=None, ge=1, description="load blocks per period; null is all rows, or 3 for a Pyomo solver"
     )
+    network: Literal["none", "transport", "dc"] = Field(default="none", description="how lines limit the dispatch")
+    must_run: bool = Field(default=False, description="every available unit runs at least at its min_mw")
+    backup: Literal["scenarios", "chains"] = Field(
+        default="scenarios", description="chains is the pairwise form, which names each unit's backups"
+    )
     cvar_weight: float = Field(
         default=0, ge=0, le=1, description="share of the objective on the CVaR of yearly profit over the histories"
     )
@@ -34,6 +39,10 @@ class IsoSettings(Group):
     rule: Literal["anticipated", "lagged"] = Field(default="anticipated", description="how the penalty is formed")
     eens_limit: float | None = Field(default=None, ge=0, description="MWh in every period; null keeps the case's")
     lolp_limit: float | None = Field(default=None, ge=0, le=1, description="in every period; null keeps the case's")
+    mean_eens_limit: float | None = Field(default=None, ge=0, description="MWh, on the mean over all periods")
+    measure: Literal["exact", "model"] = Field(
+        default="exact", description="what the EENS limits hold: exact EENS, or the model's own virtual plant"
+    )
     max_rounds: int = Field(default=12, ge=1, description="most rounds of solve, check and penalise")
     penalty: float = Field(default=1000, gt=0, description="C in round 2, per MWh over the limit")
     penalty_growth: float = Field(default=4, ge=1, description="factor on C each round, under the anticipated rule")
@@ -44,6 +53,7 @@ class SwarmSettings(Group):
 
     particles: int = Field(default=8, ge=1, description="size of the swarm")
     steps: int = Field(default=5, ge=1, description="times that each particle is scored in a round")
+    update: Literal["pso", "random"] = Field(default="pso", description="random draws every position afresh")
     inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
     cognitive: float = Field(default=1.5, ge=0, description="c1, the pull to a particle's own best")
     social: float = Field(default=1.5, ge=0, description="c2, the pull to the swarm's best")
@@ -76,6 +86,9 @@ class SamplingSettings(Group):
     """Scenario sets that are drawn at random, or read from files."""
 
     histories: int = Field(default=100, ge=1, description="yearly histories in scenarios=sampled")
+    states: int = Field(
+        default=200, ge=2, description="failure states per period that score a schedule with a network or must-run"
+    )
     folder: str | None = Field(default=None, description="where scenarios=file reads its tables")
 
 
@@ -90,6 +103,7 @@ class AnalysisSettings(Group):
     """Further questions about the schedule, answered after it is found or scored."""
 
     moves: bool = Field(default=True, description="what moving each outage to each other start would cost")
+    roster: bool = Field(default=True, description="who is expected to cover whom in each period")
     relaxations: bool = Field(default=False, description="what one more crew or a looser limit is worth")
     stochastic_value: bool = Field(
         default=False, description="the values of the stochastic solution and of perfect information"

@@ -3,6 +3,9 @@
 # what moving each outage to each other start would cost
 moves: true
 
+# who is expected to cover whom in each period
+roster: true
+
 # what one more crew or a looser limit is worth
 relaxations: false
 

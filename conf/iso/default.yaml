@@ -12,6 +12,12 @@ eens_limit: null
 # in every period; null keeps the case's
 lolp_limit: null
 
+# MWh, on the mean over all periods
+mean_eens_limit: null
+
+# what the EENS limits hold: exact EENS, or the model's own virtual plant
+measure: exact
+
 # most rounds of solve, check and penalise
 max_rounds: 12
 

@@ -15,6 +15,15 @@ backup_levels: null
 # load blocks per period; null is all rows, or 3 for a Pyomo solver
 load_blocks: null
 
+# how lines limit the dispatch
+network: none
+
+# every available unit runs at least at its min_mw
+must_run: false
+
+# chains is the pairwise form, which names each unit's backups
+backup: scenarios
+
 # share of the objective on the CVaR of yearly profit over the histories
 cvar_weight: 0
 

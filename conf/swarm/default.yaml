@@ -6,6 +6,9 @@ particles: 8
 # times that each particle is scored in a round
 steps: 5
 
+# random draws every position afresh
+update: pso
+
 # w, the share of its velocity that a particle keeps
 inertia: 0.7
 

@@ -24,6 +24,7 @@ class Evaluation:
     periods: pd.DataFrame
     units: pd.DataFrame
     broken_rules: tuple[str, ...]
+    broken_totals: tuple[str, ...] = ()  # limits on the whole horizon
 
 
 def available_mw(system: System, schedule: Mapping[str, int]) -> Floats:
@@ -44,7 +45,11 @@ def evaluate_schedule(
     starts = {unit.name: int(schedule[unit.name]) for unit in scheduled if schedule}
     available = available_mw(system, starts)
     exact = system.figures(available)
+    risks = limits.risks(available, exact)
     periods = _period_table(system, limits, available, exact, max_simultaneous)
+    periods["over_limit"] = limits.period_excess_mwh(risks) > 0
+    if limits.measure is not None:
+        periods["model_shortage_mwh"] = risks[:, conv.EENS]
     totals = exact.by_period.sum(axis=0)
     deviations = [
         unit.capacity_mw * abs(starts[unit.name] - unit.requested_start)
@@ -66,11 +71,15 @@ def evaluate_schedule(
         "periods_over_limit": int(periods["over_limit"].sum()),
         "deviation_mw_periods": float(sum(deviations)) if deviations else None,
     }
+    if limits.measure is not None:
+        figures["model_shortage_mwh"] = float(risks[:, conv.EENS].sum())
     outages = pd.DataFrame(
         [(unit.name, starts[unit.name], starts[unit.name] + unit.maintenance_periods - 1) for unit in scheduled],
         columns=["unit", "start", "end"],
     )
-    return Evaluation(starts, figures, outages, periods, _unit_table(system, exact), tuple(broken))
+    return Evaluation(
+        starts, figures, outages, periods, _unit_table(system, exact), tuple(broken), tuple(limits.broken_totals(risks))
+    )
 
 
 def _period_table(
@@ -95,7 +104,6 @@ def _period_table(
             "lolp_no_maintenance": system.baseline.by_period[:, conv.LOLP],
             "lolp_limit": stated[:, conv.LOLP],
             "limit_raised": limits.raised.any(axis=1),
-            "over_limit": limits.excess_mwh(exact.risks) > 0,
             "lole_hours": exact.by_period[:, conv.LOLE_HOURS],
             "outage_cost": exact.running_cost - system.baseline.running_cost,
             "virtual_plant_mwh": exact.by_period[:, conv.VIRTUAL_MWH],

@@ -1,17 +1,22 @@
 """The operator's reliability limits."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats
 from stochsched.evaluation.convolution import EENS, LOLP, RISKS
-from stochsched.evaluation.system import System
+from stochsched.evaluation.load import HOURS_PER_DAY
+from stochsched.evaluation.system import Figures, System
 from stochsched.settings import IsoSettings
 
 TOLERANCE = 1e-7
 RISK_NAMES = ("EENS", "LOLP", "LOLE")
+TOTAL_NAMES = ("yearly EENS", "yearly LOLE in days", "yearly LOLE in hours")
+
+# The shortage in MWh that a model expects in a period, given each unit's available MW.
+Measure = Callable[[int, Floats], float]
 
 
 def in_ranges(numbers: Iterable[int]) -> str:
@@ -32,24 +37,58 @@ def name_periods(where: Flags) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Arrays are [period, risk], and infinite where there is no limit."""
+    """Arrays are [period, risk] or [risk], and infinite where there is no limit."""
 
     per_period: Floats
     raised: Flags
     mwh_per_unit: Floats  # puts the excess in each risk on the scale of EENS
+    total: Floats  # on Σ total_weight × risk over the horizon
+    total_raised: Flags
+    total_weight: Floats
+    total_mwh_per_unit: Floats
+    floor: Floats  # the risks with no maintenance
+    measure: Measure | None = None  # stands in for exact EENS
 
     @property
     def any(self) -> bool:
-        return bool(np.isfinite(self.per_period).any())
+        return bool(np.isfinite(self.per_period).any()) or self.any_total
+
+    @property
+    def any_total(self) -> bool:
+        return bool(np.isfinite(self.total).any())
 
     @property
     def ceiling(self) -> Floats:
         """The most that still counts as within the limit."""
         return self.per_period * (1 + TOLERANCE)
 
-    def excess_mwh(self, risks: Floats) -> Floats:
-        """By how much each period is over its limits."""
+    @property
+    def total_ceiling(self) -> Floats:
+        return self.total * (1 + TOLERANCE)
+
+    def risks(self, available_mw: Floats, figures: Figures) -> Floats:
+        """[period, risk]: what the operator holds against the limits."""
+        return _risks(self.measure, available_mw, figures)
+
+    def period_excess_mwh(self, risks: Floats) -> Floats:
+        """By how much each period is over its own limits."""
         return (np.maximum(risks - self.ceiling, 0) * self.mwh_per_unit).sum(axis=1)
+
+    def total_excess_mwh(self, risks: Floats) -> Floats:
+        """[risk]: by how much the horizon is over its limits."""
+        return np.maximum((self.total_weight * risks).sum(axis=0) - self.total_ceiling, 0) * self.total_mwh_per_unit
+
+    def excess_mwh(self, risks: Floats) -> Floats:
+        """[period]: its own excess, and a share of the horizon's by the risk that maintenance adds to it."""
+        added = np.maximum(risks - self.floor, 1e-300) * self.total_weight
+        return self.period_excess_mwh(risks) + added / added.sum(axis=0) @ self.total_excess_mwh(risks)
+
+    def broken_totals(self, risks: Floats) -> list[str]:
+        totals = (self.total_weight * risks).sum(axis=0)
+        return [
+            f"{TOTAL_NAMES[risk]} is {totals[risk]:.6g}, and its limit is {self.total[risk]:.6g}"
+            for risk in np.flatnonzero(self.total_excess_mwh(risks))
+        ]
 
     def describe(self, periods: Flags) -> str:
         """The limits that hold in some periods, as in `EENS limit (60 to 82.8)`."""
@@ -57,21 +96,34 @@ class Limits:
         for name, limits in zip(RISK_NAMES, self.per_period[periods].T, strict=True):
             if len(values := np.unique(limits[np.isfinite(limits)])):
                 parts.append(f"{name} limit ({' to '.join(dict.fromkeys(f'{v:.4g}' for v in values[[0, -1]]))})")
+        parts += [f"limit on {TOTAL_NAMES[r]} ({self.total[r]:.4g})" for r in np.flatnonzero(np.isfinite(self.total))]
         return " and ".join(parts) or "limits"
 
     @property
     def notes(self) -> list[str]:
-        return [
+        notes = [
             f"The {name} limit is broken in {name_periods(where)} even with no maintenance, "
             "so it was raised there to the no-maintenance value."
             for name, where in zip(RISK_NAMES, self.raised.T, strict=True)
             if where.any()
         ]
+        return notes + [
+            f"The limit on {TOTAL_NAMES[risk]} is broken even with no maintenance, so it was raised to that value, "
+            f"{self.total[risk]:.6g}."
+            for risk in np.flatnonzero(self.total_raised)
+        ]
 
 
-def limits_for(system: System, iso: IsoSettings) -> Limits:
+def _risks(measure: Measure | None, available_mw: Floats, figures: Figures) -> Floats:
+    risks = figures.risks.copy()
+    if measure is not None:
+        risks[:, EENS] = [measure(period, row) for period, row in enumerate(available_mw)]
+    return risks
+
+
+def limits_for(system: System, iso: IsoSettings, measure: Measure | None = None) -> Limits:
     """The limits in force: the settings' or else the case's, and never below the no-maintenance risk."""
-    stated = np.full((system.periods, RISKS), np.inf)
+    stated, total = np.full((system.periods, RISKS), np.inf), np.full(RISKS, np.inf)
     if iso.enabled:
         for row, period in zip(stated, system.case.periods, strict=True):
             for risk, limits in (
@@ -79,8 +131,21 @@ def limits_for(system: System, iso: IsoSettings) -> Limits:
                 (LOLP, (iso.lolp_limit, period.lolp_limit)),
             ):
                 row[risk] = next((limit for limit in limits if limit is not None), np.inf)
-    floor = system.baseline.risks
+        if iso.mean_eens_limit is not None:
+            total[EENS] = iso.mean_eens_limit * system.periods
+    floor = _risks(measure, system.capacity_mw, system.baseline)
+    weight = np.column_stack(np.broadcast_arrays(1.0, system.hours / HOURS_PER_DAY, 1.0))
+    total_floor = (weight * floor).sum(axis=0)
     # A shortage is about one unit deep.
     depth_mw = system.capacity_mw.mean()
-    mwh_per_unit = np.column_stack(np.broadcast_arrays(1.0, depth_mw * system.hours, depth_mw))
-    return Limits(np.maximum(stated, floor), floor > stated * (1 + TOLERANCE), mwh_per_unit)
+    return Limits(
+        per_period=np.maximum(stated, floor),
+        raised=floor > stated * (1 + TOLERANCE),
+        mwh_per_unit=np.column_stack(np.broadcast_arrays(1.0, depth_mw * system.hours, depth_mw)),
+        total=np.maximum(total, total_floor),
+        total_raised=total_floor > total * (1 + TOLERANCE),
+        total_weight=weight,
+        total_mwh_per_unit=np.array([1, depth_mw * HOURS_PER_DAY, depth_mw]),
+        floor=floor,
+        measure=measure,
+    )

@@ -35,6 +35,17 @@ def _contradictions(settings: Settings) -> Iterator[str]:
         yield "scenarios=file needs sampling.folder=PATH, the folder that holds scenarios.csv."
     if settings.model.cvar_weight and (settings.method == "exact" or scenarios in ("contingency", "all")):
         yield "model.cvar_weight needs yearly histories: use scenarios=sampled or file, with method=swarm or nominal."
+    if settings.model.cvar_weight and (settings.solver in ("ph", "lshaped") or settings.analysis.gap_batches):
+        yield "model.cvar_weight ties the histories together, so it takes neither ph, lshaped nor analysis.gap_batches."
+    if settings.model.cvar_weight and (settings.iso.measure == "model" or settings.iso.mean_eens_limit is not None):
+        yield "model.cvar_weight takes only exact limits on each period: drop iso.measure and iso.mean_eens_limit."
+    analysis = settings.analysis
+    exact_only = settings.bound or analysis.relaxations or analysis.stochastic_value or analysis.gap_batches
+    if settings.iso.measure == "model" and (settings.method == "exact" or scenarios == "all" or exact_only):
+        yield (
+            "iso.measure=model holds the limits on a listed scenario set, so it does not go with method=exact, "
+            "scenarios=all, bound=true, or the analyses relaxations, stochastic_value and gap_batches."
+        )
     if settings.analysis.gap_batches == 1:
         yield "analysis.gap_batches: found 1, expected 0, or at least 2 so that the batches have a spread"
 
@@ -81,6 +92,8 @@ def _unused(settings: Settings) -> Iterator[tuple[str, str]]:
     method, solver, scenarios = (f"{key}={getattr(settings, key)}" for key in ("method", "solver", "scenarios"))
     if settings.method != "swarm":
         yield "swarm", method
+    if settings.swarm.update == "random":
+        yield from ((f"swarm.{key}", "swarm.update=random") for key in ("inertia", "cognitive", "social"))
     if settings.method not in TWO_STAGE_METHODS:
         yield from ((key, method) for key in _LOOP_KEYS)
     if settings.scenarios != "contingency":
@@ -105,7 +118,9 @@ _LOOP_KEYS = ("model.load_blocks", "iso.rule", "iso.max_rounds", "iso.penalty", 
 
 
 def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
-    keys = ["method", "solver", "scenarios", "swarm", "decomposition", "model.backup_levels", "model.cvar_weight"]
+    keys = ["method", "solver", "swarm", "decomposition", "model.cvar_weight"]
+    if settings.iso.measure == "exact" and not settings.analysis.stochastic_value:
+        keys += ["scenarios", "model.backup_levels"]
     if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
         keys += ["seed", "search", "milp", "sampling"]
     reasons = dict.fromkeys((*keys, *_LOOP_KEYS), "task=evaluate")

@@ -60,6 +60,9 @@ def fly(
     )
     for step in range(1, settings.steps + 1):
         swarm.current_cost = np.array([fitness(row, step, number) for number, row in enumerate(swarm.position, 1)])
+        if settings.update == "random":
+            swarm.position = random.uniform(*bounds, position.shape)
+            continue
         with _contained(int(random.integers(2**32))):
             swarm.pbest_pos, swarm.pbest_cost = backend.compute_pbest(swarm)
             swarm.best_pos, swarm.best_cost = topology.compute_gbest(swarm)

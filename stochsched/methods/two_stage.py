@@ -1,15 +1,11 @@
 """The main paper's chain: the two-stage MILP inside the swarm, inside the ISO's loop."""
 
-from dataclasses import replace
-
-from stochsched.errors import InputError
 from stochsched.methods.company import Company
 from stochsched.methods.iso import negotiate, round_tables
 from stochsched.methods.result import Findings, OnProgress, Outcome
-from stochsched.model.own_scenarios import from_folder
 from stochsched.model.problem import Problem
-from stochsched.model.sampling import sampled
-from stochsched.model.scenarios import Scenarios, contingency
+from stochsched.model.scenario_sets import build_scenarios
+from stochsched.model.scenarios import Scenarios
 from stochsched.settings import Settings
 from stochsched.solvers.choose import WarmStarted, build_solver
 from stochsched.solvers.feasibility import any_schedule
@@ -18,30 +14,10 @@ from stochsched.solvers.risk_averse import RiskAverseSolver
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
 
-def build_scenarios(problem: Problem, settings: Settings) -> Scenarios | None:
-    """`None` stands for all failure states."""
-    system, model = problem.system, settings.model
-    if settings.scenarios == "all":
-        return None
-    if settings.scenarios == "sampled":
-        histories = sampled(system, settings.sampling.histories, settings.seed)
-    elif settings.scenarios == "file":
-        histories = from_folder(system, settings.sampling.folder)
-    else:
-        assert model.backup_levels is not None
-        return contingency(system, model.backup_levels)
-    return replace(histories, cvar_weight=model.cvar_weight, cvar_level=model.cvar_level)
-
-
 def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
     """The solver that the settings name, made to heed a CVaR weight. The Pyomo model does so by itself."""
     if scenarios is None or not scenarios.cvar_weight:
         return build_solver(problem, scenarios, settings)
-    if settings.solver not in ("decomposed", "extensive"):
-        raise InputError(
-            f"model.cvar_weight ties the histories together, and solver={settings.solver} solves them apart. "
-            "Use solver=decomposed or solver=extensive."
-        )
     neutral = build_solver(problem, scenarios, settings.replace(solver="decomposed"))
     quick = RiskAverseSolver(neutral, ScenarioCosts(problem, scenarios, settings.model.load_blocks))
     if settings.solver == "decomposed":
@@ -52,7 +28,7 @@ def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Sett
 
 def run_two_stage(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
     lawful = any_schedule(problem)
-    scenarios = build_scenarios(problem, settings)
+    scenarios = build_scenarios(problem.system, settings)
     company = Company(problem, scenarios, company_solver(problem, scenarios, settings), settings, report)
     record = negotiate(problem, company, settings.iso)
     best = company.safest or problem.score(lawful)
@@ -65,7 +41,7 @@ def run_two_stage(problem: Problem, settings: Settings, report: OnProgress) -> O
             f"{record.repeats_round}. Try iso.rule=anticipated."
         )
     elif not best.within_limits and not record.interrupted:
-        notes.append(f"The ISO gave up after {len(record.offers)} rounds. Loosen the limits, or raise iso.max_rounds.")
+        notes.append(f"The ISO gave up after round {len(record.offers)}. Loosen the limits, or raise iso.max_rounds.")
     if record.offers and company.prefers(best, record.offers[-1]):
         notes.append("The schedule given is the best that any solve found, which was not the last round's offer.")
     tables = company.tables() | round_tables(problem, record)

@@ -10,6 +10,7 @@ from stochsched.evaluation.limits import Limits, limits_for
 from stochsched.evaluation.system import Figures, System
 from stochsched.model.options import Options, list_options
 from stochsched.model.rules import Rules, list_rules
+from stochsched.model.scenario_sets import VirtualPlant, build_scenarios
 from stochsched.settings import Settings
 
 
@@ -21,6 +22,7 @@ class Score:
     objective: float
     excess_mwh: Floats  # [period]: over the limits
     figures: Figures
+    risks: Floats  # [period, risk]: as the operator measures them
 
     @property
     def within_limits(self) -> bool:
@@ -62,13 +64,18 @@ class Problem:
         return np.maximum(available, 0)
 
     def score(self, choice: Ints) -> Score:
-        figures = self.system.figures(self.available_mw(choice))
+        available_mw = self.available_mw(choice)
+        figures = self.system.figures(available_mw)
+        risks = self.limits.risks(available_mw, figures)
         objective = (figures.net_cost - self.system.baseline.net_cost).sum() + self.options.cost[choice].sum()
-        return Score(choice, float(objective), self.limits.excess_mwh(figures.risks), figures)
+        return Score(choice, float(objective), self.limits.excess_mwh(risks), figures, risks)
 
 
 def build_problem(case: Case, settings: Settings) -> Problem:
+    """With `iso.measure=model`, the settings must be resolved."""
     system = System(case, settings.model)
     options = list_options(system)
     rules = list_rules(case, options, settings.model.max_simultaneous)
-    return Problem(system, limits_for(system, settings.iso), options, rules)
+    scenarios = build_scenarios(system, settings) if settings.iso.measure == "model" else None
+    measure = None if scenarios is None else VirtualPlant(system, scenarios)
+    return Problem(system, limits_for(system, settings.iso, measure), options, rules)

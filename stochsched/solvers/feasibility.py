@@ -103,7 +103,7 @@ def check_each_outage(problem: Problem) -> str | None:
     for outage in np.argsort(-options.lost_mw, kind="stable")[:8].tolist():
         available = system.capacity_mw.copy()
         available[:, options.unit[outage]] -= options.lost_mw[outage]
-        excess_mwh = limits.excess_mwh(system.figures(np.maximum(available, 0)).risks)
+        excess_mwh = limits.period_excess_mwh(system.figures(np.maximum(available, 0)).risks)
         worst = (options.covers[options.of(outage)] * excess_mwh).max(axis=1)
         if worst.min() > 0:
             option = options.first[outage] + worst.argmin()

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS, period_risks
 from stochsched.model.problem import Problem
+from stochsched.model.scenario_sets import VirtualPlant
 from stochsched.model.symmetry import same_effect
 
 # (kind, k) says that at least k outages of a kind are under way, so that one cut serves identical units.
@@ -22,39 +23,76 @@ class RiskCuts:
     def __init__(self, problem: Problem, model: pyo.ConcreteModel) -> None:
         self.problem, self.model = problem, model
         options = problem.options
-        self.kind = same_effect(problem)
+        self.kind = np.arange(len(options.names)) if problem.limits.measure else same_effect(problem)
         self.outages = [np.flatnonzero(self.kind == kind) for kind in range(self.kind.max(initial=-1) + 1)]
         whole = options.lost_mw >= problem.system.capacity_mw.max(axis=0)[options.unit]
-        self.whole_units = bool(whole.all()) and len(set(options.unit.tolist())) == len(options.unit)
+        measure = problem.limits.measure
+        one_bus = measure is None or isinstance(measure, VirtualPlant)
+        self.supermodular = one_bus and bool(whole.all()) and len(set(options.unit.tolist())) == len(options.unit)
         model.risk = pyo.Block()
         model.risk.at_least = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
         model.risk.counting = pyo.ConstraintList()
         model.risk.cuts = pyo.ConstraintList()
         self._risks: dict[tuple[int, OutageSet], Floats] = {}
         self._priced: set[tuple[int, OutageSet]] = set()
+        self._counted: set[tuple[int, OutageSet]] = set()
+        self._to_count: list[tuple[int, OutageSet]] = []
+        self.totals = np.flatnonzero(np.isfinite(problem.limits.total)).tolist()
+        if self.totals:
+            self._limit_totals()
+
+    def _limit_totals(self) -> None:
+        limits, risk = self.problem.limits, self.model.risk
+        risk.level = pyo.Var(self.totals, self.model.periods, bounds=lambda _, r, t: (limits.floor[t - 1, r], None))
+        risk.over = pyo.Var(self.totals, domain=pyo.NonNegativeReals)
+        for r in self.totals:
+            total = sum(limits.total_weight[t - 1, r] * risk.level[r, t] for t in self.model.periods)
+            risk.cuts.add(risk.over[r] >= limits.total_mwh_per_unit[r] * (total - limits.total_ceiling[r]))
+        risk.cuts.add(self.model.excess_mwh[0] >= sum(risk.over.values()))
 
     def excess_mwh(self, choice: Ints) -> Floats:
-        """[period], exactly."""
-        return np.array([self._excess_mwh(t, out) for t, out in enumerate(self._sets(choice))])
+        """Exactly, in the order of `model.excess_mwh`: each period's, then the horizon's."""
+        limits = self.problem.limits
+        risks = np.array([self._risks_of(t, out) for t, out in enumerate(self._sets(choice))])
+        return np.append(limits.period_excess_mwh(risks), limits.total_excess_mwh(risks).sum())
 
     def violated(self, choice: Ints, charged_mwh: Floats) -> list[OutageSet]:
         """The sets of outages for which a solution was charged too little."""
-        return [
-            out
-            for t, out in enumerate(self._sets(choice))
-            if (t, out) not in self._priced and self._excess_mwh(t, out) > max(charged_mwh[t], 0) * (1 + 1e-9)
-        ]
+        short = self.excess_mwh(choice) > np.maximum(charged_mwh, 0) * (1 + 1e-9)
+        states = list(enumerate(self._sets(choice)))
+        uncounted = [state for state in states if short[-1] and state not in self._counted]
+        self._to_count += uncounted
+        return [out for t, out in states if short[t] and (t, out) not in self._priced] + [out for _, out in uncounted]
 
     def singles(self) -> list[OutageSet]:
         return [frozenset({(kind, 1)}) for kind in range(len(self.outages))]
 
     def add(self, sets: list[OutageSet]) -> None:
         """Cut each set, and a minimal part of it, in every period where it breaks a limit."""
+        while self._to_count:
+            self._count(*self._to_count.pop())
         for out in dict.fromkeys(sets):
             for t in range(self.problem.system.periods):
                 if self._excess_mwh(t, out) > 0:
                     self._cut(t, out)
                     self._cut(t, self._minimal(t, out))
+
+    def _count(self, t: int, out: OutageSet) -> None:
+        """Hold a period's part of each total up to its exact value."""
+        if (t, out) in self._counted:
+            return
+        self._counted.add((t, out))
+        for r in self.totals:
+            level, value, floor = (
+                self.model.risk.level[r, t + 1],
+                self._risks_of(t, out)[r],
+                self.problem.limits.floor[t, r],
+            )
+            if r == EENS and self.supermodular:
+                self.model.risk.cuts.add(level >= value + sum(self._eens_changes(t, out)))
+            elif out:
+                back = sum(1 - self._is_out(t, member) for member in self._tops(out))
+                self.model.risk.cuts.add(level >= value - (value - floor) * back)
 
     def _cut(self, t: int, out: OutageSet) -> None:
         if (t, out) in self._priced:
@@ -62,7 +100,7 @@ class RiskCuts:
         self._priced.add((t, out))
         excess_mwh, excess = self._excess_mwh(t, out), self.model.excess_mwh[t + 1]
         limit_mwh = float(self.problem.limits.ceiling[t, EENS])
-        over_mwh = self._eens_mwh(t, out) - limit_mwh if self.whole_units else 0.0
+        over_mwh = self._eens_mwh(t, out) - limit_mwh if self.supermodular else 0.0
         if over_mwh > 0:
             self.model.risk.cuts.add(excess >= over_mwh + sum(self._eens_changes(t, out)))
         if over_mwh < excess_mwh:
@@ -113,7 +151,7 @@ class RiskCuts:
             yield frozenset((kind, k + 1) for kind, count in enumerate(counts) for k in range(count))
 
     def _excess_mwh(self, t: int, out: OutageSet) -> float:
-        return float(self.problem.limits.excess_mwh(self._risks_of(t, out))[t])
+        return float(self.problem.limits.period_excess_mwh(self._risks_of(t, out))[t])
 
     def _eens_mwh(self, t: int, out: OutageSet) -> float:
         return float(self._risks_of(t, out)[EENS])
@@ -125,5 +163,7 @@ class RiskCuts:
             available_mw, risks = system.capacity_mw[t].copy(), np.empty(RISKS)
             np.subtract.at(available_mw, options.unit[outages], options.lost_mw[outages])
             period_risks(system.fleet, system.grid, t, np.maximum(available_mw, 0), system.scratch(), risks)
+            if (measure := self.problem.limits.measure) is not None:
+                risks[EENS] = measure(t, np.maximum(available_mw, 0))
             self._risks[t, out] = risks
         return self._risks[t, out]

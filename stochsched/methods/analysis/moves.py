@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stochsched.arrays import Flags, Floats, Ints
+from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.flips import flipped_figures
-from stochsched.evaluation.limits import RISK_NAMES, in_ranges
+from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, in_ranges
 from stochsched.methods.result import Findings, OnProgress
 from stochsched.model.options import Options
 from stochsched.model.problem import Problem
@@ -51,7 +51,13 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
     options, rules = problem.options, problem.rules
     if not len(choice):
         return
-    cost_change, eens_change, breaks = _flip_each(problem, choice)
+    cost_change, eens_change, now, risks = _flip_each(problem, choice)
+    limits = problem.limits
+    # What is already over its limit blocks only what would make it worse.
+    breaks = risks > np.maximum(limits.ceiling, now * (1 + SLACK))
+    total = (limits.total_weight * now).sum(axis=0)
+    total_room = np.maximum(limits.total_ceiling, total * (1 + SLACK)) - total
+    total_change = limits.total_weight * (risks - now)
     columns = rules.matrix.tocsc()
     room = rules.limit + SLACK - columns[:, choice].sum(axis=1)
     wraps = bool((options.start + options.length > options.periods).any())
@@ -77,12 +83,15 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
                         periods.append(period)
             for risk, t in np.argwhere(breaks[outage].T & flipped).tolist():
                 blocks.setdefault(LIMIT_NAMES[risk], []).append(t)
+            if limits.any_total:
+                for risk in np.flatnonzero(total_change[outage, flipped].sum(axis=0) > total_room).tolist():
+                    blocks[f"limit on {TOTAL_NAMES[risk]}"] = []
             eens_change_mwh = eens_change[outage, flipped].sum()
             yield Move(outage, option, start if length else None, objective_change, eens_change_mwh, blocks)
 
 
-def _flip_each(problem: Problem, choice: Ints) -> tuple[Floats, Floats, Flags]:
-    """[outage, period]: if the outage left or entered the period, the change in cost and EENS, and limits broken."""
+def _flip_each(problem: Problem, choice: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """If each outage left or entered each period: the change in cost and EENS, and the risks before and after."""
     system, options = problem.system, problem.options
     available_mw, out = problem.available_mw(choice), options.covers[choice]
     # Overlapping outages can claim more than their unit has, and then the end of one frees less than its size.
@@ -93,10 +102,14 @@ def _flip_each(problem: Problem, choice: Ints) -> tuple[Floats, Floats, Flags]:
     cost_change, risks = np.empty(out.shape), np.empty((*out.shape, RISKS))
     for t in range(options.periods):
         cost_change[:, t], risks[:, t] = flipped_figures(system, t, available_mw[t], options.unit, flipped_mw[t].copy())
-    now = system.figures(available_mw).risks
-    # A period that is already over its limit blocks only what would make it worse.
-    breaks = risks > np.maximum(problem.limits.ceiling, now * (1 + SLACK))
-    return cost_change, risks[..., EENS] - now[:, EENS], breaks
+    figures = system.figures(available_mw)
+    eens_change = risks[..., EENS] - figures.risks[:, EENS]
+    if (measure := problem.limits.measure) is not None:
+        for outage, t in np.ndindex(out.shape):
+            row = available_mw[t].copy()
+            row[options.unit[outage]] = flipped_mw[t, outage]
+            risks[outage, t, EENS] = measure(t, row)
+    return cost_change, eens_change, problem.limits.risks(available_mw, figures), risks
 
 
 def _starts(options: Options, outage: int, wraps: bool) -> list[tuple[int, int, int | None]]:

@@ -102,7 +102,7 @@ def _loosened(problem: Problem, period: int | None) -> Iterator[Relaxation]:
 def _best(problem: Problem, found: list[Score]) -> Score:
     """Every schedule found counts for every problem that allows it, so a looser one never looks worse."""
     allowed = (
-        replace(score, excess_mwh=problem.limits.excess_mwh(score.figures.risks))
+        replace(score, excess_mwh=problem.limits.excess_mwh(score.risks))
         for score in found
         if not len(problem.rules.broken(score.choice))
     )
@@ -134,7 +134,7 @@ def _binding(problem: Problem, relaxation: Relaxation, relaxed: Score, moves: li
     """First the periods where the relaxed schedule uses its room, then those that block the best single moves."""
     if relaxation.name in LIMIT_NAMES:
         risk = LIMIT_NAMES.index(relaxation.name)
-        used = set(np.flatnonzero(relaxed.figures.risks[:, risk] > problem.limits.ceiling[:, risk]).tolist())
+        used = set(np.flatnonzero(relaxed.risks[:, risk] > problem.limits.ceiling[:, risk]).tolist())
     else:
         used = {problem.rules.period[row] for row in problem.rules.broken(relaxed.choice)} - {None}
     gain: Counter[int] = Counter()

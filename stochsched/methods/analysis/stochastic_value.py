@@ -29,7 +29,7 @@ MOVES_PER_OPTION, FEWEST_MOVES = 8, 5000
 def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgress) -> Findings:
     ours, notes = problem.score(choice), []
     if not ours.within_limits:
-        loosened = np.maximum(problem.limits.per_period, ours.figures.risks)
+        loosened = np.maximum(problem.limits.per_period, ours.risks)
         problem = replace(problem, limits=replace(problem.limits, per_period=loosened))
         notes.append("For vss and evpi, each limit that the schedule breaks was raised to the schedule's own risk.")
     if settings.model.cvar_weight:

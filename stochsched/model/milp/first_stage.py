@@ -95,7 +95,8 @@ def first_stage_cost(model: pyo.Block, problem: Problem) -> None:
     options = problem.options
     model.outage_price = pyo.Param(model.outages, model.periods, initialize=0.0, mutable=True)
     model.excess_price = pyo.Param(initialize=0.0, mutable=True)
-    model.excess_mwh = pyo.Var(model.periods, domain=pyo.NonNegativeReals, initialize=0.0)
+    # Index 0 is the excess over the limits on the whole horizon.
+    model.excess_mwh = pyo.Var([*model.periods, 0], domain=pyo.NonNegativeReals, initialize=0.0)
     costs = zip(start_index(options), options.cost.tolist(), strict=True)
     model.first_stage_cost = pyo.Expression(
         expr=sum(cost * model.start[index] for index, cost in costs if cost)

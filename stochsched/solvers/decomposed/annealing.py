@@ -18,7 +18,7 @@ from stochsched.solvers.decomposed.moves import LONGEST_MOVE, Starts, propose, u
 from stochsched.solvers.decomposed.surrogate import Surrogate, estimate_cost, estimate_risk, set_state, shift
 
 # `Walk.totals`
-VALUE, BEST_VALUE, BREACH, BREACH_PRICE, PENALTY, PENALTY_SHARE = range(6)
+VALUE, BEST_VALUE, BREACH, BREACH_PRICE, PENALTY, PENALTY_SHARE, HORIZON_PENALTY = range(7)
 ADAPT_EVERY = 200  # moves
 MOST_BREACH = 3.5  # in outages; moves that go further are not worth evaluating
 
@@ -36,6 +36,9 @@ class Objective(NamedTuple):
     option_cost: Floats
     ceiling: Floats  # [period, risk]
     excess_price: Floats  # [period, risk]
+    total_ceiling: Floats  # [risk]
+    total_weight: Floats  # [period, risk]
+    total_price: Floats  # [risk]
     penalised: Flags  # [period]
     alone: Floats  # [period, outage]: the cost of being out when nothing else is
     surrogate: Surrogate  # stands in for the memo, unless it is empty
@@ -54,7 +57,9 @@ class Walk(NamedTuple):
     used: Floats  # [rule row]
     cost: Floats  # [period]
     penalty: Floats  # [period]
+    risks: Floats  # [period, risk]
     # Scratch space for the move on trial.
+    old_risks: Floats
     move: Ints
     touched: Ints
     is_touched: Flags
@@ -82,13 +87,15 @@ def new_walk(periods: int, outages: int, rule_rows: int, seed: int) -> Walk:
     return Walk(
         choice=np.zeros(outages, np.int64),
         best=np.zeros(outages, np.int64),
-        totals=np.zeros(6),
+        totals=np.zeros(7),
         random=np.random.default_rng(seed).integers(2**62, size=1),
         out=np.zeros((periods, outages), bool),
         key=np.zeros(periods, np.int64),
         used=np.zeros(rule_rows),
         cost=np.zeros(periods),
         penalty=np.zeros(periods),
+        risks=np.zeros((periods, RISKS)),
+        old_risks=np.zeros((periods, RISKS)),
         move=np.zeros((LONGEST_MOVE, 2), np.int64),
         touched=np.zeros(periods, np.int64),
         is_touched=np.zeros(periods, bool),
@@ -108,18 +115,34 @@ def period_cost(memo: Memo, objective: Objective, period: int, key: int, out: Fl
 
 
 @inlined
-def period_penalty(memo: Memo, objective: Objective, period: int, key: int, out: Flags) -> float:
+def period_penalty(memo: Memo, objective: Objective, period: int, key: int, out: Flags, risks: Floats) -> float:
+    """Also fills in `risks[period]`, for those that have a limit."""
     if not objective.penalised[period]:
         return 0.0
     penalty = 0.0
     for risk in range(RISKS):
-        ceiling = objective.ceiling[period, risk]
-        if ceiling == np.inf:
+        ceiling, counts = objective.ceiling[period, risk], objective.total_ceiling[risk] < np.inf
+        if ceiling == np.inf and not counts:
             continue
         value = estimate_risk(objective.surrogate, period, risk) if len(objective.surrogate.state) else -1.0
-        if value < 0 or ceiling / objective.close_call < value < ceiling * objective.close_call:
+        near = ceiling / objective.close_call < value < ceiling * objective.close_call
+        if value < 0 or near or objective.close_call == np.inf:
             value = memo.rows[entry_with_risks(memo, period, key, out), risk]
+        risks[period, risk] = value
         penalty += objective.excess_price[period, risk] * max(value - ceiling, 0.0)
+    return penalty
+
+
+@inlined
+def total_penalty(objective: Objective, risks: Floats) -> float:
+    """For the limits on the whole horizon."""
+    penalty = 0.0
+    for risk in range(RISKS):
+        if objective.total_ceiling[risk] < np.inf:
+            excess = -objective.total_ceiling[risk]
+            for period in range(len(risks)):
+                excess += objective.total_weight[period, risk] * risks[period, risk]
+            penalty += objective.total_price[risk] * max(excess, 0.0)
     return penalty
 
 
@@ -155,8 +178,10 @@ def place(starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: 
         if len(objective.surrogate.state):
             set_state(objective.surrogate, period, walk.out)
         walk.cost[period] = period_cost(memo, objective, period, walk.key[period], walk.out)
-        walk.penalty[period] = period_penalty(memo, objective, period, walk.key[period], walk.out)
+        walk.penalty[period] = period_penalty(memo, objective, period, walk.key[period], walk.out, walk.risks)
         value, penalty = value + walk.cost[period], penalty + walk.penalty[period]
+    walk.totals[HORIZON_PENALTY] = total_penalty(objective, walk.risks)
+    penalty += walk.totals[HORIZON_PENALTY]
     walk.totals[VALUE], walk.totals[BREACH], walk.totals[PENALTY] = value + penalty, breach, penalty
 
 
@@ -182,10 +207,13 @@ def flip(starts: Starts, memo: Memo, objective: Objective, walk: Walk, outage: i
 @inlined
 def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, most: float) -> float:
     """The change over the touched periods, or infinity as soon as it is plainly above `most`."""
-    change, share = 0.0, walk.totals[PENALTY_SHARE]
+    share = walk.totals[PENALTY_SHARE]
+    change = -share * walk.totals[HORIZON_PENALTY]
     for index in range(touched):
         t = walk.touched[index]
         walk.new_cost[t], walk.new_penalty[t] = walk.cost[t], walk.penalty[t]
+        for risk in range(RISKS):
+            walk.old_risks[t, risk] = walk.risks[t, risk]
         if walk.key[t] == walk.old_key[t]:
             continue
         if walk.removes[t]:
@@ -206,9 +234,9 @@ def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, 
         if change > most:
             return np.inf
         if walk.key[t] != walk.old_key[t]:
-            walk.new_penalty[t] = period_penalty(memo, objective, t, walk.key[t], walk.out)
+            walk.new_penalty[t] = period_penalty(memo, objective, t, walk.key[t], walk.out, walk.risks)
             change += share * (walk.new_penalty[t] - (0.0 if walk.removes[t] else walk.penalty[t]))
-    return change
+    return change + share * total_penalty(objective, walk.risks)
 
 
 @inlined
@@ -240,14 +268,20 @@ def try_move(
                     walk.new_penalty[t],
                     False,
                 )
-            totals[VALUE] += change
+            horizon = total_penalty(objective, walk.risks) - totals[HORIZON_PENALTY]
+            totals[HORIZON_PENALTY] += horizon
+            totals[PENALTY] += horizon
+            totals[VALUE] += change + horizon
             totals[BREACH] += breach
             return
         for step in range(size):
             flip(starts, memo, objective, walk, move[step, 0], move[step, 1], touched)
             flip(starts, memo, objective, walk, move[step, 0], choice[move[step, 0]], touched)
         for index in range(touched):
-            walk.is_touched[walk.touched[index]] = False
+            t = walk.touched[index]
+            walk.is_touched[t] = False
+            for risk in range(RISKS):
+                walk.risks[t, risk] = walk.old_risks[t, risk]
     for step in range(size):
         use_rules(usage, walk.used, move[step, 1], -1)
         use_rules(usage, walk.used, choice[move[step, 0]], 1)

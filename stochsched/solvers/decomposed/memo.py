@@ -12,6 +12,7 @@ from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inlined, inner, kernel
 from stochsched.evaluation.convolution import (
     BACKUP_MWH,
+    EENS,
     FIGURES,
     PRODUCTION_COST,
     RISKS,
@@ -26,7 +27,7 @@ from stochsched.evaluation.load import Curves
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.model.symmetry import same_effect
-from stochsched.solvers.decomposed.recourse import Listed, Plan, empty_plan, group_costs, list_failures
+from stochsched.solvers.decomposed.recourse import Listed, Plan, empty_plan, group_costs, list_failures, virtual_mwh
 
 MEMORY_BYTES = 300_000_000
 MOST_ENTRIES = 1 << 20
@@ -54,6 +55,8 @@ class Memo(NamedTuple):
     grid: Grid
     curves: Curves
     full_load: bool
+    measured_on: Curves  # the full load
+    measures_model: bool  # whether the listed virtual plant stands in for EENS
     listed: Listed  # empty for the expectation over all failure states
     plan: Plan
     available_mw: Floats
@@ -87,6 +90,8 @@ def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | N
         grid=grid,
         curves=curves,
         full_load=load_blocks is None,
+        measured_on=system.curves,
+        measures_model=problem.limits.measure is not None and scenarios is not None,
         listed=list_failures(system, scenarios),
         plan=empty_plan(units),
         available_mw=np.zeros(units),
@@ -164,6 +169,9 @@ def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
 def fill_risks(memo: Memo, entry: int, period: int, out: Flags) -> None:
     take_out(memo, period, out)
     period_risks(memo.fleet, memo.risk_grid, period, memo.available_mw, memo.tables, memo.rows[entry])
+    if memo.measures_model:
+        costs = memo.fleet.cost_per_mwh
+        memo.rows[entry, EENS] = virtual_mwh(costs, memo.measured_on, memo.listed, period, memo.available_mw)
     memo.rows[entry, HAS_RISKS] = 1.0
 
 

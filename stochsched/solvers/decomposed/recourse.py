@@ -127,3 +127,21 @@ def group_costs(
             cost += plan.step_cost[step] * short
             step += 1
         costs[listed.group[scenario]] += listed.share[scenario] * factor * (cost - reward * lost_mwh)
+
+
+@inner
+def virtual_mwh(cost_per_mwh: Floats, curves: Curves, listed: Listed, period: int, available_mw: Floats) -> float:
+    """What the scenarios leave to the virtual plant, weighted by their shares."""
+    first_failed = listed.first_failed[period if listed.first_failed.shape[0] > 1 else 0]
+    total, virtual_cost, offered_mw = 0.0, np.inf, 0.0
+    for scenario in range(len(listed.share)):
+        if listed.virtual_cost[period, scenario] != virtual_cost:
+            virtual_cost, offered_mw = listed.virtual_cost[period, scenario], 0.0
+            for unit in range(len(available_mw)):
+                offered_mw += available_mw[unit] if cost_per_mwh[unit] <= virtual_cost else 0.0
+        firm_mw, factor = offered_mw, listed.load_factor[period, scenario]
+        for entry in range(first_failed[scenario], first_failed[scenario + 1]):
+            unit = listed.failed_unit[entry]
+            firm_mw -= available_mw[unit] if cost_per_mwh[unit] <= virtual_cost else 0.0
+        total += listed.share[scenario] * factor * shortfall_mwh(curves, period, firm_mw / factor)
+    return total

@@ -33,6 +33,7 @@ MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate
 HOT, COLD = 2.0, 0.01
 REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
 MOST_WORK = 2e8  # in one correction by flips; beyond it slopes correct, and no move is worked out exactly
+CLOSE_CALL = 2.0  # an estimated risk within this factor of its limit is worked out exactly
 RISK_MARGIN = 0.99  # on the limits, when the search has only estimates of risk
 CORRECTIONS = 3  # of the surrogate, in one cooling
 
@@ -105,8 +106,9 @@ class DecomposedSolver:
             choice = self._cool(objective, start, start, hot, cold, self.moves)
             return self._cool(objective, choice, choice, cold, cold / 100, self.moves // 10)
         rough = objective._replace(surrogate=self.surrogate)
-        if self.slopes is not None:
-            rough = rough._replace(ceiling=RISK_MARGIN * rough.ceiling, close_call=1.0)
+        if self.slopes is not None and self.problem.limits.measure is None:
+            ceiling, total_ceiling = RISK_MARGIN * rough.ceiling, RISK_MARGIN * rough.total_ceiling
+            rough = rough._replace(ceiling=ceiling, total_ceiling=total_ceiling, close_call=1.0)
         choice = lawful = start
         for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
             self._correct(objective, choice)
@@ -139,9 +141,20 @@ class DecomposedSolver:
         option_cost = options.cost.copy()
         if penalty.per_outage_period is not None:
             option_cost += options.total(penalty.per_outage_period)
-        penalised = (limits.per_period.min(axis=1) < np.inf) & (penalty.per_excess_mwh > 0)
-        price = penalty.per_excess_mwh * limits.mwh_per_unit
-        return Objective(option_cost, limits.ceiling, price, penalised, alone, no_surrogate(), 2.0)
+        price = penalty.per_excess_mwh
+        return Objective(
+            option_cost=option_cost,
+            ceiling=limits.ceiling,
+            excess_price=price * limits.mwh_per_unit,
+            total_ceiling=limits.total_ceiling if price else np.full_like(limits.total, np.inf),
+            total_weight=limits.total_weight,
+            total_price=price * limits.total_mwh_per_unit,
+            penalised=((limits.per_period.min(axis=1) < np.inf) | limits.any_total) & (price > 0),
+            alone=alone,
+            surrogate=no_surrogate(),
+            # Every period counts towards a total, and the tables know nothing of another measure.
+            close_call=np.inf if limits.any_total or limits.measure else CLOSE_CALL,
+        )
 
     def _cost_scale(self, objective: Objective) -> float:
         options = self.problem.options

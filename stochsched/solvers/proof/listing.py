@@ -13,8 +13,8 @@ from stochsched.model.rules import SLACK
 from stochsched.model.symmetry import count_states, label
 from stochsched.solvers.proof.incumbent import Proof
 
-MOST_CELLS = 25_000_000  # sets × periods
-MOST_WORK = 3e11  # multiplications, which is about a minute
+MOST_COLUMNS = 20_000_000
+MOST_WORK = 1e12  # multiplications, which is about two minutes
 BATCH = 4096  # sets; Ctrl-C and the clock are seen between batches
 
 
@@ -26,7 +26,7 @@ class Listing:
     set: Ints  # [column]
     period: Ints  # [column]
     cost: Floats  # [column]: above that with nothing out
-    risks: Floats  # [column, risk]
+    risks: Floats  # [column, risk with a limit on its total]
 
     def only(self, kept: Flags) -> "Listing":
         parts = {name: getattr(self, name)[kept] for name in ("set", "period", "cost", "risks")}
@@ -101,44 +101,64 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     system, options = problem.system, problem.options
     periods, kinds = options.periods, int(classes.max()) + 1
     work_per_set = system.grid.risk.shape[2] * (2 * len(system.units) + 3 * periods)
-    most_sets = min(MOST_CELLS / periods, MOST_WORK / work_per_set)
+    most_sets = min(4 * MOST_COLUMNS / periods, MOST_WORK / work_per_set)
     if count_states(classes, int(np.ceil(options.mean_out))) > most_sets:
         return None
     rows = [_use_by_class(problem, classes, t) for t in range(periods)]
     members, wanted = np.zeros((1, 0), np.int64), np.ones((1, periods), bool)
-    levels: list[tuple[Ints, Ints, Ints, Floats]] = []
-    listed = 0
+    totals = np.isfinite(problem.limits.total)
+    levels: list[Ints] = []
+    columns: list[list[tuple[Ints, Floats, Floats]]] = [[] for _ in range(periods)]
+    listed = kept = 0
     while len(members):
-        values = np.zeros((*wanted.shape, RISKS + 1))
         for low in range(0, len(members), BATCH):
-            if not proof.seconds_left:
+            alive = wanted[low : low + BATCH]
+            values = _evaluate(problem, classes, members[low : low + BATCH], alive)
+            alive &= (values[..., :RISKS] <= problem.limits.ceiling).all(axis=2)
+            for t, parts in enumerate(columns):
+                here = values[alive[:, t], t]
+                cost = here[:, RISKS] - system.baseline.net_cost[t]
+                parts.append((listed + low + np.flatnonzero(alive[:, t]), cost, here[:, :RISKS][:, totals]))
+            kept += int(alive.sum())
+            if kept > MOST_COLUMNS or not proof.seconds_left:
                 return None
-            batch = slice(low, low + BATCH)
-            _evaluate(problem, classes, members[batch], wanted[batch], values[batch])
-        wanted &= (values[..., :RISKS] <= problem.limits.ceiling).all(axis=2)
-        number, period = np.nonzero(wanted)
-        levels.append((members, listed + number, period, values[wanted]))
+        levels.append(members)
         listed += len(members)
-        parent, added = np.nonzero(
-            wanted.max(axis=1)[:, None] & (np.arange(kinds) >= members.max(axis=1, initial=0)[:, None])
-        )
-        members, wanted = np.column_stack([members[parent], added]), wanted[parent]
-        for t, (most, use, limit) in enumerate(rows):
-            alive = np.flatnonzero(wanted[:, t])
-            fits = (members[alive] == added[alive, None]).sum(axis=1) <= most[added[alive]]
-            for row, most_use in zip(use, limit, strict=True):
-                fits &= row[members[alive]].sum(axis=1) <= most_use
-            wanted[alive, t] = fits
-        members, wanted = members[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
-        if listed + len(members) > most_sets:
+        grown = _grow(members, wanted, rows, most_sets - listed)
+        if grown is None:
             return None
+        members, wanted = grown
     width = max(len(levels) - 1, 1)
-    padded = [np.pad(level[0], ((0, 0), (0, width - level[0].shape[1])), constant_values=kinds) for level in levels]
-    _, numbers, in_period, figures = zip(*levels, strict=True)
-    number, period, values = np.concatenate(numbers), np.concatenate(in_period), np.concatenate(figures)
-    order = np.argsort(period, kind="stable")
-    cost = values[:, RISKS] - system.baseline.net_cost[period]
-    return Listing(np.concatenate(padded), number[order], period[order], cost[order], values[order, :RISKS])
+    padded = [np.pad(level, ((0, 0), (0, width - level.shape[1])), constant_values=kinds) for level in levels]
+    number, cost, risks = map(np.concatenate, zip(*(part for parts in columns for part in parts), strict=True))
+    period = np.repeat(np.arange(periods), [sum(len(part[0]) for part in parts) for parts in columns])
+    return Listing(np.concatenate(padded), number, period, cost, risks)
+
+
+def _grow(
+    members: Ints, wanted: Flags, rows: list[tuple[Ints, Floats, Floats]], room: float
+) -> tuple[Ints, Flags] | None:
+    """The sets with one more outage, and the periods whose rules allow each. `None` if they exceed `room`."""
+    last = members.max(axis=1, initial=0)
+    grown, allowed = [], []
+    for kind in range(len(rows[0][0])):
+        parents = np.flatnonzero((last <= kind) & wanted.max(axis=1))
+        sets, periods = np.column_stack([members[parents], np.full(len(parents), kind)]), wanted[parents]
+        copies = (sets == kind).sum(axis=1)
+        # Most periods have the same rules.
+        fits: dict[bytes, Flags] = {}
+        for t, (most, use, limit) in enumerate(rows):
+            if (key := use.tobytes() + limit.tobytes()) not in fits:
+                fits[key] = np.ones(len(sets), bool)
+                for row, most_use in zip(use, limit, strict=True):
+                    fits[key] &= row[sets].sum(axis=1) <= most_use
+            periods[:, t] &= fits[key] & (copies <= most[kind])
+        grown.append(sets[periods.max(axis=1)])
+        allowed.append(periods[periods.max(axis=1)])
+        room -= len(grown[-1])
+        if room < 0:
+            return None
+    return np.concatenate(grown), np.concatenate(allowed)
 
 
 def _use_by_class(problem: Problem, classes: Ints, period: int) -> tuple[Ints, Floats, Floats]:
@@ -159,8 +179,10 @@ def _use_by_class(problem: Problem, classes: Ints, period: int) -> tuple[Ints, F
     return most, distinct[:, :-1], distinct[:, -1]
 
 
-def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags, values: Floats) -> None:
+def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags) -> Floats:
+    """[set, period]: the risks and then the cost."""
     system, options = problem.system, problem.options
+    values = np.zeros((*wanted.shape, RISKS + 1))
     # The k-th of a class in a set is taken to be the class's k-th outage.
     by_class = np.argsort(classes, kind="stable")
     rank = np.zeros_like(members)
@@ -181,3 +203,4 @@ def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags, val
             np.maximum(system.capacity_mw[t] - lost_mw[sets], 0), asked[sets], tables, part,
         )  # fmt: skip
         values[sets] = part
+    return values

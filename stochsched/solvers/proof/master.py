@@ -59,7 +59,7 @@ def reduce_costs(members: Ints, sets: Ints, periods: Ints, cost: Floats, prices:
 
 
 class Master:
-    """Rows: links by period and class, one set per period, one option per outage, the rules, then branches."""
+    """Rows: links by period and class, one set per period, one option per outage, rules, totals of risk, branches."""
 
     def __init__(self, problem: Problem, bundles: Bundles, listing: Listing, proof: Proof) -> None:
         self.bundles, self.listing, self.proof = bundles, listing, proof
@@ -67,6 +67,13 @@ class Master:
         self.links = bundles.out.shape[0]
         self.kinds = self.links // self.periods
         self.first_rule = self.links + self.periods + len(bundles.size)
+        self.first_total = self.first_rule + len(self.limit)
+        limits = problem.limits
+        self.totals = np.flatnonzero(np.isfinite(limits.total))
+        # Each limit on a total is scaled to 1000, so that it is as hard to break as the other rows.
+        factor = 1000 / np.maximum(limits.total_ceiling[self.totals], 1e-9)
+        self.total_weight = limits.total_weight[:, self.totals] * factor
+        self.total_limit = limits.total_ceiling[self.totals] * factor
         # Costs in the LP are in thousandths of the largest, where HiGHS's tolerances suit them.
         self.scale = max(np.abs(listing.cost).max(), bundles.cost.max(), 1e-9) / 1000
         # Evidence for a proof of infeasibility: the rows that had a price when a node was found empty.
@@ -79,19 +86,27 @@ class Master:
         self.first_of_period = np.searchsorted(self.listing.period, np.arange(self.periods + 1))
         self.in_lp, self.branch_row = np.zeros(0, np.int64), dict[int, int]()
         no_sets = sparse.csr_array((self.periods, len(bundles.cost)))
+        no_risks = sparse.csr_array((len(self.totals), len(bundles.cost)))
+        at_most = np.append(self.limit, self.total_limit)
         equal = np.concatenate([np.zeros(self.links), np.ones(self.periods), bundles.size])
         self.lp = highs.new_model(
             bundles.cost / self.scale,
             bundles.size[bundles.bundle],
-            sparse.vstack([-bundles.out, no_sets, bundles.one_each, bundles.rules]),
-            np.append(equal, np.full(len(self.limit), -np.inf)),
-            np.append(equal, self.limit),
+            sparse.vstack([-bundles.out, no_sets, bundles.one_each, bundles.rules, no_risks]),
+            np.append(equal, np.full(len(at_most), -np.inf)),
+            np.append(equal, at_most),
         )
         self.lp.setOptionValue("presolve", "off")
         self.lp.setOptionValue("simplex_strategy", 0)  # primal after new columns, dual after a branch
         # Slacks keep the LP solvable while the columns that it needs are still outside.
         rows = self.lp.getNumRow()
-        slacks = sparse.hstack([sparse.eye_array(rows, self.links + self.periods), -sparse.eye_array(rows, self.links)])
+        slacks = sparse.hstack(
+            [
+                sparse.eye_array(rows, self.links + self.periods),
+                -sparse.eye_array(rows, self.links),
+                -sparse.eye_array(rows, len(self.totals), k=-self.first_total),
+            ]
+        )
         self.slack_cost = 1000.0
         highs.add_columns(self.lp, np.full(slacks.shape[1], self.slack_cost), np.full(slacks.shape[1], np.inf), slacks)
         self.first_set = self.lp.getNumCol()
@@ -100,12 +115,18 @@ class Master:
     def _add(self, columns: Ints) -> None:
         period, counts = self.listing.period[columns], self.listing.counts(columns, self.kinds)
         place, kind = np.nonzero(counts)
-        entries = np.append(counts[place, kind], np.ones(len(columns)))
-        rows = np.append(period[place] * self.kinds + kind, self.links + period)
+        each, risks = np.arange(len(columns)), self._risks(columns)
+        risky, total = np.nonzero(risks > 1e-9)  # HiGHS takes smaller entries for zero
+        entries = np.concatenate([counts[place, kind], np.ones(len(columns)), risks[risky, total]])
+        rows = np.concatenate([period[place] * self.kinds + kind, self.links + period, self.first_total + total])
         shape = (self.lp.getNumRow(), len(columns))
-        matrix = sparse.csc_array((entries, (rows, np.append(place, np.arange(len(columns))))), shape)
+        matrix = sparse.csc_array((entries, (rows, np.concatenate([place, each, risky]))), shape)
         highs.add_columns(self.lp, self.listing.cost[columns] / self.scale, np.full(len(columns), np.inf), matrix)
         self.in_lp = np.append(self.in_lp, columns)
+
+    def _risks(self, columns: Ints | slice) -> Floats:
+        """[column, total]: its use of each limit on the horizon."""
+        return self.listing.risks[columns] * self.total_weight[self.listing.period[columns]]
 
     def _impose(self, branches: Branches) -> tuple[dict[int, tuple[float, float]], Flags]:
         """Returns the range of each branch's running count, and which listed columns remain."""
@@ -159,6 +180,7 @@ class Master:
         listing, starts = self.listing, len(self.bundles.cost)
         cost, reduced = np.where(allowed, real * listing.cost, np.inf), np.empty(len(allowed))
         spans = [slice(*self.first_of_period[t : t + 2]) for t in range(self.periods)]
+        risks = self._risks(slice(None))
         while True:
             solved = highs.solve_lp(self.lp, self.proof.seconds_left)
             if solved is None or not all(allowed[span].any() for span in spans):
@@ -166,8 +188,11 @@ class Master:
             values, duals = solved[0], solved[1] * self.scale
             prices = np.pad(duals[: self.links].reshape(self.periods, self.kinds), ((0, 0), (0, 1)))
             reduce_costs(listing.members, listing.set, listing.period, cost, prices, reduced)
+            risk_price = np.minimum(duals[self.first_total : self.first_total + len(self.totals)], 0)
+            if len(self.totals):
+                reduced -= risks @ risk_price
             least = np.minimum.reduceat(reduced, self.first_of_period[:-1])
-            bound = least.sum() + self._first_stage_bound(duals, ranges, real)
+            bound = least.sum() + risk_price @ self.total_limit + self._first_stage_bound(duals, ranges, real)
             wanted = duals[self.links : self.links + self.periods] - TOLERANCE * self.scale
             new = [
                 span.start

@@ -108,7 +108,7 @@ class Search:
         """Solve under the true hinge, and leave the solution in the model. Returns its schedule and a bound."""
         until, choice, bound = perf_counter() + seconds, None, -np.inf
         starts = [model.start[index] for index in start_index(self.problem.options)]
-        wanted = cuts.singles() + cuts.violated(self.choice, np.zeros(len(model.periods))) if self.hinged else []
+        wanted = cuts.singles() + cuts.violated(self.choice, np.zeros(len(model.excess_mwh))) if self.hinged else []
         while not self.expired():
             cuts.add(wanted)
             program = Program(model)
