@@ -10,6 +10,7 @@ defaults:
   - milp: default
   - decomposition: default
   - analysis: default
+  - edit: default
   - override hydra/job_logging: none
 
 task: schedule  # schedule or evaluate
@@ -21,6 +22,7 @@ solver: decomposed  # solves the two-stage MILP
 scenarios: null  # null is contingency, or sampled if two levels hold under half of the probability
 seed: 0  # the same seed and inputs give the same schedule
 bound: false  # also prove how far the schedule can be from the optimum
+report: true  # write report.html, which takes a second or two
 
 hydra:
   job:

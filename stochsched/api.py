@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from stochsched.case import Case, check_schedule_input
+from stochsched.case.edit import edited
 from stochsched.evaluation.evaluator import Evaluation, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.analysis import run_analyses
@@ -23,7 +24,9 @@ def schedule(case: Case, settings: Settings | None = None, *, on_progress: OnPro
     from stochsched.methods.choose import run_method  # evaluating needs no solver
 
     began, report = time.perf_counter(), on_progress or _silent
-    settings, notes = resolve(settings or Settings(), case)
+    settings = settings or Settings()
+    case = edited(case, settings.edit)
+    settings, notes = resolve(settings, case)
     problem = build_problem(case, settings)
     outcome = _examined(problem, settings, run_method(problem, settings, report), report)
     starts = problem.options.schedule(outcome.choice)
@@ -40,6 +43,7 @@ def evaluate(
 ) -> Result:
     """Score a schedule (each unit's first period out, from 1), or the year with no maintenance."""
     began, settings = time.perf_counter(), settings or Settings()
+    case = edited(case, settings.edit)
     if schedule is not None:
         check_schedule_input(schedule, case)
     resolved = resolve(settings, case)[0]

@@ -116,6 +116,14 @@ class AnalysisSettings(Group):
     )
 
 
+class EditSettings(Group):
+    """One change to the case's units.csv, for this run alone."""
+
+    units: str | int | None = Field(default=None, description="a unit's name, or a pattern such as U400-*")
+    column: str | None = Field(default=None, description="any column of numbers, such as forced_outage_rate")
+    value: float | None = Field(default=None, description="what those units get in that column")
+
+
 class Settings(Group):
     """How to schedule a case. Groups take objects or dicts: `Settings(model={"shortage_penalty": 80})`."""
 
@@ -130,6 +138,7 @@ class Settings(Group):
     )
     seed: int = Field(default=0, ge=0, description="the same seed and inputs give the same schedule")
     bound: bool = Field(default=False, description="also prove how far the schedule can be from the optimum")
+    report: bool = Field(default=True, description="write report.html, which takes a second or two")
     model: ModelSettings = ModelSettings()
     iso: IsoSettings = IsoSettings()
     swarm: SwarmSettings = SwarmSettings()
@@ -139,3 +148,4 @@ class Settings(Group):
     milp: MilpSettings = MilpSettings()
     decomposition: DecompositionSettings = DecompositionSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    edit: EditSettings = EditSettings()

@@ -12,6 +12,7 @@ PACKAGE = Path(stochsched.__file__).parent
 LAYERS = [
     "__main__",
     "cli",
+    "studies",
     "__init__",
     "api",
     "report",

@@ -39,7 +39,7 @@ def closing_summary(result: Result, folder: Path, files: list[Path], label: str 
     lines += [
         f"Files in {folder}",
         *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  "),
-        f"Open {folder / 'report.html'}",
+        *(f"Open {folder / file.name}" for file in files if file.name == "report.html"),
     ]
     return "\n".join(lines)
 

@@ -50,7 +50,8 @@ def write_run(result: Result, folder: str | Path, command: str | None = None) ->
     check_folder(folder)
     files = {name: _csv(table) for name, table in _tables(result).items()}
     # A path that is not valid Unicode reaches the command as lone surrogates.
-    files[PAGE] = render_page(result, command).encode(errors="backslashreplace")
+    if result.settings.report:
+        files[PAGE] = render_page(result, command).encode(errors="backslashreplace")
     files[SUMMARY] = _json(result.summary)
     return replace_files(Path(folder).expanduser(), files)
 
