@@ -11,11 +11,14 @@ defaults:
   - decomposition: default
   - analysis: default
   - edit: default
+  - optional hydra/preset: null  # the command sets it to the launcher that it is given
+  - experiment: null
   - override hydra/job_logging: none
 
 task: schedule  # schedule or evaluate
 case: rts79  # a bundled case's name, or a folder's path
 schedule: null  # the file that task=evaluate scores; null scores no maintenance
+study: null  # the study that draws its conclusions from a sweep; an experiment sets it
 
 method: null  # null is swarm, or nominal for a Pyomo solver
 solver: decomposed  # solves the two-stage MILP
@@ -34,9 +37,8 @@ hydra:
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}_multirun
     subdir: ${hydra.job.num}
-  callbacks:
-    sweep_watcher:
-      _target_: stochsched.cli.sweep.SweepWatcher
+  sweeper:
+    _target_: hydra_plugins.stochsched.GridSweeper  # stochsched/cli/sweep.py
   # Of the libraries' logs, only warnings reach the screen.
   job_logging:
     handlers:

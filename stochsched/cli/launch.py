@@ -7,17 +7,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import hydra
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from stochsched.cli import sweep
 from stochsched.cli.job import run_job
 from stochsched.cli.launched import check_launcher
 from stochsched.cli.overrides import MULTIRUN_FLAGS, CommandLine, read_command_line
 from stochsched.cli.request import read_request
 from stochsched.cli.status import EXIT_STATUS
-from stochsched.cli.sweep import SweepWatcher
+from stochsched.cli.sweep import GridSweeper
 from stochsched.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -37,7 +39,9 @@ def launch(arguments: list[str]) -> int:
         if statuses[-1] == "interrupted":
             raise KeyboardInterrupt  # Hydra would go on to the next job after anything else
 
-    SweepWatcher.current = None
+    sys.modules[GridSweeper.__module__] = sweep
+    Plugins.instance().register(GridSweeper)
+    GridSweeper.exit_status = None
     try:
         if line.multirun and line.unknown:
             _refuse_sweep(line)
@@ -51,8 +55,8 @@ def launch(arguments: list[str]) -> int:
         raise InputError(f"{reason}\n{error.__cause__ or ''}".strip()) from None
     except OSError as error:
         raise InputError(f"{error.filename or error}: cannot be used ({error.strerror}); choose another path") from None
-    if SweepWatcher.current:
-        return SweepWatcher.current.conclude(statuses)
+    if GridSweeper.exit_status is not None:
+        return GridSweeper.exit_status
     return EXIT_STATUS[statuses[0]] if statuses else 0
 
 

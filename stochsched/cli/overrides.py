@@ -36,9 +36,9 @@ def read_command_line(arguments: list[str]) -> CommandLine:
     for before, argument in zip(["", *arguments], arguments, strict=False):
         is_flag = argument.startswith("-") or VALUE_FLAGS.fullmatch(before)
         (flags if is_flag else texts).append(argument)
-    multirun = any(a in (*MULTIRUN_FLAGS, "hydra.mode=MULTIRUN") for a in arguments)
+    multirun = any(a in (*MULTIRUN_FLAGS, "hydra.mode=MULTIRUN") or a.startswith("experiment=") for a in arguments)
     line = CommandLine(flags, [], [], [], multirun)
-    known = {*COMMAND_KEYS, *Settings.model_fields, *Settings.leaves(), *_own_groups(flags)}
+    known = {"experiment", *COMMAND_KEYS, *Settings.model_fields, *Settings.leaves(), *_own_groups(flags)}
     faults = []
     for text in (_quote_paths(text, multirun) for text in texts):
         override = _parse(text)
@@ -52,6 +52,8 @@ def read_command_line(arguments: list[str]) -> CommandLine:
             text = f"++{text}"
             line.unknown.append(text)
         line.overrides.append(text)
+        if key == "hydra/launcher" and not override.is_sweep_override() and not override.is_delete():
+            line.overrides.insert(0, f"hydra/preset={override.value()}")
         if not override.is_sweep_override() and key in (*COMMAND_KEYS, *Settings.leaves()):
             line.fixed.append(text)
     if faults:

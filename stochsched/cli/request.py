@@ -16,13 +16,13 @@ from stochsched.errors import InputError
 from stochsched.settings import Settings
 
 # The command's own keys, with their defaults. All others belong to Settings.
-COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None}
+COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None, "study": None}
 
 
 def read_request(config: DictConfig) -> Request:
     faults: list[str] = []
     given = _resolved(config, faults)
-    name, case_name, schedule_name = (given.pop(key, default) for key, default in COMMAND_KEYS.items())
+    name, case_name, schedule_name, _ = (given.pop(key, default) for key, default in COMMAND_KEYS.items())
     task = TASKS.get(str(name))
     if task is None:
         hint = suggestion(str(name), TASKS)

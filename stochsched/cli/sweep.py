@@ -1,34 +1,45 @@
-"""How a multirun's jobs ended. Launchers may run them elsewhere, so their summaries tell."""
+"""The sweeper behind every multirun: Hydra's grid of jobs, ending in a table of them all."""
 
 import json
 from collections import Counter
 from pathlib import Path
 from typing import Any, ClassVar
 
-from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from stochsched.cli.console import say, short_path
 from stochsched.cli.status import multirun_exit_status
 
 
-class SweepWatcher(Callback):
-    """Hydra builds this from conf/config.yaml, and tells it where the multirun's folder is."""
+class GridSweeper(BasicSweeper):
+    __module__ = "hydra_plugins.stochsched"  # Hydra builds no plugin whose name lies outside that package
 
-    current: ClassVar["SweepWatcher | None"] = None
+    exit_status: ClassVar[int | None] = None
 
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self.folder = Path(str(config.hydra.sweep.dir)).absolute()
-        self.earlier = self._summaries()  # the folder may have been used before
-        SweepWatcher.current = self
+    def __init__(self, max_batch_size: int | None, params: dict[str, str] | None = None) -> None:
+        self.max_batch_size, self.params, self.batch_index = max_batch_size, params or {}, 0
 
-    def conclude(self, seen_here: list[str]) -> int:
-        """Print the tally and return the exit status. `seen_here` also has jobs that could write nothing."""
-        written = sorted(path for path, _ in self._summaries() - self.earlier)
-        statuses = seen_here or [json.loads(path.read_bytes())["status"] for path in written]
-        tally = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
-        say(f"\nJobs: {tally}. Their folders are in {short_path(self.folder, Path.cwd())}")
-        return multirun_exit_status(statuses)
+    def sweep(self, arguments: list[str]) -> Any:
+        import pandas as pd
 
-    def _summaries(self) -> set[tuple[Path, int]]:
-        return {(path, path.stat().st_mtime_ns) for path in self.folder.rglob("summary.json")}
+        from stochsched.report.folder import _csv
+        from stochsched.report.sweep.table import Row, sweep_table
+
+        assert self.config is not None
+        folder, rows = Path(str(self.config.hydra.sweep.dir)).absolute(), []
+        for job in (job for batch in super().sweep(arguments) for job in batch):
+            path = Path(job.hydra_cfg.hydra.runtime.output_dir)
+            given = {o.key_or_group: o.value() for o in OverridesParser.create().parse_overrides(list(job.overrides))}
+            given = {key: getattr(value, "text", value) for key, value in given.items()}
+            rows.append(Row(given, json.loads((path / "summary.json").read_bytes()), str(path.relative_to(folder))))
+        table = sweep_table(rows)
+        (folder / "sweep.csv").write_bytes(_csv(table))
+        tally = ", ".join(f"{count} {status}" for status, count in Counter(table["status"]).most_common())
+        say(f"\nJobs: {tally}. Their folders are in {short_path(folder, Path.cwd())}")
+        if study := self.config.get("study"):
+            from stochsched.studies import conclude
+
+            for line in conclude(study, pd.DataFrame(table.to_dict("list")), folder):
+                say(line)
+        GridSweeper.exit_status = multirun_exit_status(list(table["status"]))

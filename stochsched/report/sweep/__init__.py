@@ -1,0 +1,1 @@
+"""A sweep's table, its figures and its page."""
