@@ -1,0 +1,3 @@
+# @package _global_
+# One solve under the nominal weights.
+method: nominal

@@ -1,0 +1,3 @@
+# @package _global_
+# The swarm as it comes.
+method: swarm

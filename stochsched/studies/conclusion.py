@@ -1,0 +1,113 @@
+"""What a study concludes, and the files that hold it."""
+
+import io
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import matplotlib.style
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stochsched.errors import InputError
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, ORANGE, RULE
+
+FILES = ("study.csv", "study.pdf", "study.png", "study.json")
+# A marker and a dash say the same as each colour, for print in grey.
+SERIES: tuple[dict[str, Any], ...] = (
+    {"color": BLUE, "marker": "o", "linestyle": "-"},
+    {"color": ORANGE, "marker": "s", "linestyle": "--"},
+    {"color": INK, "marker": "^", "linestyle": ":"},
+    {"color": MUTED, "marker": "D", "linestyle": "-."},
+)
+OURS, PRINTED = SERIES[0] | {"label": "stochsched"}, SERIES[1] | {"label": "printed"}
+_STYLE = {
+    "font.size": FONT_PT,
+    "axes.titlesize": FONT_PT,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": RULE,
+    "legend.frameon": False,
+    "lines.markersize": 4,
+    "lines.linewidth": 1.2,
+    "pdf.fonttype": 42,
+}
+
+Verdict = Literal["matches", "same trend", "differs", "yes", "no"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One claim put to the data. Against the paper it matches, has the same trend or differs."""
+
+    claim: str
+    verdict: Verdict
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Conclusion:
+    title: str
+    table: pd.DataFrame
+    draw: Callable[[], Figure]
+    findings: list[Finding]
+
+
+def trend(claim: str, holds: object, text: str) -> Finding:
+    return Finding(claim, "same trend" if holds else "differs", text)
+
+
+def match(claim: str, holds: object, text: str) -> Finding:
+    return Finding(claim, "matches" if holds else "differs", text)
+
+
+def answer(claim: str, holds: object, text: str) -> Finding:
+    return Finding(claim, "yes" if holds else "no", text)
+
+
+def falls(values: pd.Series, slack: float = 0.0) -> bool:
+    """It ends lower than it began, and no step rises by more than `slack`."""
+    return bool(values.iloc[-1] < values.iloc[0] - slack and (values.diff().dropna() <= slack).all())
+
+
+def series(number: int) -> dict[str, Any]:
+    return SERIES[number % len(SERIES)]
+
+
+def panels(count: int, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+    """Side by side, as wide as a printed page."""
+    figure = Figure(figsize=(7.2, 2.9), layout="constrained")
+    return figure, list(figure.subplots(1, count, sharey=share_y, squeeze=False)[0])
+
+
+def write_conclusion(name: str, conclusion: Conclusion | None, folder: Path) -> list[Path]:
+    """With no conclusion, only clear away that of an earlier sweep in the folder."""
+    contents = dict(zip(FILES, _contents(name, conclusion), strict=True)) if conclusion else {}
+    try:
+        for file in FILES:
+            (folder / file).unlink(missing_ok=True)
+        for file, data in contents.items():
+            (folder / file).write_bytes(data)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: cannot be written ({error.strerror}); close any program that has it open"
+        ) from None
+    return [folder / file for file in contents]
+
+
+def _contents(name: str, conclusion: Conclusion) -> list[bytes]:
+    pdf, png = io.BytesIO(), io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = conclusion.draw()
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        figure.savefig(png, format="png", dpi=130)
+    record = {"study": name, "title": conclusion.title, "findings": list(map(asdict, conclusion.findings))}
+    table = conclusion.table.to_csv(index=False, lineterminator="\r\n")
+    return [table.encode(), pdf.getvalue(), png.getvalue(), (json.dumps(record, indent=2) + "\n").encode()]

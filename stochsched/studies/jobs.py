@@ -1,0 +1,87 @@
+"""A sweep's finished jobs, read back from their folders."""
+
+import json
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from stochsched.api import schedule
+from stochsched.case import Case, load_case
+from stochsched.settings import AnalysisSettings, Settings
+
+SCORED = ("ok", "limit_not_met")
+N, K = "model.max_simultaneous", "model.shortage_penalty"
+
+
+class NoConclusion(Exception):
+    """The user's overrides left a sweep that cannot answer the study's question."""
+
+
+@dataclass(frozen=True, eq=False)
+class Jobs:
+    """`table` has a row for each job with a schedule: `case`, every setting by its key, the summary and `folder`."""
+
+    table: pd.DataFrame
+
+    def varying(self, *keys: str, may_vary: Collection[str] = (), each_once: bool = True) -> pd.DataFrame:
+        """The jobs in the order of `keys`, having checked that nothing else sets them apart."""
+        others = [key for key in ("case", *Settings.leaves()) if key not in (*keys, *may_vary)]
+        if mixed := [key for key in others if self.table[key].nunique(dropna=False) > 1]:
+            raise NoConclusion(f"it would mix jobs that differ in {', '.join(mixed)}. Sweep one value at a time.")
+        if unset := [key for key in keys if self.table[key].isna().any()]:
+            raise NoConclusion(f"it needs a value for {', '.join(unset)} in every job.")
+        table = self.table.sort_values(list(keys), kind="stable")
+        return (table.drop_duplicates(list(keys)) if each_once and keys else table).reset_index(drop=True)
+
+
+def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> Jobs:
+    rows = []
+    for name in sweep_table.loc[sweep_table["status"].isin(SCORED), "folder"]:
+        folder = sweep_folder / str(name)
+        case, settings = _request(folder)
+        flat = pd.json_normalize(settings.model_dump()).iloc[0].to_dict()
+        summary = json.loads((folder / "summary.json").read_bytes())
+        # The summary's bound is a figure, and the setting of that name a switch.
+        summary["proven_bound"] = summary.pop("bound")
+        rows.append({"case": case, "settings": settings, "folder": folder} | summary | flat)
+    if not rows:
+        raise NoConclusion("no job ended with a schedule. sweep.csv says why.")
+    return Jobs(pd.DataFrame(rows))
+
+
+def _request(folder: Path) -> tuple[str, Settings]:
+    config = yaml.safe_load((folder / ".hydra" / "config.yaml").read_bytes())
+    return config["case"], Settings(**{key: config[key] for key in Settings.model_fields})
+
+
+def needs_several(table: pd.DataFrame, key: str) -> None:
+    if table[key].nunique() < 2:
+        raise NoConclusion(f"it needs at least two values of {key}.")
+
+
+def job_table(job: Any, name: str) -> pd.DataFrame:
+    """One of a job's CSV files."""
+    return pd.read_csv(job["folder"] / f"{name}.csv", converters={"unit": str})
+
+
+def job_case(job: Any) -> Case:
+    """The case before any edit."""
+    return load_case(str(job["case"]))
+
+
+def proven_optimum(job: Any) -> dict[str, Any]:
+    """The summary of method=exact on a job's problem. It has no need of seeds, so it is not a job of the sweep."""
+    given = job["settings"]
+    settings = Settings(
+        method="exact",
+        model=given.model,
+        iso=given.iso,
+        exact=given.exact,
+        edit=given.edit,
+        analysis=AnalysisSettings(moves=False, roster=False),
+    )
+    return schedule(job_case(job), settings).summary
