@@ -9,9 +9,11 @@ from stochsched.case.edit import edited
 from stochsched.evaluation.evaluator import Evaluation, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.analysis import run_analyses
+from stochsched.methods.choose import own_findings, pose, run_method
 from stochsched.methods.defaults import resolve, unused_in_evaluation
 from stochsched.methods.result import Findings, OnProgress, Outcome, Result, Status
-from stochsched.model.problem import Problem, build_problem
+from stochsched.methods.sampled_options import sampling_notes
+from stochsched.model.problem import Problem
 from stochsched.settings import Settings
 
 
@@ -21,13 +23,11 @@ def schedule(case: Case, settings: Settings | None = None, *, on_progress: OnPro
     Raises `InfeasibleError` if none obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
     result holds the best schedule found and its `status` says so.
     """
-    from stochsched.methods.choose import run_method  # evaluating needs no solver
-
     began, report = time.perf_counter(), on_progress or _silent
     settings = settings or Settings()
     case = edited(case, settings.edit)
     settings, notes = resolve(settings, case)
-    problem = build_problem(case, settings)
+    problem = pose(case, settings)
     outcome = _examined(problem, settings, run_method(problem, settings, report), report)
     starts = problem.options.schedule(outcome.choice)
     evaluation = evaluate_schedule(problem.system, problem.limits, starts, settings.model.max_simultaneous)
@@ -47,7 +47,7 @@ def evaluate(
     if schedule is not None:
         check_schedule_input(schedule, case)
     resolved = resolve(settings, case)[0]
-    problem = build_problem(case, resolved)
+    problem = pose(case, resolved)
     evaluation = evaluate_schedule(problem.system, problem.limits, schedule, settings.model.max_simultaneous)
     outcome = None
     if schedule is not None and not evaluation.broken_rules:
@@ -61,6 +61,7 @@ def _silent(progress: object) -> None:
 
 def _examined(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
     """Add the bound and the analyses that the settings ask for."""
+    outcome = replace(outcome, findings=outcome.findings + own_findings(problem, settings, outcome.choice))
     if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
         from stochsched.methods.exact import with_bound
 
@@ -85,9 +86,19 @@ def _result(
     if outcome and outcome.interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case, found = problem.system.case, outcome.findings if outcome else Findings()
-    every_note = (*case.notes, *notes, *problem.limits.notes, *found.notes)
+    every_note = (*case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
     seconds = time.perf_counter() - began
-    return Result(case, settings, status, evaluation, seconds, message, every_note, found.figures, found.tables)
+    return Result(
+        case,
+        settings,
+        status,
+        evaluation,
+        seconds,
+        message,
+        every_note,
+        found.figures,
+        evaluation.tables | found.tables,
+    )
 
 
 def _verdict(evaluation: Evaluation) -> tuple[Status, str | None]:

@@ -1,14 +1,42 @@
-"""The method that the settings name."""
+"""The form of the model and the method that the settings name. Settings must be resolved.
 
-from stochsched.methods.exact import run_exact
-from stochsched.methods.result import OnProgress, Outcome
-from stochsched.methods.two_stage import run_two_stage
-from stochsched.model.problem import Problem
+Imports wait until they are needed: evaluating needs no solver.
+"""
+
+from stochsched.arrays import Ints
+from stochsched.case import Case
+from stochsched.methods.result import Findings, OnProgress, Outcome
+from stochsched.model.problem import Problem, build_problem
 from stochsched.settings import Settings
 
 
+def pose(case: Case, settings: Settings) -> Problem:
+    problem = build_problem(case, settings)
+    if settings.model.backup == "scenarios":
+        return problem
+    from stochsched.solvers.chains.rosters import with_rosters
+
+    return with_rosters(problem, settings)
+
+
 def run_method(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
-    """`settings` must be resolved."""
+    if settings.model.backup == "chains":
+        from stochsched.methods.chains import run_chains
+
+        return run_chains(problem, settings, report)
     if settings.method == "exact":
+        from stochsched.methods.exact import run_exact
+
         return run_exact(problem, settings, report)
+    from stochsched.methods.two_stage import run_two_stage
+
     return run_two_stage(problem, settings, report)
+
+
+def own_findings(problem: Problem, settings: Settings, choice: Ints) -> Findings:
+    """The figures that the form adds to the exact ones, for a schedule found or given."""
+    if settings.model.backup == "scenarios":
+        return Findings()
+    from stochsched.methods.chains import chain_findings
+
+    return chain_findings(problem, choice)

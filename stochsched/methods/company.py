@@ -53,6 +53,10 @@ class Company:
         assert self.scenarios is not None
         return ScenarioCosts(self.problem, self.scenarios, self.settings.model.load_blocks)
 
+    @property
+    def particle_size(self) -> int:
+        return 0 if self.scenarios is None else int(np.prod(self.scenarios.particle_shape))
+
     def cost(self, score: Score) -> float:
         """The exact objective, unless the user's own scenarios or a CVaR weight say what counts."""
         return self._costs.objective(score.choice) if self._on_scenarios else score.objective
@@ -88,8 +92,8 @@ class Company:
             self.report(Progress(str(self.settings.method), round_number, done, steps, self.offer.objective))
             return total
 
-        if is_swarm and self.scenarios is not None:
-            fly(fitness, int(np.prod(self.scenarios.particle_shape)), swarm, self.random, self.position)
+        if is_swarm and self.particle_size:
+            fly(fitness, self.particle_size, swarm, self.random, self.position)
         else:
             fitness(None, 1, 1)
         assert self.offer is not None
@@ -118,12 +122,13 @@ class Company:
             return {"scenario_objective": score.objective}
         objective = self._costs.objective(score.choice)
         # A price on excess is nothing to a schedule within the limits, so that solve's bound holds for those.
+        # The cuts take risk to grow with every outage, which a network's sampled risk need not quite do.
         bounds = [
             solution.bound
             for solution, penalty in self._proofs
             if solution.bound is not None
             and penalty.per_outage_period is None
-            and (score.within_limits or not penalty.per_excess_mwh)
+            and ((score.within_limits and self.settings.model.network == "none") or not penalty.per_excess_mwh)
         ]
         if self.problem.system.backup_reward:
             # The MILP's plan is free, so its bound can stand only beside its own value.

@@ -6,6 +6,8 @@ import numpy as np
 
 from stochsched.case import Case
 from stochsched.errors import InputError
+from stochsched.methods.chain_defaults import check_chains, resolve_chains
+from stochsched.methods.sampled_options import SKIPPED_ANALYSES, named, ruled_out
 from stochsched.settings import Settings
 
 PYOMO_SOLVERS = ("extensive", "ph", "lshaped")
@@ -14,7 +16,8 @@ TWO_STAGE_METHODS = ("swarm", "nominal")
 
 def check_together(settings: Settings) -> None:
     """Refuse settings that are each sound but contradict each other."""
-    faults = list(_contradictions(settings))
+    check_chains(settings)
+    faults = [*_contradictions(settings), *ruled_out(settings)]
     if faults:
         raise InputError(faults)
 
@@ -53,8 +56,14 @@ def _contradictions(settings: Settings) -> Iterator[str]:
 def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
     """The settings with no automatic choice left open, and notes for the user."""
     check_together(settings)
-    pyomo = settings.solver in PYOMO_SOLVERS
+    if settings.model.backup == "chains":
+        resolved, notes, unused = resolve_chains(settings)
+        return resolved, notes + _notes_on_unused(settings, unused)
+    solver = settings.solver or ("extensive" if settings.model.sampled else "decomposed")
+    pyomo = solver in PYOMO_SOLVERS
     notes = []
+    if pyomo and settings.solver is None:
+        notes.append(f"Only the Pyomo model has {named(settings)}, so solver=extensive was run.")
     method = settings.method or ("nominal" if pyomo else "swarm")
     scenarios, levels = settings.scenarios, settings.model.backup_levels
     if scenarios is None:
@@ -76,7 +85,9 @@ def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
         why = "model.backup_levels=0" if scenarios == "contingency" else f"scenarios={scenarios}"
         notes.append(f"With {why} the swarm has no weights to learn, so method=nominal was run.")
     model = {"backup_levels": levels, "load_blocks": settings.model.load_blocks or (3 if pyomo else None)}
-    resolved = settings.replace(method=method, scenarios=scenarios, model=model)
+    resolved = settings.replace(method=method, solver=solver, scenarios=scenarios, model=model)
+    if settings.model.sampled:
+        resolved = resolved.replace(analysis=dict.fromkeys(SKIPPED_ANALYSES, False))
     return resolved, notes + _notes_on_unused(settings, dict(_unused(resolved)))
 
 
@@ -122,8 +133,11 @@ def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
     if settings.iso.measure == "exact" and not settings.analysis.stochastic_value:
         keys += ["scenarios", "model.backup_levels"]
     if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
-        keys += ["seed", "search", "milp", "sampling"]
+        keys += ["search", "milp"]
+        keys += ["sampling.histories", "sampling.folder"] if settings.model.sampled else ["seed", "sampling"]
     reasons = dict.fromkeys((*keys, *_LOOP_KEYS), "task=evaluate")
+    if settings.model.backup == "chains" and (analysed or settings.iso.measure == "model"):
+        reasons = {key: why for key, why in reasons.items() if key not in ("model.backup_levels", "model.load_blocks")}
     if not analysed:
         reasons |= dict.fromkeys(("bound", "exact", "analysis"), "no schedule that obeys the rules")
     return _notes_on_unused(settings, reasons)
@@ -137,6 +151,8 @@ def _notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
         reasons = {"exact": "bound=false"} | reasons
     if not (settings.model.cvar_weight or settings.analysis.profit_histories):
         reasons = reasons | {"model.cvar_level": "model.cvar_weight=0"}
+    if not settings.model.sampled:
+        reasons = reasons | {"sampling.states": "model.network=none and model.must_run=false"}
     defaults = _flat(Settings())
     changed = [key for key, value in _flat(settings).items() if value != defaults[key] and key != "iso.enabled"]
     found = ((key, reasons.get(key) or reasons.get(key.partition(".")[0])) for key in changed)

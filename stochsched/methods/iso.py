@@ -60,6 +60,23 @@ def negotiate(problem: Problem, company: Company, iso: IsoSettings) -> Negotiati
     return record
 
 
+def round_notes(company: Company, record: Negotiation, best: Score) -> tuple[str, ...]:
+    """What the user should know of how the loop ended."""
+    notes = []
+    if company.timed_out:
+        notes.append("A solve stopped at milp.time_limit_s, so a faster machine may give another schedule.")
+    if record.repeats_round is not None:
+        notes.append(
+            f"The lagged rule cycles: round {len(record.offers)} repeated the schedule of round "
+            f"{record.repeats_round}. Try iso.rule=anticipated."
+        )
+    elif not best.within_limits and not record.interrupted:
+        notes.append(f"The ISO gave up after round {len(record.offers)}. Loosen the limits, or raise iso.max_rounds.")
+    if record.offers and company.prefers(best, record.offers[-1]):
+        notes.append("The schedule given is the best that any solve found, which was not the last round's offer.")
+    return tuple(notes)
+
+
 def round_tables(problem: Problem, record: Negotiation) -> dict[str, pd.DataFrame]:
     """What the ISO charged and paid in each round, in all and by unit."""
     system = problem.system

@@ -7,6 +7,7 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.evaluation.limits import Limits, limits_for
+from stochsched.evaluation.sampled import system_for
 from stochsched.evaluation.system import Figures, System
 from stochsched.model.options import Options, list_options
 from stochsched.model.rules import Rules, list_rules
@@ -73,9 +74,10 @@ class Problem:
 
 def build_problem(case: Case, settings: Settings) -> Problem:
     """With `iso.measure=model`, the settings must be resolved."""
-    system = System(case, settings.model)
+    system = system_for(case, settings)
     options = list_options(system)
     rules = list_rules(case, options, settings.model.max_simultaneous)
-    scenarios = build_scenarios(system, settings) if settings.iso.measure == "model" else None
+    listed = settings.iso.measure == "model" and settings.model.backup == "scenarios"
+    scenarios = build_scenarios(system, settings) if listed else None
     measure = None if scenarios is None else VirtualPlant(system, scenarios)
     return Problem(system, limits_for(system, settings.iso, measure), options, rules)

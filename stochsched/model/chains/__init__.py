@@ -1,0 +1,1 @@
+"""The pairwise form, in which each unit has a named backup at each level."""
