@@ -1,6 +1,6 @@
 """Proven gaps, time and memory by fleet size, and every method side by side.
 
-uv run --group benchmark python experiments/benchmark_exact.py [methods] [proofs] [sizes]
+uv run --group benchmark python experiments/benchmark_exact.py [proofs] [sizes] [methods]
 """
 
 import sys
@@ -69,5 +69,6 @@ def sizes() -> None:
 if __name__ == "__main__":
     print(hardware())
     run_command(unlike_fleet(8), "method=exact", "model.max_simultaneous=2")  # compiles, if this is the first run
-    for part in sys.argv[1:] or ("methods", "proofs", "sizes"):
+    # A child's peak memory counts what its parent held, so the part that solves in this process goes last.
+    for part in sys.argv[1:] or ("proofs", "sizes", "methods"):
         {"methods": methods, "proofs": proofs, "sizes": sizes}[part]()

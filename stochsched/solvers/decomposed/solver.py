@@ -27,6 +27,7 @@ from stochsched.solvers.interface import Penalty, Solution
 
 MOVES_PER_OPTION = 30
 FEWEST_MOVES = 5000
+LEAST_EFFORT = 25_000  # moves in a solve; a small problem cools several times to spend them
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
@@ -53,6 +54,7 @@ class DecomposedSolver:
         self.problem = problem
         self.restarts = search.restarts
         self.moves = search.moves or max(MOVES_PER_OPTION * len(options.start), FEWEST_MOVES)
+        self.coolings = 1 if search.moves else LEAST_EFFORT // self.moves
         self.memo = new_memo(problem, scenarios, load_blocks)
         self.starts = index_starts(options)
         self.usage = annealing.usage_of(problem.rules)
@@ -68,6 +70,7 @@ class DecomposedSolver:
         large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
         self.slopes = Slopes(problem, scenarios) if large else None
         self.solves = 0
+        self.first_share = 1.0  # of the penalty, as the next cooling begins
 
     def solve(
         self, weights: Floats, penalty: Penalty, start: Ints | None, heat: float | None = None, seconds: float = np.inf
@@ -81,9 +84,13 @@ class DecomposedSolver:
         best = any_schedule(self.problem) if start is None else start
         least = self._value(objective, best)
         heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
+        heats += [HOT] * (self.coolings - len(heats))
         self.solves += 1
         try:
-            for hot in heats if len(best) else ():
+            for number, hot in enumerate(heats if len(best) else ()):
+                # A walk that feels a steep penalty from the start cannot cross to another safe region.
+                gentle = number % 2 and penalty.per_excess_mwh
+                self.first_share = min(self.problem.money_per_mwh / penalty.per_excess_mwh, 1.0) if gentle else 1.0
                 choice = self._search(objective, best, hot * scale, COLD * scale)
                 value = self._value(objective, choice)
                 # The margin keeps rounding from choosing between equal schedules.
@@ -174,7 +181,7 @@ class DecomposedSolver:
         walk = self.walk
         walk.totals[BEST_VALUE], walk.totals[BREACH_PRICE] = self._value(objective, lawful), 10 * hot
         walk.best[:], walk.choice[:] = lawful, start
-        walk.totals[PENALTY_SHARE] = 1.0
+        walk.totals[PENALTY_SHARE], self.first_share = self.first_share, 1.0
         calls = moves // MOVES_PER_CALL + 1
         for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
             annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)
