@@ -21,7 +21,7 @@ schedule: null  # the file that task=evaluate scores; null scores no maintenance
 study: null  # the study that draws its conclusions from a sweep; an experiment sets it
 
 method: null  # null is swarm, or nominal for a Pyomo solver
-solver: decomposed  # solves the two-stage MILP
+solver: null  # null is decomposed, or extensive with a network or must-run
 scenarios: null  # null is contingency, or sampled if two levels hold under half of the probability
 seed: 0  # the same seed and inputs give the same schedule
 bound: false  # also prove how far the schedule can be from the optimum

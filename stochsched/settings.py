@@ -31,6 +31,11 @@ class ModelSettings(Group):
     )
     cvar_level: float = Field(default=0.95, gt=0, lt=1, description="CVaR is the mean profit beyond this quantile")
 
+    @property
+    def sampled(self) -> bool:
+        """Whether an option is on that convolution cannot honour."""
+        return self.network != "none" or self.must_run
+
 
 class IsoSettings(Group):
     """The system operator's reliability limits, and the loop that enforces them."""
@@ -130,8 +135,8 @@ class Settings(Group):
     method: Literal["swarm", "nominal", "exact"] | None = Field(
         default=None, description="null is swarm, or nominal for a Pyomo solver"
     )
-    solver: Literal["decomposed", "extensive", "ph", "lshaped"] = Field(
-        default="decomposed", description="solves the two-stage MILP"
+    solver: Literal["decomposed", "extensive", "ph", "lshaped"] | None = Field(
+        default=None, description="null is decomposed, or extensive with a network or must-run"
     )
     scenarios: Literal["contingency", "sampled", "file", "all"] | None = Field(
         default=None, description="null is contingency, or sampled if two levels hold under half of the probability"

@@ -35,7 +35,7 @@ def read_request(config: DictConfig) -> Request:
         with _gathering(faults):
             task.check(settings)
         with _gathering(faults):
-            check_use_of_ranks(str(name), settings.solver)
+            check_use_of_ranks(str(name), settings.solver or "null")
     if settings.milp.solver != "highs":
         from stochsched.solvers.named import check_solver  # Pyomo is slow to import
 

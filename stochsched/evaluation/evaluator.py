@@ -1,7 +1,7 @@
 """Every figure reported for a schedule, whichever method found it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.checker import broken_rules
 from stochsched.evaluation.limits import Limits
 from stochsched.evaluation.load import HOURS_PER_DAY
+from stochsched.evaluation.sampled import SampledSystem
+from stochsched.evaluation.sampled_tables import add_errors, network_tables
 from stochsched.evaluation.system import Figures, System
 
 
@@ -25,6 +27,7 @@ class Evaluation:
     units: pd.DataFrame
     broken_rules: tuple[str, ...]
     broken_totals: tuple[str, ...] = ()  # limits on the whole horizon
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a network's, by the name of their file
 
 
 def available_mw(system: System, schedule: Mapping[str, int]) -> Floats:
@@ -73,12 +76,23 @@ def evaluate_schedule(
     }
     if limits.measure is not None:
         figures["model_shortage_mwh"] = float(risks[:, conv.EENS].sum())
+    tables = {}
+    if isinstance(system, SampledSystem):
+        add_errors(system, system.estimates(available), figures, periods)
+        tables = network_tables(system, available)
     outages = pd.DataFrame(
         [(unit.name, starts[unit.name], starts[unit.name] + unit.maintenance_periods - 1) for unit in scheduled],
         columns=["unit", "start", "end"],
     )
     return Evaluation(
-        starts, figures, outages, periods, _unit_table(system, exact), tuple(broken), tuple(limits.broken_totals(risks))
+        starts,
+        figures,
+        outages,
+        periods,
+        _unit_table(system, exact),
+        tuple(broken),
+        tuple(limits.broken_totals(risks)),
+        tables,
     )
 
 

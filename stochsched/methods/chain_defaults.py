@@ -11,7 +11,7 @@ def _refused(settings: Settings) -> list[str]:
     model, analysis = settings.model, settings.analysis
     clashes = {
         f"method={settings.method}": settings.method not in (None, "swarm", "nominal"),
-        f"solver={settings.solver}": settings.solver not in ("decomposed", "extensive"),
+        f"solver={settings.solver}": settings.solver not in (None, "decomposed", "extensive"),
         f"scenarios={settings.scenarios}": settings.scenarios is not None,
         "sampling.folder": settings.sampling.folder is not None,
         f"model.network={model.network}": model.network != "none",

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from stochsched.arrays import Ints
+from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 
@@ -18,6 +19,8 @@ def label(keys: Iterable[Hashable]) -> Ints:
 def same_effect(problem: Problem, scenarios: Scenarios | None = None) -> Ints:
     """[outage]: a class, such that a period's figures depend only on how many of each class are out."""
     system, options = problem.system, problem.options
+    if isinstance(system, SampledSystem) and system.network is not None:
+        return np.arange(len(options.names))  # each unit has its own place and draws
     if scenarios is not None and scenarios.kind != "contingency":
         return np.arange(len(options.names))  # each unit has its own history
     kind = label(traits.tobytes() for traits in np.column_stack([*system.fleet, system.capacity_mw.T]))

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from pydantic import BaseModel
 
 from stochsched.methods.result import Result
-from stochsched.report import analyses, plots
+from stochsched.report import analyses, network, plots
 from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table, numbers_table
 
@@ -137,6 +137,8 @@ SECTIONS: list[Callable[[Result], Section | None]] = [
     outages,
     capacity,
     risk,
+    network.lines,
+    network.buses,
     analyses.moves,
     analyses.relaxations,
     analyses.uncertainty,

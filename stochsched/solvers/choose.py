@@ -6,6 +6,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import Settings
+from stochsched.solvers.corrected import on_one_bus
 from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
@@ -28,8 +29,8 @@ class WarmStarted:
 
 def build_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
     blocks = settings.model.load_blocks
-    quick = DecomposedSolver(problem, scenarios, blocks, settings.search, settings.seed)
-    if settings.solver == "decomposed":
+    quick = DecomposedSolver(on_one_bus(problem), scenarios, blocks, settings.search, settings.seed)
+    if settings.solver in (None, "decomposed"):
         return quick
     assert scenarios is not None
     slow: Solver

@@ -47,7 +47,7 @@ class ExtensiveSolver:
         check_solver(milp.solver)
         self.problem, self.scenarios, self.milp, self.seed = problem, scenarios, milp, seed
         self.on_incumbent = on_incumbent
-        self.model = build_model(problem, scenarios, load_blocks)
+        self.model = build_model(problem, scenarios, load_blocks, lazy=True)
         self.cuts = RiskCuts(problem, self.model)
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
@@ -85,13 +85,23 @@ class Pricing:
 
     def __init__(self, problem: Problem, model: pyo.ConcreteModel) -> None:
         self.starts = [model.start[index] for index in start_index(problem.options)]
-        self.program = Program(model)
+        self.problem, self.model, self.program = problem, model, Program(model)
         self.baseline = _baseline(self.program, model)
 
     def value(self, choice: Ints) -> float:
         """Above the baseline, and infinite if the schedule breaks a constraint."""
+        if _add_flows(self.problem, self.model, choice):
+            self.program = Program(self.model)
         point = self.program.complete(self.starts, np.isin(np.arange(len(self.starts)), choice).astype(float))
         return np.inf if point is None else point.objective - self.baseline
+
+
+def _add_flows(problem: Problem, model: pyo.ConcreteModel, choice: Ints) -> bool:
+    """Give the model the flows that it needs to price a schedule. Returns whether it lacked any."""
+    needed = [] if model.lines is None else model.lines.needed(problem.available_mw(choice))
+    if needed:
+        model.lines.add(needed)
+    return bool(needed)
 
 
 def _baseline(program: Program, model: pyo.ConcreteModel) -> float:
@@ -129,6 +139,7 @@ class _Search:
         self.best: _Incumbent | None = None
         self.baseline: float | None = None
         self.bound, self.timed_out = -np.inf, False
+        self.unpriced: Ints | None = None  # the latest schedule that HiGHS charged too little, for want of flows
 
     @property
     def seconds_left(self) -> float:
@@ -142,16 +153,23 @@ class _Search:
                 wanted += self.cuts.violated(start, np.zeros(len(self.excess)))
         while True:
             self.cuts.add(wanted)
+            if start is not None:
+                _add_flows(self.solver.problem, self.solver.model, start)
             self._compile()
             first = None if start is None else self._price(start)
+            if self.timed_out:  # this round was only to price a schedule
+                break
             wanted = self._branch_and_bound(first)
+            if self.unpriced is not None:
+                start, self.unpriced = self.unpriced, None
+                continue
             if self.best is None:
                 return
             self.timed_out |= bool(wanted) and not self.seconds_left
             if self.timed_out or not wanted:
                 break
             start = self.best.choice
-        if self.best.point is not first:
+        if self.best is not None and self.best.point is not first:
             # HiGHS may stop at a solution whose dispatch is not the cheapest for its schedule.
             self._price(self.best.choice)
 
@@ -174,7 +192,10 @@ class _Search:
         solver, seen = self.solver, list[OutageSet]()
 
         def found(point: Point) -> None:
-            self._offer(point)
+            if self._lacks_flows(point):
+                self.unpriced = self._choice(point)
+            else:
+                self._offer(point)
             seen.extend(self._violated(point))
 
         if solver.milp.solver == "highs":
@@ -183,7 +204,7 @@ class _Search:
             )
             if first is not None:
                 set_start(highs, first)
-            result = run(highs, found, lambda point: bool(self._violated(point)))
+            result = run(highs, found, lambda point: bool(self._violated(point)) or self._lacks_flows(point))
         else:
             result = solve_by_name(solver.milp.solver, self.program, self.seconds_left, solver.milp.gap)
         if result.status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
@@ -194,6 +215,9 @@ class _Search:
         if result.point is None:
             return []
         found(result.point)
+        if self._lacks_flows(result.point):
+            return seen
+        self.unpriced = None
         assert self.best is not None
         settled = result.status == Status.kOptimal and not self._violated(result.point)
         close = self.best.value - self.bound <= solver.milp.gap * abs(self.best.value)
@@ -201,6 +225,10 @@ class _Search:
 
     def _choice(self, point: Point) -> Ints:
         return np.flatnonzero(self.program.read(self.starts, point) > 0.5)
+
+    def _lacks_flows(self, point: Point) -> bool:
+        lines = self.solver.model.lines
+        return lines is not None and bool(lines.needed(self.solver.problem.available_mw(self._choice(point))))
 
     def _violated(self, point: Point) -> list[OutageSet]:
         if not self.excess_price:

@@ -6,8 +6,10 @@ from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import SearchSettings
+from stochsched.solvers.corrected import on_one_bus
 from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.decomposed.memo import exact_margins, set_weights
+from stochsched.solvers.scenario_costs import ScenarioCosts
 
 
 class MeritOrderPrices:
@@ -15,16 +17,22 @@ class MeritOrderPrices:
 
     def __init__(self, problem: Problem, scenarios: Scenarios, load_blocks: int | None) -> None:
         self.options = problem.options
-        self.quick = DecomposedSolver(problem, scenarios, load_blocks, SearchSettings(), 0)
+        plain = on_one_bus(problem)
+        self.quick = DecomposedSolver(plain, scenarios, load_blocks, SearchSettings(), 0)
+        self.dispatched = None if plain is problem else ScenarioCosts(problem, scenarios, load_blocks)
 
     def value(self, weights: Floats, choice: Ints) -> float:
         """Above the cost with no maintenance, with start costs."""
+        if self.dispatched is not None:
+            return self.dispatched.objective(choice, weights)
         return self.quick.value(weights, choice)
 
     def idle(self, weights: Floats) -> tuple[float, Floats]:
-        """The cost with no maintenance, and [option]: what it adds when it is the only outage."""
+        """The cost with no maintenance, and [option]: what it adds on one bus when it is the only outage."""
         out = np.zeros((self.options.periods, len(self.options.names)), bool)
         costs, margins = np.empty(len(out)), np.empty(out.shape)
         set_weights(self.quick.memo, weights)
         exact_margins(self.quick.memo, out, costs, margins)
+        if self.dispatched is not None:
+            costs = self.dispatched.idle * weights
         return float(costs.sum()), self.options.cost + self.options.total(margins.T)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS, period_risks
+from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import VirtualPlant
 from stochsched.model.symmetry import same_effect
@@ -27,7 +28,9 @@ class RiskCuts:
         self.outages = [np.flatnonzero(self.kind == kind) for kind in range(self.kind.max(initial=-1) + 1)]
         whole = options.lost_mw >= problem.system.capacity_mw.max(axis=0)[options.unit]
         measure = problem.limits.measure
-        one_bus = measure is None or isinstance(measure, VirtualPlant)
+        system = problem.system
+        self.networked = system if isinstance(system, SampledSystem) and system.network is not None else None
+        one_bus = self.networked is None and (measure is None or isinstance(measure, VirtualPlant))
         self.supermodular = one_bus and bool(whole.all()) and len(set(options.unit.tolist())) == len(options.unit)
         model.risk = pyo.Block()
         model.risk.at_least = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
@@ -36,6 +39,7 @@ class RiskCuts:
         self._risks: dict[tuple[int, OutageSet], Floats] = {}
         self._priced: set[tuple[int, OutageSet]] = set()
         self._counted: set[tuple[int, OutageSet]] = set()
+        self._met_in: dict[OutageSet, set[int]] = {}
         self._to_count: list[tuple[int, OutageSet]] = []
         self.totals = np.flatnonzero(np.isfinite(problem.limits.total)).tolist()
         if self.totals:
@@ -62,17 +66,22 @@ class RiskCuts:
         states = list(enumerate(self._sets(choice)))
         uncounted = [state for state in states if short[-1] and state not in self._counted]
         self._to_count += uncounted
+        for t, out in states if self.networked else ():
+            self._met_in.setdefault(out, set()).add(t)
         return [out for t, out in states if short[t] and (t, out) not in self._priced] + [out for _, out in uncounted]
 
     def singles(self) -> list[OutageSet]:
         return [frozenset({(kind, 1)}) for kind in range(len(self.outages))]
 
     def add(self, sets: list[OutageSet]) -> None:
-        """Cut each set, and a minimal part of it, in every period where it breaks a limit."""
+        """Cut each set, and a minimal part of it, in every period where it breaks a limit.
+
+        A network's risks are dear to sample, so there a set is cut only in the periods where it was met.
+        """
         while self._to_count:
             self._count(*self._to_count.pop())
         for out in dict.fromkeys(sets):
-            for t in range(self.problem.system.periods):
+            for t in sorted(self._met_in.get(out, ())) if self.networked else range(self.problem.system.periods):
                 if self._excess_mwh(t, out) > 0:
                     self._cut(t, out)
                     self._cut(t, self._minimal(t, out))
@@ -163,6 +172,8 @@ class RiskCuts:
             available_mw, risks = system.capacity_mw[t].copy(), np.empty(RISKS)
             np.subtract.at(available_mw, options.unit[outages], options.lost_mw[outages])
             period_risks(system.fleet, system.grid, t, np.maximum(available_mw, 0), system.scratch(), risks)
+            if self.networked is not None:
+                risks += self.networked.estimate(t, np.maximum(available_mw, 0)).figures.mean[:RISKS]
             if (measure := self.problem.limits.measure) is not None:
                 risks[EENS] = measure(t, np.maximum(available_mw, 0))
             self._risks[t, out] = risks

@@ -4,7 +4,8 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import kernel
-from stochsched.evaluation.load import Curves
+from stochsched.evaluation.load import Curves, in_blocks
+from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios, revenues
 from stochsched.model.tail import cvar, value_at_risk
@@ -34,6 +35,7 @@ class ScenarioCosts:
     ) -> None:
         system = problem.system
         self.problem, self.scenarios, self.derating = problem, scenarios, derating
+        self.load_blocks = load_blocks
         self.curves = system.in_blocks(load_blocks)[0]
         self.listed, self.plan = list_failures(system, scenarios), empty_plan(len(system.units))
         self.share = np.bincount(scenarios.group, scenarios.share).astype(np.float64)
@@ -54,12 +56,33 @@ class ScenarioCosts:
         system, available = self.problem.system, self.available_mw(periods, out)
         if self.derating is not None:
             available *= self.derating[periods]
+        if isinstance(system, SampledSystem):
+            return np.array([self._dispatched(system, t, row) for t, row in zip(periods, available, strict=True)])
         costs = np.empty((len(periods), len(self.share)))
         _fill_costs(
             system.fleet.cost_per_mwh, self.curves, self.listed, np.ascontiguousarray(periods), available,
             system.backup_reward, self.plan, costs,
         )  # fmt: skip
         return costs
+
+    def _dispatched(self, system: SampledSystem, t: int, available_mw: Floats) -> Floats:
+        """[group]: the same with a network or must-run. The plan is the cheapest dispatch with no failure."""
+        scenarios, dispatcher, rows = self.scenarios, system.dispatcher, in_blocks(system.load[t], self.load_blocks)
+        virtual_costs = system.shortage_penalty + system.price_per_mwh[t] * scenarios.price_factor[t]
+        costs = np.empty(len(scenarios))
+        for virtual_cost in np.unique(virtual_costs).tolist():
+            members = virtual_costs == virtual_cost
+            up = np.repeat(~scenarios.failed[t, members], len(rows.hours), axis=0)
+            load_mw = np.outer(scenarios.load_factor[t, members], rows.load_mw).ravel()
+            ranges = dispatcher.ranges(available_mw, up * available_mw, virtual_cost)
+            dispatch = dispatcher.cheapest(*ranges, load_mw, virtual_cost)
+            hourly = dispatcher.hourly_cost(dispatch, virtual_cost)
+            if system.backup_reward:
+                ranges = dispatcher.ranges(available_mw, np.tile(available_mw, (len(up), 1)), virtual_cost)
+                plan = dispatcher.cheapest(*ranges, load_mw, virtual_cost)
+                hourly -= system.backup_reward * (dispatch.output - plan.output * up).sum(axis=1)
+            costs[members] = hourly.reshape(-1, len(rows.hours)) @ rows.hours
+        return np.bincount(scenarios.group, scenarios.share * costs).astype(np.float64)
 
     def of(self, choice: Ints) -> Floats:
         """[period, group]."""

@@ -7,8 +7,10 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from stochsched.arrays import Floats
-from stochsched.model.milp import first_stage, second_stage
+from stochsched.evaluation.sampled import SampledSystem
+from stochsched.model.milp import first_stage, must_run, second_stage
 from stochsched.model.milp.layout import lay_out
+from stochsched.model.milp.lines import Lines
 from stochsched.model.milp.tail_risk import tail_risk
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
@@ -39,12 +41,17 @@ OPERATION_WITHOUT_REWARD = (
 
 
 def build_model(
-    problem: Problem, scenarios: Scenarios, load_blocks: int | None, subset: Iterable[int] | None = None
+    problem: Problem,
+    scenarios: Scenarios,
+    load_blocks: int | None,
+    subset: Iterable[int] | None = None,
+    lazy: bool = False,
 ) -> pyo.ConcreteModel:
     """The model of all the scenarios, or of those at the positions `subset`, counted from 0.
 
     Probabilities start as the nominal ones, rescaled to sum to one over the subset. The objective is the
     whole expected cost, with no constant, since the L-shaped method would count one in every scenario.
+    With `lazy`, a large model leaves out most flows, and `model.lines` adds those that a schedule needs.
     """
     members = list(range(len(scenarios))) if subset is None else sorted({int(s) for s in subset})
     if not members or members[0] < 0 or members[-1] >= len(scenarios):
@@ -59,8 +66,13 @@ def build_model(
         model.operation = block = pyo.Block()
         block.scenarios = pyo.Set(initialize=[scenario + 1 for scenario in members])
         block.probability = pyo.Param(block.scenarios, model.periods, initialize=0.0, mutable=True)
-        for family in OPERATION_WITH_REWARD if layout.backup_reward else OPERATION_WITHOUT_REWARD:
+        families = OPERATION_WITH_REWARD if layout.backup_reward else OPERATION_WITHOUT_REWARD
+        minimum = must_run.minimum_plan if layout.backup_reward else must_run.minimum_output
+        for family in (must_run.spills, *families, minimum) if layout.least_share else families:
             family(block, layout)
+        system = problem.system
+        lines = Lines(block, layout, system, lazy) if isinstance(system, SampledSystem) and layout.has_lines else None
+        model.lines = lines if lazy else None
         if scenarios.cvar_weight:
             tail_risk(block, layout, problem.system, scenarios)
     model.cost = pyo.Objective(expr=model.first_stage_cost + block.cost)

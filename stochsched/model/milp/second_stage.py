@@ -8,11 +8,36 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stochsched.model.milp.components import constraints
-from stochsched.model.milp.layout import Layout, Market, State
+from stochsched.model.milp.layout import Layout, Market, State, Tier
 
 
-def _lost_plan(block: pyo.Block, market: Market, state: State) -> Any:
+def lost_plan(block: pyo.Block, market: Market, state: State) -> Any:
     return sum(block.plan[name, market.index] for names in state.failed.values() for name in names)
+
+
+def output_range(model: pyo.Block, layout: Layout, market: Market, tier: Tier, name: str) -> tuple[Any, Any]:
+    """The least and most that a unit gives unless it fails. A dear unit gives only what it must."""
+    available = model.available_mw[name, market.period]
+    least = layout.least_share[name] * available if name in layout.least_share else 0
+    return least, available if tier.cost_per_mwh <= market.virtual_cost else least
+
+
+def _gap(block: pyo.Block, layout: Layout, at: tuple[int, int, int]) -> Any:
+    """By how much a scenario's output is below the load."""
+    return block.virtual[at] - block.spill[at] if layout.least_share else block.virtual[at]
+
+
+def _plan_gap(block: pyo.Block, layout: Layout, market: Market) -> Any:
+    virtual = block.plan_virtual[market.index]
+    return virtual - block.plan_spill[market.index] if layout.least_share else virtual
+
+
+def _gap_hourly(block: pyo.Block, layout: Layout, market: Market, at: tuple[int, int, int]) -> Any:
+    """The virtual plant, and the costs that only must-run and the network bring."""
+    hourly = market.virtual_cost * block.virtual[at]
+    if layout.least_share:
+        hourly += layout.spill_cost * block.spill[at]
+    return hourly + block.redispatch[at] if layout.has_lines else hourly
 
 
 def _chance(block: pyo.Block, market: Market, states: list[State]) -> Any:
@@ -22,6 +47,8 @@ def _chance(block: pyo.Block, market: Market, states: list[State]) -> Any:
 def virtual_plant(block: pyo.Block, layout: Layout) -> None:
     """Q, which takes whatever load is left in a scenario."""
     block.virtual = pyo.Var([at for _, _, at in layout.dispatches()], domain=pyo.NonNegativeReals)
+    if layout.has_lines:
+        block.redispatch = pyo.Var(list(block.virtual), domain=pyo.NonNegativeReals)  # a cost per hour
 
 
 def tier_capacity(block: pyo.Block, layout: Layout) -> None:
@@ -53,23 +80,23 @@ def output_balance(block: pyo.Block, layout: Layout) -> None:
     block.balance = constraints(
         (
             at,
-            sum(block.output[tier.number, at] for tier in state.surviving(market.tiers)) + block.virtual[at]
+            sum(block.output[tier.number, at] for tier in state.surviving(market.tiers)) + _gap(block, layout, at)
             == market.load_mw,
         )
         for market, state, at in layout.dispatches()
     )
 
 
-def _output_hourly(block: pyo.Block, market: Market, state: State) -> Any:
+def _output_hourly(block: pyo.Block, layout: Layout, market: Market, state: State) -> Any:
     at = market.at(state)
     running = sum(t.cost_per_mwh * block.output[t.number, at] for t in state.surviving(market.tiers))
-    return running + market.virtual_cost * block.virtual[at]
+    return running + _gap_hourly(block, layout, market, at)
 
 
 def output_cost(block: pyo.Block, layout: Layout) -> None:
     total = 0
     for market, state, _ in layout.dispatches():
-        total += market.hours * _chance(block, market, [state]) * _output_hourly(block, market, state)
+        total += market.hours * _chance(block, market, [state]) * _output_hourly(block, layout, market, state)
     block.cost = pyo.Expression(expr=total)
 
 
@@ -81,7 +108,7 @@ def plan_balance(block: pyo.Block, layout: Layout) -> None:
     block.plan_balance = constraints(
         (
             m.index,
-            sum(block.plan[u, m.index] for u in offered[m.index]) + block.plan_virtual[m.index] == m.load_mw,
+            sum(block.plan[u, m.index] for u in offered[m.index]) + _plan_gap(block, layout, m) == m.load_mw,
         )
         for m in layout.markets
     )
@@ -89,8 +116,14 @@ def plan_balance(block: pyo.Block, layout: Layout) -> None:
 
 def plan_limits(block: pyo.Block, layout: Layout) -> None:
     """A unit's plan fits its available capacity. What is left in a tier is spare."""
-    available = block.parent_block().available_mw
-    block.plan_limit = constraints((index, q <= available[index[:2]]) for index, q in block.plan.items())
+    model = block.parent_block()
+    available = model.available_mw
+    block.plan_limit = constraints(
+        ((u, *m.index), block.plan[u, m.index] <= output_range(model, layout, m, tier, u)[1])
+        for m in layout.markets
+        for tier in m.tiers
+        for u in tier.units
+    )
     left = {
         (tier.number, *m.index): sum(available[u, m.period] - block.plan[u, m.index] for u in tier.units)
         for m in layout.markets
@@ -103,12 +136,12 @@ def plan_limits(block: pyo.Block, layout: Layout) -> None:
 def backup_limits(block: pyo.Block, layout: Layout) -> None:
     """Backup b comes from the survivors' spare capacity, and replaces no more than the plan that failed."""
     available = block.parent_block().available_mw
-    calls = [(market, state, at) for market, state, at in layout.dispatches() if state.failed]
+    calls = [(market, state, at) for market, state, at in layout.dispatches() if state.failed or layout.least_share]
     room = {
         (tier.number, *at): block.spare[tier.number, m.index]
         - sum(available[u, m.period] - block.plan[u, m.index] for u in state.failed.get(tier, ()))
         for m, state, at in calls
-        for tier in state.surviving(m.tiers)
+        for tier in state.backing(m)
     }
     block.backup = pyo.Var(list(room), domain=pyo.NonNegativeReals)
     block.backup_limit = constraints((index, block.backup[index] <= mw) for index, mw in room.items())
@@ -121,9 +154,8 @@ def backup_balance(block: pyo.Block, layout: Layout) -> None:
     block.balance = constraints(
         (
             at,
-            sum(block.backup[tier.number, at] for tier in state.surviving(market.tiers) if state.failed)
-            + block.virtual[at]
-            == _lost_plan(block, market, state) + block.plan_virtual[market.index],
+            sum(block.backup[tier.number, at] for tier in state.backing(market)) + _gap(block, layout, at)
+            == lost_plan(block, market, state) + _plan_gap(block, layout, market),
         )
         for market, state, at in layout.dispatches()
     )
@@ -133,13 +165,13 @@ def _plan_hourly(block: pyo.Block, market: Market) -> Any:
     return sum(tier.cost_per_mwh * block.plan[u, market.index] for tier in market.tiers for u in tier.units)
 
 
-def _change_hourly(block: pyo.Block, market: Market, state: State, reward: float) -> Any:
+def _change_hourly(block: pyo.Block, layout: Layout, market: Market, state: State) -> Any:
     at = market.at(state)
-    hourly = market.virtual_cost * block.virtual[at]
+    hourly = _gap_hourly(block, layout, market, at)
     for tier, names in state.failed.items():
         hourly -= tier.cost_per_mwh * sum(block.plan[name, market.index] for name in names)
-    for tier in state.surviving(market.tiers) if state.failed else ():
-        hourly += (tier.cost_per_mwh - reward) * block.backup[tier.number, at]
+    for tier in state.backing(market):
+        hourly += (tier.cost_per_mwh - layout.backup_reward) * block.backup[tier.number, at]
     return hourly
 
 
@@ -149,12 +181,12 @@ def plan_and_backup_cost(block: pyo.Block, layout: Layout) -> None:
     for m in layout.markets:
         total += m.hours * _chance(block, m, m.states) * _plan_hourly(block, m)
     for m, state, _ in layout.dispatches():
-        total += m.hours * _chance(block, m, [state]) * _change_hourly(block, m, state, layout.backup_reward)
+        total += m.hours * _chance(block, m, [state]) * _change_hourly(block, layout, m, state)
     block.cost = pyo.Expression(expr=total)
 
 
 def hourly_cost(block: pyo.Block, layout: Layout, market: Market, state: State) -> Any:
     """The whole cost of an hour in one state."""
     if not layout.backup_reward:
-        return _output_hourly(block, market, state)
-    return _plan_hourly(block, market) + _change_hourly(block, market, state, layout.backup_reward)
+        return _output_hourly(block, layout, market, state)
+    return _plan_hourly(block, market) + _change_hourly(block, layout, market, state)

@@ -6,9 +6,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochsched.arrays import Floats
+from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.milp import build_model, set_penalty, set_probabilities
 from stochsched.model.milp.components import constraints
 from stochsched.model.milp.layout import Market, lay_out
+from stochsched.model.milp.lines import Flows
+from stochsched.model.milp.second_stage import output_range
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.solvers.interface import Penalty
@@ -20,7 +23,7 @@ class ScenarioModels:
     def __init__(self, problem: Problem, scenarios: Scenarios, load_blocks: int | None) -> None:
         self.problem, self.scenarios, self.load_blocks = problem, scenarios, load_blocks
         self.names = [f"scenario{position}" for position in range(len(scenarios))]
-        lay_out(problem.system, scenarios, [0], load_blocks)  # refuses a model that is too large
+        self.layout = lay_out(problem.system, scenarios, [0], load_blocks)  # refuses a model that is too large
         self.markets = self._shared_markets() if problem.system.backup_reward else []
 
     def build(self, name: str) -> pyo.ConcreteModel:
@@ -58,10 +61,27 @@ class ScenarioModels:
             bounds=lambda _, *index: model.available_mw[index[:2]].bounds,
             initialize=0.0,
         )
-        model.shared_limit = constraints((index, q <= model.available_mw[index[:2]]) for index, q in plan.items())
-        model.shared_total = constraints(
-            (m.index, sum(plan[index] for index in own[m.index]) <= m.load_mw) for m in self.markets
+        layout, system = self.layout, self.problem.system
+        ranges = {
+            (name, *m.index): output_range(model, layout, m, tier, name)
+            for m in self.markets
+            for tier in m.tiers
+            for name in tier.units
+        }
+        model.shared_limit = constraints((index, plan[index] <= most) for index, (_, most) in ranges.items())
+        model.shared_minimum = constraints(
+            (index, plan[index] >= least) for index, (least, _) in ranges.items() if index[0] in layout.least_share
         )
+        model.shared_total = constraints(
+            (m.index, sum(plan[index] for index in own[m.index]) <= m.load_mw)
+            for m in self.markets
+            if not layout.least_share
+        )
+        if isinstance(system, SampledSystem) and system.network is not None:
+            flows = Flows(model, system)
+            for market in self.markets:
+                if system.network.can_bind(market.load_mw):
+                    flows.carry_plan(model, plan, layout, market)
         model.shared_link = constraints(
             (index, q == model.operation.plan[index]) for index, q in plan.items() if index in model.operation.plan
         )

@@ -32,7 +32,7 @@ class SppySolver:
             raise InputError(f"solver=lshaped needs MPI, even in one process; solver=ph does not. {INSTALL}")
         self.team = Team.current
         if self.team:
-            _check_ranks(self.team.comm.size, len(scenarios), settings.solver)
+            _check_ranks(self.team.comm.size, len(scenarios), str(settings.solver))
         self.here = _Rank(problem, scenarios, settings)
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:

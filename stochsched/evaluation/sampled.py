@@ -1,0 +1,136 @@
+"""Figures with a network or must-run: the exact one-bus figures, plus a sample of the difference."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stochsched.arrays import Floats
+from stochsched.case import Case
+from stochsched.evaluation import convolution as conv
+from stochsched.evaluation.dispatch import Dispatch, Dispatcher, merit_order
+from stochsched.evaluation.network import SLACK_MW, Network
+from stochsched.evaluation.states import draw_states
+from stochsched.evaluation.system import Figures, System
+from stochsched.settings import Settings
+
+# Columns that follow those named in `convolution`.
+SPILL_MWH, RUNNING_COST, NET_COST = range(conv.FIGURES, conv.FIGURES + 3)
+MOST_KEPT = 2000  # periods' estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Each row of `noise` comes from one pair of states. Their squares sum to the variance of `mean`."""
+
+    mean: Floats
+    noise: Floats
+
+    @property
+    def variance(self) -> Floats:
+        return np.square(self.noise).sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodEstimates:
+    """The first four are changes from the figures on one bus with no minimums."""
+
+    figures: Estimate
+    output_mwh: Floats  # [unit]
+    backup_mwh: Floats  # [unit]
+    shortage_mwh: Estimate  # [bus]
+    carried_mwh: Estimate  # [line], in either direction
+    full_hours: Estimate  # [line]
+    most_mw: Floats  # [line]
+
+
+def system_for(case: Case, settings: Settings) -> System:
+    return SampledSystem(case, settings) if settings.model.sampled else System(case, settings.model)
+
+
+class SampledSystem(System):
+    """Every schedule meets the same states, so a schedule always has the same figures."""
+
+    def __init__(self, case: Case, settings: Settings) -> None:
+        super().__init__(case, settings.model)
+        model = settings.model
+        self.one_bus = System(case, model)
+        self.network = None if model.network == "none" else Network(case, self.units, model.network)
+        least_share = self.column("min_mw") / self.column("capacity_mw") * model.must_run
+        self.dispatcher = Dispatcher(self.fleet.cost_per_mwh, least_share, self.shortage_penalty, self.network)
+        self.states = [draw_states(self, t, settings.sampling.states, settings.seed) for t in range(self.periods)]
+        self._kept: dict[tuple[int, bytes], PeriodEstimates] = {}
+
+    def figures(self, available_mw: Floats) -> Figures:
+        exact, periods = self.one_bus.figures(available_mw), self.estimates(available_mw)
+        change = np.array([period.figures.mean for period in periods])
+        return Figures(
+            exact.by_period + change[:, : conv.FIGURES],
+            exact.output_mwh + [period.output_mwh for period in periods],
+            exact.backup_mwh + [period.backup_mwh for period in periods],
+            exact.running_cost + change[:, RUNNING_COST],
+            exact.net_cost + change[:, NET_COST],
+        )
+
+    def estimates(self, available_mw: Floats) -> list[PeriodEstimates]:
+        return [self.estimate(period, row) for period, row in enumerate(available_mw)]
+
+    @cached_property
+    def baseline_estimates(self) -> list[PeriodEstimates]:
+        return self.estimates(self.capacity_mw)
+
+    def estimate(self, period: int, available_mw: Floats) -> PeriodEstimates:
+        key = (period, available_mw.tobytes())
+        if key not in self._kept:
+            if len(self._kept) >= MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
+            self._kept[key] = self._estimate(period, available_mw)
+        return self._kept[key]
+
+    def _estimate(self, period: int, available_mw: Floats) -> PeriodEstimates:
+        """Every load row is dispatched with no failure, so only what failures change is left to the sample."""
+        rows, states, dispatcher = self.load[period], self.states[period], self.dispatcher
+        count, virtual_cost = len(rows.hours), float(self.virtual_cost[period])
+        row = np.append(np.arange(count), states.row)
+        left_mw = np.maximum(available_mw - states.derated * self.fleet.derated_by_mw, 0) * ~states.failed
+        up_mw, load_mw = np.vstack([np.tile(available_mw, (count, 1)), left_mw]), rows.load_mw[row]
+
+        def expect(hourly: Floats) -> Estimate:
+            values = hourly * rows.hours[row, None]
+            draws = (values[count:] - values[states.row]) * states.weight[:, None]
+            return Estimate(values[:count].sum(axis=0) + draws.sum(axis=0), draws[::2] - draws[1::2])
+
+        dispatch = dispatcher.cheapest(*dispatcher.ranges(available_mw, up_mw, virtual_cost), load_mw, virtual_cost)
+        offered_mw = up_mw * (self.fleet.cost_per_mwh <= virtual_cost)
+        plain = merit_order(np.zeros_like(up_mw), offered_mw, load_mw)
+        plain_virtual = np.outer(np.maximum(load_mw - offered_mw.sum(axis=1), 0), dispatcher.share)
+        change = Dispatch(dispatch.output - plain, dispatch.short - plain_virtual, dispatch.spill, dispatch.flow)
+        backup = change.output - (np.minimum(dispatch.output[row], up_mw) - np.minimum(plain[row], up_mw))
+        plain_short = np.maximum(load_mw - up_mw.sum(axis=1), 0)
+        short = dispatcher.least_shortage_mw(up_mw, load_mw, dispatch) - np.outer(plain_short, dispatcher.share)
+        added_mw = np.where(short.sum(axis=1) > SLACK_MW, short.sum(axis=1), 0)
+
+        hourly = np.empty((len(row), NET_COST + 1))
+        hourly[:, conv.EENS] = added_mw
+        hourly[:, conv.LOLE_HOURS] = (added_mw > 0) & (plain_short <= SLACK_MW)
+        hourly[:, conv.LOLP] = hourly[:, conv.LOLE_HOURS] * (states.peak_weight / rows.hours)[row]
+        hourly[:, conv.PRODUCTION_COST] = change.output @ self.fleet.cost_per_mwh
+        hourly[:, conv.VIRTUAL_MWH], hourly[:, SPILL_MWH] = change.short.sum(axis=1), change.spill
+        hourly[:, conv.BACKUP_MWH] = backup.sum(axis=1)
+        hourly[:, RUNNING_COST] = dispatcher.hourly_cost(change, virtual_cost)
+        hourly[:, NET_COST] = hourly[:, RUNNING_COST] - self.backup_reward * hourly[:, conv.BACKUP_MWH]
+        figures = expect(hourly)
+        # Lines never lower a risk, and nothing spills less than none, whatever the sample says.
+        never_negative = [*range(conv.RISKS), SPILL_MWH]
+        figures.mean[never_negative] = np.maximum(figures.mean[never_negative], 0)
+        flow_mw = np.abs(dispatch.flow)
+        full = flow_mw >= (0 if self.network is None else self.network.capacity_mw - SLACK_MW)
+        return PeriodEstimates(
+            figures,
+            expect(change.output).mean,
+            expect(backup).mean,
+            expect(short),
+            expect(flow_mw),
+            expect(full.astype(float)),
+            flow_mw.max(axis=0),
+        )
