@@ -44,6 +44,7 @@ def _row(job: Any) -> dict[str, Any]:
     periods, levels = job_table(job, "periods"), job[LEVELS]
     if "model_shortage_mwh" not in periods or not job["iso_rounds"]:
         raise NoConclusion("it needs the ISO's loop with iso.measure=model.")
+    hours = sum(sum(period.hours) for period in job_case(job).periods)
     return {
         "form": job[FORM],
         "levels": levels,
@@ -54,7 +55,7 @@ def _row(job: Any) -> dict[str, Any]:
         "shortage_mwh": periods["model_shortage_mwh"].mean(),
         "printed_shortage_mwh": printed.SHORTAGE_MWH.get(levels),
         "exact_eens_mwh": periods["eens_mwh"].mean(),
-        "backup_mw": job["backup_mwh"] / sum(sum(period.hours) for period in job_case(job).periods),
+        "backup_mw": job["chain_backup_mwh" if job[FORM] == "chains" else "backup_mwh"] / hours,
         "printed_backup": printed.BACKUP.get(levels),
     }
 

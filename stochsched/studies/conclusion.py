@@ -23,7 +23,8 @@ SERIES: tuple[dict[str, Any], ...] = (
     {"color": INK, "marker": "^", "linestyle": ":"},
     {"color": MUTED, "marker": "D", "linestyle": "-."},
 )
-OURS, PRINTED = SERIES[0] | {"label": "stochsched"}, SERIES[1] | {"label": "printed"}
+OURS: dict[str, Any] = SERIES[0] | {"label": "stochsched"}
+PRINTED: dict[str, Any] = SERIES[1] | {"label": "printed"}
 _STYLE = {
     "font.size": FONT_PT,
     "axes.titlesize": FONT_PT,
@@ -77,14 +78,14 @@ def falls(values: pd.Series, slack: float = 0.0) -> bool:
     return bool(values.iloc[-1] < values.iloc[0] - slack and (values.diff().dropna() <= slack).all())
 
 
-def series(number: int) -> dict[str, Any]:
-    return SERIES[number % len(SERIES)]
+def series(number: int, **changes: Any) -> dict[str, Any]:
+    return SERIES[number % len(SERIES)] | changes
 
 
-def panels(count: int, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+def panels(count: int, share_y: bool = False, rows: int = 1) -> tuple[Figure, list[Axes]]:
     """Side by side, as wide as a printed page."""
-    figure = Figure(figsize=(7.2, 2.9), layout="constrained")
-    return figure, list(figure.subplots(1, count, sharey=share_y, squeeze=False)[0])
+    figure = Figure(figsize=(7.2, 0.5 + 2.4 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, count, sharey=share_y, squeeze=False).flat)
 
 
 def write_conclusion(name: str, conclusion: Conclusion | None, folder: Path) -> list[Path]:

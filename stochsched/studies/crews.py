@@ -1,5 +1,6 @@
 """Figs. 5 and 6: how n, the most units out at once, shapes the deterministic schedule."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,40 +10,52 @@ from matplotlib.ticker import MaxNLocator
 
 from stochsched.studies import printed
 from stochsched.studies.conclusion import OURS, Conclusion, Finding, match, panels, series, trend
-from stochsched.studies.jobs import Jobs, N, job_table, needs_several
+from stochsched.studies.jobs import Jobs, K, N, job_table, needs_several
 
 SEARCH_NOISE = 1e-3  # of the objective: the search proves nothing, so less than this is no change
 
 
 def conclude(jobs: Jobs) -> Conclusion:
-    runs = jobs.varying(N)
+    runs = jobs.varying(K, N)
     needs_several(runs, N)
-    periods = {job[N]: job_table(job, "periods") for _, job in runs.iterrows()}
-    table = pd.DataFrame([_row(job, periods[job[N]]) for _, job in runs.iterrows()])
+    periods = [job_table(job, "periods") for _, job in runs.iterrows()]
+    table = pd.DataFrame([_row(job, periods[place]) for place, (_, job) in enumerate(runs.iterrows())])
+    by_k = {f"{rows['K'].iloc[0]:g}": rows for _, rows in table.groupby("K")}
 
     def draw() -> Figure:
-        figure, (weeks, cost, starts) = panels(3)
-        out = np.array([rows["units_out"] for rows in periods.values()])
-        mesh = weeks.pcolormesh(np.arange(out.shape[1]) + 1, np.arange(len(out)), out, cmap="Blues", rasterized=True)
-        step = -(-len(out) // 7)
-        weeks.set_yticks(np.arange(len(out))[::step], map(str, table["n"][::step]))
-        weeks.set(xlabel="Week", ylabel="n", title="Units out")
-        weeks.grid(False)
-        figure.colorbar(mesh, ax=weeks, ticks=MaxNLocator(integer=True))
-        cost.plot(table["n"], table["objective"] / 1e6, **OURS)
-        cost.set(xlabel="n", title="Objective (millions)")
-        for number, unit in enumerate(printed.STARTS):
-            starts.plot(table["n"], table[f"start_{unit}"], **series(number) | {"linestyle": "none"}, label=unit)
-        starts.set(xlabel="n", title="First week out")
-        figure.legend(*starts.get_legend_handles_labels(), loc="outside lower right", ncols=3)
+        figure, grid = panels(3, rows=len(by_k))
+        for place, (penalty, rows) in enumerate(by_k.items()):
+            weeks, cost, starts = grid[3 * place : 3 * place + 3]
+            out = np.array([periods[job]["units_out"] for job in rows.index])
+            mesh = weeks.pcolormesh(np.arange(out.shape[1]) + 1, range(len(out)), out, cmap="Blues", rasterized=True)
+            weeks.set_yticks(range(len(out)), map(str, rows["n"]))
+            weeks.set(xlabel="Week", ylabel="n", title=f"K = {penalty}: units out")
+            weeks.grid(False)
+            figure.colorbar(mesh, ax=weeks, ticks=MaxNLocator(integer=True))
+            cost.plot(rows["n"], (100 * _dearer(rows)).round(6), **OURS)
+            cost.set(xlabel="n", title="Objective above the last (%)")
+            for number, unit in enumerate(printed.STARTS):
+                starts.plot(rows["n"], rows[f"start_{unit}"], **series(number, linestyle="none"), label=unit)
+            starts.set(xlabel="n", title="First week out", ylim=(0, out.shape[1] + 1))
+        figure.legend(*grid[2].get_legend_handles_labels(), loc="outside lower right", ncols=3)
         return figure
 
-    return Conclusion("Figs. 5 and 6: the deterministic schedule by n", table, draw, _findings(table))
+    findings = [
+        replace(finding, claim=f"{finding.claim}_at_{penalty}", text=f"K = {penalty}: {finding.text}")
+        for penalty, rows in by_k.items()
+        for finding in _findings(rows)
+    ]
+    return Conclusion("Figs. 5 and 6: the deterministic schedule by n", table, draw, findings)
+
+
+def _dearer(rows: pd.DataFrame) -> pd.Series:
+    return rows["objective"] / rows["objective"].iloc[-1] - 1
 
 
 def _row(job: Any, periods: pd.DataFrame) -> dict[str, Any]:
     mw_out, starts = periods["mw_out"], job_table(job, "schedule").set_index("unit")["start"]
     row = {
+        "K": job[K],
         "n": job[N],
         "objective": job["objective"],
         "most_out": periods["units_out"].max(),
@@ -56,7 +69,7 @@ def _row(job: Any, periods: pd.DataFrame) -> dict[str, Any]:
 
 def _findings(table: pd.DataFrame) -> list[Finding]:
     tight, loose = table.iloc[0], table.iloc[-1]
-    dearer = table["objective"] / loose["objective"] - 1
+    dearer = _dearer(table)
     findings = [
         trend(
             "outages_gather_at_low_load",

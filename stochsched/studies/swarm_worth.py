@@ -52,7 +52,7 @@ def conclude(jobs: Jobs) -> Conclusion:
         for axes, (penalty, by_seed) in zip(row, excess.items(), strict=True):
             for place, name in enumerate(by_seed):
                 spread = place + np.linspace(-0.2, 0.2, len(by_seed))
-                axes.plot(spread, by_seed[name], **series(place) | {"linestyle": "none"})
+                axes.plot(spread, by_seed[name], **series(place, linestyle="none"))
                 axes.hlines(by_seed[name].mean(), place - 0.35, place + 0.35, color=INK, linewidth=1)
             axes.set_xticks(range(by_seed.shape[1]), by_seed.columns)
             axes.set(title=f"K = {penalty:g}: each seed, and the mean", ylim=(min(0, by_seed.min().min()), None))

@@ -1,0 +1,112 @@
+"""Every committed experiment, composed and run by the command at a reduced size."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from stochsched import load_case
+from stochsched.case import write_case
+from stochsched.cli import main
+from stochsched.cli.launch import CONF
+from stochsched.studies import STUDIES
+
+QUICK = ("search.moves=4000", "search.restarts=2")
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(name, *overrides):
+        folder = tmp_path / name
+        assert main([f"experiment={name}", f"hydra.sweep.dir={folder}", *overrides]) == 0
+        assert (folder / "study.pdf").read_bytes().startswith(b"%PDF") and (folder / "study.png").stat().st_size
+        findings = json.loads((folder / "study.json").read_bytes())["findings"]
+        return pd.read_csv(folder / "study.csv"), {finding["claim"]: finding["verdict"] for finding in findings}
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def season(tmp_path_factory):
+    """Twelve weeks of rts79 at two load levels, in which one unit of each kind has an outage."""
+    case, folder = load_case("rts79"), tmp_path_factory.mktemp("season")
+    units = [unit.replace(maintenance_periods=2 * unit.name.endswith(("-1", "-2"))) for unit in case.units]
+    periods = [
+        period.replace(load_mw=[max(period.load_mw), min(period.load_mw)], hours=[10, 158])
+        for period in case.periods[5:17]
+    ]
+    write_case(case.replace(units=units, periods=periods), folder)
+    return f"case={folder}"
+
+
+def test_every_experiment_has_a_study_and_a_test():
+    names = {path.stem for path in (CONF / "experiment").glob("*.yaml")}
+    assert names == set(STUDIES) and all(f"test_{name}" in globals() for name in names)
+
+
+def test_crews(run):
+    table, verdicts = run("crews", "model.max_simultaneous=3,20", "model.shortage_penalty=0", *QUICK)
+    assert verdicts["outages_gather_at_low_load_at_0"] == verdicts["small_n_forces_higher_load_at_0"] == "same trend"
+    assert table["most_out"][0] == 3 < table["most_out"][1]
+
+
+def test_penalty(run):
+    table, verdicts = run("penalty", "model.shortage_penalty=0,10,100", *QUICK)
+    assert verdicts["profit_falls"] == verdicts["virtual_plant_falls"] == "same trend"
+    assert table["virtual_plant_mwh"].iloc[-1] == pytest.approx(0, abs=1e-6)
+
+
+def test_no_maintenance(run):
+    table, verdicts = run("no_maintenance", "report=false")
+    assert verdicts == {"values": "differs", "order_of_weeks": "same trend"}
+    assert table["eens_mwh"][50] == pytest.approx(51.631, abs=5e-4)
+    assert table["printed_eens_mwh"].mean() == pytest.approx(0.752, abs=1e-3)  # the mean in the paper's text
+
+
+def test_backup_levels(run):
+    table, _ = run("backup_levels", "model.backup=scenarios", *QUICK)
+    assert table["limit_met"].all() and (table["shortage_mwh"] <= 1.68).all()
+    assert table["shortage_mwh"].iloc[0] <= table["shortage_mwh"].iloc[-1] < table["exact_eens_mwh"].iloc[-1]
+
+
+def test_outage_rate(run):
+    table, verdicts = run("outage_rate", "edit.value=0,0.25", *QUICK)
+    assert verdicts["profit_falls"] == "same trend"
+    assert (table["profit"] >= table["own_search_profit"] - 1e-3).all()
+
+
+def test_taguchi(run, season):
+    table, verdicts = run("taguchi", season, "seed=0,1", "search.moves=100", "search.restarts=1")
+    assert len(table) == 20 and table["chosen"].sum() == 5 and verdicts["best_fits_budget"] == "yes"
+    for factor in ("particles", "steps"):
+        ratios = table.loc[table["factor"] == factor, "sn_db"]
+        assert ratios.iloc[-1] > ratios.iloc[0]
+
+
+def test_swarm_worth(run, season):
+    table, _ = run("swarm_worth", season, "model.shortage_penalty=1000", "seed=0,1", "search.moves=500")
+    objective = table.set_index("contender")["objective"]
+    assert table["solves"].tolist()[:4] == [table["solves"][0]] * 3 + [1]
+    assert objective["exact"] * (1 - 1e-4) <= objective.min() and objective["swarm"] < objective["nominal"]
+
+
+def test_iso_rules(run):
+    table, verdicts = run("iso_rules", "iso.eens_limit=60", "iso.penalty=1000", "seed=0", "search.restarts=1")
+    assert verdicts == {"anticipated_always_converges": "yes", "lagged_always_converges": "no"}
+    assert (table["first_excess_mwh"] > 0).all()
+
+
+def test_monotonicity(run, season):
+    table, verdicts = run("monotonicity", season, "model.max_simultaneous=3,6", "model.shortage_penalty=0,1000")
+    assert verdicts == {"objective_never_rises_with_n": "yes", "virtual_plant_never_rises_with_K": "yes"}
+    grid = table.set_index(["n", "K"])
+    assert table["gap"].max() <= 1e-4 and grid["objective"][6, 1000] < grid["bound"][3, 1000]
+    assert grid["virtual_plant_mwh"][6, 1000] < grid["virtual_plant_mwh"][6, 0]
+
+
+def test_overrides_that_spoil_a_study_are_named(tmp_path, capsys):
+    (tmp_path / "study.json").write_text("{}")
+    overrides = ["model.shortage_penalty=10,20", "report=false", f"hydra.sweep.dir={tmp_path}"]
+    assert main(["experiment=no_maintenance", *overrides]) == 0
+    assert "differ in model.shortage_penalty" in capsys.readouterr().out
+    assert (tmp_path / "sweep.csv").exists() and not (tmp_path / "study.json").exists()
