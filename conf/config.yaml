@@ -18,6 +18,7 @@ defaults:
 task: schedule  # schedule or evaluate
 case: rts79  # a bundled case's name, or a folder's path
 schedule: null  # the file that task=evaluate scores; null scores no maintenance
+repeat: null  # a run folder to repeat; other keys then change that run
 study: null  # the study that draws its conclusions from a sweep; an experiment sets it
 
 method: null  # null is swarm, or nominal for a Pyomo solver
@@ -40,6 +41,10 @@ hydra:
   sweeper:
     _target_: hydra_plugins.stochsched.GridSweeper  # stochsched/cli/sweep.py
   # Of the libraries' logs, only warnings reach the screen.
+  hydra_logging:
+    loggers:
+      fontTools:
+        level: WARNING
   job_logging:
     handlers:
       console:

@@ -52,7 +52,8 @@ def evaluate(
     outcome = None
     if schedule is not None and not evaluation.broken_rules:
         outcome = _examined(problem, resolved, Outcome(problem.options.choice(schedule)), on_progress or _silent)
-    return _result(problem, settings, evaluation, outcome, unused_in_evaluation(settings, outcome is not None), began)
+    notes = unused_in_evaluation(settings, outcome is not None)
+    return replace(_result(problem, settings, evaluation, outcome, notes, began), task="evaluate")
 
 
 def _silent(progress: object) -> None:

@@ -17,7 +17,7 @@ from stochsched.report import page, plots
 from stochsched.settings import Settings
 
 NAMES = ["=1+1", "<script>", r"$x\oops$", "نیروگاه ۱", "Çayırhan İ", 'a,"b";c', "#1", "007", "'@a", "発電所"]
-FILES = {"schedule.csv", "periods.csv", "unit_results.csv", "moves.csv", "report.html", "summary.json"}
+FILES = {"schedule.csv", "periods.csv", "unit_results.csv", "moves.csv", "report.html", "run.json", "summary.json"}
 FAILURE = blank_summary("bad_input", "No such unit.")
 
 
@@ -46,11 +46,11 @@ def no_charts(monkeypatch):
 
 
 def listing(folder):
-    return {path.name for path in folder.iterdir()} - {".stochsched-files"}
+    return {path.name for path in folder.iterdir()} - {".stochsched-files", "inputs"}
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def drawn(figure):
@@ -64,7 +64,7 @@ def drawn(figure):
 def test_folder_holds_the_result(pair, tmp_path, no_charts):
     result = replace(pair, figures={"gap": float("nan"), "bound": -np.inf, "iso_rounds": np.int64(2)})
     paths = report.write_run(result, tmp_path / "new" / "run")
-    assert {path.name for path in paths} == listing(paths[0].parent) == FILES
+    assert {path.name for path in paths if path.parent.name == "run"} == listing(paths[0].parent) == FILES
     summary = json.loads(paths[-1].read_text())
     assert [summary[key] for key in ("gap", "bound", "iso_rounds", "format_version")] == [None, None, 2, 1]
     assert paths[0].read_text() == "unit,start,end\nB,2,2\n"
@@ -168,7 +168,7 @@ def test_a_scheduling_run_shows_its_histories_and_docs_name_every_column(pair, t
     assert listing(tmp_path) == FILES | {"swarm.csv", "iso_rounds.csv", "iso_units.csv"}
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(text in html for text in ("<h2>Swarm", "<h2>ISO rounds", "Penalty, round 2"))
-    names = {name for path in paths if path.suffix == ".csv" for name in pd.read_csv(path)}
+    names = {name for path in tmp_path.glob("*.csv") for name in pd.read_csv(path)}
     names |= {*json.loads(paths[-1].read_text()), *listing(tmp_path)}
     docs = (Path(__file__).parents[1] / "docs" / "run-folder.md").read_text(encoding="utf-8")
     assert not {name for name in names if f"`{name}`" not in docs and not name.startswith("rho_")}
@@ -202,7 +202,7 @@ def test_a_case_folder_or_a_file_is_refused(pair, tmp_path):
     assert load_case(tmp_path).digest == pair.case.digest
 
 
-@pytest.mark.parametrize("call", [1, 3, 6])
+@pytest.mark.parametrize("call", [1, 3, 6, 9])
 @pytest.mark.parametrize("method", ["write_bytes", "replace"])
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(28, "No space left on device")])
 def test_a_stopped_write_leaves_no_partial_file(pair, odd, tmp_path, monkeypatch, no_charts, error, method, call):

@@ -32,7 +32,7 @@ def closing_summary(result: Result, folder: Path, files: list[Path], label: str 
     if result.summary["gap"] is not None:
         rows["Bound"] = "{bound:,.0f} (gap {gap:.3%})".format(**result.summary)
     heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
-    names = ", ".join(file.name for file in files)
+    names = ", ".join(dict.fromkeys(_top_name(file, folder) for file in files))
     width = max(map(len, rows))
     lines = ["", heading.rstrip(), *(f"  {name:<{width}}  {value}" for name, value in rows.items()), ""]
     lines += [f"Note: {note}" for note in result.notes]
@@ -42,6 +42,11 @@ def closing_summary(result: Result, folder: Path, files: list[Path], label: str 
         *(f"Open {folder / file.name}" for file in files if file.name == "report.html"),
     ]
     return "\n".join(lines)
+
+
+def _top_name(file: Path, folder: Path) -> str:
+    top, *below = file.relative_to(folder.expanduser()).parts
+    return top + "/" * bool(below)
 
 
 def _over_limit(result: Result) -> str:

@@ -12,8 +12,8 @@ def say(text: str) -> None:
     _write(sys.stdout, text)
 
 
-def complain(text: str) -> None:
-    _write(sys.stderr, text)
+def complain(text: str, wrap: bool = True) -> None:
+    _write(sys.stderr, text, wrap)
 
 
 def short_path(path: Path, start: Path) -> Path:
@@ -27,8 +27,8 @@ def _wrapped(line: str) -> str:
     return textwrap.fill(line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
-def _write(stream: TextIO, text: str) -> None:
-    if stream.isatty():
+def _write(stream: TextIO, text: str, wrap: bool = True) -> None:
+    if wrap and stream.isatty():
         text = "\n".join(_wrapped(line) for line in text.split("\n"))
     encoding = stream.encoding or "utf-8"
     try:

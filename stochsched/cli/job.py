@@ -1,14 +1,17 @@
 """One job: read its input, run its task, and leave a summary however it ends."""
 
+import json
+import os
 import shlex
 import signal
 import threading
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -19,66 +22,118 @@ from stochsched.cli.request import read_request
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InfeasibleError, InputError
 
+if TYPE_CHECKING:
+    from stochsched.report.provenance import Recipe
 
-def run_job(config: DictConfig, flags: list[str]) -> str:
-    """Returns the job's status. `flags` are those needed to repeat it."""
+# In the folder of a sweep's job while it runs. Left behind, it tells that the process died.
+RUNNING = ".running"
+
+
+@dataclass
+class _Run:
+    folder: Path
+    typed: list[str]
+    command: str
+    label: str  # empty unless it is a job of a sweep
+    alone: bool
+    recipe: "Recipe | None" = None  # once the input is read
+
+
+def run_job(config: DictConfig, flags: list[str]) -> tuple[str, str | None]:
+    """Returns the job's status and message. `flags` are those needed to repeat it."""
     began = time.perf_counter()
     hydra = HydraConfig.get()
     folder, start = Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd)
-    label = f"[job {hydra.job.num}] " if hydra.mode == RunMode.MULTIRUN else ""
+    label = f"[job {hydra.sweep.subdir}] " if hydra.mode == RunMode.MULTIRUN else ""
     # Jobs that run side by side cannot share a live bar.
     alone = not label or hydra.runtime.choices["hydra/launcher"] == "basic"
     typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
-    command = shlex.join(["stochsched", *typed, *flags])
+    run = _Run(short_path(folder, start), typed, shlex.join(["stochsched", *typed, *flags]), label, alone)
+    clash = None
     try:
-        with chdir(start):  # paths mean the same under hydra.job.chdir=true
-            return _run(config, short_path(folder, start), command, label, alone)
+        with chdir(start), _marked_running(folder, bool(label)):  # paths mean the same under hydra.job.chdir=true
+            if clash := _input_in_the_way(config, folder):
+                raise InputError(clash)
+            return _run(config, run)
     except InputError as error:
         status, heading, message = "bad_input", "Bad input", str(error)
     except InfeasibleError as error:
         status, heading, message = "infeasible", "Infeasible", str(error)
     except KeyboardInterrupt:
         status, heading, message = "interrupted", "Interrupted", "No schedule had been found yet."
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         complain(traceback.format_exc())
         status, heading, message = "error", "Unexpected error", f"{type(error).__name__}: {error}"
     complain(f"{label}{heading}: {message}")
-    with _holding_ctrl_c() as pressed:
-        seed = config.get("seed") if status != "bad_input" else None
-        _record_failure(folder, status=status, message=message, seed=seed, seconds=time.perf_counter() - began)
-    return "interrupted" if pressed else status
+    with holding_ctrl_c() as pressed:
+        seed, seconds = run.recipe.settings.seed if run.recipe else None, time.perf_counter() - began
+        if not clash:
+            record_failure(folder, run.recipe, status=status, message=message, seed=seed, seconds=seconds)
+    return "interrupted" if pressed else status, message
 
 
-def _run(config: DictConfig, folder: Path, command: str, label: str, alone: bool) -> str:
+def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
     from stochsched.cli.closing import closing_summary
     from stochsched.cli.progress import COMPILING, has_compiled, showing_progress
-    from stochsched.report import check_folder, write_run
+    from stochsched.report.folder import check_folder, write_run_of
+    from stochsched.report.provenance import Recipe
 
+    folder, label = run.folder, run.label
     faults: list[str] = []
+    if not label and config.get("study") is not None:
+        faults.append("study: a study draws on a sweep, so a single run would ignore it; add -m, or study=null")
     try:
         check_folder(folder)
     except InputError as error:
         faults += error.faults
     try:
-        request = read_request(config)
+        request = read_request(config, run.typed)
     except InputError as error:
         faults += error.faults
     if faults:
         raise InputError(faults)
 
     case, task = request.case, TASKS[request.task]
+    run.recipe = Recipe.of(request.task, case, request.settings, request.schedule)
+    if request.repeats:
+        say(f"{label}Repeating {request.repeats} from its record and its copy of the inputs")
     say(f"{label}task={request.task} on {case.name}: {len(case.units)} units, {len(case.periods)} periods")
     if task.compiles and not has_compiled(task.compiles):
         say(label + COMPILING)
-    with showing_progress(label, live=alone) as report:
-        result = task.run(request, report)
-    with _holding_ctrl_c() as pressed:
-        files = write_run(result, folder, command)
+    try:
+        with showing_progress(label, live=run.alone) as report:
+            result = task.run(request, report)
+    except Exception:
+        for note in request.notes:  # they may be the cause
+            say(f"{label}Note: {note}")
+        raise
+    result = replace(result, notes=(*request.notes, *result.notes))
+    with holding_ctrl_c() as pressed:
+        files = write_run_of(run.recipe, result, folder, run.command)
         say(closing_summary(result, folder, files, label))
-    return "interrupted" if pressed else result.status
+        if request.repeats:
+            from stochsched.cli.repeat import comparison
+
+            say(label + comparison(json.loads(files[-1].read_bytes()), request.repeats))
+    return "interrupted" if pressed else result.status, result.message
 
 
-def _record_failure(folder: Path, **fields: object) -> None:
+def _input_in_the_way(config: DictConfig, folder: Path) -> str | None:
+    """A fault if the run would replace the record or the copies that it reads."""
+    from stochsched.report.provenance import INPUTS, RECORD
+
+    folder = folder.resolve()
+    for key in ("repeat", "case", "schedule", "sampling.folder"):
+        value = OmegaConf.select(config, key, throw_on_resolution_failure=False)
+        if not isinstance(value, str | int):
+            continue
+        path = Path(os.path.realpath(os.path.expanduser(str(value))))  # noqa: PTH111 (Path's raises on an unknown user)
+        if path in (folder, folder / RECORD) if key == "repeat" else path.is_relative_to(folder / INPUTS):
+            return f"{key}: this run would write over {value}; choose another folder for the results"
+    return None
+
+
+def record_failure(folder: Path, recipe: "Recipe | None", **fields: object) -> None:
     from stochsched.methods.result import blank_summary
     from stochsched.report import check_folder, write_failure
 
@@ -87,13 +142,25 @@ def _record_failure(folder: Path, **fields: object) -> None:
     except InputError:
         return  # already reported, and the folder may hold a case
     try:
-        write_failure(blank_summary("error") | fields, folder)
+        write_failure(blank_summary("error") | fields, folder, recipe)
     except (InputError, OSError) as error:
         complain(f"The summary could not be written: {error}")
 
 
 @contextmanager
-def _holding_ctrl_c() -> Iterator[list[int]]:
+def _marked_running(folder: Path, wanted: bool) -> Iterator[None]:
+    with suppress(OSError):  # the job reports a folder that it cannot write to
+        if wanted:
+            (folder / RUNNING).touch()
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / RUNNING).unlink()
+
+
+@contextmanager
+def holding_ctrl_c() -> Iterator[list[int]]:
     """Put Ctrl-C off until the files are written, and tell whether it was pressed."""
     pressed: list[int] = []
     if threading.current_thread() is not threading.main_thread():

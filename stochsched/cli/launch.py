@@ -7,13 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import hydra
-from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from stochsched.cli import sweep
 from stochsched.cli.job import run_job
 from stochsched.cli.launched import check_launcher
 from stochsched.cli.overrides import MULTIRUN_FLAGS, CommandLine, read_command_line
@@ -34,14 +32,14 @@ def launch(arguments: list[str]) -> int:
     statuses: list[str] = []  # of the jobs that ran in this process
 
     @hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")
-    def job(config: DictConfig) -> None:
-        statuses.append(run_job(config, flags))
-        if statuses[-1] == "interrupted":
+    def job(config: DictConfig) -> tuple[str, str | None]:
+        status, message = run_job(config, flags)
+        statuses.append(status)
+        if status == "interrupted":
             raise KeyboardInterrupt  # Hydra would go on to the next job after anything else
+        return status, message
 
-    sys.modules[GridSweeper.__module__] = sweep
-    Plugins.instance().register(GridSweeper)
-    GridSweeper.exit_status = None
+    GridSweeper.install(arguments)
     try:
         if line.multirun and line.unknown:
             _refuse_sweep(line)
@@ -67,7 +65,7 @@ def _refuse_sweep(line: CommandLine) -> None:
     common = [text for text in line.fixed if not (sweeps_task and text.startswith("schedule="))]
     unknown = [f"{text.partition('=')[0]}=null" for text in line.unknown]
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        read_request(hydra.compose("config", [*common, *unknown]))
+        read_request(hydra.compose("config", [*common, *unknown]), [*common, *unknown])
 
 
 @contextmanager

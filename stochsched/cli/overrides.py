@@ -13,7 +13,7 @@ from stochsched.cli.request import COMMAND_KEYS
 from stochsched.errors import InputError
 from stochsched.settings import Settings
 
-PATH_KEYS = ("case", "schedule", "hydra.run.dir", "hydra.sweep.dir")
+PATH_KEYS = ("case", "schedule", "repeat", "hydra.run.dir", "hydra.sweep.dir")
 # Hydra's flags that take a value.
 VALUE_FLAGS = re.compile(r"--(cfg|package|info|config-(path|name|dir)|experimental-rerun)|-(c[pnd]?|p|i)")
 MULTIRUN_FLAGS = ("-m", "--multirun")

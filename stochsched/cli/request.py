@@ -1,14 +1,15 @@
 """From a composed config to a checked request, or to one error that lists every fault."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from stochsched.case import load_case, read_schedule
+from stochsched.case import Case, load_case, read_schedule
 from stochsched.checked import shown, suggestion
 from stochsched.cli.launched import check_use_of_ranks
 from stochsched.cli.tasks import TASKS, Request
@@ -16,13 +17,20 @@ from stochsched.errors import InputError
 from stochsched.settings import Settings
 
 # The command's own keys, with their defaults. All others belong to Settings.
-COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None, "study": None}
+COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None, "repeat": None, "study": None}
 
 
-def read_request(config: DictConfig) -> Request:
+def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[str], Case] = load_case) -> Request:
+    """`typed` are the job's overrides: with `repeat=`, only they count."""
     faults: list[str] = []
     given = _resolved(config, faults)
-    name, case_name, schedule_name, _ = (given.pop(key, default) for key, default in COMMAND_KEYS.items())
+    original = None
+    if given.get("repeat") is not None:
+        from stochsched.cli.repeat import Original
+
+        original = Original.read(_path("repeat", given["repeat"]), _typed_keys(typed))
+        given = original.laid_under(given)
+    name, case_name, schedule_name, *_ = (given.pop(key, default) for key, default in COMMAND_KEYS.items())
     task = TASKS.get(str(name))
     if task is None:
         hint = suggestion(str(name), TASKS)
@@ -44,7 +52,7 @@ def read_request(config: DictConfig) -> Request:
 
     case = schedule = None
     with _gathering(faults):
-        case = load_case(_path("case", case_name))
+        case = load(_path("case", case_name))
     if schedule_name is not None:
         if task and not task.reads_schedule:
             readers = " or ".join(f"task={key}" for key, other in TASKS.items() if other.reads_schedule)
@@ -57,7 +65,16 @@ def read_request(config: DictConfig) -> Request:
                 faults.append(f"schedule: found {path!r}, expected a file that exists")
     if faults or case is None:
         raise InputError(faults)
-    return Request(name, case, settings, schedule)
+    request = Request(name, case, settings, schedule)
+    return original.checked(request) if original else request
+
+
+def _typed_keys(overrides: Sequence[str]) -> set[str]:
+    keys: set[str] = set()
+    for override in OverridesParser.create().parse_overrides(list(overrides)):
+        key, value = override.key_or_group, override.value()
+        keys |= {f"{key}.{name}" for name in value} if isinstance(value, dict) else {key}
+    return keys
 
 
 def _resolved(config: DictConfig, faults: list[str], prefix: str = "") -> dict[str, Any]:

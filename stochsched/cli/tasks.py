@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import stochsched
@@ -21,6 +22,8 @@ class Request:
     case: Case
     settings: Settings
     schedule: dict[str, int] | None
+    notes: tuple[str, ...] = ()
+    repeats: Path | None = None  # the folder of the run that this one repeats
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ Examples:
   stochsched case=my_fleet iso.eens_limit=200   your own case, with a risk limit
   stochsched task=evaluate schedule=plan.csv    score a schedule
   stochsched -m seed=0,1,2                      one job for each value
+  stochsched -m seed=0,1 hydra/launcher=joblib  the same, on every core
+  stochsched repeat=outputs/my_run              run it again from its record
   stochsched hydra.run.dir=results              choose the run folder
 
 Tasks (task=):

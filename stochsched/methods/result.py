@@ -95,6 +95,7 @@ class Result:
     notes: tuple[str, ...] = ()
     figures: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    task: str = "schedule"  # what the command calls the function that made it
 
     @property
     def schedule(self) -> dict[str, int]:

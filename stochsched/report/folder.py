@@ -15,6 +15,7 @@ from stochsched.case import spreadsheet_text
 from stochsched.errors import InputError
 from stochsched.methods.result import Result
 from stochsched.report.files import replace_files
+from stochsched.report.provenance import Recipe
 
 FORMAT_VERSION = 1
 SCHEDULE, SUMMARY, PAGE = "schedule.csv", "summary.json", "report.html"
@@ -44,22 +45,28 @@ def write_run(result: Result, folder: str | Path, command: str | None = None) ->
 
     `command` is shown in the report as the way to repeat the run.
     """
-    # Matplotlib is slow to import, and a refused run needs none of it.
-    from stochsched.report.page import render_page
+    return write_run_of(Recipe.behind(result), result, folder, command)
 
+
+def write_run_of(recipe: Recipe, result: Result, folder: str | Path, command: str | None) -> list[Path]:
+    """`write_run` for the command, which knows the inputs and settings as they were given."""
     check_folder(folder)
-    files = {name: _csv(table) for name, table in _tables(result).items()}
-    # A path that is not valid Unicode reaches the command as lone surrogates.
+    files = {name: csv_bytes(table) for name, table in _tables(result).items()}
     if result.settings.report:
+        from stochsched.report.page import render_page  # Matplotlib is slow to import
+
+        # A path that is not valid Unicode reaches the command as lone surrogates.
         files[PAGE] = render_page(result, command).encode(errors="backslashreplace")
+    files |= recipe.files(result.settings)
     files[SUMMARY] = _json(result.summary)
     return replace_files(Path(folder).expanduser(), files)
 
 
-def write_failure(summary: Mapping[str, Any], folder: str | Path) -> list[Path]:
+def write_failure(summary: Mapping[str, Any], folder: str | Path, recipe: Recipe | None = None) -> list[Path]:
     """Write the summary of a run that has no schedule, in place of any earlier run's files."""
+    files = (recipe.files() if recipe else {}) | {SUMMARY: _json(summary)}
     # The earlier schedule may be this run's input, and alone is enough to get the other figures back.
-    return replace_files(Path(folder).expanduser(), {SUMMARY: _json(summary)}, keep={SCHEDULE})
+    return replace_files(Path(folder).expanduser(), files, keep={SCHEDULE})
 
 
 def _tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -72,13 +79,13 @@ def _tables(result: Result) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def csv_bytes(table: pd.DataFrame) -> bytes:
     table = table.rename(columns=_guarded)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].astype(object).map(_guarded)
     text = table.to_csv(index=False, lineterminator="\r\n")
     # Excel needs the byte order mark to see UTF-8. ASCII is spared it, since it trips simple scripts.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
 
 
 def _guarded(cell: object) -> object:

@@ -1,0 +1,126 @@
+"""run.json and inputs/: all that it takes to repeat a run, and to tell it from any other."""
+
+import hashlib
+import json
+import platform
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from stochsched.case import Case, spreadsheet_text, write_case
+from stochsched.case.scenario_tables import TABLES
+from stochsched.methods.result import Result
+from stochsched.settings import Settings
+from stochsched.version import __version__
+
+RECORD_VERSION = 1
+RECORD, INPUTS = "run.json", "inputs"
+CASE_COPY, SCHEDULE_COPY, SCENARIOS_COPY = (f"{INPUTS}/{name}" for name in ("case", "schedule.csv", "scenarios"))
+# The libraries that can change a figure.
+PACKAGES = ("highspy", "llvmlite", "mpi-sppy", "numba", "numpy", "pandas", "pyomo", "pyswarms", "scipy")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a run was given. `scenario_files` holds the bytes of each table in `sampling.folder`."""
+
+    task: str
+    case: Case
+    settings: Settings
+    schedule: Mapping[str, int] | None
+    scenario_files: Mapping[str, bytes]
+
+    @classmethod
+    def of(cls, task: str, case: Case, settings: Settings, schedule: Mapping[str, int] | None) -> "Recipe":
+        return cls(task, case, settings, schedule, _scenario_files(settings.sampling.folder))
+
+    @classmethod
+    def behind(cls, result: Result) -> "Recipe":
+        # An empty schedule breaks the rules, where none at all means a horizon with no maintenance.
+        scored = result.task == "evaluate" and (result.schedule or result.evaluation.broken_rules)
+        return cls.of(result.task, result.case, result.settings, result.schedule if scored else None)
+
+    @property
+    def input_digests(self) -> dict[str, str | None]:
+        tables = {name: hashlib.sha256(data).hexdigest() for name, data in self.scenario_files.items()}
+        starts = None if self.schedule is None else {unit: int(start) for unit, start in self.schedule.items()}
+        return {
+            "case": self.case.digest,
+            "schedule": None if starts is None else _digest(starts),
+            "scenarios": _digest(tables) if tables else None,
+        }
+
+    @property
+    def digest(self) -> str:
+        """Equal for runs of the same task, settings, inputs and version, wherever the inputs lay."""
+        return _digest([self.task, _portable(self.settings), self.input_digests, __version__])
+
+    def files(self, resolved: Settings | None = None) -> dict[str, bytes]:
+        """The copies, then the record. `resolved` has the automatic choices filled in."""
+        given, used = _portable(self.settings), _portable(resolved or self.settings)
+        record = {
+            "format_version": RECORD_VERSION,
+            "task": self.task,
+            "case": self.case.name,
+            "seed": self.settings.seed,
+            "settings": used,
+            "requested": {key: value for key, value in given.items() if value != used[key]},
+            "inputs": self.input_digests,
+            "digest": self.digest,
+            "versions": versions(),
+        }
+        with tempfile.TemporaryDirectory() as scratch:
+            write_case(self.case, scratch)
+            files = {f"{CASE_COPY}/{path.name}": path.read_bytes() for path in sorted(Path(scratch).iterdir())}
+        if self.schedule is not None:
+            files[SCHEDULE_COPY] = _schedule_csv(self.schedule)
+        files |= {f"{SCENARIOS_COPY}/{name}": data for name, data in self.scenario_files.items()}
+        return files | {RECORD: (json.dumps(record, indent=2) + "\n").encode()}
+
+
+@cache
+def versions() -> dict[str, str | None]:
+    return {"stochsched": __version__, "python": platform.python_version()} | {p: _version(p) for p in PACKAGES}
+
+
+def dotted(settings: Settings) -> dict[str, Any]:
+    """Every setting's value, by the key that the command takes."""
+    values = settings.model_dump()
+    parts = {key: key.partition(".") for key in Settings.leaves()}
+    return {key: values[group][name] if name else values[group] for key, (group, _, name) in parts.items()}
+
+
+def _portable(settings: Settings) -> dict[str, Any]:
+    # A float field keeps an int default as it is, and 50 must not differ from 50.0.
+    values = {key: int(v) if isinstance(v, float) and v.is_integer() else v for key, v in dotted(settings).items()}
+    return values | ({} if settings.sampling.folder is None else {"sampling.folder": SCENARIOS_COPY})
+
+
+def _scenario_files(folder: str | None) -> dict[str, bytes]:
+    names = {f"{table}.csv" for table in TABLES}
+    try:
+        paths = sorted(Path(folder).expanduser().iterdir()) if folder is not None else []
+        return {path.name.casefold(): path.read_bytes() for path in paths if path.name.casefold() in names}
+    except (OSError, RuntimeError):
+        return {}  # a run that needs the folder reports this itself
+
+
+def _schedule_csv(schedule: Mapping[str, int]) -> bytes:
+    quoted = {unit: spreadsheet_text(unit).replace('"', '""') for unit in schedule}
+    text = "unit,start\r\n" + "".join(f'"{quoted[unit]}",{start}\r\n' for unit, start in schedule.items())
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

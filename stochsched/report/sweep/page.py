@@ -1,0 +1,92 @@
+"""sweep.html, and each of its figures as a PDF."""
+
+import io
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from urllib.parse import quote
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from stochsched.report.drawing import inline_svg, number
+from stochsched.report.parts import OPEN_ROWS
+from stochsched.report.sweep.cells import Jobs, points, spelled
+from stochsched.report.sweep.plots import COLUMN_IN, HEADLINES, figures
+from stochsched.version import __version__
+
+STATUS_WORDS = {
+    "ok": "done",
+    "limit_not_met": "over a limit",
+    "infeasible": "infeasible",
+    "bad_input": "refused for bad input",
+    "interrupted": "stopped",
+    "error": "crashed",
+}
+
+
+def render_sweep(table: pd.DataFrame, keys: Sequence[str], command: str = "") -> tuple[str, dict[str, bytes]]:
+    """The page, and the PDFs by the names under which it links to them."""
+    pdfs: dict[str, bytes] = {}
+    charts: list[dict[str, object]] = []
+    columns = {name: Jobs.of(table, name) for name in HEADLINES if name in table}
+    columns = {name: jobs for name, jobs in columns.items() if jobs.known().size}
+    for column in columns:
+        for stem, draw in figures(table, keys, column).items():
+            name = f"plots/{stem}.pdf"
+            figure, pdfs[name] = as_pdf(draw)
+            svg = inline_svg(lambda: figure, f"{HEADLINES[column]}, chart {len(charts) + 1}")  # noqa: B023
+            charts.append({"svg": svg, "pdf": name, "wide": figure.get_figwidth() > COLUMN_IN})
+    jobs = [
+        {
+            "folder": str(row["folder"]),
+            "link": f"./{quote(str(row['folder']), errors='replace')}/",
+            "settings": [spelled(row[key]) for key in keys],
+            "status": STATUS_WORDS.get(row["status"], row["status"]),
+            "ok": row["status"] == "ok",
+            "why": row["message"] if isinstance(row.get("message"), str) else "",
+            "figures": [_mean_and_spread(values.values[[n]]) for values in columns.values()],
+        }
+        for n, row in enumerate(table.to_dict("records"))
+    ]
+    others = [key for key in keys if key != "seed"]
+    means = [
+        (name, len(table[rows]), [_mean_and_spread(values.values[rows]) for values in columns.values()])
+        for name, rows in (points(table, others) if "seed" in keys and columns else {}).items()
+    ]
+    environment = Environment(loader=PackageLoader("stochsched.report"), autoescape=True, undefined=StrictUndefined)
+    page = environment.get_template("sweep.html").render(
+        keys=keys,
+        others=others,
+        tally=", ".join(f"{count} {words}" for words, count in Counter(job["status"] for job in jobs).most_common()),
+        headings=[HEADLINES[column] for column in columns],
+        charts=sorted(charts, key=lambda chart: str(chart["pdf"]).endswith("_lines.pdf")),
+        jobs=jobs,
+        means=means,
+        open_rows=OPEN_ROWS,
+        command=command,
+        version=__version__,
+    )
+    return page, pdfs
+
+
+def as_pdf(draw: Callable[[], Figure]) -> tuple[Figure, bytes]:
+    """Draw a figure for print: TrueType fonts embedded, and no date, so that the same data give the same bytes."""
+    data = io.BytesIO()
+    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
+        figure = draw()
+        figure.savefig(data, format="pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
+    figure.set_layout_engine("none")  # it is laid out now, and doing so again would be most of a second drawing
+    return figure, data.getvalue()
+
+
+def _mean_and_spread(values: np.ndarray) -> str:
+    known = values[~np.isnan(values)]
+    if not known.size:
+        return "–"
+    spread = f" ± {number(known.std(ddof=1))}" if known.size > 1 else ""
+    return number(known.mean()) + spread + (f" (of {known.size})" if known.size < values.size else "")
