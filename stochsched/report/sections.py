@@ -12,6 +12,7 @@ from stochsched.methods.result import Result
 from stochsched.report import analyses, network, plots
 from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table, numbers_table
+from stochsched.report.roster import roster
 
 GANTT_ROWS = 64  # as many as fit a printed page
 
@@ -146,6 +147,7 @@ SECTIONS: list[Callable[[Result], Section | None]] = [
     iso_rounds,
     swarm,
     units,
+    roster,
     case,
     settings,
 ]

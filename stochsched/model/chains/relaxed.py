@@ -54,16 +54,14 @@ def build_relaxed(problem: Problem, load: list[LoadRows], levels: int) -> pyo.Co
         block.plan_virtual = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
         block.held = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
         rows: list[tuple[tuple[Any, ...], Any]] = []
-        cost, uncovered = 0, dict.fromkeys(model.periods, 0)
+        cost = 0
         for t, period_load in enumerate(load, 1):
             kinds = _kinds(model, problem, kind_of, t)
             for row, (load_mw, hours) in enumerate(np.column_stack(period_load).tolist(), 1):
                 pairs = _pairs(block, problem, kinds, levels, (t, row))
                 rows += _plan_rows(block, kinds, pairs, load_mw, (t, row)) + _backup_rows(block, pairs, (t, row))
-                hourly, short_mw = _expectations(block, problem, kinds, pairs, (t, row))
-                cost, uncovered[t] = cost + hours * hourly, uncovered[t] + hours * short_mw
+                cost += hours * _hourly_cost(block, problem, kinds, pairs, (t, row))
         block.rules = constraints(rows)
-        block.uncovered_mwh = pyo.Expression(model.periods, initialize=uncovered)
         block.cost = pyo.Expression(expr=cost)
     model.cost = pyo.Objective(expr=model.first_stage_cost + block.cost)
     return model
@@ -132,10 +130,8 @@ def _backup_rows(block: pyo.Block, pairs: Pairs, at: tuple[int, int]) -> list[An
     return rows
 
 
-def _expectations(
-    block: pyo.Block, problem: Problem, kinds: list[Kind], pairs: Pairs, at: tuple[int, int]
-) -> tuple[Any, Any]:
-    """An hour's cost, and its uncovered MW."""
+def _hourly_cost(block: pyo.Block, problem: Problem, kinds: list[Kind], pairs: Pairs, at: tuple[int, int]) -> Any:
+    """The plan's cost with no backup, less each backup's gain times P of eq. 13."""
     system, period = problem.system, at[0] - 1
     rates, planned = system.fleet.forced_outage_rate.tolist(), plan_cost(system, period).tolist()
     gains = backup_gain(system, period).tolist()
@@ -144,7 +140,6 @@ def _expectations(
         for covered, held in pairs.items()
         for (backup, level), mw in held.items()
     ]
-    virtual = block.plan_virtual[at]
-    cost = float(system.virtual_cost[period]) * virtual + sum(planned[k.unit] * block.plan[k.number, *at] for k in kinds)
-    lost = virtual + sum(rates[k.unit] * block.plan[k.number, *at] for k in kinds)
-    return cost + sum(-gain * p * mw for gain, p, mw in calls), lost + sum(-p * mw for _, p, mw in calls)
+    cost = float(system.virtual_cost[period]) * block.plan_virtual[at]
+    cost += sum(planned[kind.unit] * block.plan[kind.number, *at] for kind in kinds)
+    return cost + sum(-gain * probability * mw for gain, probability, mw in calls)

@@ -19,7 +19,7 @@ def particle_shape(system: System, levels: int) -> tuple[int, int]:
 
 
 def guessed_rho(system: System, levels: int, position: Floats | None = None) -> Floats:
-    """[unit, level]: each earlier backup is taken to have the fleet's mean FOR, its log-odds shifted by the particle."""
+    """[unit, level]: each earlier backup has the fleet's mean FOR, with its log-odds shifted by the particle."""
     shape, types = particle_shape(system, levels), unit_types(system)
     shift = np.zeros(shape) if position is None else position.reshape(shape)
     rho = np.ones((len(types), levels))

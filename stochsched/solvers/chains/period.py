@@ -35,8 +35,8 @@ class PeriodProgram:
         self.backup, self.covered, self.level = np.nonzero(able[:, :, None] & np.ones(levels, bool))
         self.slot, self.couple = self.covered * levels + self.level, self.covered * units + self.backup
         self.most_mw = np.minimum(offered_mw[self.backup], offered_mw[self.covered])
-        called = (1 - rates[self.backup]) * rates[self.covered] * rho[self.covered, self.level]
-        self.gain = called * backup_gain(system, period)[self.backup]
+        self.called = (1 - rates[self.backup]) * rates[self.covered] * rho[self.covered, self.level]
+        self.gain = self.called * backup_gain(system, period)[self.backup]
         hourly = np.concatenate([plan_cost(system, period), [system.virtual_cost[period]], -self.gain])
         self.cost = np.kron(load.hours, hourly)
         self.held = np.arange(len(self.cost), dtype=np.int32).reshape(len(load.hours), -1)[:, units + 1 :]
@@ -62,6 +62,13 @@ class PeriodProgram:
             point, proven = self._branch_and_bound(point)
             bound = max(bound, proven)
         return self._roster(point, min(bound, point.objective))
+
+    def relaxed_uncovered_mwh(self) -> float:
+        highs = new_model(self.cost, self.upper, self.matrix, *self.sides)
+        highs.setOptionValue("presolve", "off")
+        highs.run()
+        per_mw = np.concatenate([self.system.fleet.forced_outage_rate, [1], -self.called])
+        return float(np.kron(self.load.hours, per_mw) @ highs.getSolution().col_value)
 
     def _dive(self) -> tuple[Point, float]:
         """Name one backup at a time, where the LP splits the most, trying each of those that it uses."""
@@ -104,7 +111,7 @@ class PeriodProgram:
         by_slot = _sums(self.slot, 1.0, slots)
         later = np.flatnonzero(np.arange(slots) % self.levels)
         on_y = sparse.vstack([by_slot, _sums(self.couple, 1.0, self.units**2), by_slot[later] - by_slot[later - 1]])
-        on_held = _sums(self.held.ravel(), 1.0, len(self.cost)).T
+        on_held = _sums(self.held.ravel().astype(np.int64), 1.0, len(self.cost)).T
         top = np.concatenate([np.zeros(rows * pairs), np.ones(slots + self.units**2), np.zeros(len(later))])
         highs = new_model(
             self.cost,

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.evaluation.limits import limits_for
 from stochsched.evaluation.load import in_blocks
 from stochsched.evaluation.system import System
-from stochsched.model.chains.roster import Roster, guessed_rho
+from stochsched.model.chains.roster import NOBODY, Roster, guessed_rho
 from stochsched.model.problem import Problem
 from stochsched.settings import ModelSettings, Settings
 from stochsched.solvers.chains.period import PeriodProgram
@@ -38,9 +40,19 @@ class Rosters:
         self._solved: dict[tuple[int, bytes, bytes], Roster] = {}
 
     def of(self, period: int, available_mw: Floats) -> Roster:
-        key = (period, available_mw.tobytes(), self.rho.tobytes())
+        return self._at(period, available_mw, self.rho)
+
+    def _at(self, period: int, available_mw: Floats, rho: Floats) -> Roster:
+        key = (period, available_mw.tobytes(), rho.tobytes())
         if key not in self._solved:
-            self._solved[key] = PeriodProgram(self.system, period, self.load[period], available_mw, self.rho).solve()
+            roster = PeriodProgram(self.system, period, self.load[period], available_mw, rho).solve()
+            if rho.shape[1] > 1:  # so that a further level never makes a roster worse
+                shorter = self._at(period, available_mw, rho[:, :-1])
+                if shorter.guessed_cost < roster.guessed_cost:
+                    backup = np.pad(shorter.backup, ((0, 0), (0, 1)), constant_values=NOBODY)
+                    held_mw = np.pad(shorter.held_mw, ((0, 0), (0, 0), (0, 1)))
+                    roster = replace(shorter, backup=backup, held_mw=held_mw, guessed_bound=roster.guessed_bound)
+            self._solved[key] = roster
         return self._solved[key]
 
     def uncovered_mwh(self, period: int, available_mw: Floats) -> float:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS
@@ -14,6 +13,7 @@ from stochsched.model.milp.first_stage import start_index
 from stochsched.model.problem import Problem
 from stochsched.settings import Settings
 from stochsched.solvers.chains.rosters import ChainProblem
+from stochsched.solvers.chains.uncovered import UncoveredCuts
 from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.highs import Status, run
 from stochsched.solvers.interface import Penalty, Solution
@@ -44,19 +44,7 @@ class ChainSolver:
         self.starts = [model.start[index] for index in start_index(problem.options)]
         self.cuts = RiskCuts(self.exact, model)
         self._basis: tuple[tuple[int, int], highspy.HighsBasis] | None = None
-        if problem.limits.measure is not None:
-            self._limit_uncovered()
-
-    def _limit_uncovered(self) -> None:
-        model, limits = self.model, self.problem.limits
-        uncovered = dict(model.operation.uncovered_mwh.items())
-        uncovered[0] = sum(uncovered.values())
-        ceilings = np.append(limits.total_ceiling[EENS], limits.ceiling[:, EENS])
-        model.over_mwh = pyo.Var(np.flatnonzero(np.isfinite(ceilings)).tolist(), domain=pyo.NonNegativeReals)
-        model.over_limit = pyo.ConstraintList()
-        for t, over in model.over_mwh.items():
-            model.over_limit.add(over >= uncovered[t] - float(ceilings[t]))
-        model.cost.expr += model.excess_price * sum(model.over_mwh.values())
+        self.uncovered = None if problem.limits.measure is None else UncoveredCuts(problem, model)
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         set_rho(self.model, weights)
@@ -67,11 +55,14 @@ class ChainSolver:
             tried.append(self._safe_schedule(penalty, tried[0]))
         uncharged, excess = np.zeros(len(self.model.excess_mwh)), list(self.model.excess_mwh.values())
         wanted = [*self.cuts.singles(), *self.cuts.violated(tried[0], uncharged)] if price else []
+        uncovered = self.uncovered if penalty.per_excess_mwh else None
+        if uncovered:
+            uncovered.add(tried[0])
         best, timed_out = Solution(tried[0], np.inf), False
         for _ in range(MOST_CUT_ROUNDS if len(tried[0]) else 0):
             self.cuts.add(wanted)
             program, wanted = Program(self.model), []
-            columns = program.columns(self.starts).astype(np.int32)
+            columns = program.columns(self.starts)
             highs = self._relaxation(program)
             dived = self._dive(highs, columns)
             tried += [] if dived is None else [dived]
@@ -80,16 +71,21 @@ class ChainSolver:
                 tried, timed_out = tried + found, timed_out or stopped
             for choice in tried:
                 taken = np.isin(np.arange(len(columns)), choice).astype(float)
-                highs.changeColsBounds(len(columns), columns, taken, taken)
+                highs.changeColsBounds(len(columns), columns.astype(np.int32), taken, taken)
                 point = run(highs).point
                 assert point is not None  # the schedule obeys the rules, and the virtual plant has no limit
                 value, charged = point.objective, program.read(excess, point)
                 if price:
                     value += price * (self.cuts.excess_mwh(choice) - charged).sum()
                     wanted += self.cuts.violated(choice, charged)
+                if uncovered:
+                    unpaid_mwh = uncovered.excess_mwh(choice).sum() - program.read(uncovered.over, point).sum()
+                    value += penalty.per_excess_mwh * unpaid_mwh
                 if value < best.value - 1e-12 * abs(value):
                     best = Solution(choice, value)
-            if not wanted:
+            # A large fleet's rosters are slow, so its new cuts wait for the next solve.
+            fresh = uncovered and tried and uncovered.add(tried[-1]) and uncovered.small
+            if not (wanted or fresh):
                 break
             tried = []
         return replace(best, timed_out=timed_out)
