@@ -11,6 +11,13 @@ HEADINGS = {
     "infeasible": "Rules broken",
     "interrupted": "Stopped",
 }
+SAMPLED = {
+    "Outage cost": "outage_cost",
+    "Objective": "objective",
+    "Profit": "profit",
+    "Energy not served (EENS)": "eens_mwh",
+    "Loss of load (LOLE)": "lole_hours",
+}
 
 
 def closing_summary(result: Result, folder: Path, files: list[Path], label: str = "") -> str:
@@ -27,6 +34,9 @@ def closing_summary(result: Result, folder: Path, files: list[Path], label: str 
         "Loss of load (LOLE)": lole,
         "Periods over limit": _over_limit(result),
     }
+    for name, key in SAMPLED.items():
+        if error := figures.get(f"{key}_se"):
+            rows[name] += f" (standard error {error:,.{0 if error >= 100 else 2}f})"
     if result.summary["iso_rounds"]:
         rows["ISO rounds"] = str(result.summary["iso_rounds"])
     if result.summary["gap"] is not None:

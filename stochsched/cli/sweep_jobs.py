@@ -20,9 +20,11 @@ from stochsched.cli.request import read_request
 from stochsched.errors import InputError
 from stochsched.report.folder import SUMMARY
 from stochsched.report.provenance import RECORD, Recipe
+from stochsched.settings import Settings
 
 # Running such a job again would only find the same.
 FINISHED = ("ok", "limit_not_met", "infeasible")
+SETTINGS = frozenset(Settings.leaves())
 
 
 @dataclass
@@ -68,13 +70,20 @@ def plan_jobs(
     for subdir in finished:
         by_digest[str(read_json(root / subdir / RECORD).get("digest"))].append(subdir)
     jobs, load = [], cache(load_case)
+    # Composing is slow and keeps every worker waiting. A setting's value cannot make it fail, so once may be enough.
+    by_number = not finished and str(master.hydra.sweep._get_node("subdir")) == "${hydra.job.num}"
+    task_of: dict[tuple[str, ...], str] = {}
     for number, overrides in enumerate(grid):
+        shape = tuple(text for text in overrides if text.partition("=")[0] not in SETTINGS)
+        if by_number and shape in task_of:
+            jobs.append(Job(number, list(overrides), task_of[shape], root, str(number)))
+            continue
         config = loader.load_sweep_config(master, list(overrides))
         with open_dict(config):
             config.hydra.job.id = config.hydra.job.num = number
             wanted = Path(str(config.hydra.sweep.subdir)).as_posix()
             del config["hydra"]
-        task = str(config._get_node("task"))
+        task = task_of[shape] = str(config._get_node("task"))
         job = Job(number, list(overrides), task, root, str(number) if wanted == "." else wanted)
         if finished and (matches := by_digest[_digest(config, overrides, load)]):
             job.subdir = job.subdir if job.subdir in matches else matches[0]

@@ -128,7 +128,7 @@ def heat_map(
         "× no result": jobs.failed.any(),
     }
     if any(notes.values()):
-        figure.supxlabel("     ".join(note for note, shown in notes.items() if shown), fontsize=FONT_PT - 1)
+        figure.supxlabel("; ".join(note for note, shown in notes.items() if shown), fontsize=FONT_PT - 1)
     return figure
 
 
