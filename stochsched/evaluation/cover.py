@@ -16,6 +16,7 @@ from stochsched.evaluation.system import System
 MOST_WORK = 2e7  # units² × grid points in a period; beyond it the grid is coarsened
 FEWEST_POINTS = 256
 TAIL_DEVIATIONS = 12  # losses further above their mean are left off the grid
+RAREST = 1e-15  # nor are rarer ones kept
 NEGLIGIBLE_MWH = 1e-6
 
 
@@ -65,6 +66,8 @@ def expected_cover(system: System, period: int, available_mw: Floats, backup_mwh
         return Cover(backups, probability, energy_mwh)
     step_mw, points = _grid(system, available_mw)
     without, including = _losses(system, available_mw, step_mw, points)
+    points = int(np.flatnonzero(including.max(axis=0) > RAREST).max(initial=0)) + 1
+    without, including = without[:, :points], including[:, :points]
     top = int(available_mw.sum() / step_mw) + 1
     firm_mw = np.arange(top, -points - 1, -1, dtype=np.float64) * step_mw
     hours_above, short_mwh = weight_above(system.load[period], firm_mw)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.cover import NEGLIGIBLE_MWH, expected_cover
@@ -32,7 +33,8 @@ class Rows(NamedTuple):
 def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgress) -> Findings:
     system, model = problem.system, settings.model
     parts = _named(problem, choice) if model.backup == "chains" else _expected(problem, choice)
-    rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+    with threadpool_limits(1, "blas"):  # the products are small, and on a busy machine threads only spin
+        rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
     rest = rows.backup == NOBODY
     names = np.array([*(unit.name for unit in system.units), None], object)
     in_file = np.argsort([system.position[unit.name] for unit in system.case.units])

@@ -44,6 +44,7 @@ class ChainSolver:
         self.starts = [model.start[index] for index in start_index(problem.options)]
         self.cuts = RiskCuts(self.exact, model)
         self._basis: tuple[tuple[int, int], highspy.HighsBasis] | None = None
+        self._price = 0.0
         self.uncovered = None if problem.limits.measure is None else UncoveredCuts(problem, model)
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
@@ -56,8 +57,9 @@ class ChainSolver:
         uncharged, excess = np.zeros(len(self.model.excess_mwh)), list(self.model.excess_mwh.values())
         wanted = [*self.cuts.singles(), *self.cuts.violated(tried[0], uncharged)] if price else []
         uncovered = self.uncovered if penalty.per_excess_mwh else None
-        if uncovered:
-            uncovered.add(tried[0])
+        if uncovered and not uncovered.add(tried[0]) and uncovered.small and penalty.per_excess_mwh > self._price:
+            uncovered.drop_slopes()  # a higher price, and nothing new to learn where the last solve ended
+        self._price = penalty.per_excess_mwh
         best, timed_out = Solution(tried[0], np.inf), False
         for _ in range(MOST_CUT_ROUNDS if len(tried[0]) else 0):
             self.cuts.add(wanted)

@@ -15,7 +15,10 @@ from stochsched.solvers.chains.rosters import ChainProblem
 
 
 class UncoveredCuts:
-    """Each cut is true at one set of outages and linear around it. It guides the search, and proves nothing."""
+    """A *slope* is true at one set of outages and linear around it, so it guides well but may overstate.
+
+    A *point* says nothing of other sets, and always holds. A small fleet falls back on points if slopes stall.
+    """
 
     def __init__(self, problem: ChainProblem, model: pyo.ConcreteModel) -> None:
         self.problem, self.model, self.classes = problem, model, same_effect(problem)
@@ -23,12 +26,13 @@ class UncoveredCuts:
         self.ceiling_mwh = np.append(problem.limits.total_ceiling[EENS], problem.limits.ceiling[:, EENS])
         self.small = len(problem.system.units) ** 2 * problem.rosters.levels <= MOST_BINARIES
         self._cut: set[tuple[int, bytes]] = set()
+        self._points: set[tuple[int, bytes]] = set()
         model.uncovered = block = pyo.Block()
         block.mwh = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
         block.over_mwh = pyo.Var(np.flatnonzero(np.isfinite(self.ceiling_mwh)).tolist(), domain=pyo.NonNegativeReals)
-        block.cuts = pyo.ConstraintList()
+        block.limits, block.slopes, block.points = (pyo.ConstraintList() for _ in range(3))
         for t, over in block.over_mwh.items():
-            block.cuts.add(over >= (block.mwh[t] if t else sum(block.mwh.values())) - float(self.ceiling_mwh[t]))
+            block.limits.add(over >= (block.mwh[t] if t else sum(block.mwh.values())) - float(self.ceiling_mwh[t]))
         self.over = list(block.over_mwh.values())
         model.cost.expr += model.excess_price * sum(self.over)
 
@@ -39,13 +43,30 @@ class UncoveredCuts:
 
     def add(self, choice: Ints) -> bool:
         """Cut the periods that count towards a broken limit. Returns whether any cut was new."""
-        excess_mwh, known = self.excess_mwh(choice), len(self._cut)
+        excess_mwh, known = self.excess_mwh(choice), len(self._cut) + len(self._points)
         for t, out in enumerate(self.problem.options.covers[choice].T):
             key = (t, np.sort(self.classes[out]).tobytes())
-            if (excess_mwh[0] or excess_mwh[t + 1]) and key not in self._cut:
+            if (excess_mwh[0] or excess_mwh[t + 1]) and key not in self._cut and self.model.uncovered.slopes.active:
                 self._cut.add(key)
                 self._linearise(t, out)
-        return len(self._cut) > known
+        if self.small and excess_mwh.any():
+            self._add_points(choice)
+        return len(self._cut) + len(self._points) > known
+
+    def drop_slopes(self) -> None:
+        self.model.uncovered.slopes.deactivate()
+
+    def _add_points(self, choice: Ints) -> None:
+        """At the choice's sets of outages, and at those one outage away."""
+        options, block = self.problem.options, self.model.uncovered
+        flips = np.eye(len(choice) + 1, len(choice), dtype=bool)
+        for t, here in enumerate(options.covers[choice].T):
+            under_way = [self.model.out[name, t + 1] for name in options.names]
+            for out in here ^ flips:
+                if (key := (t, out.tobytes())) not in self._points:
+                    self._points.add(key)
+                    distance = sum(1 - x if is_out else x for x, is_out in zip(under_way, out, strict=True))
+                    block.points.add(block.mwh[t + 1] >= self._estimate_mwh(t, out) * (1 - distance))
 
     def _linearise(self, t: int, out: Flags) -> None:
         here_mwh, changes_mwh = self._estimate_mwh(t, out), dict[tuple[int, bool], float]()
@@ -56,7 +77,7 @@ class UncoveredCuts:
                 changes_mwh[key] = self._estimate_mwh(t, out ^ (np.arange(len(out)) == outage)) - here_mwh
             under_way = self.model.out[name, t + 1]
             row += changes_mwh[key] * (1 - under_way if out[outage] else under_way)
-        self.model.uncovered.cuts.add(self.model.uncovered.mwh[t + 1] >= row)
+        self.model.uncovered.slopes.add(self.model.uncovered.mwh[t + 1] >= row)
 
     def _available_mw(self, t: int, out: Flags) -> Floats:
         options, capacity_mw = self.problem.options, self.problem.system.capacity_mw[t]
