@@ -17,7 +17,16 @@ from stochsched.report import page, plots
 from stochsched.settings import Settings
 
 NAMES = ["=1+1", "<script>", r"$x\oops$", "نیروگاه ۱", "Çayırhan İ", 'a,"b";c', "#1", "007", "'@a", "発電所"]
-FILES = {"schedule.csv", "periods.csv", "unit_results.csv", "moves.csv", "report.html", "run.json", "summary.json"}
+FILES = {
+    "schedule.csv",
+    "periods.csv",
+    "unit_results.csv",
+    "moves.csv",
+    "backup_roster.csv",
+    "report.html",
+    "run.json",
+    "summary.json",
+}
 FAILURE = blank_summary("bad_input", "No such unit.")
 
 

@@ -44,7 +44,7 @@ def ran(monkeypatch):
     task = TASKS["evaluate"]
 
     class Seeds(list):
-        faults = dict[int, BaseException]()
+        pass
 
     def run(request, report):
         seeds.append(request.settings.seed)
@@ -53,6 +53,7 @@ def ran(monkeypatch):
         return task.run(request, report)
 
     seeds = Seeds()
+    seeds.faults = {}
     monkeypatch.setitem(TASKS, "evaluate", replace(task, run=run))
     monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
     return seeds
