@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 from small_cases import every_choice, random_case
@@ -248,3 +249,20 @@ def test_missing_data_is_named():
 def test_what_would_ignore_the_options_is_refused(other):
     with pytest.raises(InputError, match=f"{next(iter(other))}.*would ignore model.must_run=true"):
         schedule(on_triangle(1), Settings(model={"must_run": True}, **other))
+
+
+@pytest.mark.parametrize("model", OPTIONS)
+def test_a_vanishing_reward_gives_the_model_without_one(model):
+    """But for the floor on the cost of redispatch, which is lifted here."""
+    (tiny, _), (_, none) = (solved(on_triangle(4, 12), model=model | {"backup_reward": r}) for r in (1e-6, 0))
+    block = tiny.model.operation
+    for at in {index[1:] for index in getattr(block, "dispatched", ())}:
+        block.redispatch[at].domain = pyo.Reals
+    assert tiny.solve(tiny.scenarios.weights(), Penalty(), None).value == pytest.approx(none.value, rel=1e-5)
+
+
+def test_cvar_over_histories_includes_the_network():
+    model = {"network": "dc", "must_run": True, "backup_reward": 0, "cvar_weight": 0.5, "cvar_level": 0.7}
+    solver, solution = solved(on_triangle(4), model=model, sampling={"histories": 5})
+    costs = ScenarioCosts(solver.problem, solver.scenarios, None)
+    assert solution.value == pytest.approx(min(map(costs.objective, every_choice(solver.problem))), rel=1e-6)

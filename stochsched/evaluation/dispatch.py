@@ -101,19 +101,16 @@ class Dispatcher:
         units, buses = network.at_bus.shape
         states, which = np.unique(np.column_stack([load_mw, low_mw, high_mw])[where], axis=0, return_inverse=True)
         demand, low, high = states[:, :1] * self.share, states[:, 1 : units + 1], states[:, units + 1 :]
-        lower = np.hstack([low, np.zeros((len(low), 2 * buses))])
-        upper = np.hstack([high, demand, low @ network.at_bus])
-        columns, rows = np.arange(units + 2 * buses, dtype=np.int32), np.arange(buses, dtype=np.int32)
+        lower = np.hstack([low, np.zeros((len(low), 2 * buses)), states[:, :1]])
+        upper = np.hstack([high, demand, low @ network.at_bus, states[:, :1]])
+        columns = np.arange(units + 2 * buses + 1, dtype=np.int32)
         highs.changeColsCost(
-            len(columns), columns, np.append(costs, np.repeat([shortage_cost, self.spill_cost], buses))
+            len(columns), columns, np.append(costs, np.repeat([shortage_cost, self.spill_cost, 0], [buses, buses, 1]))
         )
         highs.clearSolver()  # so that ties do not depend on earlier calls
-        solved, balance = [], None
-        for state, load in enumerate(states[:, 0].tolist()):
+        solved = []
+        for state in range(len(states)):
             highs.changeColsBounds(len(columns), columns, lower[state], upper[state])
-            if load != balance:
-                highs.changeRowsBounds(buses, rows, demand[state], demand[state])
-                balance = load
             highs.run()
             if highs.getModelStatus() != HighsModelStatus.kOptimal:
                 highs.clearSolver()
@@ -121,19 +118,21 @@ class Dispatcher:
                 if (status := highs.getModelStatus()) != HighsModelStatus.kOptimal:
                     raise RuntimeError(f"A dispatch LP ended with the status {status.name}.")
             solved.append(highs.getSolution().col_value)
-        output, short, spill, flows = np.split(np.array(solved)[which], np.cumsum([units, buses, buses]), axis=1)
+        output, short, spill, _, flows = np.split(np.array(solved)[which], np.cumsum([units, buses, buses, 1]), axis=1)
         dispatch.output[where], dispatch.short[where], dispatch.spill[where] = output, short, spill.sum(axis=1)
         dispatch.flow[where] = np.subtract(*np.split(flows, 2, axis=1))
 
     @cached_property
     def _highs(self) -> "highspy.Highs":
-        """Columns: outputs, shortages, spills, and flows forward and back. Rows: buses, then loops."""
+        """Columns: outputs, shortages, spills, the load, and flows forward and back. Rows: buses, then loops."""
         import highspy
 
         network = self.network
         assert network is not None
         each = np.eye(len(self.share))
-        supply = np.pad(np.hstack([network.at_bus.T, each, -each]), ((0, len(network.voltage_law)), (0, 0)))
+        supply = np.pad(
+            np.hstack([network.at_bus.T, each, -each, -self.share[:, None]]), ((0, len(network.voltage_law)), (0, 0))
+        )
         carried = np.vstack([-network.leaving, network.voltage_law])
         matrix = sparse.csc_array(np.hstack([supply, carried, -carried]))
         upper = np.concatenate([np.zeros(supply.shape[1]), network.capacity_mw, network.capacity_mw])

@@ -13,6 +13,7 @@ from stochsched.model.problem import Problem
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
 PASSES = 6
+FADING = 0.5  # in each pass, of the risk that lines added to earlier schedules, or no room would be left
 BLOCKS = 3  # of load, for the prices
 
 
@@ -31,11 +32,13 @@ class CorrectedSolver:
     def __init__(self, problem: Problem, quick: Callable[[Problem], Solver]) -> None:
         assert isinstance(problem.system, SampledSystem)
         self.problem, self.system, self.quick = problem, problem.system, quick
+        self.added = np.zeros_like(problem.limits.floor)  # [period, risk]
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         problem, limits = self.problem, self.problem.limits
         given = 0.0 if penalty.per_outage_period is None else penalty.per_outage_period
-        found, margins, added, latest = list[Solution](), list[Floats](), np.zeros_like(limits.floor), start
+        found, margins, latest = list[Solution](), list[Floats](), start
+        stuck = False
         try:
             for _ in range(PASSES + 1):
                 if latest is not None:
@@ -46,22 +49,26 @@ class CorrectedSolver:
                     found.append(Solution(latest, score.objective + float(paid)))
                     if len(margins) == PASSES or not len(latest):
                         break
-                    added = np.maximum(
-                        added, score.risks - self.system.one_bus.figures(problem.available_mw(latest)).risks
-                    )
+                    plain = self.system.one_bus.figures(problem.available_mw(latest)).risks
+                    self.added = np.maximum(FADING * self.added, score.risks - plain)
                 # The mean over the passes keeps outages from fleeing together to the same periods.
                 margins.append(self._margins(latest))
                 tightened = replace(
                     limits,
-                    per_period=np.maximum(limits.per_period - added, self.system.one_bus.baseline.risks),
-                    total=np.maximum(limits.total - (limits.total_weight * added).sum(axis=0), 0),
+                    per_period=np.maximum(limits.per_period - self.added, self.system.one_bus.baseline.risks),
+                    total=np.maximum(limits.total - (limits.total_weight * self.added).sum(axis=0), 0),
                 )
                 quick = self.quick(replace(on_one_bus(problem), limits=tightened))
-                solution = quick.solve(weights, Penalty(penalty.per_excess_mwh, given + np.mean(margins, axis=0)), None)
+                solution = quick.solve(
+                    weights,
+                    Penalty(penalty.per_excess_mwh, given + np.mean(margins, axis=0)),
+                    None if stuck else latest,
+                )
                 if solution.interrupted:
                     found = found or [solution]
                     raise KeyboardInterrupt
-                if any(np.array_equal(solution.choice, other.choice) for other in found):
+                stuck = any(np.array_equal(solution.choice, other.choice) for other in found)
+                if stuck and not (penalty.per_excess_mwh and score.excess_mwh.any()):
                     break
                 latest = solution.choice
         except KeyboardInterrupt:
