@@ -154,7 +154,8 @@ def angle_lp(case, model, up, load_mw, costs, virtual_cost):
 @pytest.mark.parametrize("model", OPTIONS)
 def test_sampled_figures_agree_with_enumeration(model):
     case = on_triangle(4, 12)
-    case = case.replace(units=[u.replace(cost_per_mwh=c) for u, c in zip(case.units, [5, 20, 35, 95], strict=True)])
+    # Evenly spaced costs would tie round the triangle, and leave the plan, and so the backup, open.
+    case = case.replace(units=[u.replace(cost_per_mwh=c) for u, c in zip(case.units, [5, 20, 37.3, 95], strict=True)])
     costs, rates = np.array([(unit.cost_per_mwh, unit.forced_outage_rate) for unit in case.units]).T
     result = evaluate(case, {"G2": 1}, Settings(model=model, sampling={"states": 2000}))
     true = dict.fromkeys(["profit", "eens_mwh", "lole_hours", "virtual_plant_mwh", "backup_mwh"], 0.0)
