@@ -221,7 +221,7 @@ def test_a_stopped_write_leaves_no_partial_file(pair, odd, tmp_path, monkeypatch
     before, real, calls = contents(run), getattr(Path, method), iter(range(1, 99))
 
     def failing(path, argument):
-        if next(calls) == call:
+        if run in path.parents and next(calls) == call:
             path.write_text("half")
             raise error
         return real(path, argument)
