@@ -8,7 +8,7 @@ import pandas as pd
 from stochsched.arrays import Ints
 from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
 from stochsched.model.problem import Problem, Score
-from stochsched.model.symmetry import same_effect
+from stochsched.model.symmetry import count_states, same_effect
 from stochsched.settings import Settings
 from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.feasibility import any_schedule, check_each_outage
@@ -19,6 +19,7 @@ from stochsched.solvers.proof.relaxation import convex_bound
 from stochsched.solvers.proof.tree import branch_and_price
 
 PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops
+QUICK_SETS = 50_000  # with up to three times the mean number of outages
 DEAREST_EXCESS = 1e8  # times the first price on it
 
 
@@ -93,13 +94,18 @@ def solve_exactly(
             proof.conflict = check_each_outage(problem)
         search.improve(PATIENCE // 4)
         classes = same_effect(problem)
+        # A long listing may use up the time, and proves nothing until it is whole.
+        long_list = count_states(classes, int(1 + 3 * problem.options.mean_out)) > QUICK_SETS
+        if long_list and not proof.done:
+            convex_bound(problem, proof)
         listing = None if proof.done else list_sets(problem, classes, proof)
         if listing is not None:
             proof.by_listing = True
             search.improve(PATIENCE)
             branch_and_price(problem, classes, listing, proof, search.polish)
         elif not proof.done:
-            convex_bound(problem, proof)
+            if not long_list:
+                convex_bound(problem, proof)
             search.improve(PATIENCE)
         if proof.conflict is None and proof.bound is None:
             proof.raise_bound(problem.trivial_bound)
