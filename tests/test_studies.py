@@ -20,13 +20,13 @@ def test_an_array_with_a_row_missing_is_not_orthogonal():
 
 def test_main_effects_by_hand():
     """Only the first factor matters: its rows give 1 and 3, or 10 and 30."""
-    runs = pd.DataFrame([(*row, y * 10 ** row[0]) for row in L8 for y in (1, 3)])
-    runs.columns = [*taguchi.FACTORS, "excess_percent"]
+    runs = pd.DataFrame([(*row, y, y * 10 ** row[0]) for row in L8 for y in (1, 3)])
+    runs.columns = [*taguchi.FACTORS, "seed", "excess_percent"]
     effects = taguchi.main_effects(runs).set_index(["factor", "level"])
     assert effects["sn_db"]["particles"].tolist() == pytest.approx(-10 * np.log10([5, 500]))
     assert effects["sn_db"]["social"].tolist() == pytest.approx([-10 * np.log10(50)] * 2)
-    # Between levels: 16 × 9². Within rows: (8 × 1 + 8 × 100) / 8.
-    assert effects["p_value"]["particles", 0] == pytest.approx(stats.f.sf(16 * 81 / 101, 1, 8))
+    # With two levels, the F test is the paired t test.
+    assert effects["p_value"]["particles", 0] == pytest.approx(stats.ttest_rel([1, 3], [10, 30]).pvalue)
     assert effects["p_value"]["social", 0] == pytest.approx(1)
 
 

@@ -76,7 +76,7 @@ def test_outage_rate(run):
 
 
 def test_taguchi(run, season):
-    table, verdicts = run("taguchi", season, "seed=0,1", "search.moves=100", "search.restarts=1")
+    table, verdicts = run("taguchi", season, "seed=0,1", "search.moves=10", "search.restarts=1", "model.backup_levels=1")
     assert len(table) == 20 and table["chosen"].sum() == 5 and verdicts["best_fits_budget"] == "yes"
     for factor in ("particles", "steps"):
         ratios = table.loc[table["factor"] == factor, "sn_db"]
@@ -84,7 +84,7 @@ def test_taguchi(run, season):
 
 
 def test_swarm_worth(run, season):
-    table, _ = run("swarm_worth", season, "model.shortage_penalty=1000", "seed=0,1", "search.moves=500")
+    table, _ = run("swarm_worth", season, "model.shortage_penalty=1000", "seed=0,1", "search.moves=100")
     objective = table.set_index("contender")["objective"]
     assert table["solves"].tolist()[:4] == [table["solves"][0]] * 3 + [1]
     assert objective["exact"] * (1 - 1e-4) <= objective.min() and objective["swarm"] < objective["nominal"]

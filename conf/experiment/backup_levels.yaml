@@ -6,6 +6,7 @@ method: nominal
 iso:
   measure: model
   mean_eens_limit: 1.68
+  max_rounds: 5  # the most that the paper needed
 report: false
 analysis:
   moves: false

@@ -4,7 +4,7 @@ study: swarm_worth
 iso:
   enabled: false
 search:
-  moves: 15000
+  moves: 10000
 report: false
 analysis:
   moves: false

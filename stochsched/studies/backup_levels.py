@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from stochsched.evaluation.limits import TOLERANCE
 from stochsched.studies import printed
 from stochsched.studies.conclusion import PRINTED, Conclusion, Finding, falls, match, panels, series, trend
 from stochsched.studies.jobs import Jobs, NoConclusion, job_case, job_table, needs_several
@@ -42,13 +43,14 @@ def conclude(jobs: Jobs) -> Conclusion:
 
 def _row(job: Any) -> dict[str, Any]:
     periods, levels = job_table(job, "periods"), job[LEVELS]
-    if "model_shortage_mwh" not in periods or not job["iso_rounds"]:
-        raise NoConclusion("it needs the ISO's loop with iso.measure=model.")
+    if "model_shortage_mwh" not in periods or pd.isna(job["iso_rounds"]) or pd.isna(job["iso.mean_eens_limit"]):
+        raise NoConclusion("it needs the ISO's loop with iso.measure=model and iso.mean_eens_limit.")
     hours = sum(sum(period.hours) for period in job_case(job).periods)
     return {
         "form": job[FORM],
         "levels": levels,
-        "limit_met": job["status"] == "ok",
+        # A run raises a limit that no schedule can meet, so its status does not tell.
+        "limit_met": periods["model_shortage_mwh"].mean() <= job["iso.mean_eens_limit"] * (1 + TOLERANCE),
         "rounds": job["iso_rounds"],
         "printed_rounds": printed.ROUNDS.get(levels),
         "first_shortage_mwh": job_table(job, "iso_rounds")["model_shortage_mwh"].iloc[0] / len(periods),

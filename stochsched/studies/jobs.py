@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from stochsched.api import schedule
 from stochsched.case import Case, load_case
+from stochsched.report.provenance import CASE_COPY, RECORD
 from stochsched.settings import AnalysisSettings, Settings
 
 SCORED = ("ok", "limit_not_met")
@@ -42,20 +42,23 @@ def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> Jobs:
     rows = []
     for name in sweep_table.loc[sweep_table["status"].isin(SCORED), "folder"]:
         folder = sweep_folder / str(name)
-        case, settings = _request(folder)
-        flat = pd.json_normalize(settings.model_dump()).iloc[0].to_dict()
+        record = json.loads((folder / RECORD).read_bytes())
+        given = record["settings"] | record["requested"]
         summary = json.loads((folder / "summary.json").read_bytes())
         # The summary's bound is a figure, and the setting of that name a switch.
         summary["proven_bound"] = summary.pop("bound")
-        rows.append({"case": case, "settings": settings, "folder": folder} | summary | flat)
+        rows.append({"case": record["case"], "settings": _settings(given), "folder": folder} | summary | given)
     if not rows:
         raise NoConclusion("no job ended with a schedule. sweep.csv says why.")
     return Jobs(pd.DataFrame(rows))
 
 
-def _request(folder: Path) -> tuple[str, Settings]:
-    config = yaml.safe_load((folder / ".hydra" / "config.yaml").read_bytes())
-    return config["case"], Settings(**{key: config[key] for key in Settings.model_fields})
+def _settings(dotted: dict[str, Any]) -> Settings:
+    groups: dict[str, Any] = {}
+    for key, value in dotted.items():
+        group, _, name = key.rpartition(".")
+        (groups.setdefault(group, {}) if group else groups)[name] = value
+    return Settings(**groups)
 
 
 def needs_several(table: pd.DataFrame, key: str) -> None:
@@ -69,8 +72,7 @@ def job_table(job: Any, name: str) -> pd.DataFrame:
 
 
 def job_case(job: Any) -> Case:
-    """The case before any edit."""
-    return load_case(str(job["case"]))
+    return load_case(job["folder"] / CASE_COPY)
 
 
 def proven_optimum(job: Any) -> dict[str, Any]:

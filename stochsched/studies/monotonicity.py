@@ -27,7 +27,7 @@ def conclude(jobs: Jobs) -> Conclusion:
             energy.plot(rows["K"], rows["virtual_plant_mwh"], **series(number), label=f"n = {crews:g}")
         cost.set(xlabel="n", xticks=table["n"].unique(), title="Objective above that at the largest n (%)")
         energy.set_xscale("symlog", linthresh=10)
-        energy.set(xlabel="K, per MWh", yscale="log", title="Virtual plant (MWh)")
+        energy.set(xlabel="K, per MWh", title="Virtual plant (MWh)")
         cost.legend()
         energy.legend()
         return figure

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
+from stochsched.arrays import Floats
 from stochsched.studies.conclusion import MUTED, OURS, Conclusion, answer, panels
 from stochsched.studies.jobs import Jobs, NoConclusion, needs_several, proven_optimum
 
@@ -62,23 +63,34 @@ def is_orthogonal(design: pd.DataFrame) -> bool:
 
 
 def main_effects(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each level of each factor. Its p-value is the F test of the factor against the seeds' scatter."""
+    """A row for each level of each factor."""
     excess = runs["excess_percent"]
-    rows = excess.groupby([runs[factor] for factor in FACTORS])
-    squares = rows.transform(lambda values: (values**2).mean())
+    squares = (excess**2).groupby([runs[factor] for factor in FACTORS]).transform("mean")
     sn_db = -10 * np.log10(squares.clip(lower=LEAST_EXCESS_PERCENT**2))  # smaller is better
-    freedom = len(runs) - rows.ngroups
-    noise = ((excess - rows.transform("mean")) ** 2).sum() / freedom
     effects = []
     for factor in FACTORS:
-        by_level = excess.groupby(runs[factor])
-        explained = ((by_level.transform("mean") - excess.mean()) ** 2).sum() / max(by_level.ngroups - 1, 1)
-        p_value = stats.f.sf(explained / max(noise, 1e-18), max(by_level.ngroups - 1, 1), freedom)
-        means = pd.DataFrame({"sn_db": sn_db.groupby(runs[factor]).mean(), "excess_percent": by_level.mean()})
-        means = means.assign(excess_percent_se=np.sqrt(noise / by_level.size()), p_value=p_value)
-        effects.append(means.rename_axis("level").reset_index().assign(factor=factor))
-    table = pd.concat(effects, ignore_index=True)
-    return table[["factor", *table.columns.drop("factor")]]
+        by_seed = runs.pivot_table(index=factor, columns="seed", values="excess_percent")
+        columns = {
+            "factor": factor,
+            "level": by_seed.index,
+            "sn_db": sn_db.groupby(runs[factor]).mean(),
+            "excess_percent": by_seed.mean(axis=1),
+            "excess_percent_se": by_seed.sem(axis=1),
+            "p_value": _p_value(by_seed.to_numpy()),
+        }
+        effects.append(pd.DataFrame(columns))
+    return pd.concat(effects, ignore_index=True)
+
+
+def _p_value(means: Floats) -> float:
+    """F test on [level, seed]. Rows on one seed share their draws, so the noise is how effects differ by seed."""
+    levels, seeds = means.shape
+    if levels < 2:
+        return 1.0
+    effects = means - means.mean(axis=0)
+    noise = effects.var(axis=1, ddof=1).sum()
+    ratio = seeds * (effects.mean(axis=1) ** 2).sum() / max(noise, 1e-18)
+    return float(stats.f.sf(ratio, levels - 1, (levels - 1) * (seeds - 1)))
 
 
 def best_levels(effects: pd.DataFrame) -> dict[str, float]:

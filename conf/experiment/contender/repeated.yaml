@@ -3,5 +3,5 @@
 method: swarm
 swarm:
   particles: 1
-  steps: 40
+  steps: 36
   inertia: 0
