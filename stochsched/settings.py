@@ -56,12 +56,12 @@ class IsoSettings(Group):
 class SwarmSettings(Group):
     """The particle swarm over backup probabilities."""
 
-    particles: int = Field(default=8, ge=1, description="size of the swarm")
-    steps: int = Field(default=5, ge=1, description="times that each particle is scored in a round")
+    particles: int = Field(default=6, ge=1, description="size of the swarm")
+    steps: int = Field(default=6, ge=1, description="times that each particle is scored in a round")
     update: Literal["pso", "random"] = Field(default="pso", description="random draws every position afresh")
     inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
-    cognitive: float = Field(default=1.5, ge=0, description="c1, the pull to a particle's own best")
-    social: float = Field(default=1.5, ge=0, description="c2, the pull to the swarm's best")
+    cognitive: float = Field(default=1.0, ge=0, description="c1, the pull to a particle's own best")
+    social: float = Field(default=0.5, ge=0, description="c2, the pull to the swarm's best")
 
 
 class SearchSettings(Group):

@@ -6,8 +6,6 @@ model:
   backup_reward: 0
 iso:
   enabled: false
-exact:
-  time_limit_s: 30
 report: false
 analysis:
   moves: false

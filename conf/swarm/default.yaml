@@ -1,10 +1,10 @@
 # The particle swarm over backup probabilities.
 
 # size of the swarm
-particles: 8
+particles: 6
 
 # times that each particle is scored in a round
-steps: 5
+steps: 6
 
 # random draws every position afresh
 update: pso
@@ -13,7 +13,7 @@ update: pso
 inertia: 0.7
 
 # c1, the pull to a particle's own best
-cognitive: 1.5
+cognitive: 1.0
 
 # c2, the pull to the swarm's best
-social: 1.5
+social: 0.5

@@ -64,7 +64,7 @@ def _row(job: Any) -> dict[str, Any]:
 
 def _findings(form: str, rows: pd.DataFrame) -> list[Finding]:
     def listed(column: str) -> str:
-        return ", ".join(f"{value:.4g}" for value in rows[column].astype(float))
+        return ", ".join(f"{value:.5g}" for value in rows[column].astype(float))
 
     at = f"with {form} at levels {listed('levels')},"
     return [

@@ -9,12 +9,15 @@ from stochsched.studies.conclusion import Conclusion, Finding, answer, panels, s
 from stochsched.studies.jobs import Jobs, K, N, NoConclusion
 
 ROUNDING = 1e-9  # of the objective
+WIDEST_GAP = 0.01  # beyond this, nothing could fail the check
 
 
 def conclude(jobs: Jobs) -> Conclusion:
     runs = jobs.varying(N, K)
     if runs["gap"].isna().any() or runs["model.backup_reward"].any():
         raise NoConclusion("it needs model.backup_reward=0 and a proven gap in every job: use method=exact.")
+    if (gap := runs["gap"].max()) > WIDEST_GAP:
+        raise NoConclusion(f"a gap of {gap:.1%} is too wide to show anything. Raise exact.time_limit_s.")
     names = {N: "n", K: "K", "proven_bound": "bound"}
     table = runs[[N, K, "objective", "proven_bound", "gap", "virtual_plant_mwh", "seconds"]].rename(columns=names)
 
