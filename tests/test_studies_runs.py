@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from stochsched import load_case
+from stochsched import Case, Period, load_case
 from stochsched.case import write_case
 from stochsched.cli import main
 from stochsched.cli.launch import CONF
@@ -63,10 +63,17 @@ def test_no_maintenance(run):
     assert table["printed_eens_mwh"].mean() == pytest.approx(0.752, abs=1e-3)  # the mean in the paper's text
 
 
-def test_backup_levels(run):
-    table, _ = run("backup_levels", "model.backup=scenarios", *QUICK)
-    assert table["limit_met"].all() and (table["shortage_mwh"] <= 1.68).all()
-    assert table["shortage_mwh"].iloc[0] <= table["shortage_mwh"].iloc[-1] < table["exact_eens_mwh"].iloc[-1]
+def test_backup_levels(run, tmp_path):
+    case = load_case("rts_genco")
+    units = [unit.replace(maintenance_periods=1) for unit in case.units if unit.name in ("U100-1", "U155-1", "U197-1")]
+    write_case(Case(units=units, periods=[Period(load_mw=[mw], hours=[168]) for mw in (150, 200, 240)]), tmp_path / "c")
+    table, verdicts = run(
+        "backup_levels", f"case={tmp_path / 'c'}", "model.backup_levels=0,1", "iso.max_rounds=2", *QUICK
+    )
+    assert (verdicts["chains_shortage_falls"], verdicts["scenarios_shortage_falls"]) == ("same trend", "differs")
+    chains, scenarios = (rows for _, rows in table.groupby("form"))
+    assert chains["backup_mw"].iloc[0] == 0 < chains["backup_mw"].iloc[1]
+    assert (scenarios["shortage_mwh"] < scenarios["exact_eens_mwh"]).all()
 
 
 def test_outage_rate(run):
@@ -76,11 +83,13 @@ def test_outage_rate(run):
 
 
 def test_taguchi(run, season):
-    table, verdicts = run("taguchi", season, "seed=0,1", "search.moves=10", "search.restarts=1", "model.backup_levels=1")
+    table, verdicts = run(
+        "taguchi", season, "seed=0,1", "search.moves=10", "search.restarts=1", "model.backup_levels=1"
+    )
     assert len(table) == 20 and table["chosen"].sum() == 5 and verdicts["best_fits_budget"] == "yes"
-    for factor in ("particles", "steps"):
-        ratios = table.loc[table["factor"] == factor, "sn_db"]
-        assert ratios.iloc[-1] > ratios.iloc[0]
+    # Two seeds can show the effect of steps, whose levels share their first draws, but not that of the others.
+    ratios = table.loc[table["factor"] == "steps", "sn_db"]
+    assert ratios.iloc[-1] > ratios.iloc[0]
 
 
 def test_swarm_worth(run, season):

@@ -32,8 +32,9 @@ def conclude(jobs: Jobs) -> Conclusion:
                 by_level = table.groupby("levels")[f"printed_{column}"].first()
                 axes.plot(by_level.index, by_level, **PRINTED)
             axes.set(xlabel="Backup levels", title=title, xticks=table["levels"].unique())
-        first.set_yscale("symlog", linthresh=1)
-        last.set_yscale("symlog", linthresh=1)
+        for axes in (first, last):
+            axes.set_yscale("symlog", linthresh=1)
+            axes.set_ylim(-0.2, 3 * max(table["first_shortage_mwh"].max(), table["shortage_mwh"].max(), 1))
         figure.legend(*last.get_legend_handles_labels(), loc="outside lower center", ncols=3)
         return figure
 

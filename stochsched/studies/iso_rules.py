@@ -53,6 +53,8 @@ def _finding(rule: str, runs: pd.DataFrame) -> Finding:
     text = f"the {rule} rule meets the limits in {len(rounds)} of {len(runs)} runs"
     if len(rounds):
         text += f", in {rounds.min():g} to {rounds.max():g} rounds (median {rounds.median():g})"
+    if unaided := (rounds == 1).sum():
+        text += f"; {unaided} of them needed no penalty"
     if cycled := runs["cycled"].sum():
         text += f"; {cycled} stop early at a repeated schedule"
     return answer(f"{rule}_always_converges", runs["met"].all(), f"{text}.")

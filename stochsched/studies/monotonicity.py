@@ -51,12 +51,10 @@ def findings(table: pd.DataFrame) -> list[Finding]:
             by_k.append((high.K - low.K) * (high.virtual_plant_mwh - low.virtual_plant_mwh) <= slack)
     widest = f"The widest gap is {table['gap'].max():.4%}."
     return [
-        answer(
-            claim, all(pairs), f"{what} beyond the gaps in {len(pairs) - sum(pairs)} of {len(pairs)} pairs. {widest}"
-        )
+        answer(claim, all(pairs), f"{what} beyond the gaps in {sum(pairs)} of {len(pairs)} pairs. {widest}")
         for claim, pairs, what in (
-            ("objective_never_rises_with_n", by_n, "the objective rises with n"),
-            ("virtual_plant_never_rises_with_K", by_k, "the virtual plant rises with K"),
+            ("objective_never_rises_with_n", by_n, "the objective does not rise with n"),
+            ("virtual_plant_never_rises_with_K", by_k, "the virtual plant does not rise with K"),
         )
         if pairs
     ]
