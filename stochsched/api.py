@@ -1,11 +1,14 @@
 """Schedule a case, or score a schedule."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
+from stochsched.case.planned import replanned
 from stochsched.evaluation.evaluator import Evaluation, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.analysis import run_analyses
@@ -17,8 +20,14 @@ from stochsched.model.problem import Problem
 from stochsched.settings import Settings
 
 
-def schedule(case: Case, settings: Settings | None = None, *, on_progress: OnProgress | None = None) -> Result:
-    """Find a schedule.
+def schedule(
+    case: Case,
+    settings: Settings | None = None,
+    *,
+    plan: Mapping[str, int] | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Find a schedule. `plan` is an earlier one, whose starts take the place of the requested ones.
 
     Raises `InfeasibleError` if none obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
     result holds the best schedule found and its `status` says so.
@@ -26,11 +35,14 @@ def schedule(case: Case, settings: Settings | None = None, *, on_progress: OnPro
     began, report = time.perf_counter(), on_progress or _silent
     settings = settings or Settings()
     case = edited(case, settings.edit)
+    if plan is not None:
+        check_schedule_input(plan, case)
+    case = replanned(case, plan, settings.model.replan_from)
     settings, notes = resolve(settings, case)
     problem = pose(case, settings)
     outcome = _examined(problem, settings, run_method(problem, settings, report), report)
     starts = problem.options.schedule(outcome.choice)
-    evaluation = evaluate_schedule(problem.system, problem.limits, starts, settings.model.max_simultaneous)
+    evaluation = evaluate_schedule(problem.system, problem.limits, starts)
     return _result(problem, settings, evaluation, outcome, notes, began)
 
 
@@ -41,14 +53,15 @@ def evaluate(
     *,
     on_progress: OnProgress | None = None,
 ) -> Result:
-    """Score a schedule (each unit's first period out, from 1), or the year with no maintenance."""
+    """Score a schedule (each outage's first period, from 1), or the year with no maintenance."""
     began, settings = time.perf_counter(), settings or Settings()
     case = edited(case, settings.edit)
     if schedule is not None:
         check_schedule_input(schedule, case)
+    case = replanned(case, None, settings.model.replan_from)
     resolved = resolve(settings, case)[0]
     problem = pose(case, resolved)
-    evaluation = evaluate_schedule(problem.system, problem.limits, schedule, settings.model.max_simultaneous)
+    evaluation = evaluate_schedule(problem.system, problem.limits, schedule)
     outcome = None
     if schedule is not None and not evaluation.broken_rules:
         outcome = _examined(problem, resolved, Outcome(problem.options.choice(schedule)), on_progress or _silent)
@@ -88,6 +101,7 @@ def _result(
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case, found = problem.system.case, outcome.findings if outcome else Findings()
     every_note = (*case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
+    every_note += tuple(_rule_notes(problem, evaluation))
     seconds = time.perf_counter() - began
     return Result(
         case,
@@ -100,6 +114,18 @@ def _result(
         found.figures,
         evaluation.tables | found.tables,
     )
+
+
+def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
+    system = problem.system
+    short = (system.spare_mw < -1e-7) & (np.arange(system.periods) + 1 >= system.case.first_open_period)
+    if short.any():
+        yield f"The least reserve is not met in {name_periods(short)} even with no maintenance, so nothing may be out."
+    if evaluation.figures["outages_skipped"]:
+        skipped = (o.name for o in system.outages if o.may_skip and o.name not in evaluation.schedule)
+        yield f"Skipped at their skip_cost: {', '.join(skipped)}."
+    if system.move_cost and not any(outage.requested_start for outage in system.outages):
+        yield "model.move_cost has no effect, since no outage has a requested start and no schedule was given."
 
 
 def _verdict(evaluation: Evaluation) -> tuple[Status, str | None]:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from stochsched.settings_group import Group
 
+Method = Literal["swarm", "nominal", "exact", "requests", "requests_dp", "risk_levelling", "reserve_levelling"]
+
 
 class ModelSettings(Group):
     """The two-stage model."""
@@ -26,6 +28,13 @@ class ModelSettings(Group):
     backup: Literal["scenarios", "chains"] = Field(
         default="scenarios", description="chains is the pairwise form, which names each unit's backups"
     )
+    load_error: float | None = Field(
+        default=None, ge=0, le=0.33, description="the load forecast's standard deviation; null keeps the case's"
+    )
+    move_cost: float = Field(default=0, ge=0, description="per MW-period that an outage lies from its requested start")
+    replan_from: int | None = Field(
+        default=None, ge=1, description="the first period still open; outages planned before it are fixed"
+    )
     cvar_weight: float = Field(
         default=0, ge=0, le=1, description="share of the objective on the CVaR of yearly profit over the histories"
     )
@@ -45,6 +54,9 @@ class IsoSettings(Group):
     eens_limit: float | None = Field(default=None, ge=0, description="MWh in every period; null keeps the case's")
     lolp_limit: float | None = Field(default=None, ge=0, le=1, description="in every period; null keeps the case's")
     mean_eens_limit: float | None = Field(default=None, ge=0, description="MWh, on the mean over all periods")
+    yearly_eens_limit: float | None = Field(default=None, ge=0, description="MWh in all; null keeps the case's")
+    yearly_lole_limit_days: float | None = Field(default=None, ge=0, description="null keeps the case's")
+    yearly_lole_limit_hours: float | None = Field(default=None, ge=0, description="null keeps the case's")
     measure: Literal["exact", "model"] = Field(
         default="exact", description="what the EENS limits hold: exact EENS, or the model's own virtual plant"
     )
@@ -132,9 +144,7 @@ class EditSettings(Group):
 class Settings(Group):
     """How to schedule a case. Groups take objects or dicts: `Settings(model={"shortage_penalty": 80})`."""
 
-    method: Literal["swarm", "nominal", "exact"] | None = Field(
-        default=None, description="null is swarm, or nominal for a Pyomo solver"
-    )
+    method: Method | None = Field(default=None, description="null is swarm, or nominal for a Pyomo solver")
     solver: Literal["decomposed", "extensive", "ph", "lshaped"] | None = Field(
         default=None, description="null is decomposed, or extensive with a network or must-run"
     )

@@ -128,4 +128,4 @@ def test_checker_agrees_with_the_solvers_rules(seed):
     problem = build_problem(case, Settings())
     for _ in range(100):
         choice = random.integers(problem.options.first[:-1], problem.options.first[1:])
-        assert len(problem.rules.broken(choice)) == len(broken_rules(case, problem.options.schedule(choice)))
+        assert len(problem.rules.broken(choice)) == len(broken_rules(problem.system, problem.options.schedule(choice)))

@@ -15,6 +15,15 @@ lolp_limit: null
 # MWh, on the mean over all periods
 mean_eens_limit: null
 
+# MWh in all; null keeps the case's
+yearly_eens_limit: null
+
+# null keeps the case's
+yearly_lole_limit_days: null
+
+# null keeps the case's
+yearly_lole_limit_hours: null
+
 # what the EENS limits hold: exact EENS, or the model's own virtual plant
 measure: exact
 

@@ -24,6 +24,15 @@ must_run: false
 # chains is the pairwise form, which names each unit's backups
 backup: scenarios
 
+# the load forecast's standard deviation; null keeps the case's
+load_error: null
+
+# per MW-period that an outage lies from its requested start
+move_cost: 0
+
+# the first period still open; outages planned before it are fixed
+replan_from: null
+
 # share of the objective on the CVaR of yearly profit over the histories
 cvar_weight: 0
 

@@ -2,14 +2,23 @@
 
 from stochsched.case.data import Bus, Case, Line, Period, Unit
 from stochsched.case.folder import bundled_cases, load_case, write_case
+from stochsched.case.rules import Capacity, Forbidden, Group, MaintenanceCost, Outage, Relation, Resource, ResourceUse
 from stochsched.case.schedule import check_schedule_input, read_schedule
 from stochsched.case.text import spreadsheet_text
 
 __all__ = [
     "Bus",
+    "Capacity",
     "Case",
+    "Forbidden",
+    "Group",
     "Line",
+    "MaintenanceCost",
+    "Outage",
     "Period",
+    "Relation",
+    "Resource",
+    "ResourceUse",
     "Unit",
     "bundled_cases",
     "check_schedule_input",

@@ -3,13 +3,17 @@
 import math
 import numbers
 from dataclasses import dataclass
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
+from stochsched.case.dates import date_readings
 from stochsched.case.faults import Fault
 
 # Far beyond any real figure, yet safe to multiply and to hold in a 64-bit integer.
 LARGEST = 1e15
+KINDS = {str: "a name", int: "a whole number", float: "a number", bool: "yes or no", date: "a date such as 2027-01-04"}
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Range:
 
     @property
     def is_fraction(self) -> bool:
-        return (self.low, self.high) == (0, 1)
+        return self.low == 0 and self.high <= 1
 
 
 ANY = Range()
@@ -41,7 +45,7 @@ RATE = Range("from 0 to below 1", 0, 1, open_high=True)
 
 @dataclass(frozen=True)
 class Column:
-    """One value of a record: a `str`, `int` or `float`."""
+    """One value of a record: one of the `KINDS`."""
 
     field: str
     kind: type
@@ -51,8 +55,11 @@ class Column:
 
     @property
     def expected(self) -> str:
-        noun = {str: "a name", int: "a whole number", float: "a number"}[self.kind]
-        return f"{noun} {self.allowed.words}".strip()
+        return f"{KINDS[self.kind]} {self.allowed.words}".strip()
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in (int, float)
 
     def check(self, value: object) -> Any:
         """The value in the column's own type, or a `Fault`. Nothing (None, or blank text) is the default."""
@@ -60,7 +67,20 @@ class Column:
             value = value.strip() or None
         if value is None:
             return Fault(self.field, None, self.expected) if self.required else self.default
+        if self.kind is bool:
+            return _ANSWERS.get(str(value).casefold(), Fault(self.field, value, self.expected))
+        if self.kind is date:
+            return self._date(value)
         return self._text(value) if self.kind is str else self._number(value)
+
+    def _date(self, value: object) -> date | Fault:
+        if isinstance(value, datetime):
+            return value.date() if value.time() == time() else Fault(self.field, value, "a date with no time of day")
+        found = [value] if isinstance(value, date) else date_readings(value) if isinstance(value, str) else []
+        if len(found) == 2:
+            hint = f" (write {found[0]} or {found[1]})"
+            return Fault(self.field, value, "a date that can be read only one way", hint=hint)
+        return found[0] if found else Fault(self.field, value, self.expected)
 
     def _text(self, value: object) -> str | Fault:
         if isinstance(value, numbers.Integral) and not isinstance(value, bool):

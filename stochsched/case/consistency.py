@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from stochsched.case.faults import Fault
 from stochsched.case.record import Values
+from stochsched.case.rule_faults import rule_faults
 from stochsched.case.text import name_key, suggestion
 
 # Allows for shares rounded to six decimals.
@@ -15,8 +16,11 @@ def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | No
     """Faults across a case. A table, or the number of periods, is None if it could not be read."""
     units, buses, lines = tables["units"] or (), tables["buses"], tables["lines"] or ()
     yield from repeats("units", units, "name")
-    if horizon:
-        yield from _outages_fit(units, horizon)
+    scalars = next(iter(tables.get("horizon") or ()), {})
+    yield from rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
+    if horizon and scalars.get("first_open_period", 1) > horizon:
+        expected = f"a period inside the horizon, 1 to {horizon}"
+        yield Fault("first_open_period", scalars["first_open_period"], expected, "horizon", 0)
     if buses:
         yield from repeats("buses", buses, "name")
         yield from _shares_sum_to_one(buses)
@@ -37,23 +41,6 @@ def repeats(table: str, rows: Sequence[Values], field: str) -> Iterator[Fault]:
             if key in seen:
                 yield Fault(field, row[field], "each only once, but this one is repeated", table, position)
             seen.add(key)
-
-
-def _outages_fit(units: Sequence[Values], horizon: int) -> Iterator[Fault]:
-    for position, unit in enumerate(units):
-        duration = unit.get("maintenance_periods", 0)
-        last_start = horizon - duration + 1
-        if duration > horizon:
-            expected = f"an outage no longer than the horizon of {horizon} periods"
-            yield Fault("maintenance_periods", duration, expected, "units", position)
-        elif duration and (unit.get("earliest_start") or 1) > last_start:
-            expected = (
-                f"at most {last_start}, so that an outage of {duration} periods ends inside the horizon of {horizon}"
-            )
-            yield Fault("earliest_start", unit["earliest_start"], expected, "units", position)
-        if (unit.get("requested_start") or 1) > horizon:
-            expected = f"a period inside the horizon, 1 to {horizon}"
-            yield Fault("requested_start", unit["requested_start"], expected, "units", position)
 
 
 def _shares_sum_to_one(buses: Sequence[Values]) -> Iterator[Fault]:

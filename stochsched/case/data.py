@@ -3,12 +3,28 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Annotated, Any, Self
 
-from stochsched.case.columns import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, RATE
+from stochsched.case.columns import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, RATE, Range
 from stochsched.case.consistency import case_faults
 from stochsched.case.faults import Fault
 from stochsched.case.record import Record, Values, as_list
+from stochsched.case.rules import (
+    Capacity,
+    Forbidden,
+    Group,
+    MaintenanceCost,
+    Outage,
+    Relation,
+    Resource,
+    ResourceUse,
+    in_order,
+)
+
+# Three standard deviations down must leave some load.
+LOAD_ERROR = Range("from 0 to 0.33", 0, 0.33)
+RENEWABLES = ("wind_mw", "solar_mw", "hydro_mw")
 
 
 class Unit(Record):
@@ -29,6 +45,12 @@ class Unit(Record):
     mttr_h: Annotated[float | None, POSITIVE] = None
     derated_rate: Annotated[float, FRACTION] = 0.0
     derated_by_mw: Annotated[float, NOT_NEGATIVE] = 0.0
+    fixed_start: Annotated[int | None, FROM_ONE] = None
+    skip_cost: Annotated[float | None, NOT_NEGATIVE] = None
+    plant: str | None = None
+    region: str | None = None
+    online_from: Annotated[int | None, FROM_ONE] = None
+    online_until: Annotated[int | None, FROM_ONE] = None
 
     @classmethod
     def conflicts(cls, values: Values) -> Iterator[Fault]:
@@ -36,9 +58,11 @@ class Unit(Record):
         for field in ("min_mw", "derated_by_mw"):
             if capacity and values.get(field, 0) > capacity:
                 yield Fault(field, values[field], f"at most capacity_mw, {capacity:g}")
-        earliest, latest = values.get("earliest_start"), values.get("latest_start")
-        if earliest and latest and earliest > latest:
-            yield Fault("earliest_start", earliest, f"at most latest_start, {latest}")
+        yield from in_order(values, "earliest_start", "latest_start")
+        yield from in_order(values, "online_from", "online_until")
+        for field in ("fixed_start", "skip_cost"):
+            if values.get(field) is not None and values.get("maintenance_periods") == 0:
+                yield Fault(field, values[field], "an empty cell, since maintenance_periods is 0")
         out, derated = values.get("forced_outage_rate", 0), values.get("derated_rate", 0)
         if out + derated > 1 + 1e-12:
             yield Fault("derated_rate", derated, f"at most 1 minus forced_outage_rate, {1 - out:g}")
@@ -55,6 +79,13 @@ class Period(Record):
     max_simultaneous: Annotated[int | None, NOT_NEGATIVE] = None
     eens_limit_mwh: Annotated[float | None, NOT_NEGATIVE] = None
     lolp_limit: Annotated[float | None, FRACTION] = None
+    min_reserve_mw: float | None = None
+    min_reserve_margin: Annotated[float | None, FRACTION] = None
+    maintenance_cost_factor: Annotated[float, NOT_NEGATIVE] = 1.0
+    days: Annotated[int | None, FROM_ONE] = None
+    wind_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
+    solar_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
+    hydro_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
 
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:
@@ -62,8 +93,11 @@ class Period(Record):
         if "load_mw" in values and "hours" in values:
             rows = len(values["load_mw"])
             values["hours"] = values["hours"] or (1.0,) * rows
-            if len(values["hours"]) != rows:
-                faults.append(Fault("len(hours)", len(values["hours"]), f"{rows}, one for each load"))
+            for field in ("hours", *RENEWABLES):
+                if len(values.get(field, ())) not in (0, rows):
+                    faults.append(Fault(f"len({field})", len(values[field]), f"{rows}, one for each load"))
+                elif not any(values.get(field, ())):
+                    values[field] = ()  # so that zeros and no series are the same data
         return values, faults
 
     def replace(self, **changes: Any) -> Self:
@@ -97,7 +131,30 @@ class Line(Record):
             yield Fault("reactance_pu", 0, "a number other than 0")
 
 
-PARTS: dict[str, type[Record]] = {"units": Unit, "periods": Period, "buses": Bus, "lines": Line}
+PARTS: dict[str, type[Record]] = {
+    "units": Unit,
+    "periods": Period,
+    "buses": Bus,
+    "lines": Line,
+    "outages": Outage,
+    "forbidden": Forbidden,
+    "capacities": Capacity,
+    "maintenance_costs": MaintenanceCost,
+    "resources": Resource,
+    "resource_use": ResourceUse,
+    "groups": Group,
+    "relations": Relation,
+}
+# The fields of a case that hold for the whole horizon.
+HORIZON = (
+    "start_date",
+    "wraps",
+    "load_error",
+    "first_open_period",
+    "yearly_eens_limit_mwh",
+    "yearly_lole_limit_days",
+    "yearly_lole_limit_hours",
+)
 
 
 class Case(Record):
@@ -107,6 +164,21 @@ class Case(Record):
     periods: tuple[Period, ...]
     buses: tuple[Bus, ...] = ()
     lines: tuple[Line, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    forbidden: tuple[Forbidden, ...] = ()
+    capacities: tuple[Capacity, ...] = ()
+    maintenance_costs: tuple[MaintenanceCost, ...] = ()
+    resources: tuple[Resource, ...] = ()
+    resource_use: tuple[ResourceUse, ...] = ()
+    groups: tuple[Group, ...] = ()
+    relations: tuple[Relation, ...] = ()
+    start_date: date | None = None
+    wraps: bool = False
+    load_error: Annotated[float, LOAD_ERROR] = 0.0
+    first_open_period: Annotated[int, FROM_ONE] = 1
+    yearly_eens_limit_mwh: Annotated[float | None, NOT_NEGATIVE] = None
+    yearly_lole_limit_days: Annotated[float | None, NOT_NEGATIVE] = None
+    yearly_lole_limit_hours: Annotated[float | None, NOT_NEGATIVE] = None
     name: str = "case"
     about: str = ""
     notes: tuple[str, ...] = ()
@@ -115,7 +187,7 @@ class Case(Record):
     def digest(self) -> str:
         """SHA-256 of the data, without name, about and notes."""
         # Defaults are left out, so a new optional column or table keeps older digests valid.
-        data = self.model_dump(include=set(PARTS), exclude_defaults=True)
+        data = self.model_dump(mode="json", include={*PARTS, *HORIZON}, exclude_defaults=True)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
     @classmethod
@@ -135,7 +207,7 @@ class Case(Record):
                 faults += [fault._replace(table=part, position=position) for fault in found]
             tables[part] = [row for row, _ in examined]
             values[part] = tuple(items)
-        faults += case_faults(tables, len(tables["periods"] or ()))
+        faults += case_faults(tables | {"horizon": [values]}, len(tables["periods"] or ()))
         if not faults:
             for part, record in PARTS.items():
                 values[part] = tuple(i if isinstance(i, record) else record(**i) for i in values[part])

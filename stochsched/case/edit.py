@@ -8,7 +8,7 @@ from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 from stochsched.settings import EditSettings
 
-NUMERIC_COLUMNS = tuple(name for name, column in columns_of(Unit).items() if column.kind is not str)
+NUMERIC_COLUMNS = tuple(name for name, column in columns_of(Unit).items() if column.is_numeric)
 
 
 def edited(case: Case, edit: EditSettings) -> Case:

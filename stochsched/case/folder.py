@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stochsched.case.columns import FROM_ONE, Column
 from stochsched.case.consistency import case_faults, repeats
-from stochsched.case.data import PARTS, Bus, Case, Line, Period, Unit
+from stochsched.case.data import HORIZON, PARTS, RENEWABLES, Case, Period
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.grid import read_text
 from stochsched.case.record import Values, columns_of
@@ -23,16 +23,18 @@ ABOUT = "README.md"
 _PERIOD = {"period": Column("period", int, FROM_ONE)}
 _FIELDS = columns_of(Period)
 _LOAD = {"load_mw": _FIELDS["load_mw"], "hours": replace(_FIELDS["hours"], default=1.0)}
+_LOAD |= {name: replace(_FIELDS[name], default=0.0) for name in RENEWABLES}
+_NAMED = {"units": "unit", "buses": "bus", "outages": "outage", "resources": "resource", "groups": "group"}
+# Tables with one record to a row. Periods are put together from two tables.
+_PLAIN = {part: Table.of(record, name=_NAMED.get(part, "")) for part, record in PARTS.items() if part != "periods"}
 TABLES = {
-    "units": Table.of(Unit, name="unit"),
+    "units": _PLAIN["units"],
     "load": Table(_PERIOD | _LOAD),
     "periods": Table(_PERIOD | {name: column for name, column in _FIELDS.items() if name not in _LOAD}),
-    "buses": Table.of(Bus, name="bus"),
-    "lines": Table.of(Line),
+    "horizon": Table({name: columns_of(Case)[name] for name in HORIZON}),
+    **_PLAIN,
 }
 REQUIRED = ("units", "load")
-# Tables with one record to a row. Periods are put together from two tables.
-_PLAIN = [part for part in PARTS if part != "periods"]
 
 
 def bundled_cases() -> list[str]:
@@ -66,6 +68,8 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
     horizon = _check_load(load) if load else None
     if periods:
         _check_periods(periods, horizon)
+    if (scalars := tables.get("horizon")) and len(scalars.values) > 1:
+        scalars.report(Fault("", f"{len(scalars.values)} rows", "one row under the header", position=1))
     values: dict[str, list[Values] | None] = {part: [] for part in _PLAIN}
     values |= {part: rows.values if rows else None for part, rows in tables.items()}
     for fault in case_faults(values, horizon):
@@ -77,7 +81,8 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
 
     parts = {part: values[part] for part in _PLAIN}
     parts["periods"] = _join_periods(values["load"] or [], values.get("periods") or [])
-    return Case.model_validate({**parts, "name": name, "about": about, "notes": findings.notes})
+    whole = next(iter(values.get("horizon") or ()), {})
+    return Case.model_validate({**parts, **whole, "name": name, "about": about, "notes": findings.notes})
 
 
 def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -89,10 +94,12 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
     rows["load"] = [
-        {"period": t, "load_mw": load_mw, "hours": hours}
+        {"period": t} | {name: series[row] if (series := getattr(period, name)) else 0.0 for name in _LOAD}
         for t, period in enumerate(case.periods, 1)
-        for load_mw, hours in zip(period.load_mw, period.hours, strict=True)
+        for row in range(len(period.hours))
     ]
+    whole = {name: getattr(case, name) for name in HORIZON}
+    rows["horizon"] = [whole] if any(whole[name] != Case.model_fields[name].default for name in HORIZON) else []
     # The byte-order mark makes Excel read names as UTF-8; plain ASCII needs none.
     texts = {f"{name}.csv": table_text(TABLES[name], rows[name]) for name in TABLES if rows[name]}
     files = {name: text.encode("utf-8" if text.isascii() else "utf-8-sig") for name, text in texts.items()}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from stochsched.case.columns import ANY, Column, Range
+from stochsched.case.columns import ANY, KINDS, Column, Range
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.text import shown, suggestion
 from stochsched.checked import Checked
@@ -65,7 +65,7 @@ def columns_of(record: type[Record]) -> dict[str, Column]:
         while arguments := get_args(kind):  # unwrap `X | None`, `tuple[X, ...]` and `Annotated[X, ...]`
             marks += arguments[1:] if get_origin(kind) is Annotated else []
             kind = arguments[0]
-        if kind in (str, int, float):
+        if kind in KINDS:
             allowed = next((mark for mark in marks if isinstance(mark, Range)), ANY)
             required = field.is_required()
             columns[name] = Column(name, kind, allowed, required, None if required else field.default)

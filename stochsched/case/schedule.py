@@ -1,39 +1,46 @@
-"""Schedules that users give: each unit's first period of maintenance, counted from 1.
+"""Schedules that users give: each outage's first period, counted from 1.
 
 Only what makes a schedule meaningless is refused here. Broken windows, too many units out at once
-and units left out are for the rule checker to report.
+and outages left out are for the rule checker to report.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 
 from stochsched.case.columns import FROM_ONE, Column
-from stochsched.case.consistency import repeats
 from stochsched.case.data import Case
 from stochsched.case.faults import Fault, Findings
+from stochsched.case.planned import Planned, period_dates, planned_outages
 from stochsched.case.record import Values
 from stochsched.case.table import Table, read_table
 from stochsched.case.text import name_key, shown, suggestion
 from stochsched.errors import InputError
 
 _START = Column("start", int, FROM_ONE)
-SCHEDULE = Table({"unit": Column("unit", str), "start": _START, "end": Column("end", int, FROM_ONE, False)})
+SCHEDULE = Table(
+    {
+        "unit": Column("unit", str),
+        "start": _START,
+        "end": Column("end", int, FROM_ONE, False),
+        "outage": Column("outage", str, required=False),
+        "start_date": Column("start_date", date, required=False),
+        "end_date": Column("end_date", date, required=False),
+    }
+)
 
 
 def read_schedule(path: str | Path, case: Case) -> dict[str, int]:
-    """Read a table of `unit, start` and optionally `end` (inclusive). InputError lists every fault."""
+    """Read a table of `unit, start`, and give the starts by outage. InputError lists every fault."""
     findings = Findings()
     rows = read_table(Path(path).expanduser(), SCHEDULE, findings)
     values = rows.values if rows else []
-    names = {name_key(unit.name): unit.name for unit in case.units}
-    for row in values:
-        if "unit" in row:
-            row["unit"] = names.get(name_key(row["unit"]), row["unit"])
     if rows:
-        for fault in [*repeats("", values, "unit"), *_faults(values, case)]:
+        for fault in [*_name_outages(values, case), *_faults(values, case)]:
             rows.report(fault)
     findings.raise_faults()
-    return {row["unit"]: row["start"] for row in values}
+    return {row["name"]: row["start"] for row in values}
 
 
 def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
@@ -41,7 +48,7 @@ def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
     if not isinstance(schedule, Mapping):
         raise InputError(f"schedule: found {shown(schedule)}, expected a mapping from unit name to start")
     names = list(schedule)
-    rows: list[Values] = [{"unit": name} for name in names]
+    rows: list[Values] = [{"name": name} for name in names]
     faults = []
     for position, start in enumerate(schedule.values()):
         # The caller goes on to index with these, so 3.0 and "3" will not do.
@@ -56,24 +63,67 @@ def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
     findings.raise_faults()
 
 
-def _faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
-    durations = {unit.name: unit.maintenance_periods for unit in case.units}
-    horizon = len(case.periods)
+def _name_outages(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
+    """Give each row the `name` of its outage. Rows that name only a unit take all of its outages in turn."""
+    outages = {name_key(outage.name): outage for outage in planned_outages(case)}
+    own: dict[str, list[Planned]] = {}
+    for outage in outages.values():
+        own.setdefault(name_key(outage.unit.name), []).append(outage)
+    unnamed = Counter(name_key(row["unit"]) for row in rows if "unit" in row and not row.get("outage"))
+    seen = set()
     for position, row in enumerate(rows):
         if "unit" not in row:
             continue
-        name, start = row["unit"], row.get("start")
-        duration = durations.get(name)
-        if duration is None:
-            hint = suggestion(str(name), durations)
-            yield Fault("unit", name, "a unit of the case", position=position, hint=hint)
-        elif duration == 0:
-            expected = "a unit that needs maintenance, but its maintenance_periods is 0"
-            yield Fault("unit", name, expected, position=position)
+        unit, field = name_key(row["unit"]), "outage" if row.get("outage") else "unit"
+        choices = [name_key(outage.name) for outage in own.get(unit, ())]
+        key = name_key(row[field])
+        if field == "unit" and unnamed[unit] == len(choices) > 1:
+            key = next((choice for choice in choices if choice not in seen), choices[0])
+        elif field == "unit" and len(choices) == 1:
+            key = choices[0]
+        if field == "outage" and choices and key not in choices:
+            expected = f"an outage of {row['unit']!r}: {', '.join(outage.name for outage in own[unit])}"
+            yield Fault(field, row[field], expected, position=position)
+        elif key in seen:
+            yield Fault(field, row[field], "each only once, but this one is repeated", position=position)
+        else:
+            known = key in outages and (choices or field == "unit")
+            row["name"] = outages[key].name if known else row["unit"]
+        seen.add(key)
+
+
+def _faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
+    outages = {outage.name: outage for outage in planned_outages(case)}
+    horizon, dates = len(case.periods), period_dates(case)
+    for position, row in enumerate(rows):
+        if "name" not in row:
+            continue
+        name, start = row["name"], row.get("start")
+        if name not in outages:
+            yield _unknown(name, case, list(outages.values()))._replace(position=position)
         elif start is not None:
-            end, lasts = start + duration - 1, f"the outage of {name!r} lasts {duration} period(s)"
-            if end > horizon:
-                expected = f"a start from 1 to {horizon - duration + 1}: {lasts} and the horizon {horizon}"
+            length = outages[name].length
+            end, lasts = start + length - 1, f"the outage of {name!r} lasts {length} period(s)"
+            last_start = horizon if case.wraps else horizon - length + 1
+            if start > last_start:
+                expected = f"a start from 1 to {last_start}: {lasts} and the horizon {horizon}"
                 yield Fault("start", start, expected, position=position)
+                continue
+            end = (end - 1) % horizon + 1
             if row.get("end") not in (None, end):
                 yield Fault("end", row["end"], f"{end}: {lasts}, start and end included", position=position)
+            for field, period, side in (("start_date", start, 0), ("end_date", end, 1)):
+                day = dates[period - 1][side] if dates else None
+                if row.get(field) not in (None, day):
+                    expected = f"{day} for period {period}, or an empty cell" if day else "a start_date in the case too"
+                    yield Fault(field, row[field], expected, position=position)
+
+
+def _unknown(name: str, case: Case, outages: Sequence[Planned]) -> Fault:
+    if own := [outage.name for outage in outages if outage.unit.name == name]:
+        return Fault("unit", name, f"a row for each of its outages, or one by name: {', '.join(own)}")
+    units = [unit.name for unit in case.units]
+    if name in units:
+        return Fault("unit", name, "a unit that needs maintenance, but its maintenance_periods is 0")
+    hint = suggestion(str(name), [*units, *(outage.name for outage in outages)])
+    return Fault("unit", name, "a unit of the case", hint=hint)

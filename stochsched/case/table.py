@@ -28,7 +28,10 @@ class Table:
     @classmethod
     def of(cls, record: type[Record], **headings: str) -> Self:
         """The table with a record in each row. `name="unit"` heads the field `name` as `unit`."""
-        return cls({headings.get(f, f): column for f, column in columns_of(record).items()}, record.conflicts)
+        # Inherited columns go last, where people would write them.
+        inherited = {field for base in record.__bases__ for field in getattr(base, "model_fields", ())}
+        columns = sorted(columns_of(record).items(), key=lambda item: item[0] in inherited)
+        return cls({headings.get(f, f): column for f, column in columns}, record.conflicts)
 
     def heading(self, cell: str) -> str | None:
         """The column that a header cell names, whatever its case, spacing and punctuation."""
@@ -112,7 +115,9 @@ def table_text(table: Table, rows: Sequence[Values]) -> str:
 def _cell_text(value: object) -> str:
     if isinstance(value, str):
         return spreadsheet_text(value)
-    return "" if value is None else repr(value).removesuffix(".0")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else str(value).removesuffix(".0")
 
 
 def _heading_key(cell: str) -> str:
@@ -154,7 +159,7 @@ def _read_cells(
         (position, index): readings(cells[index], column.allowed.is_fraction)
         for position, cells in enumerate(body)
         for index, column in places.items()
-        if column.kind is not str and index < len(cells)
+        if column.is_numeric and index < len(cells)
     }
     mark = decimal_mark(numeric.values(), None)
     # With nothing to go by, 1.234 in a comma-separated file has a decimal point, but "1,234" could be either.
@@ -190,7 +195,7 @@ def _stray_cells(cells: Sequence[str], header: Sequence[str]) -> Iterator[Fault]
 
 
 def _cell_value(cell: str, column: Column, numbers: dict[str, float], mark: str | None) -> Any:
-    if column.kind is str or not cell:
+    if not column.is_numeric or not cell:
         return column.check(plain_text(cell))
     if not numbers:
         hint = "" if column.required else " or an empty cell"

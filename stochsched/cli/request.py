@@ -54,9 +54,11 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
     with _gathering(faults):
         case = load(_path("case", case_name))
     if schedule_name is not None:
-        if task and not task.reads_schedule:
-            readers = " or ".join(f"task={key}" for key, other in TASKS.items() if other.reads_schedule)
-            faults.append(f"schedule: task={name} would ignore this file; add {readers}, or leave it out")
+        if task and not task.reads_schedule(settings):
+            faults.append(
+                f"schedule: task={name} would ignore this file; add task=evaluate to score it, or "
+                "model.replan_from or model.move_cost to plan again from it, or leave it out"
+            )
         with _gathering(faults):
             path = _path("schedule", schedule_name)
             if case:

@@ -32,7 +32,7 @@ class Task:
 
     about: str
     run: Callable[[Request, OnProgress], Result]
-    reads_schedule: bool = False
+    reads_schedule: Callable[[Settings], bool] = lambda settings: False
     compiles: str = ""  # the subpackage whose inner loops a first run waits for
     check: Callable[[Settings], object] = lambda settings: None
 
@@ -43,10 +43,18 @@ def _check_scheduling(settings: Settings) -> None:
     check_together(settings)
 
 
+def _replans(settings: Settings) -> bool:
+    keeps_to_requests = settings.method in ("requests", "requests_dp", "risk_levelling")
+    return bool(keeps_to_requests or settings.model.replan_from or settings.model.move_cost)
+
+
 TASKS = {
     "schedule": Task(
         "find the cheapest schedule that meets the reliability limits",
-        lambda request, report: stochsched.schedule(request.case, request.settings, on_progress=report),
+        lambda request, report: stochsched.schedule(
+            request.case, request.settings, plan=request.schedule, on_progress=report
+        ),
+        reads_schedule=_replans,
         compiles="solvers",
         check=_check_scheduling,
     ),
@@ -55,7 +63,7 @@ TASKS = {
         lambda request, report: stochsched.evaluate(
             request.case, request.schedule, request.settings, on_progress=report
         ),
-        reads_schedule=True,
+        reads_schedule=lambda settings: True,
         compiles="evaluation",
     ),
 }

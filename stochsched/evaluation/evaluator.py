@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Floats
+from stochsched.case.planned import period_dates
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.checker import broken_rules
 from stochsched.evaluation.limits import Limits
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.sampled import SampledSystem
 from stochsched.evaluation.sampled_tables import add_errors, network_tables
+from stochsched.evaluation.starts import cheapest_start_cost, deviations_mw_periods, start_costs
 from stochsched.evaluation.system import Figures, System
 
 
@@ -30,41 +32,44 @@ class Evaluation:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a network's, by the name of their file
 
 
+def under_way(system: System, schedule: Mapping[str, int]) -> Floats:
+    """[period, unit]: the MW that the outages under way would take from a unit at its full capacity."""
+    lost_mw = np.zeros_like(system.capacity_mw)
+    for outage in system.outages:
+        if outage.name in schedule:
+            periods = np.array(outage.periods(schedule[outage.name], system.periods)) - 1
+            lost_mw[periods, system.position[outage.unit.name]] += outage.lost_mw
+    return lost_mw
+
+
 def available_mw(system: System, schedule: Mapping[str, int]) -> Floats:
     """[period, unit]: the capacity that is not in maintenance."""
-    available = system.capacity_mw.copy()
-    for name, start in schedule.items():
-        position = system.position[name]
-        available[start - 1 : start - 1 + system.units[position].maintenance_periods, position] = 0
-    return available
+    return np.maximum(system.capacity_mw - under_way(system, schedule), 0)
 
 
-def evaluate_schedule(
-    system: System, limits: Limits, schedule: Mapping[str, int] | None, max_simultaneous: int | None = None
-) -> Evaluation:
+def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int] | None) -> Evaluation:
     """Score a schedule. `None` is the year with no maintenance, to which the rules do not apply."""
-    broken = () if schedule is None else broken_rules(system.case, schedule, max_simultaneous)
-    scheduled = [unit for unit in system.case.units if schedule and unit.name in schedule]
-    starts = {unit.name: int(schedule[unit.name]) for unit in scheduled if schedule}
+    broken = () if schedule is None else broken_rules(system, schedule)
+    scheduled = [outage for outage in system.outages if schedule and outage.name in schedule]
+    skipped = [o for o in system.outages if schedule is not None and o.name not in schedule and o.may_skip]
+    starts = {outage.name: int(schedule[outage.name]) for outage in scheduled if schedule}
     available = available_mw(system, starts)
     exact = system.figures(available)
     risks = limits.risks(available, exact)
-    periods = _period_table(system, limits, available, exact, max_simultaneous)
+    periods = _period_table(system, limits, starts, exact)
     periods["over_limit"] = limits.period_excess_mwh(risks) > 0
     if limits.measure is not None:
         periods["model_shortage_mwh"] = risks[:, conv.EENS]
     totals = exact.by_period.sum(axis=0)
-    deviations = [
-        unit.capacity_mw * abs(starts[unit.name] - unit.requested_start)
-        for unit in scheduled
-        if unit.requested_start is not None
-    ]
+    deviations = [deviations_mw_periods(system.case, o)[starts[o.name] - 1] for o in scheduled if o.requested_start]
+    paid = sum(start_costs(system, o)[starts[o.name] - 1] for o in scheduled) + sum(o.skip_cost or 0 for o in skipped)
+    avoidable = paid - sum(cheapest_start_cost(system, outage) for outage in (*scheduled, *skipped))
     revenue = system.price_per_mwh @ system.energy_mwh
     days = system.hours / HOURS_PER_DAY
     figures = {
-        "objective": float((exact.net_cost - system.baseline.net_cost).sum()),
+        "objective": float((exact.net_cost - system.baseline.net_cost).sum() + avoidable),
         "outage_cost": float((exact.running_cost - system.baseline.running_cost).sum()),
-        "profit": float(revenue - exact.net_cost.sum() - sum(unit.maintenance_cost for unit in scheduled)),
+        "profit": float(revenue - exact.net_cost.sum() - paid),
         "production_cost": float(totals[conv.PRODUCTION_COST]),
         "eens_mwh": float(totals[conv.EENS]),
         "virtual_plant_mwh": float(totals[conv.VIRTUAL_MWH]),
@@ -73,6 +78,9 @@ def evaluate_schedule(
         "lole_days": float(days @ exact.by_period[:, conv.LOLP]) if system.hourly else None,
         "periods_over_limit": int(periods["over_limit"].sum()),
         "deviation_mw_periods": float(sum(deviations)) if deviations else None,
+        "least_reserve_mw": float(periods["reserve_mw"].min()),
+        "maintenance_cost": float(paid),
+        "outages_skipped": len(skipped),
     }
     if limits.measure is not None:
         figures["model_shortage_mwh"] = float(risks[:, conv.EENS].sum())
@@ -80,14 +88,10 @@ def evaluate_schedule(
     if isinstance(system, SampledSystem):
         add_errors(system, system.estimates(available), figures, periods)
         tables = network_tables(system, available)
-    outages = pd.DataFrame(
-        [(unit.name, starts[unit.name], starts[unit.name] + unit.maintenance_periods - 1) for unit in scheduled],
-        columns=["unit", "start", "end"],
-    )
     return Evaluation(
         starts,
         figures,
-        outages,
+        _outage_table(system, starts),
         periods,
         _unit_table(system, exact),
         tuple(broken),
@@ -96,16 +100,29 @@ def evaluate_schedule(
     )
 
 
-def _period_table(
-    system: System, limits: Limits, available: Floats, exact: Figures, max_simultaneous: int | None
-) -> pd.DataFrame:
+def _outage_table(system: System, starts: Mapping[str, int]) -> pd.DataFrame:
+    """Unit, start and end; then the outage's name if some unit has several, and dates if the case has them."""
+    scheduled = [outage for outage in system.outages if outage.name in starts]
+    rows = [(o.unit.name, starts[o.name], o.periods(starts[o.name], system.periods)[-1]) for o in scheduled]
+    table = pd.DataFrame(rows, columns=["unit", "start", "end"])
+    if any(outage.name != outage.unit.name for outage in system.outages):
+        table["outage"] = [outage.name for outage in scheduled]
+    if dates := period_dates(system.case):
+        table["start_date"] = [dates[start - 1][0] for _, start, _ in rows]
+        table["end_date"] = [dates[end - 1][1] for _, _, end in rows]
+    return table
+
+
+def _period_table(system: System, limits: Limits, starts: Mapping[str, int], exact: Figures) -> pd.DataFrame:
     stated = np.where(np.isfinite(limits.per_period), limits.per_period, np.nan)
-    allowed = [p.max_simultaneous if max_simultaneous is None else max_simultaneous for p in system.case.periods]
+    available = available_mw(system, starts)
+    dates = pd.DataFrame(period_dates(system.case) or [], columns=["start_date", "end_date"])
     return pd.DataFrame(
         {
             "period": np.arange(1, system.periods + 1),
-            "units_out": (available < system.capacity_mw).sum(axis=1),
-            "max_simultaneous": pd.array(allowed, dtype="Int64"),
+            **(dict(dates) if len(dates) else {}),
+            "units_out": (under_way(system, starts) > 0).sum(axis=1),
+            "max_simultaneous": pd.array(system.max_simultaneous, dtype="Int64"),
             "mw_out": (system.capacity_mw - available).sum(axis=1),
             "available_mw": available.sum(axis=1),
             "peak_load_mw": system.peak_mw,

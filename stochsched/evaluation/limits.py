@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochsched.arrays import Flags, Floats
+from stochsched.errors import InputError
 from stochsched.evaluation.convolution import EENS, LOLP, RISKS
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import Figures, System
@@ -121,6 +122,24 @@ def _risks(measure: Measure | None, available_mw: Floats, figures: Figures) -> F
     return risks
 
 
+def _yearly_limits(system: System, iso: IsoSettings) -> list[float]:
+    case = system.case
+    pairs = (
+        (iso.yearly_eens_limit, case.yearly_eens_limit_mwh),
+        (iso.yearly_lole_limit_days, case.yearly_lole_limit_days),
+        (iso.yearly_lole_limit_hours, case.yearly_lole_limit_hours),
+    )
+    total = [next((limit for limit in pair if limit is not None), np.inf) for pair in pairs]
+    if total[LOLP] < np.inf and not system.hourly:
+        raise InputError(
+            "yearly_lole_limit_days needs hourly load in whole days, since it counts daily peaks. "
+            "Use yearly_lole_limit_hours instead."
+        )
+    if iso.mean_eens_limit is not None:
+        total[EENS] = min(total[EENS], iso.mean_eens_limit * system.periods)
+    return total
+
+
 def limits_for(system: System, iso: IsoSettings, measure: Measure | None = None) -> Limits:
     """The limits in force: the settings' or else the case's, and never below the no-maintenance risk."""
     stated, total = np.full((system.periods, RISKS), np.inf), np.full(RISKS, np.inf)
@@ -131,8 +150,8 @@ def limits_for(system: System, iso: IsoSettings, measure: Measure | None = None)
                 (LOLP, (iso.lolp_limit, period.lolp_limit)),
             ):
                 row[risk] = next((limit for limit in limits if limit is not None), np.inf)
-        if iso.mean_eens_limit is not None:
-            total[EENS] = iso.mean_eens_limit * system.periods
+        stated[: system.case.first_open_period - 1] = np.inf  # the past cannot be changed
+        total[:] = _yearly_limits(system, iso)
     floor = _risks(measure, system.capacity_mw, system.baseline)
     weight = np.column_stack(np.broadcast_arrays(1.0, system.hours / HOURS_PER_DAY, 1.0))
     total_floor = (weight * floor).sum(axis=0)

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
+from stochsched.case.data import RENEWABLES, Period
 from stochsched.compiled import inlined
 
 HOURS_PER_DAY = 24
 # Capacity this close to a load is equal to it, whatever rounding did to either.
 EQUAL_MW = 1e-9
+# A normal error in steps of one standard deviation, from three below to three above (Billinton and Allan).
+ERROR_CHANCES = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
 
 
 class LoadRows(NamedTuple):
@@ -18,6 +21,13 @@ class LoadRows(NamedTuple):
 
     load_mw: Floats
     hours: Floats
+
+
+class LoadStep(NamedTuple):
+    """One way that the load may turn out."""
+
+    chance: float
+    load: list[LoadRows]  # [period]
 
 
 class Curves(NamedTuple):
@@ -85,10 +95,34 @@ def is_hourly(periods: Sequence[LoadRows]) -> bool:
     return all(len(rows.hours) % HOURS_PER_DAY == 0 and (rows.hours == 1).all() for rows in periods)
 
 
-def peaks(rows: LoadRows, hourly: bool) -> LoadRows:
-    """The loads at which LOLP is taken, with weights that sum to one: daily peaks, or the highest row."""
-    peak_mw = rows.load_mw.reshape(-1, HOURS_PER_DAY if hourly else len(rows.load_mw)).max(axis=1)
-    return LoadRows(peak_mw, np.full(len(peak_mw), 1 / len(peak_mw)))
+def forecast_steps(periods: Sequence[Period], error: float) -> list[LoadStep]:
+    """The load less wind, solar and hydro, at each whole standard deviation of the forecast's error."""
+    steps = []
+    for deviations, chance in enumerate(ERROR_CHANCES, -3) if error else [(0, 1.0)]:
+        load = []
+        for period in periods:
+            free_mw = sum(np.array(getattr(period, name) or 0.0) for name in RENEWABLES)
+            net_mw = np.array(period.load_mw, float) * (1 + deviations * error) - free_mw
+            load.append(LoadRows(np.maximum(net_mw, 0), np.array(period.hours, float)))
+        steps.append(LoadStep(chance, load))
+    return steps
+
+
+def mixed(steps: Sequence[LoadStep], period: int) -> LoadRows:
+    """Every step's rows, each for its share of the hours. Expectations over them take in the error."""
+    return LoadRows(
+        np.concatenate([step.load[period].load_mw for step in steps]),
+        np.concatenate([step.chance * step.load[period].hours for step in steps]),
+    )
+
+
+def peak_weights(steps: Sequence[LoadStep], period: int, hourly: bool) -> Floats:
+    """[row of the mix]: its part in LOLP, which is taken at the daily peaks, or else at the highest row."""
+    weights = []
+    for chance, load in steps:
+        days = load[period].load_mw.reshape(-1, HOURS_PER_DAY if hourly else len(load[period].hours))
+        weights.append((np.arange(days.shape[1]) == days.argmax(axis=1)[:, None]).ravel() * (chance / len(days)))
+    return np.concatenate(weights)
 
 
 def in_blocks(rows: LoadRows, blocks: int | None) -> LoadRows:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
 
 STREAM = 1979  # keeps these numbers apart from those of the yearly histories
@@ -26,8 +25,7 @@ class States(NamedTuple):
 def draw_states(system: System, period: int, count: int, seed: int) -> States:
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(STREAM, period)))
     rows, pairs = system.load[period], (count + 1) // 2
-    days = rows.load_mw.reshape(-1, HOURS_PER_DAY if system.hourly else len(rows.hours))
-    peak_weight = (np.arange(days.shape[1]) == days.argmax(axis=1)[:, None]).ravel() / len(days)
+    peak_weight = system.peak_weight[period]
     chance = (1 - PEAK_SHARE) * rows.hours / rows.hours.sum() + PEAK_SHARE * peak_weight
     order = np.argsort(rows.load_mw, kind="stable")
     quantile = (np.arange(2 * pairs) // 2 + random.random(2 * pairs)) / pairs

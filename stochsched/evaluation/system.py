@@ -7,15 +7,18 @@ import numpy as np
 
 from stochsched.arrays import Floats
 from stochsched.case import Case
+from stochsched.case.planned import planned_outages
 from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.load import (
     Curves,
     LoadRows,
     duration_curves,
+    forecast_steps,
     in_blocks,
     is_hourly,
-    peaks,
+    mixed,
+    peak_weights,
     weight_above,
 )
 from stochsched.settings import ModelSettings
@@ -64,12 +67,21 @@ class System:
         self.position = {unit.name: position for position, unit in enumerate(self.units)}
         self.periods = len(case.periods)
         self.fleet = conv.Fleet(*(self.column(name) for name in conv.Fleet._fields))
-        self.capacity_mw = np.tile(self.column("capacity_mw"), (self.periods, 1))  # [period, unit]
-        self.load = [LoadRows(np.array(p.load_mw, float), np.array(p.hours, float)) for p in case.periods]
-        self.hourly = is_hourly(self.load)
-        self.hours = np.array([rows.hours.sum() for rows in self.load])
+        self.outages = planned_outages(case)
+        self.move_cost = float(model.move_cost)
+        override = model.max_simultaneous
+        self.max_simultaneous = [p.max_simultaneous if override is None else override for p in case.periods]
+        self.capacity_mw = self._capacities()  # [period, unit]
+        self.load_steps = forecast_steps(
+            case.periods, case.load_error if model.load_error is None else model.load_error
+        )
+        forecast = self.load_steps[len(self.load_steps) // 2].load
+        self.hourly = is_hourly(forecast)
+        self.load = [mixed(self.load_steps, t) for t in range(self.periods)]
+        self.peak_weight = [peak_weights(self.load_steps, t, self.hourly) for t in range(self.periods)]
+        self.hours = np.array([rows.hours.sum() for rows in forecast])
         self.energy_mwh = np.array([rows.hours @ rows.load_mw for rows in self.load])
-        self.peak_mw = np.array([rows.load_mw.max() for rows in self.load])
+        self.peak_mw = np.array([rows.load_mw.max() for rows in forecast])
         self.price_per_mwh = np.array([period.price_per_mwh for period in case.periods], float)
         self.shortage_penalty = float(model.shortage_penalty)
         self.backup_reward = float(model.backup_reward)
@@ -88,9 +100,19 @@ class System:
         """One number of every unit."""
         return np.array([getattr(unit, field) for unit in self.units], float)
 
+    def _capacities(self) -> Floats:
+        capacity_mw = np.tile(self.column("capacity_mw"), (self.periods, 1))
+        for row in self.case.capacities:
+            capacity_mw[np.array(row.periods(self.periods)) - 1, self.position[row.unit]] = row.capacity_mw
+        for position, unit in enumerate(self.units):
+            capacity_mw[: (unit.online_from or 1) - 1, position] = 0
+            capacity_mw[unit.online_until or self.periods :, position] = 0
+        return capacity_mw
+
     def _tabulate(self, load: list[LoadRows]) -> conv.Grid:
         largest_mw = self.capacity_mw.max(axis=0)
-        sizes_mw = np.append(np.unique(self.capacity_mw), self.fleet.derated_by_mw)
+        partial_mw = [outage.lost_mw for outage in self.outages if outage.lost_mw < outage.unit.capacity_mw]
+        sizes_mw = np.concatenate([np.unique(self.capacity_mw), self.fleet.derated_by_mw, partial_mw])
         step_mw = grid_step_mw(sizes_mw, largest_mw.sum())
         points = np.ceil(largest_mw / step_mw - 1e-9).sum() + 1
         if points * self.periods > MOST_GRID_CELLS:
@@ -101,9 +123,9 @@ class System:
             )
         firm_mw = np.arange(points, dtype=np.float64)[::-1] * step_mw
         risk = np.empty((self.periods, conv.RISKS, len(firm_mw)))
-        for table, rows in zip(risk, load, strict=True):
+        for table, rows, weights in zip(risk, load, self.peak_weight, strict=True):
             table[conv.LOLE_HOURS], table[conv.EENS] = weight_above(rows, firm_mw)
-            table[conv.LOLP] = weight_above(peaks(rows, self.hourly and load is self.load), firm_mw)[0]
+            table[conv.LOLP] = weight_above(rows._replace(hours=weights), firm_mw)[0] if load is self.load else 0
         return conv.Grid(step_mw, risk)
 
     def scratch(self) -> Floats:
@@ -124,6 +146,18 @@ class System:
         running = by_period[:, conv.PRODUCTION_COST] + self.virtual_cost * by_period[:, conv.VIRTUAL_MWH]
         net = running - self.backup_reward * by_period[:, conv.BACKUP_MWH]
         return Figures(by_period, by_unit[:, 0], by_unit[:, 1], running, net)
+
+    @cached_property
+    def spare_mw(self) -> Floats:
+        """[period]: the reserve with no maintenance, less the least that the case asks for. Infinite if none."""
+        least_mw = [
+            max(
+                -np.inf if period.min_reserve_mw is None else period.min_reserve_mw,
+                -np.inf if period.min_reserve_margin is None else period.min_reserve_margin * peak_mw,
+            )
+            for period, peak_mw in zip(self.case.periods, self.peak_mw, strict=True)
+        ]
+        return self.capacity_mw.sum(axis=1) - self.peak_mw - np.array(least_mw)
 
     @cached_property
     def baseline(self) -> Figures:

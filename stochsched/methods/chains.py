@@ -29,9 +29,8 @@ class ChainScore(Score):
 
 def chain_profit(problem: ChainProblem, choice: Ints) -> float:
     system = problem.system
-    cheapest_starts = sum(unit.maintenance_cost for unit in system.units if unit.maintenance_periods)
     costs = sum(roster.cost for roster in problem.rosters_of(choice)) + problem.options.cost[choice].sum()
-    return float(system.price_per_mwh @ system.energy_mwh - costs - cheapest_starts)
+    return float(system.price_per_mwh @ system.energy_mwh - costs - problem.options.base_cost)
 
 
 class ChainCompany(Company):

@@ -40,8 +40,8 @@ def _contradictions(settings: Settings) -> Iterator[str]:
         yield "model.cvar_weight needs yearly histories: use scenarios=sampled or file, with method=swarm or nominal."
     if settings.model.cvar_weight and (settings.solver in ("ph", "lshaped") or settings.analysis.gap_batches):
         yield "model.cvar_weight ties the histories together, so it takes neither ph, lshaped nor analysis.gap_batches."
-    if settings.model.cvar_weight and (settings.iso.measure == "model" or settings.iso.mean_eens_limit is not None):
-        yield "model.cvar_weight takes only exact limits on each period: drop iso.measure and iso.mean_eens_limit."
+    if settings.model.cvar_weight and settings.iso.measure == "model":
+        yield "model.cvar_weight takes only exact limits on each period: drop iso.measure."
     analysis = settings.analysis
     exact_only = settings.bound or analysis.relaxations or analysis.stochastic_value or analysis.gap_batches
     if settings.iso.measure == "model" and (settings.method == "exact" or scenarios == "all" or exact_only):

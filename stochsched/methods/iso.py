@@ -87,7 +87,8 @@ def round_tables(problem: Problem, record: Negotiation) -> dict[str, pd.DataFram
         excess_mwh = offer.excess_mwh.sum()
         shares_mwh = excess_shares_mwh(problem, offer).sum(axis=0)[order]
         reward = system.backup_reward * offer.figures.unit_backup_mwh[order]
-        starts = problem.options.schedule(offer.choice)
+        placed = problem.options.schedule(offer.choice)
+        starts = {o.unit.name: placed[o.name] for o in reversed(system.outages) if o.name in placed}
         rounds.append(
             {
                 "round": number,

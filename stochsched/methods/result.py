@@ -30,6 +30,9 @@ SUMMARY_KEYS = (
     "bound",
     "gap",
     "deviation_mw_periods",
+    "least_reserve_mw",
+    "maintenance_cost",
+    "outages_skipped",
     "seconds",
     "seed",
     "version",
@@ -99,7 +102,7 @@ class Result:
 
     @property
     def schedule(self) -> dict[str, int]:
-        """The first period of each unit's outage, counted from 1."""
+        """The first period of each outage, counted from 1. A unit's only outage bears the unit's name."""
         return dict(self.evaluation.schedule)
 
     @property

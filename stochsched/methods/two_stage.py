@@ -1,5 +1,6 @@
 """The main paper's chain: the two-stage MILP inside the swarm, inside the ISO's loop."""
 
+from stochsched.errors import InputError
 from stochsched.methods.company import Company
 from stochsched.methods.iso import negotiate, round_notes, round_tables
 from stochsched.methods.result import Findings, OnProgress, Outcome
@@ -24,6 +25,8 @@ def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Sett
         return WarmStarted(corrected, slow) if settings.milp.warm_start else slow
     if scenarios is None or not scenarios.cvar_weight:
         return build_solver(problem, scenarios, settings)
+    if problem.limits.any_total:
+        raise InputError("model.cvar_weight takes only limits on each period: drop the yearly or mean limit.")
     neutral = build_solver(problem, scenarios, settings.replace(solver="decomposed"))
     quick = RiskAverseSolver(neutral, ScenarioCosts(problem, scenarios, settings.model.load_blocks))
     if settings.solver in (None, "decomposed"):

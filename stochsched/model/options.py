@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
+from stochsched.evaluation.starts import allowed_starts, cheapest_start_cost, start_costs
 from stochsched.evaluation.system import System
 
 
@@ -26,6 +27,7 @@ class Options:
     start: Ints  # [option]
     length: Ints  # [option]
     cost: Floats  # [option]: above that of the outage's cheapest start
+    base_cost: float = 0.0  # of every outage at its cheapest start
 
     @cached_property
     def outage(self) -> Ints:
@@ -57,37 +59,44 @@ class Options:
         return running[self.outage, self.start + self.length] - running[self.outage, self.start]
 
     def schedule(self, choice: Ints) -> dict[str, int]:
-        """A choice as users see it: starts by name, from 1."""
-        return {name: int(self.start[option]) + 1 for name, option in zip(self.names, choice, strict=True)}
+        """A choice as users see it: starts by name, from 1, without the outages that are skipped."""
+        return {name: int(self.start[k]) + 1 for name, k in zip(self.names, choice, strict=True) if self.length[k]}
 
     def choice(self, schedule: Mapping[str, int]) -> Ints:
         """The inverse of `schedule`, for starts that are allowed."""
         return np.array(
             [
-                next(option for option in self.of(outage) if self.start[option] == schedule[name] - 1)
+                next(option for option in self.of(outage) if self.start[option] == schedule.get(name, 0) - 1)
                 for outage, name in enumerate(self.names)
             ],
             np.int64,
         )
 
 
-def list_options(system: System) -> Options:
-    """The starts that keep each outage inside the horizon and its unit's window."""
-    units = [unit for unit in system.case.units if unit.maintenance_periods > 0]
-    first, start, length = [0], list[int](), list[int]()
-    for unit in units:
-        last = system.periods - unit.maintenance_periods + 1
-        starts = range(max(unit.earliest_start or 1, 1) - 1, min(unit.latest_start or last, last))
-        start += starts
-        length += [unit.maintenance_periods] * len(starts)
+def list_options(system: System, barred_too: bool = False) -> Options:
+    """Each outage's allowed starts, and last, if it may be skipped, an option with start -1 and no length.
+
+    Barred starts are listed on request, or if nothing else is left. The rules then have rows that bar them.
+    """
+    first, start, length, cost, base_cost = [0], list[int](), list[int](), list[float](), 0.0
+    for outage in system.outages:
+        costs, starts = start_costs(system, outage), allowed_starts(system.case, outage)
+        if barred_too or not (len(starts) or outage.may_skip):
+            starts = np.arange(len(costs))
+        cheapest = cheapest_start_cost(system, outage)
+        start += [*starts, *[-1] * outage.may_skip]
+        length += [outage.length] * len(starts) + [0] * outage.may_skip
+        cost += [*(costs[starts] - cheapest), *[(outage.skip_cost or 0) - cheapest] * outage.may_skip]
         first.append(len(start))
+        base_cost += cheapest
     return Options(
         periods=system.periods,
-        names=tuple(unit.name for unit in units),
-        unit=np.array([system.position[unit.name] for unit in units], np.int64),
-        lost_mw=np.array([unit.capacity_mw for unit in units], float),
+        names=tuple(outage.name for outage in system.outages),
+        unit=np.array([system.position[outage.unit.name] for outage in system.outages], np.int64),
+        lost_mw=np.array([outage.lost_mw for outage in system.outages], float),
         first=np.array(first, np.int64),
         start=np.array(start, np.int64),
         length=np.array(length, np.int64),
-        cost=np.zeros(len(start)),
+        cost=np.array(cost, float),
+        base_cost=base_cost,
     )

@@ -46,7 +46,8 @@ class Problem:
     @property
     def money_per_mwh(self) -> float:
         """The size of a price in this problem, whatever its currency."""
-        spread = self.options.cost.max(initial=0) / max(self.system.capacity_mw.mean() * self.system.hours.mean(), 1e-9)
+        unit_mwh = self.system.capacity_mw.mean() * self.system.hours.mean()
+        spread = np.abs(self.options.cost).max(initial=0) / max(unit_mwh, 1e-9)
         return float(max(np.abs(self.system.virtual_cost).max(), spread, 1e-6))
 
     @property
@@ -55,7 +56,8 @@ class Problem:
         system = self.system
         rate = (system.fleet.forced_outage_rate + system.fleet.derated_rate).max()
         most_backup_mwh = rate * system.energy_mwh.sum()
-        return float(system.backup_reward * (system.baseline.backup_mwh.sum() - most_backup_mwh))
+        skipping = np.minimum(self.options.cost, 0).sum()  # a skip may cost less than any start
+        return float(system.backup_reward * (system.baseline.backup_mwh.sum() - most_backup_mwh) + skipping)
 
     def available_mw(self, choice: Ints) -> Floats:
         """[period, unit]: the capacity that a choice leaves in service."""
@@ -76,7 +78,7 @@ def build_problem(case: Case, settings: Settings) -> Problem:
     """With `iso.measure=model`, the settings must be resolved."""
     system = system_for(case, settings)
     options = list_options(system)
-    rules = list_rules(case, options, settings.model.max_simultaneous)
+    rules = list_rules(system, options)
     listed = settings.iso.measure == "model" and settings.model.backup == "scenarios"
     scenarios = build_scenarios(system, settings) if listed else None
     measure = None if scenarios is None else VirtualPlant(system, scenarios)

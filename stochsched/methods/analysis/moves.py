@@ -10,6 +10,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.flips import flipped_figures
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, in_ranges
+from stochsched.evaluation.starts import bars, cheapest_start_cost, start_costs
 from stochsched.methods.result import Findings, OnProgress
 from stochsched.model.options import Options
 from stochsched.model.problem import Problem
@@ -60,9 +61,12 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
     total_change = limits.total_weight * (risks - now)
     columns = rules.matrix.tocsc()
     room = rules.limit + SLACK - columns[:, choice].sum(axis=1)
-    wraps = bool((options.start + options.length > options.periods).any())
+    case, planned = problem.system.case, {outage.name: outage for outage in problem.system.outages}
+    wraps = case.wraps or bool((options.start + options.length > options.periods).any())
     for outage, chosen in enumerate(choice):
-        own = options.of(outage)
+        own, record = options.of(outage), planned.get(options.names[outage])
+        barring = list(bars(case, record)) if record else []
+        paid = start_costs(problem.system, record) - cheapest_start_cost(problem.system, record) if record else None
         use = columns[:, own.start : own.stop]
         rows = np.unique(use.indices)
         use = use[rows].toarray()
@@ -74,7 +78,10 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
             objective_change = cost_change[outage, flipped].sum()
             blocks: dict[str, list[int]] = {}
             if option is None:
-                blocks[WINDOW] = []
+                blocks = {WINDOW if WINDOW in rule else rule: [] for rule, barred in barring if barred[start]} or {
+                    WINDOW: []
+                }
+                objective_change += 0 if paid is None else paid[start] - options.cost[chosen]
             else:
                 objective_change += options.cost[option] - options.cost[chosen]
                 for row in rows[broken[option - own.start]]:

@@ -14,7 +14,7 @@ from stochsched.model.sampling import history_stream, memory_h, persistence
 from stochsched.model.tail import cvar, value_at_risk
 from stochsched.settings import Settings
 
-SIMULATION, BOOTSTRAP = 1, 2  # purposes of random streams
+SIMULATION, BOOTSTRAP, LOAD_ERROR = 1, 2, 7  # purposes of random streams
 RESAMPLES = 200
 FEWEST_IN_TAIL = 10
 MOST_HISTORIES = 1_000_000
@@ -80,22 +80,26 @@ def _redraw_chances(system: System) -> Floats:
 
 def simulate(problem: Problem, choice: Ints, histories: int, seed: int, report: OnProgress) -> pd.DataFrame:
     system, available_mw = problem.system, problem.available_mw(choice)
-    period = np.repeat(np.arange(system.periods), [len(rows.hours) for rows in system.load])
-    load_mw, hours = (np.concatenate(column) for column in zip(*system.load, strict=True))
+    period = np.repeat(np.arange(system.periods), [len(rows.hours) for rows in system.load_steps[0].load])
+    loads = [[np.concatenate(column) for column in zip(*step.load, strict=True)] for step in system.load_steps]
+    # A forecast's error lasts the whole year.
+    chances = [step.chance for step in system.load_steps]
+    turned_out = history_stream(seed, 0, LOAD_ERROR).choice(len(loads), histories, p=chances)
+    revenue = np.array([system.price_per_mwh[period] @ (load_mw * hours) for load_mw, hours in loads])[turned_out]
     redraw = _redraw_chances(system)
     changes = (np.diff(period, prepend=-1) > 0) | redraw[-1].any()
     draws, lost_mw = np.empty((changes.sum(), len(system.units))), np.zeros(len(system.units))
     years, objective = np.empty((histories, 2)), problem.score(choice).objective
     for history in range(histories):
         history_stream(seed, history, SIMULATION).random(out=draws)
+        load_mw, hours = loads[turned_out[history]]
         years[history] = _live_year(
             system.fleet, available_mw, system.virtual_cost, system.backup_reward, period, load_mw, hours, changes,
             redraw, draws, lost_mw,
         )  # fmt: skip
         if (history + 1) % max(histories // 100, 1) == 0:
             report(Progress("profit histories", 1, history + 1, histories, objective))
-    maintenance = sum(unit.maintenance_cost for unit in system.units if unit.maintenance_periods)
-    profit = system.price_per_mwh @ system.energy_mwh - maintenance - years[:, 0]
+    profit = revenue - problem.options.base_cost - problem.options.cost[choice].sum() - years[:, 0]
     return pd.DataFrame({"history": np.arange(1, histories + 1), "profit": profit, "eens_mwh": years[:, 1]})
 
 

@@ -1,0 +1,141 @@
+"""Why no schedule obeys the rules: a smallest set of them that cannot hold together."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from stochsched.arrays import Flags, Ints
+from stochsched.evaluation.limits import in_ranges
+from stochsched.model.options import Options, list_options
+from stochsched.model.problem import Problem
+from stochsched.model.rules import SLACK, Rules, list_rules
+from stochsched.solvers import highs
+
+MOST_WORK = 300_000  # options × trials, in the search for a smaller conflict than the first one found
+
+
+class RuleModel:
+    """Asks HiGHS whether some of the rows can be obeyed."""
+
+    def __init__(self, options: Options, rules: Rules) -> None:
+        self.options, self.rules = options, rules
+
+    def obeying(self, rows: Flags) -> Ints | None:
+        options, rules = self.options, self.rules
+        count, ones = len(options.start), np.ones(len(options.names))
+        model = highs.new_model(
+            np.zeros(count),
+            np.ones(count),
+            sparse.vstack([options.one_each, rules.matrix[np.flatnonzero(rows)]]),
+            np.append(ones, np.full(rows.sum(), -np.inf)),
+            np.append(ones, rules.limit[rows] + SLACK),
+            integers=count,
+        )
+        model.setOptionValue("mip_feasibility_tolerance", 1e-9)
+        point = highs.run(model).point
+        return None if point is None else np.flatnonzero(point.values > 0.5)
+
+
+def crew_shortage(options: Options, rules: Rules) -> str | None:
+    """The numbers, if some span of periods needs more outage periods than `max_simultaneous` offers."""
+    offered = np.full(options.periods, float(len(options.names)))
+    for row, (rule, period) in enumerate(zip(rules.rule, rules.period, strict=True)):
+        if rule == "max_simultaneous":
+            offered[period] = rules.limit[row]
+    before = np.pad(np.cumsum(options.covers, axis=1), ((0, 0), (1, 0)))
+    for first in range(options.periods):
+        # [outage, last period]: the fewest of its periods that can fall in the span.
+        forced = np.minimum.reduceat(before[:, first + 1 :] - before[:, [first]], options.first[:-1])
+        needed, supply = forced.sum(axis=0), np.cumsum(offered[first:])
+        last = int(np.argmax(needed - supply))
+        if needed[last] > supply[last]:
+            names = [options.names[outage] for outage in np.flatnonzero(forced[:, last])]
+            who = ", ".join(names) if len(names) <= 8 else f"{len(names)} units"
+            return (
+                f"the outages of {who} need {needed[last]} unit-periods within periods "
+                f"{first + 1}-{first + last + 1}, and max_simultaneous allows only {supply[last]:.0f} there. Raise "
+                f"it to at least {-(-needed[last] // (last + 1))} (model.max_simultaneous)."
+            )
+    return None
+
+
+def explain_conflict(problem: Problem) -> str:
+    """Windows and the like count as rules here, so that they can be named."""
+    options = list_options(problem.system, barred_too=True)
+    rules = list_rules(problem.system, options)
+    if numbers := crew_shortage(options, rules):
+        return f"No schedule exists: {numbers}"
+    model = RuleModel(options, rules)
+    names, of_row = np.unique(rules.rule, return_inverse=True)
+
+    def holds(chosen: list[int]) -> bool:
+        return model.obeying(np.isin(of_row, chosen)) is not None
+
+    conflict, least = _smallest(model, of_row, _irreducible([], list(range(len(names))), holds))
+    rows = np.flatnonzero(np.isin(of_row, conflict)).tolist()
+    dated = [row for row in rows if rules.period[row] is not None]
+    undated = [row for row in rows if rules.period[row] is None]
+    dated = _irreducible(undated, dated, lambda some: model.obeying(np.isin(np.arange(len(of_row)), some)) is not None)
+    lines = []
+    for rule in sorted(conflict, key=lambda rule: np.argmax(of_row == rule)):
+        own = [row for row in dated if of_row[row] == rule]
+        limits = " to ".join(dict.fromkeys(f"{limit:g}" for limit in np.sort(rules.limit[own])[[0, -1]])) if own else ""
+        periods = {(rules.period[row] or 0) + 1 for row in own}
+        where = f" (at most {limits} in period{'s' * (len(periods) > 1)} {in_ranges(periods)})" if own else ""
+        lines.append(f"{names[rule]}{where}")
+    if len(lines) == 1:
+        return f"No schedule exists: the outages cannot keep to {lines[0]}. Loosen it."
+    proof = "No smaller set conflicts" if least else "Without any one of them, the others can hold"
+    text = f"No schedule exists: these {len(lines)} rules contradict each other: {'; '.join(lines)}. {proof}."
+    numbers = crew_shortage(problem.options, problem.rules) if "max_simultaneous" in names[conflict] else None
+    return f"{text} Loosen one of them." + (f" In numbers, {numbers}" if numbers else "")
+
+
+def _irreducible(kept: list[int], doubtful: list[int], holds: Callable[[list[int]], bool]) -> list[int]:
+    """A part of `doubtful` that conflicts along with `kept`, and has no member to spare. It halves as it goes."""
+    if not doubtful or (kept and not holds(kept)):
+        return []
+    if len(doubtful) == 1:
+        return doubtful
+    front, back = doubtful[: len(doubtful) // 2], doubtful[len(doubtful) // 2 :]
+    back = _irreducible(kept + front, back, holds)
+    return _irreducible(kept + back, front, holds) + back
+
+
+def _smallest(model: RuleModel, of_row: Ints, conflict: list[int]) -> tuple[list[int], bool]:
+    """A smaller conflict if there is one, and whether the result is proven smallest.
+
+    A conflict has a member among the rules that any one schedule breaks. So try the smallest set that meets all
+    such lists so far: either it conflicts, or the schedule that obeys it adds a list.
+    """
+    count, broken = of_row.max() + 1, list[Flags]()
+    trial: list[int] = []
+    for _ in range(MOST_WORK // max(len(model.options.start), 1000)):
+        if len(trial) >= len(conflict) or len(conflict) == 1:
+            return conflict, True
+        choice = model.obeying(np.isin(of_row, trial))
+        if choice is None:
+            return trial, True
+        # The shorter a list, the more it tells, so also obey whatever else can be obeyed.
+        while True:
+            breaks = np.isin(np.arange(count), of_row[model.rules.broken(choice)])
+            wider = (~breaks | (np.arange(count) == rule) for rule in np.flatnonzero(breaks)[:8])
+            better = next((c for c in (model.obeying(some[of_row]) for some in wider) if c is not None), None)
+            if better is None or breaks.sum() == 1:
+                break
+            choice = better
+        broken.append(breaks)
+        ones = np.ones(count)
+        cover = highs.new_model(
+            ones,
+            ones,
+            sparse.csr_array(np.array(broken, float)),
+            np.ones(len(broken)),
+            np.full(len(broken), np.inf),
+            count,
+        )
+        point = highs.run(cover).point
+        assert point is not None
+        trial = np.flatnonzero(point.values > 0.5).tolist()
+    return conflict, False
