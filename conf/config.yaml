@@ -6,6 +6,7 @@ defaults:
   - swarm: default
   - search: default
   - exact: default
+  - levelling: default
   - sampling: default
   - milp: default
   - decomposition: default

@@ -31,6 +31,7 @@ class ModelSettings(Group):
     load_error: float | None = Field(
         default=None, ge=0, le=0.33, description="the load forecast's standard deviation; null keeps the case's"
     )
+    water: str | None = Field(default=None, description="a condition in water.csv; null keeps the case's capacities")
     move_cost: float = Field(default=0, ge=0, description="per MW-period that an outage lies from its requested start")
     replan_from: int | None = Field(
         default=None, ge=1, description="the first period still open; outages planned before it are fixed"
@@ -116,6 +117,15 @@ class ExactSettings(Group):
     time_limit_s: float = Field(default=300, gt=0, description="after this, the best schedule and its true gap")
 
 
+class LevellingSettings(Group):
+    """How method=reserve_levelling places outages, and the outage table behind the interval risk."""
+
+    rule: Literal["absolute", "relative", "combined", "optimal"] = Field(
+        default="relative", description="how room is measured; optimal maximises the least reserve"
+    )
+    step_mw: float = Field(default=20, ge=0.1, description="the step of the outage table for the interval risk")
+
+
 class AnalysisSettings(Group):
     """Further questions about the schedule, answered after it is found or scored."""
 
@@ -159,6 +169,7 @@ class Settings(Group):
     swarm: SwarmSettings = SwarmSettings()
     search: SearchSettings = SearchSettings()
     exact: ExactSettings = ExactSettings()
+    levelling: LevellingSettings = LevellingSettings()
     sampling: SamplingSettings = SamplingSettings()
     milp: MilpSettings = MilpSettings()
     decomposition: DecompositionSettings = DecompositionSettings()

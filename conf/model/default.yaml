@@ -27,6 +27,9 @@ backup: scenarios
 # the load forecast's standard deviation; null keeps the case's
 load_error: null
 
+# a condition in water.csv; null keeps the case's capacities
+water: null
+
 # per MW-period that an outage lies from its requested start
 move_cost: 0
 

@@ -2,7 +2,17 @@
 
 from stochsched.case.data import Bus, Case, Line, Period, Unit
 from stochsched.case.folder import bundled_cases, load_case, write_case
-from stochsched.case.rules import Capacity, Forbidden, Group, MaintenanceCost, Outage, Relation, Resource, ResourceUse
+from stochsched.case.rules import (
+    Capacity,
+    Forbidden,
+    Group,
+    MaintenanceCost,
+    Outage,
+    Relation,
+    Resource,
+    ResourceUse,
+    Water,
+)
 from stochsched.case.schedule import check_schedule_input, read_schedule
 from stochsched.case.text import spreadsheet_text
 
@@ -20,6 +30,7 @@ __all__ = [
     "Resource",
     "ResourceUse",
     "Unit",
+    "Water",
     "bundled_cases",
     "check_schedule_input",
     "load_case",

@@ -19,6 +19,7 @@ from stochsched.case.rules import (
     Relation,
     Resource,
     ResourceUse,
+    Water,
     in_order,
 )
 
@@ -139,6 +140,7 @@ PARTS: dict[str, type[Record]] = {
     "outages": Outage,
     "forbidden": Forbidden,
     "capacities": Capacity,
+    "water": Water,
     "maintenance_costs": MaintenanceCost,
     "resources": Resource,
     "resource_use": ResourceUse,
@@ -167,6 +169,7 @@ class Case(Record):
     outages: tuple[Outage, ...] = ()
     forbidden: tuple[Forbidden, ...] = ()
     capacities: tuple[Capacity, ...] = ()
+    water: tuple[Water, ...] = ()
     maintenance_costs: tuple[MaintenanceCost, ...] = ()
     resources: tuple[Resource, ...] = ()
     resource_use: tuple[ResourceUse, ...] = ()

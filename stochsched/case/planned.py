@@ -8,7 +8,8 @@ from math import ceil, floor
 
 from stochsched.case.data import Case, Unit
 from stochsched.case.rule_faults import outage_rows
-from stochsched.case.rules import Relation
+from stochsched.case.rules import Relation, Water
+from stochsched.case.text import suggestion
 from stochsched.errors import InputError
 
 _COPIED = ("earliest_start", "latest_start", "requested_start", "fixed_start", "skip_cost", "min_gap", "max_gap")
@@ -76,6 +77,16 @@ def all_relations(case: Case) -> list[tuple[Planned, Relation, Planned]]:
             gaps = {"min_gap": second.min_gap, "max_gap": second.max_gap}
             found.append((first, Relation(first=first.name, relation="before", second=second.name, **gaps), second))
     return found
+
+
+def water_rows(case: Case, condition: str | None) -> list[Water]:
+    """The capacities of one water condition. A unit's row with no periods comes before its dated exceptions."""
+    rows = [row for row in case.water if row.condition == condition]
+    if condition is not None and not rows:
+        known = list(dict.fromkeys(row.condition for row in case.water))
+        expected = f"a condition in water.csv: {', '.join(known)}" if known else "null, since the case has no water.csv"
+        raise InputError(f"model.water: found {condition!r}, expected {expected}{suggestion(condition, known)}")
+    return sorted(rows, key=lambda row: bool(row.first_period or row.last_period))
 
 
 def period_dates(case: Case) -> list[tuple[date, date]] | None:

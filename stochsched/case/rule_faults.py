@@ -10,7 +10,7 @@ from stochsched.case.rules import GROUP_COLUMNS, group_columns, span_of
 from stochsched.case.text import name_key, suggestion
 
 Tables = Mapping[str, Sequence[Values] | None]
-_SPANNED = ("forbidden", "capacities", "maintenance_costs", "resources", "groups")
+_SPANNED = ("forbidden", "capacities", "water", "maintenance_costs", "resources", "groups")
 
 
 class OutageRow(NamedTuple):
@@ -71,21 +71,22 @@ def _inside_horizon(tables: Tables, horizon: int) -> Iterator[Fault]:
 
 
 def _one_value_per_period(tables: Tables, horizon: int) -> Iterator[Fault]:
-    for table, field in (("capacities", "unit"), ("resources", "name")):
-        taken: dict[str, set[int]] = {}
+    for table, field in (("capacities", "unit"), ("water", "unit"), ("resources", "name")):
+        taken: dict[tuple[str | None, str], set[int]] = {}
         for position, row in _rows(tables, table):
             if not {field, "first_period", "last_period"} <= row.keys():
                 continue
             dated = row["first_period"] or row["last_period"]
             periods = {t for t in range(1, horizon + 1) if t in span_of(row, horizon)} if dated else {0}
-            if periods & taken.setdefault(row[field], set()):
+            key = row.get("condition"), row[field]
+            if periods & taken.setdefault(key, set()):
                 expected = f"periods that no earlier row gives for {row[field]!r}"
                 yield Fault("first_period", row["first_period"], expected, table, position)
-            taken[row[field]] |= periods
+            taken[key] |= periods
 
 
 def _own_units(tables: Tables, units: Mapping[str, Values]) -> Iterator[Fault]:
-    for table, field in (("outages", "outage_mw"), ("capacities", "capacity_mw")):
+    for table, field in (("outages", "outage_mw"), ("capacities", "capacity_mw"), ("water", "capacity_mw")):
         for position, row in _rows(tables, table):
             if "unit" in row and row["unit"] not in units:
                 yield Fault("unit", row["unit"], "a unit of the case", table, position, suggestion(row["unit"], units))

@@ -81,6 +81,14 @@ class Capacity(Span):
     capacity_mw: Annotated[float, NOT_NEGATIVE]
 
 
+class Water(Span):
+    """A unit's capacity under one water condition, in place of what the case gives it otherwise."""
+
+    condition: str
+    unit: str
+    capacity_mw: Annotated[float, NOT_NEGATIVE]
+
+
 class MaintenanceCost(Span):
     """What each period out adds to an outage's cost. With no `unit`, it applies to every outage."""
 

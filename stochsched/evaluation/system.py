@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case import Case
-from stochsched.case.planned import planned_outages
+from stochsched.case import Capacity, Case, Water
+from stochsched.case.planned import planned_outages, water_rows
 from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.load import (
@@ -71,7 +71,7 @@ class System:
         self.move_cost = float(model.move_cost)
         override = model.max_simultaneous
         self.max_simultaneous = [p.max_simultaneous if override is None else override for p in case.periods]
-        self.capacity_mw = self._capacities()  # [period, unit]
+        self.capacity_mw = self._capacities(model.water)  # [period, unit]
         self.load_steps = forecast_steps(
             case.periods, case.load_error if model.load_error is None else model.load_error
         )
@@ -100,9 +100,10 @@ class System:
         """One number of every unit."""
         return np.array([getattr(unit, field) for unit in self.units], float)
 
-    def _capacities(self) -> Floats:
+    def _capacities(self, water: str | None) -> Floats:
         capacity_mw = np.tile(self.column("capacity_mw"), (self.periods, 1))
-        for row in self.case.capacities:
+        rows: list[Capacity | Water] = [*self.case.capacities, *water_rows(self.case, water)]
+        for row in rows:
             capacity_mw[np.array(row.periods(self.periods)) - 1, self.position[row.unit]] = row.capacity_mw
         for position, unit in enumerate(self.units):
             capacity_mw[: (unit.online_from or 1) - 1, position] = 0

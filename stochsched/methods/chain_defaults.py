@@ -44,7 +44,7 @@ def resolve_chains(settings: Settings) -> tuple[Settings, list[str], dict[str, s
         method = "nominal"
         notes.append(f"With model.backup_levels={levels} the swarm has no ρ to guess, so method=nominal was run.")
     model = {"backup_levels": levels, "load_blocks": settings.model.load_blocks or LOAD_BLOCKS}
-    unused = dict.fromkeys(("sampling", "decomposition", "milp.gap"), CHAINS)
+    unused = dict.fromkeys(("sampling", "decomposition", "milp.gap", "levelling.rule"), CHAINS)
     if method != "swarm":
         unused["swarm"] = f"method={method}"
     if not settings.milp.warm_start:

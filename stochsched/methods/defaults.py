@@ -17,9 +17,29 @@ TWO_STAGE_METHODS = ("swarm", "nominal")
 def check_together(settings: Settings) -> None:
     """Refuse settings that are each sound but contradict each other."""
     check_chains(settings)
-    faults = [*_contradictions(settings), *ruled_out(settings)]
+    faults = [*_beyond_the_method(settings)] or [*_contradictions(settings), *ruled_out(settings)]
     if faults:
         raise InputError(faults)
+
+
+def _beyond_the_method(settings: Settings) -> Iterator[str]:
+    """The other papers' methods read exact risks on one bus, and have no second stage."""
+    model = settings.model
+    clashes = {
+        f"solver={settings.solver}": settings.solver in PYOMO_SOLVERS,
+        f"scenarios={settings.scenarios}": settings.scenarios not in (None, "all"),
+        f"model.network={model.network}": model.network != "none",
+        "model.must_run=true": model.must_run,
+        "model.cvar_weight": model.cvar_weight > 0,
+        "iso.measure=model": settings.iso.measure == "model",
+        "analysis.gap_batches": settings.analysis.gap_batches > 0,
+    }
+    if settings.method not in (None, "exact", *TWO_STAGE_METHODS):
+        for key in (key for key, clash in clashes.items() if clash):
+            yield (
+                f"method={settings.method} has no two-stage model, so it cannot honour {key}. Leave that out, or use "
+                "method=nominal."
+            )
 
 
 def _contradictions(settings: Settings) -> Iterator[str]:
@@ -107,6 +127,16 @@ def _unused(settings: Settings) -> Iterator[tuple[str, str]]:
         yield from ((f"swarm.{key}", "swarm.update=random") for key in ("inertia", "cognitive", "social"))
     if settings.method not in TWO_STAGE_METHODS:
         yield from ((key, method) for key in _LOOP_KEYS)
+    if settings.method not in ("exact", *TWO_STAGE_METHODS):
+        analysis = settings.analysis
+        if not (settings.bound or analysis.relaxations or analysis.stochastic_value or _proves(settings)):
+            yield "search", method
+            if not analysis.profit_histories:
+                yield "seed", method
+    if settings.method != "reserve_levelling":
+        yield "levelling.rule", method
+    elif settings.levelling.rule == "optimal":
+        yield "bound", "levelling.rule=optimal, which bounds the least reserve"
     if settings.scenarios != "contingency":
         yield "model.backup_levels", scenarios
     if settings.scenarios != "sampled" and not (settings.analysis.stochastic_value or settings.analysis.gap_batches):
@@ -125,11 +155,18 @@ def _unused(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "iso.penalty_growth", "iso.rule=lagged"
 
 
+def _proves(settings: Settings) -> bool:
+    """Whether the method proves its own optimum, and so reads the group `exact`."""
+    if settings.method == "reserve_levelling":
+        return settings.levelling.rule == "optimal"
+    return settings.method in ("exact", "requests")
+
+
 _LOOP_KEYS = ("model.load_blocks", "iso.rule", "iso.max_rounds", "iso.penalty", "iso.penalty_growth")
 
 
 def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
-    keys = ["method", "solver", "swarm", "decomposition", "model.cvar_weight"]
+    keys = ["method", "solver", "swarm", "decomposition", "model.cvar_weight", "levelling.rule"]
     if settings.iso.measure == "exact" and not settings.analysis.stochastic_value:
         keys += ["scenarios", "model.backup_levels"]
     if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
@@ -147,7 +184,7 @@ def _notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
     """A note for each key that the user changed and that is in `reasons`, by itself or by its group."""
     if not settings.iso.enabled:
         reasons = reasons | {"iso": "iso.enabled=false"}
-    if not (settings.method == "exact" or settings.bound or settings.analysis.relaxations):
+    if not (_proves(settings) or settings.bound or settings.analysis.relaxations):
         reasons = {"exact": "bound=false"} | reasons
     if not (settings.model.cvar_weight or settings.analysis.profit_histories):
         reasons = reasons | {"model.cvar_level": "model.cvar_weight=0"}
