@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Ints
+from stochsched.case.planned import all_relations
 from stochsched.compiled import inlined
-from stochsched.model.options import Options
+from stochsched.model.problem import Problem
 
 LONGEST_MOVE = 6  # outages changed at once
 
@@ -16,13 +17,27 @@ class Starts(NamedTuple):
     start: Ints  # [option]
     length: Ints  # [option]
     option_at: Ints  # [outage, period]: the option that starts then, or -1
+    next_tied: Ints  # [outage]: outages that rules hold close together form a ring, and any other is its own next
 
 
-def index_starts(options: Options) -> Starts:
+def index_starts(problem: Problem) -> Starts:
+    options = problem.options
     option_at = np.full((len(options.names), options.periods), -1)
     taken = np.flatnonzero(options.length > 0)
     option_at[options.outage[taken], options.start[taken]] = taken
-    return Starts(options.first, options.start, options.length, option_at)
+    return Starts(options.first, options.start, options.length, option_at, _rings(problem))
+
+
+def _rings(problem: Problem) -> Ints:
+    number = {name: outage for outage, name in enumerate(problem.options.names)}
+    ring, next_tied = np.arange(len(number)), np.arange(len(number))
+    for first, relation, second in all_relations(problem.system.case):
+        pair = [number[first.name], number[second.name]]
+        tight = relation.relation in ("overlaps", "during") or relation.max_gap is not None
+        if tight and ring[pair[0]] != ring[pair[1]]:
+            ring[ring == ring[pair[1]]] = ring[pair[0]]
+            next_tied[pair] = next_tied[pair[::-1]]
+    return next_tied
 
 
 @inlined
@@ -72,6 +87,13 @@ def propose(starts: Starts, choice: Ints, random: Ints, move: Ints) -> int:
         move[0, 0] = outage
         move[0, 1] = starts.first[outage] + below(random, starts.first[outage + 1] - starts.first[outage])
         size = int(move[0, 1] != choice[outage])
+    if size > 0 and starts.next_tied[outage] != outage and uniform(random) < 0.6:
+        # Outages that are tied together can only go far together.
+        other, offset = starts.next_tied[outage], starts.start[move[0, 1]] - start
+        while other != outage and size < LONGEST_MOVE:
+            size = add_change(starts, choice, move, size, other, starts.start[choice[other]] + offset)
+            other = starts.next_tied[other]
+        return size
     if size == 0 or kind < 0.7:
         return size
     # Make room: outages centred in the periods newly taken move to the periods set free.

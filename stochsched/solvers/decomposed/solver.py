@@ -56,7 +56,7 @@ class DecomposedSolver:
         self.moves = search.moves or max(MOVES_PER_OPTION * len(options.start), FEWEST_MOVES)
         self.coolings = 1 if search.moves else LEAST_EFFORT // self.moves
         self.memo = new_memo(problem, scenarios, load_blocks)
-        self.starts = index_starts(options)
+        self.starts = index_starts(problem)
         self.usage = annealing.usage_of(problem.rules)
         self.walk = annealing.new_walk(options.periods, len(options.names), len(problem.rules.limit), seed)
         # The search dwells on states with up to about three times the mean number of units out.
