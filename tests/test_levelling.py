@@ -169,7 +169,7 @@ def test_a_run_cut_short_keeps_its_schedule_and_a_true_bound(monkeypatch):
 def watered():
     units = {"name": "A", "capacity_mw": 38}, {"name": "B", "capacity_mw": 22, "forced_outage_rate": 0.3}
     water = [{"condition": "dry", "unit": "Firm", "capacity_mw": 960, "first_period": 2}]
-    return fleet([985, 995], *units, water=water)
+    return fleet([985, 995], *units, water_conditions=water)
 
 
 def test_interval_risk_and_surplus_by_hand():
@@ -182,7 +182,7 @@ def test_interval_risk_and_surplus_by_hand():
     assert table["surplus_mw"].tolist() == pytest.approx([30.4, 39.2, 30.4, -0.8])
     assert table["lolp"].tolist() == pytest.approx([0, 0, 0, 0.1])
     assert result.tables["interval_risk"]["interval_risk"].tolist() == pytest.approx([0.2, 1.1])
-    assert any(note.startswith("water.csv is used only") for note in result.notes)
+    assert any(note.startswith("water_conditions.csv is used only") for note in result.notes)
     dry = evaluate(watered(), {"A": 1, "B": 2}, Settings(model={"water": "dry"})).summary
     assert (dry["least_reserve_mw"], dry["interval_risk"]) == (3, pytest.approx(1.1))
 
@@ -195,7 +195,7 @@ def test_the_water_table_is_stored_and_checked(tmp_path):
         level(case, "relative", model={"water": "dryy"})
     for change, text in [({"unit": "Firn"}, "Firm"), ({"capacity_mw": 1001}, "at most"), ({}, "no earlier row")]:
         with pytest.raises(InputError, match=text):
-            case.replace(water=[*case.water, dict(case.water[0]) | change])
+            case.replace(water_conditions=[*case.water_conditions, dict(case.water_conditions[0]) | change])
 
 
 @pytest.mark.parametrize("method", ["requests", "requests_dp", "risk_levelling", "reserve_levelling"])

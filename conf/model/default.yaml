@@ -27,7 +27,7 @@ backup: scenarios
 # the load forecast's standard deviation; null keeps the case's
 load_error: null
 
-# a condition in water.csv; null keeps the case's capacities
+# a name in water_conditions.csv; null keeps the case's MW
 water: null
 
 # per MW-period that an outage lies from its requested start

@@ -81,10 +81,10 @@ def all_relations(case: Case) -> list[tuple[Planned, Relation, Planned]]:
 
 def water_rows(case: Case, condition: str | None) -> list[Water]:
     """The capacities of one water condition. A unit's row with no periods comes before its dated exceptions."""
-    rows = [row for row in case.water if row.condition == condition]
+    rows = [row for row in case.water_conditions if row.condition == condition]
     if condition is not None and not rows:
-        known = list(dict.fromkeys(row.condition for row in case.water))
-        expected = f"a condition in water.csv: {', '.join(known)}" if known else "null, since the case has no water.csv"
+        known = list(dict.fromkeys(row.condition for row in case.water_conditions))
+        expected = f"one of {', '.join(known)}" if known else "null, since the case has no water_conditions.csv"
         raise InputError(f"model.water: found {condition!r}, expected {expected}{suggestion(condition, known)}")
     return sorted(rows, key=lambda row: bool(row.first_period or row.last_period))
 

@@ -10,7 +10,7 @@ from stochsched.case.rules import GROUP_COLUMNS, group_columns, span_of
 from stochsched.case.text import name_key, suggestion
 
 Tables = Mapping[str, Sequence[Values] | None]
-_SPANNED = ("forbidden", "capacities", "water", "maintenance_costs", "resources", "groups")
+_SPANNED = ("forbidden", "capacities", "water_conditions", "maintenance_costs", "resources", "groups")
 
 
 class OutageRow(NamedTuple):
@@ -71,7 +71,7 @@ def _inside_horizon(tables: Tables, horizon: int) -> Iterator[Fault]:
 
 
 def _one_value_per_period(tables: Tables, horizon: int) -> Iterator[Fault]:
-    for table, field in (("capacities", "unit"), ("water", "unit"), ("resources", "name")):
+    for table, field in (("capacities", "unit"), ("water_conditions", "unit"), ("resources", "name")):
         taken: dict[tuple[str | None, str], set[int]] = {}
         for position, row in _rows(tables, table):
             if not {field, "first_period", "last_period"} <= row.keys():
@@ -86,7 +86,7 @@ def _one_value_per_period(tables: Tables, horizon: int) -> Iterator[Fault]:
 
 
 def _own_units(tables: Tables, units: Mapping[str, Values]) -> Iterator[Fault]:
-    for table, field in (("outages", "outage_mw"), ("capacities", "capacity_mw"), ("water", "capacity_mw")):
+    for table, field in (("outages", "outage_mw"), ("capacities", "capacity_mw"), ("water_conditions", "capacity_mw")):
         for position, row in _rows(tables, table):
             if "unit" in row and row["unit"] not in units:
                 yield Fault("unit", row["unit"], "a unit of the case", table, position, suggestion(row["unit"], units))

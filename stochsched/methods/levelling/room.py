@@ -18,7 +18,7 @@ class Room:
         system, options = problem.system, problem.options
         self.gross_mw = system.capacity_mw.sum(axis=1) - system.peak_mw  # [period]: with no maintenance
         lost_mw = np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
-        self.taken_mw: Floats = options.covers * lost_mw.T[options.outage]  # [option, period]
+        self.taken_mw = np.where(options.covers, lost_mw.T[options.outage], 0.0)  # [option, period]
         self.skips: Flags = options.length == 0  # [option]
         self._columns = problem.rules.matrix.tocsc()
 

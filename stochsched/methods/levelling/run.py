@@ -27,6 +27,6 @@ def run_levelling(problem: Problem, settings: Settings, report: OnProgress) -> O
     findings = outcome.findings
     if problem.system.move_cost:
         findings += Findings(notes=("Reserve levelling weighs no costs, so model.move_cost only prices its schedule.",))
-    if not problem.system.case.water:  # with water conditions, every method gets these tables
+    if not problem.system.case.water_conditions:  # with water conditions, every method gets these tables
         findings += water_findings(problem, settings, outcome.choice)
     return replace(outcome, findings=findings)

@@ -18,7 +18,7 @@ from stochsched.settings import Settings
 def water_findings(problem: Problem, settings: Settings, choice: Ints) -> Findings:
     """A condition with no name stands for the case's own capacities, unless a named one is the same."""
     case, model = problem.system.case, settings.model
-    names = [None, *dict.fromkeys(row.condition for row in case.water)]
+    names = [None, *dict.fromkeys(row.condition for row in case.water_conditions)]
     systems = {name: System(case, model.replace(water=name)) for name in names}
     at_least = outage_table(problem.system, settings.levelling.step_mw)
     tables = {name: _by_period(replace(problem, system=system), choice) for name, system in systems.items()}
@@ -41,11 +41,11 @@ def water_findings(problem: Problem, settings: Settings, choice: Ints) -> Findin
 
 
 def water_notes(case: Case, settings: Settings, tabled: bool) -> Iterator[str]:
-    if case.water and settings.model.water is None:
+    if case.water_conditions and settings.model.water is None:
         use = "is used only in reserves.csv and interval_risk.csv" if tabled else "is not used"
-        yield f"water.csv {use}. model.water=NAME puts one of its conditions in place of the case's capacities."
+        yield f"water_conditions.csv {use}. model.water=NAME puts a condition in place of the case's capacities."
     if not tabled and settings.levelling.step_mw != Settings().levelling.step_mw:
-        yield "levelling.step_mw has no effect without method=reserve_levelling, or a schedule and water.csv."
+        yield "levelling.step_mw has no effect without method=reserve_levelling, or a schedule and water conditions."
 
 
 def outage_table(system: System, step_mw: float) -> Floats:
