@@ -6,19 +6,23 @@ defaults:
   - swarm: default
   - search: default
   - exact: default
+  - requests: default
   - levelling: default
   - sampling: default
   - milp: default
   - decomposition: default
   - analysis: default
+  - hydro: default
+  - compare: default
   - edit: default
   - optional hydra/preset: null  # the command sets it to the launcher that it is given
   - experiment: null
   - override hydra/job_logging: none
 
-task: schedule  # schedule or evaluate
+task: schedule  # --help lists the others
 case: rts79  # a bundled case's name, or a folder's path
 schedule: null  # the file that task=evaluate scores; null scores no maintenance
+responses: null  # a file in which owners confirm or revise their starts
 repeat: null  # a run folder to repeat; other keys then change that run
 study: null  # the study that draws its conclusions from a sweep; an experiment sets it
 

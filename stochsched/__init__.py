@@ -12,7 +12,7 @@ from stochsched.errors import InfeasibleError, InputError
 from stochsched.version import __version__
 
 if TYPE_CHECKING:
-    from stochsched.api import evaluate, schedule
+    from stochsched.api import evaluate, plan_hydro, schedule
     from stochsched.case import (
         Bus,
         Capacity,
@@ -30,9 +30,12 @@ if TYPE_CHECKING:
         Water,
         bundled_cases,
         load_case,
+        read_responses,
         read_schedule,
         write_case,
     )
+    from stochsched.comparison import compare
+    from stochsched.methods.compared import Comparison
     from stochsched.methods.result import Progress, Result
     from stochsched.report import write_run
     from stochsched.settings import Settings
@@ -41,6 +44,7 @@ __all__ = [
     "Bus",
     "Capacity",
     "Case",
+    "Comparison",
     "Forbidden",
     "Group",
     "InfeasibleError",
@@ -59,8 +63,11 @@ __all__ = [
     "Water",
     "__version__",
     "bundled_cases",
+    "compare",
     "evaluate",
     "load_case",
+    "plan_hydro",
+    "read_responses",
     "read_schedule",
     "schedule",
     "write_case",
@@ -69,9 +76,11 @@ __all__ = [
 
 # A name is imported when first used, since Numba and pandas take seconds to load.
 _EXPORTS = {
-    "api": "evaluate schedule",
-    "case": "Bus Case Line Period Unit bundled_cases load_case read_schedule write_case",
+    "api": "plan_hydro evaluate schedule",
+    "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
     "case.rules": "Capacity Forbidden Group MaintenanceCost Outage Relation Resource ResourceUse Water",
+    "comparison": "compare",
+    "methods.compared": "Comparison",
     "methods.result": "Progress Result",
     "report": "write_run",
     "settings": "Settings",

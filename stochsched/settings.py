@@ -7,6 +7,7 @@ from pydantic import Field
 from stochsched.settings_group import Group
 
 Method = Literal["swarm", "nominal", "exact", "requests", "requests_dp", "risk_levelling", "reserve_levelling"]
+REQUEST_METHODS = ("requests", "requests_dp", "risk_levelling")  # they keep to the requested starts
 
 
 class ModelSettings(Group):
@@ -31,7 +32,7 @@ class ModelSettings(Group):
     load_error: float | None = Field(
         default=None, ge=0, le=0.33, description="the load forecast's standard deviation; null keeps the case's"
     )
-    water: str | None = Field(default=None, description="a condition in water.csv; null keeps the case's capacities")
+    water: str | None = Field(default=None, description="a name in water_conditions.csv; null keeps the case's MW")
     move_cost: float = Field(default=0, ge=0, description="per MW-period that an outage lies from its requested start")
     replan_from: int | None = Field(
         default=None, ge=1, description="the first period still open; outages planned before it are fixed"
@@ -117,6 +118,17 @@ class ExactSettings(Group):
     time_limit_s: float = Field(default=300, gt=0, description="after this, the best schedule and its true gap")
 
 
+class RequestsSettings(Group):
+    """How much method=requests_dp leaves to dynamic programming."""
+
+    dynamic_units: int | None = Field(
+        default=None, ge=1, description="outages tried in combination, with any of equal size; null is three sizes"
+    )
+    max_states: int = Field(
+        default=10_000, ge=1, le=200_000, description="combinations kept at each stage, nearest to the requests first"
+    )
+
+
 class LevellingSettings(Group):
     """How method=reserve_levelling places outages, and the outage table behind the interval risk."""
 
@@ -140,6 +152,31 @@ class AnalysisSettings(Group):
     )
     gap_batches: int = Field(
         default=0, ge=0, description="fresh samples for a confidence interval on the gap of a sampled solution"
+    )
+
+
+class HydroSettings(Group):
+    """How task=hydro forms its seasonal pattern, and levels the risk inside it."""
+
+    water: str | int | None = Field(
+        default=None, description="the water condition in priors.csv that sets the pattern; null weights them all"
+    )
+    least_share: float = Field(
+        default=0.05, ge=0, le=1, description="a season with less of a group's maintenance is closed to it"
+    )
+    one_unit_per_plant: bool = Field(default=True, description="at most one unit of a plant is out at a time")
+    polish: bool = Field(default=True, description="move and swap outages while that lowers the highest risk")
+    rules_in_lp: bool = Field(default=False, description="crews, groups and order also bind the seasonal programme")
+    table_step_mw: float | None = Field(
+        default=None, ge=1, description="level on an outage table in classes this wide; null is the exact risk"
+    )
+
+
+class CompareSettings(Group):
+    """What task=compare runs."""
+
+    methods: tuple[Method, ...] | None = Field(
+        default=None, description="a list such as [swarm,exact]; null is every method that applies to the case"
     )
 
 
@@ -169,9 +206,12 @@ class Settings(Group):
     swarm: SwarmSettings = SwarmSettings()
     search: SearchSettings = SearchSettings()
     exact: ExactSettings = ExactSettings()
+    requests: RequestsSettings = RequestsSettings()
     levelling: LevellingSettings = LevellingSettings()
     sampling: SamplingSettings = SamplingSettings()
     milp: MilpSettings = MilpSettings()
     decomposition: DecompositionSettings = DecompositionSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    hydro: HydroSettings = HydroSettings()
+    compare: CompareSettings = CompareSettings()
     edit: EditSettings = EditSettings()

@@ -2,6 +2,7 @@
 
 from stochsched.case.data import Bus, Case, Line, Period, Unit
 from stochsched.case.folder import bundled_cases, load_case, write_case
+from stochsched.case.responses import read_responses
 from stochsched.case.rules import (
     Capacity,
     Forbidden,
@@ -34,6 +35,7 @@ __all__ = [
     "bundled_cases",
     "check_schedule_input",
     "load_case",
+    "read_responses",
     "read_schedule",
     "spreadsheet_text",
     "write_case",

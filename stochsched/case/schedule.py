@@ -37,7 +37,7 @@ def read_schedule(path: str | Path, case: Case) -> dict[str, int]:
     rows = read_table(Path(path).expanduser(), SCHEDULE, findings)
     values = rows.values if rows else []
     if rows:
-        for fault in [*_name_outages(values, case), *_faults(values, case)]:
+        for fault in [*name_outages(values, case), *start_faults(values, case)]:
             rows.report(fault)
     findings.raise_faults()
     return {row["name"]: row["start"] for row in values}
@@ -58,12 +58,12 @@ def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
         else:
             rows[position]["start"] = checked
     findings = Findings()
-    for fault in [*faults, *_faults(rows, case)]:
+    for fault in [*faults, *start_faults(rows, case)]:
         findings.add(f"schedule[{shown(names[fault.position or 0])}]: {fault.text}", "schedule", fault.kind)
     findings.raise_faults()
 
 
-def _name_outages(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
+def name_outages(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
     """Give each row the `name` of its outage. Rows that name only a unit take all of its outages in turn."""
     outages = {name_key(outage.name): outage for outage in planned_outages(case)}
     own: dict[str, list[Planned]] = {}
@@ -92,7 +92,7 @@ def _name_outages(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
         seen.add(key)
 
 
-def _faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
+def start_faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
     outages = {outage.name: outage for outage in planned_outages(case)}
     horizon, dates = len(case.periods), period_dates(case)
     for position, row in enumerate(rows):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from stochsched.case import Case, load_case, read_schedule
+from stochsched.case import Case, load_case, read_responses, read_schedule
 from stochsched.checked import shown, suggestion
 from stochsched.cli.launched import check_use_of_ranks
 from stochsched.cli.tasks import TASKS, Request
@@ -17,7 +18,7 @@ from stochsched.errors import InputError
 from stochsched.settings import Settings
 
 # The command's own keys, with their defaults. All others belong to Settings.
-COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None, "repeat": None, "study": None}
+COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None, "responses": None, "repeat": None, "study": None}
 
 
 def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[str], Case] = load_case) -> Request:
@@ -30,7 +31,7 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
 
         original = Original.read(_path("repeat", given["repeat"]), _typed_keys(typed))
         given = original.laid_under(given)
-    name, case_name, schedule_name, *_ = (given.pop(key, default) for key, default in COMMAND_KEYS.items())
+    name, case_name, schedule_name, responses, *_ = (given.pop(*entry) for entry in COMMAND_KEYS.items())
     task = TASKS.get(str(name))
     if task is None:
         hint = suggestion(str(name), TASKS)
@@ -51,8 +52,11 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
             check_solver(settings.milp.solver)
 
     case = schedule = None
-    with _gathering(faults):
-        case = load(_path("case", case_name))
+    if task is None or task.reads_case:
+        with _gathering(faults):
+            case = load(_path("case", case_name))
+    elif case_name is not None and (case_name != COMMAND_KEYS["case"] or "case" in _typed_keys(typed)):
+        faults.append(f"case: task={name} reads no case, and would ignore this one; leave it out")
     if schedule_name is not None:
         if task and not task.reads_schedule(settings):
             faults.append(
@@ -65,10 +69,23 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
                 schedule = read_schedule(path, case)
             elif not Path(path).expanduser().is_file():
                 faults.append(f"schedule: found {path!r}, expected a file that exists")
-    if faults or case is None:
+    if faults:
         raise InputError(faults)
     request = Request(name, case, settings, schedule)
-    return original.checked(request) if original else request
+    request = original.checked(request) if original else request
+    return request if responses is None else _with_responses(request, _path("responses", responses))
+
+
+def _with_responses(request: Request, path: str) -> Request:
+    """They become part of the case, so the run's copy of it records them."""
+    if request.loaded is None:
+        raise InputError(f"responses: task={request.task} reads no case, and would ignore this file; leave it out")
+    if request.schedule is not None and request.task in ("schedule", "hydro"):
+        raise InputError(
+            "responses: the starts in schedule= would replace the revised requests. Use schedule=null: a copy of "
+            "offers.csv holds the requests already."
+        )
+    return replace(request, loaded=read_responses(path, request.case))
 
 
 def _typed_keys(overrides: Sequence[str]) -> set[str]:

@@ -7,7 +7,7 @@ from stochsched.arrays import Ints
 from stochsched.case import Case
 from stochsched.methods.result import Findings, OnProgress, Outcome
 from stochsched.model.problem import Problem, build_problem
-from stochsched.settings import Settings
+from stochsched.settings import REQUEST_METHODS, Settings
 
 
 def pose(case: Case, settings: Settings) -> Problem:
@@ -24,10 +24,18 @@ def run_method(problem: Problem, settings: Settings, report: OnProgress) -> Outc
         from stochsched.methods.chains import run_chains
 
         return run_chains(problem, settings, report)
+    if settings.method in REQUEST_METHODS:
+        from stochsched.methods.requests import run_requests
+
+        return run_requests(problem, settings, report)
     if settings.method == "exact":
         from stochsched.methods.exact import run_exact
 
         return run_exact(problem, settings, report)
+    if settings.method == "reserve_levelling":
+        from stochsched.methods.levelling.run import run_levelling
+
+        return run_levelling(problem, settings, report)
     from stochsched.methods.two_stage import run_two_stage
 
     return run_two_stage(problem, settings, report)

@@ -133,6 +133,8 @@ def _unused(settings: Settings) -> Iterator[tuple[str, str]]:
             yield "search", method
             if not analysis.profit_histories:
                 yield "seed", method
+    if settings.method != "requests_dp":
+        yield "requests", method
     if settings.method != "reserve_levelling":
         yield "levelling.rule", method
     elif settings.levelling.rule == "optimal":
@@ -166,7 +168,7 @@ _LOOP_KEYS = ("model.load_blocks", "iso.rule", "iso.max_rounds", "iso.penalty", 
 
 
 def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
-    keys = ["method", "solver", "swarm", "decomposition", "model.cvar_weight", "levelling.rule"]
+    keys = ["method", "solver", "swarm", "decomposition", "model.cvar_weight", "levelling.rule", "requests"]
     if settings.iso.measure == "exact" and not settings.analysis.stochastic_value:
         keys += ["scenarios", "model.backup_levels"]
     if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
@@ -180,8 +182,18 @@ def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
     return _notes_on_unused(settings, reasons)
 
 
+def unused_in_hydro(settings: Settings) -> list[str]:
+    limits = ("eens_limit", "lolp_limit", "mean_eens_limit", "yearly_")
+    read = ("hydro.", "edit.", "report", "model.", "levelling.step_mw", *(f"iso.{key}" for key in limits))
+    keys = [key for key in _flat(settings) if not key.startswith(read)]
+    keys += ["model.backup_levels", "model.load_blocks", "model.cvar_weight"]
+    return _notes_on_unused(settings, dict.fromkeys(keys, "task=hydro") | {"hydro": ""})
+
+
 def _notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
     """A note for each key that the user changed and that is in `reasons`, by itself or by its group."""
+    reasons = {"hydro": "any task but task=hydro"} | reasons
+    reasons = reasons | {"compare": "any task but compare"}
     if not settings.iso.enabled:
         reasons = reasons | {"iso": "iso.enabled=false"}
     if not (_proves(settings) or settings.bound or settings.analysis.relaxations):

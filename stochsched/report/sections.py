@@ -1,40 +1,74 @@
 """The body of the report. To add a section, write a function and list it in `SECTIONS`."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from math import ceil
+from typing import Protocol
 
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 from pydantic import BaseModel
 
+from stochsched.case import Case
+from stochsched.case.planned import planned_outages
 from stochsched.methods.result import Result
-from stochsched.report import analyses, network, plots
+from stochsched.report import analyses, hydro, levelling, network, plots, requests
 from stochsched.report.drawing import number
+from stochsched.report.gantt import gantt_rows
+from stochsched.report.layout import period_names
 from stochsched.report.parts import Section, Table, numbers_table
+from stochsched.report.resources import resources
 from stochsched.report.roster import roster
+from stochsched.settings import Settings
 
 GANTT_ROWS = 64  # as many as fit a printed page
+COSTS = (
+    "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective also counts "
+    "lost reward, and any outage's cost above that of its cheapest start. Money is in the case's currency."
+)
+
+
+class Run(Protocol):
+    """A result of any kind that has a case."""
+
+    @property
+    def case(self) -> Case: ...
+    @property
+    def settings(self) -> Settings: ...
 
 
 def outages(result: Result) -> Section:
-    count = len(result.outages)
+    count, starts, planned = len(result.outages), result.schedule, planned_outages(result.case)
+    left_out = ""
+    if result.summary["outages_skipped"]:
+        skipped = (o for o in planned if o.may_skip and o.name not in starts)
+        left_out = f" Skipped: {', '.join(f'{o.name} (at {number(o.skip_cost or 0)})' for o in skipped)}."
     if not count:
-        return Section("Outages", "No unit is taken out: these figures are for a horizon with no maintenance.")
-    rows = ceil(count / ceil(count / GANTT_ROWS))
-    return Section(
-        "Outages",
+        text = "No unit is taken out: these figures are for a horizon with no maintenance."
+        return Section("Outages", text + left_out)
+    text = (
         f"{count} planned outage{'s' * (count > 1)}, largest unit first, with at most "
-        f"{result.periods['units_out'].max()} at once. Point at a bar for its details.",
-        [partial(plots.gantt, result, slice(first, first + rows)) for first in range(0, count, rows)],
+        f"{result.periods['units_out'].max()} at once."
     )
+    lost_mw = {outage.name: outage.lost_mw for outage in planned}
+    if any(o.lost_mw < o.unit.capacity_mw for o in planned if o.name in starts):
+        text += " A partial outage's bar is filled to the share of the unit that it takes."
+    lines = len(gantt_rows(result))
+    rows = ceil(lines / ceil(lines / GANTT_ROWS))
+    charts = [partial(plots.gantt, result, slice(first, first + rows)) for first in range(0, lines, rows)]
+    data = result.outages.astype({column: str for column in result.outages if column.endswith("_date")})
+    data["mw_out"] = data.get("outage", data["unit"]).map(lost_mw)
+    headings = {"unit": "Unit", "outage": "Outage", "mw_out": "MW out", "start": "Start", "end": "End"}
+    table = numbers_table(data, headings | {"start_date": "First day", "end_date": "Last day"})
+    return Section("Outages", f"{text}{left_out} Point at a bar for its details.", charts, replace(table, aside=True))
 
 
 def capacity(result: Result) -> Section:
     tightest = result.periods.loc[result.periods["reserve_mw"].idxmin()]
     text = (
         "Reserve is the capacity in service less the peak load, before any failure. It is lowest in period "
-        f"{tightest['period']}, at {number(tightest['reserve_mw'])} MW."
+        f"{period_names(result)[tightest['period'] - 1]}, at {number(tightest['reserve_mw'])} MW."
     )
     return Section("Capacity and load", text, [partial(plots.capacity, result)])
 
@@ -47,7 +81,11 @@ def risk(result: Result) -> Section:
         figures.append(partial(plots.risk, result, "lolp"))
     if result.periods["limit_raised"].any():
         text += " A triangle marks a limit that no schedule can meet, raised to the risk with no maintenance."
-    return Section("Risk", text, figures)
+    rows = [
+        [name[0].upper() + name[1:], number(value), number(limit) + " (raised)" * raised]
+        for name, value, limit, raised in result.evaluation.totals
+    ]
+    return Section("Risk", text, figures, Table(["Whole horizon", "This schedule", "Limit"], rows) if rows else None)
 
 
 def iso_rounds(result: Result) -> Section | None:
@@ -85,7 +123,9 @@ def swarm(result: Result) -> Section | None:
 
 
 def units(result: Result) -> Section:
-    table = result.units.merge(result.outages, on="unit", how="left")
+    table = result.units.copy()
+    if "outage" not in result.outages:  # or else a unit may have several
+        table = table.merge(result.outages[["unit", "start", "end"]], on="unit", how="left")
     text = "Output, backup energy and its reward are expected values under this schedule."
     headings = {"unit": "Unit", "capacity_mw": "MW", "start": "Start", "end": "End"}
     headings |= {"output_mwh": "Output (MWh)", "backup_mwh": "Backup (MWh)", "reward": "Reward"}
@@ -98,13 +138,13 @@ def units(result: Result) -> Section:
         if (last := history["round"].max()) > 1:
             headings["last_penalty"] = f"Penalty, round {last}"
         text += " A penalty is the unit's share of the charge for that round's offer."
-    amounts = table.columns.difference(["unit", "capacity_mw"])
+    amounts = [name for name in headings if name in table and name not in ("unit", "capacity_mw")]
     if table["output_mwh"].max() >= 10_000:  # decimals would only be clutter
         table[amounts] = table[amounts].astype(float).round()
     return Section("Units", text, table=numbers_table(table, headings))
 
 
-def case(result: Result) -> Section:
+def case(result: Run) -> Section:
     # A case's README may come from anyone: no raw HTML, and nothing that loads from elsewhere.
     markdown = MarkdownIt("js-default").disable("image")
     tokens = markdown.parse(result.case.about)
@@ -118,7 +158,7 @@ def case(result: Result) -> Section:
     return Section("Sources and assumptions", text, html=about)
 
 
-def settings(result: Result) -> Section:
+def settings(result: Run) -> Section:
     table = Table(["Setting", "Value", "Meaning"], list(_setting_rows(result.settings)), numeric=False)
     return Section("Settings", "", table=table)
 
@@ -128,6 +168,8 @@ def _setting_rows(group: BaseModel, prefix: str = "") -> Iterator[tuple[str, str
         value = getattr(group, name)
         if isinstance(value, BaseModel):
             yield from _setting_rows(value, f"{prefix}{name}.")
+        elif isinstance(value, tuple):
+            yield prefix + name, f"[{','.join(value)}]", field.description or ""
         else:
             shown = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
             yield prefix + name, shown, field.description or ""
@@ -136,8 +178,18 @@ def _setting_rows(group: BaseModel, prefix: str = "") -> Iterator[tuple[str, str
 # In page order. A function returns None when it has nothing to show.
 SECTIONS: list[Callable[[Result], Section | None]] = [
     outages,
+    requests.owners,
+    requests.moved,
     capacity,
     risk,
+    levelling.interval_risk,
+    levelling.reserves,
+    resources,
+    hydro.pattern,
+    hydro.levelled_risk,
+    hydro.costs,
+    hydro.dispatch,
+    hydro.water,
     network.lines,
     network.buses,
     analyses.moves,

@@ -72,11 +72,11 @@ def explain_conflict(problem: Problem) -> str:
     def holds(chosen: list[int]) -> bool:
         return model.obeying(np.isin(of_row, chosen)) is not None
 
-    conflict, least = _smallest(model, of_row, _irreducible([], list(range(len(names))), holds))
+    conflict, least = _smallest(model, of_row, irreducible([], list(range(len(names))), holds))
     rows = np.flatnonzero(np.isin(of_row, conflict)).tolist()
     dated = [row for row in rows if rules.period[row] is not None]
     undated = [row for row in rows if rules.period[row] is None]
-    dated = _irreducible(undated, dated, lambda some: model.obeying(np.isin(np.arange(len(of_row)), some)) is not None)
+    dated = irreducible(undated, dated, lambda some: model.obeying(np.isin(np.arange(len(of_row)), some)) is not None)
     lines = []
     for rule in sorted(conflict, key=lambda rule: np.argmax(of_row == rule)):
         own = [row for row in dated if of_row[row] == rule]
@@ -92,15 +92,15 @@ def explain_conflict(problem: Problem) -> str:
     return f"{text} Loosen one of them." + (f" In numbers, {numbers}" if numbers else "")
 
 
-def _irreducible(kept: list[int], doubtful: list[int], holds: Callable[[list[int]], bool]) -> list[int]:
+def irreducible(kept: list[int], doubtful: list[int], holds: Callable[[list[int]], bool]) -> list[int]:
     """A part of `doubtful` that conflicts along with `kept`, and has no member to spare. It halves as it goes."""
     if not doubtful or (kept and not holds(kept)):
         return []
     if len(doubtful) == 1:
         return doubtful
     front, back = doubtful[: len(doubtful) // 2], doubtful[len(doubtful) // 2 :]
-    back = _irreducible(kept + front, back, holds)
-    return _irreducible(kept + back, front, holds) + back
+    back = irreducible(kept + front, back, holds)
+    return irreducible(kept + back, front, holds) + back
 
 
 def _smallest(model: RuleModel, of_row: Ints, conflict: list[int]) -> tuple[list[int], bool]:

@@ -1,0 +1,1 @@
+"""Schedules that stay near the requested starts."""
