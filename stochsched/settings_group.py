@@ -78,6 +78,8 @@ def expected(field: FieldInfo) -> str:
     for kind in _kinds(field):
         if get_origin(kind) is Literal:
             words.append(f"one of {', '.join(map(str, get_args(kind)))}")
+        elif get_origin(kind) is tuple:
+            words.append(f"a list of some of {', '.join(get_args(get_args(kind)[0]))}")
         elif kind is type(None):
             words.append("null")
         else:
@@ -94,6 +96,8 @@ def _convert(group: type[Group], name: str, value: Any) -> Any:
         if isinstance(value, inner):
             return value
         raise TypeError
+    if isinstance(value, list | str) and any(get_origin(kind) is tuple for kind in kinds):
+        value = (value,) if isinstance(value, str) else tuple(value)
     if int in kinds and isinstance(value, float) and value.is_integer():
         value = int(value)  # as in search.moves=1e6
     if isinstance(value, float) and not abs(value) < float("inf"):

@@ -14,6 +14,7 @@ LAYERS = [
     "cli",
     "studies",
     "__init__",
+    "comparison",
     "api",
     "report",
     "methods hydro adequacy",
@@ -62,5 +63,5 @@ def test_only_what_is_needed_is_loaded(code, spared, tmp_path):
 
 
 def test_other_names_are_not_public():
-    with pytest.raises(AttributeError, match="Group"):
-        _ = stochsched.Group
+    with pytest.raises(AttributeError, match="Record"):
+        _ = stochsched.Record

@@ -1,14 +1,19 @@
 """The summary that closes a run."""
 
+from __future__ import annotations
+
 import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from stochsched.methods.result import Result
+if TYPE_CHECKING:  # --help reads this module
+    from stochsched import Comparison, Result
+    from stochsched.report.forms import AnyResult
 
 HEADINGS = {
     "ok": "Done",
     "limit_not_met": "Limits not met",
-    "infeasible": "Rules broken",
+    "infeasible": "Infeasible",
     "interrupted": "Stopped",
 }
 SAMPLED = {
@@ -18,9 +23,30 @@ SAMPLED = {
     "Energy not served (EENS)": "eens_mwh",
     "Loss of load (LOLE)": "lole_hours",
 }
+COLUMNS = {
+    "objective": ["Objective", ""],
+    "outage_cost": ["Outage", "cost"],
+    "eens_mwh": ["EENS", "MWh"],
+    "lole_hours": ["LOLE", "hours"],
+    "least_reserve_mw": ["Reserve", "MW"],
+    "deviation_mw_periods": ["Deviation", "MW-periods"],
+}
 
 
-def closing_summary(result: Result, folder: Path, files: list[Path], label: str = "") -> str:
+def closing_summary(result: AnyResult, body: list[str], folder: Path, files: list[Path], label: str = "") -> str:
+    heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
+    names = ", ".join(dict.fromkeys(_top_name(file, folder) for file in files))
+    lines = ["", heading.rstrip(), *(f"  {line}".rstrip() for line in body), ""]
+    lines += [f"Note: {note}" for note in result.notes]
+    lines += [
+        f"Files in {folder}",
+        *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  "),
+        *(f"Open {folder / file.name}" for file in files if file.name == "report.html"),
+    ]
+    return "\n".join(lines)
+
+
+def schedule_lines(result: Result) -> list[str]:
     figures = result.summary
     lole = f"{figures['lole_hours']:,.6g} hours"
     if figures["lole_days"] is not None:
@@ -32,26 +58,35 @@ def closing_summary(result: Result, folder: Path, files: list[Path], label: str 
         "Profit": f"{figures['profit']:,.0f}",
         "Energy not served (EENS)": f"{figures['eens_mwh']:,.6g} MWh",
         "Loss of load (LOLE)": lole,
+        "Least reserve": f"{figures['least_reserve_mw']:,.6g} MW",
         "Periods over limit": _over_limit(result),
     }
     for name, key in SAMPLED.items():
         if error := figures.get(f"{key}_se"):
             rows[name] += f" (standard error {error:,.{0 if error >= 100 else 2}f})"
+    if figures["outages_skipped"]:
+        rows["Outages"] += f", and {figures['outages_skipped']} skipped"
+    for name, value, limit, _ in result.evaluation.totals:
+        rows[f"Limit on {name}"] = f"{value:,.6g} of {limit:,.6g}"
     if result.summary["iso_rounds"]:
         rows["ISO rounds"] = str(result.summary["iso_rounds"])
     if result.summary["gap"] is not None:
         rows["Bound"] = "{bound:,.0f} (gap {gap:.3%})".format(**result.summary)
-    heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
-    names = ", ".join(dict.fromkeys(_top_name(file, folder) for file in files))
     width = max(map(len, rows))
-    lines = ["", heading.rstrip(), *(f"  {name:<{width}}  {value}" for name, value in rows.items()), ""]
-    lines += [f"Note: {note}" for note in result.notes]
-    lines += [
-        f"Files in {folder}",
-        *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  "),
-        *(f"Open {folder / file.name}" for file in files if file.name == "report.html"),
-    ]
-    return "\n".join(lines)
+    return [f"{name:<{width}}  {value}" for name, value in rows.items()]
+
+
+def comparison_lines(comparison: Comparison) -> list[str]:
+    from stochsched.report.comparison_table import figures_table, measures, reasons, verdict
+
+    # Headings take two lines, and the outcome is a mark, so that the table fits a terminal.
+    headings = [["Method", ""], *(COLUMNS[key] for key in measures(comparison))]
+    marked = [list(line) for line in zip(*headings, strict=True)]
+    for name, _, *cells in figures_table(comparison).rows:
+        marked.append([name + "*" * (comparison.summaries[name]["status"] != "ok"), *cells])
+    first, *widths = (max(map(len, column)) for column in zip(*marked, strict=True))
+    lines = ["  ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in marked]
+    return [*lines, "", verdict(comparison), *(f"* {names}: {why}" for names, why in reasons(comparison).items())]
 
 
 def _top_name(file: Path, folder: Path) -> str:

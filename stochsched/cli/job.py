@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -60,7 +60,7 @@ def run_job(config: DictConfig, flags: list[str]) -> tuple[str, str | None]:
     except InfeasibleError as error:
         status, heading, message = "infeasible", "Infeasible", str(error)
     except KeyboardInterrupt:
-        status, heading, message = "interrupted", "Interrupted", "No schedule had been found yet."
+        status, heading, message = "interrupted", "Interrupted", "There was no result yet."
     except (Exception, SystemExit) as error:
         complain(traceback.format_exc())
         status, heading, message = "error", "Unexpected error", f"{type(error).__name__}: {error}"
@@ -93,11 +93,12 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
     if faults:
         raise InputError(faults)
 
-    case, task = request.case, TASKS[request.task]
+    case, task = request.loaded, TASKS[request.task]
     run.recipe = Recipe.of(request.task, case, request.settings, request.schedule)
     if request.repeats:
         say(f"{label}Repeating {request.repeats} from its record and its copy of the inputs")
-    say(f"{label}task={request.task} on {case.name}: {len(case.units)} units, {len(case.periods)} periods")
+    subject = f" on {case.name}: {len(case.units)} units, {len(case.periods)} periods" if case else ""
+    say(f"{label}task={request.task}{subject}")
     if task.compiles and not has_compiled(task.compiles):
         say(label + COMPILING)
     try:
@@ -107,10 +108,10 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
         for note in request.notes:  # they may be the cause
             say(f"{label}Note: {note}")
         raise
-    result = replace(result, notes=(*request.notes, *result.notes))
+    result = replace(cast(Any, result), notes=(*request.notes, *result.notes))
     with holding_ctrl_c() as pressed:
         files = write_run_of(run.recipe, result, folder, run.command)
-        say(closing_summary(result, folder, files, label))
+        say(closing_summary(result, task.summarise(result), folder, files, label))
         if request.repeats:
             from stochsched.cli.repeat import comparison
 

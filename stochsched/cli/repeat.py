@@ -24,7 +24,14 @@ from stochsched.settings import Settings
 
 # For a setting added after a release, whose default changes results: the value that acts as earlier releases did.
 AS_BEFORE_IT_EXISTED: dict[str, Any] = {}
-_FIELDS = {"task": str, "case": str, "settings": dict, "requested": dict, "inputs": dict, "versions": dict}
+_FIELDS: dict[str, Any] = {
+    "task": str,
+    "case": (str, type(None)),
+    "settings": dict,
+    "requested": dict,
+    "inputs": dict,
+    "versions": dict,
+}
 _COPIES = {
     "case": ("case", CASE_COPY),
     "schedule": ("schedule", SCHEDULE_COPY),
@@ -75,7 +82,7 @@ class Original:
 
     def checked(self, request: Request) -> Request:
         """Refuse copies that have changed, and note whatever else differs from the original run."""
-        digests = Recipe.of(request.task, request.case, request.settings, request.schedule).input_digests
+        digests = Recipe.of(request.task, request.loaded, request.settings, request.schedule).input_digests
         faults = [
             f"repeat: {self.folder / copy} has changed since the run. Put it back as it was, or add "
             f"{key}={self.folder / copy} to run with it as it is now"
@@ -85,13 +92,15 @@ class Original:
         ]
         if faults:
             raise InputError(faults)
-        case = request.case if self._changes("case") else request.case.replace(name=self.record["case"])
-        request = replace(request, case=case, notes=tuple(self._differences(digests)), repeats=self.folder)
+        case = request.loaded
+        if case and not self._changes("case"):
+            case = case.replace(name=self.record["case"])
+        request = replace(request, loaded=case, notes=tuple(self._differences(digests)), repeats=self.folder)
         return replace(request, settings=self._with_choices_as_made(request))
 
     def _with_choices_as_made(self, request: Request) -> Settings:
         """A later release may fill in a null differently. Once settings are changed, today's choices apply."""
-        if not self.record["requested"] or set(self.typed) - {"repeat", "seed", "report"}:
+        if not (request.loaded and self.record["requested"]) or set(self.typed) - {"repeat", "seed", "report"}:
             return request.settings
         today, then = dotted(resolve(request.settings, request.case)[0]), self.record["settings"]
         pinned = {key: then[key] for key in self.record["requested"] if today[key] != then[key]}

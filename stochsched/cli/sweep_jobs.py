@@ -118,4 +118,4 @@ def _digest(config: DictConfig, overrides: list[str], load: Any) -> str:
         request = read_request(config, overrides, load)
     except InputError:
         return ""  # the job will say what is wrong
-    return Recipe.of(request.task, request.case, request.settings, request.schedule).digest
+    return Recipe.of(request.task, request.loaded, request.settings, request.schedule).digest

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import stochsched
+from stochsched.cli.closing import comparison_lines, schedule_lines
+from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
-    from stochsched import Case, Result, Settings
+    from stochsched import Case, Settings
     from stochsched.methods.result import OnProgress
+    from stochsched.report.forms import AnyResult
 
 
 @dataclass(frozen=True)
@@ -19,19 +22,30 @@ class Request:
     """A job's input, read and checked."""
 
     task: str
-    case: Case
+    loaded: Case | None  # None for a task that reads no case
     settings: Settings
     schedule: dict[str, int] | None
     notes: tuple[str, ...] = ()
     repeats: Path | None = None  # the folder of the run that this one repeats
 
+    @property
+    def case(self) -> Case:
+        if self.loaded is None:
+            raise TypeError(f"task={self.task} reads no case")
+        return self.loaded
+
 
 @dataclass(frozen=True)
 class Task:
-    """`check` raises InputError for settings that are each sound but do not go together."""
+    """`run` returns any kind of result that `report.forms` can write, and `summarise` gives its lines for the terminal.
+
+    `check` raises InputError for settings that are each sound but do not go together.
+    """
 
     about: str
-    run: Callable[[Request, OnProgress], Result]
+    run: Callable[[Request, OnProgress], AnyResult]
+    summarise: Callable[[Any], list[str]] = schedule_lines
+    reads_case: bool = True
     reads_schedule: Callable[[Settings], bool] = lambda settings: False
     compiles: str = ""  # the subpackage whose inner loops a first run waits for
     check: Callable[[Settings], object] = lambda settings: None
@@ -43,8 +57,20 @@ def _check_scheduling(settings: Settings) -> None:
     check_together(settings)
 
 
+def _check_hydro(settings: Settings) -> None:
+    from stochsched.hydro.checks import check_settings
+
+    check_settings(settings)
+
+
+def _check_comparing(settings: Settings) -> None:
+    from stochsched.comparison import check_comparison
+
+    check_comparison(settings)
+
+
 def _replans(settings: Settings) -> bool:
-    keeps_to_requests = settings.method in ("requests", "requests_dp", "risk_levelling")
+    keeps_to_requests = settings.method in REQUEST_METHODS
     return bool(keeps_to_requests or settings.model.replan_from or settings.model.move_cost)
 
 
@@ -65,5 +91,24 @@ TASKS = {
         ),
         reads_schedule=lambda settings: True,
         compiles="evaluation",
+    ),
+    "compare": Task(
+        "run several methods, and set them and any schedule=FILE side by side",
+        lambda request, report: stochsched.compare(
+            request.case, request.settings, schedule=request.schedule, on_progress=report
+        ),
+        summarise=comparison_lines,
+        reads_schedule=lambda settings: True,
+        compiles="solvers",
+        check=_check_comparing,
+    ),
+    "hydro": Task(
+        "plan a hydro-thermal year by seasons, then level the risk",
+        lambda request, report: stochsched.plan_hydro(
+            request.case, request.settings, plan=request.schedule, on_progress=report
+        ),
+        reads_schedule=lambda settings: bool(settings.model.replan_from or settings.model.move_cost),
+        compiles="evaluation",
+        check=_check_hydro,
     ),
 }

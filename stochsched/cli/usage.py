@@ -17,6 +17,7 @@ Examples:
   stochsched                                    schedule the IEEE RTS fleet
   stochsched case=my_fleet iso.eens_limit=200   your own case, with a risk limit
   stochsched task=evaluate schedule=plan.csv    score a schedule
+  stochsched task=compare                       set the methods side by side
   stochsched -m seed=0,1,2                      one job for each value
   stochsched -m seed=0,1 hydra/launcher=joblib  the same, on every core
   stochsched repeat=outputs/my_run              run it again from its record

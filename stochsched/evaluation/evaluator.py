@@ -30,6 +30,7 @@ class Evaluation:
     broken_rules: tuple[str, ...]
     broken_totals: tuple[str, ...] = ()  # limits on the whole horizon
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a network's, by the name of their file
+    totals: tuple[tuple[str, float, float, bool], ...] = ()  # as `Limits.totals` gives them
 
 
 def under_way(system: System, schedule: Mapping[str, int]) -> Floats:
@@ -97,6 +98,7 @@ def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int
         tuple(broken),
         tuple(limits.broken_totals(risks)),
         tables,
+        tuple(limits.totals(risks)),
     )
 
 

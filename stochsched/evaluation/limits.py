@@ -91,6 +91,12 @@ class Limits:
             for risk in np.flatnonzero(self.total_excess_mwh(risks))
         ]
 
+    def totals(self, risks: Floats) -> list[tuple[str, float, float, bool]]:
+        """For each limit on the whole horizon: its name, the risk, the limit and whether it was raised."""
+        totals = (self.total_weight * risks).sum(axis=0)
+        limited = np.flatnonzero(np.isfinite(self.total))
+        return [(TOTAL_NAMES[r], float(totals[r]), float(self.total[r]), bool(self.total_raised[r])) for r in limited]
+
     def describe(self, periods: Flags) -> str:
         """The limits that hold in some periods, as in `EENS limit (60 to 82.8)`."""
         parts = []

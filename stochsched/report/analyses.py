@@ -47,7 +47,7 @@ def moves(result: Result) -> Section | None:
     headings = ["Outage", "Start", "Other starts allowed", "Cheapest of them", "Its change in the objective"]
     starts = result.schedule
     rows = [
-        [name, str(starts.get(name, "–")), *_cheapest(own[own["allowed"]])]
+        [name, str(starts.get(name, "skipped")), *_cheapest(own[own["allowed"]])]
         for name, own in table.groupby("unit", sort=False)
     ]
     chart = partial(plots.moves, result, slice(CHART_ROWS))

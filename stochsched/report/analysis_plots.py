@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochsched.arrays import Floats
+from stochsched.case.planned import planned_outages
 from stochsched.methods.result import Result
 from stochsched.report.drawing import (
     BLUE,
@@ -24,7 +25,7 @@ from stochsched.report.drawing import (
     number,
     signed,
 )
-from stochsched.report.layout import ROW_IN, by_period, left_in, short_name
+from stochsched.report.layout import ROW_IN, by_period, left_in, number_the_top, period_names, short_name
 
 SHADES = ("#d3e3f2", "#9cc0e0", "#5c94c4", BLUE, "#0d2c49")  # each a tenfold step in cost
 SAVING = "#eb9a5c"
@@ -34,15 +35,15 @@ KEY_IN = 0.3
 def moves(result: Result, rows: slice = slice(None)) -> Figure:
     """The cost of each other start of each outage, largest unit first. `rows` picks a part of a long chart."""
     table = result.tables["moves"].dropna(subset="start")
-    size_mw = {unit.name: unit.capacity_mw for unit in result.case.units}
+    size_mw = {outage.name: outage.unit.capacity_mw for outage in planned_outages(result.case)}
     names = sorted(table["unit"].unique(), key=lambda name: -size_mw.get(name, 0))[rows]
     table = table[table["unit"].isin(names)]
     figure, axes = by_period(result, TOP_IN + BOTTOM_IN + KEY_IN + ROW_IN * max(len(names), 3))
     place = axes.get_position()
     axes.set_position((place.x0, place.y0, place.width, place.height - KEY_IN / figure.get_figheight()))
     axes.set(ylim=(max(len(names), 1) - 0.4, -0.6), yticks=[])
-    axes.tick_params(labeltop=True)
-    axes.set_xlabel("Start")
+    number_the_top(axes)
+    axes.set_xlabel("" if result.case.start_date else "Start")
     text: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "size": 8.5}
     for y, name in enumerate(names):
         axes.text(-0.008, y, short_name(name), ha="right", color=INK, parse_math=False, usetex=False, **text)
@@ -52,9 +53,10 @@ def moves(result: Result, rows: slice = slice(None)) -> Figure:
     half = np.where(table["allowed"], 0.46, 0.17)
     edges = 10.0 ** (np.floor(np.log10(change.max(initial=0) or 1)) - np.arange(len(SHADES) - 1)[::-1])
     shade = np.where(change < 0, len(SHADES), np.searchsorted(edges, change, side="right"))
+    when = period_names(result)
     tips = [
-        f"{row.unit} to start {row.start}\nObjective: {signed(cost)}\nEENS: {signed(row.eens_change_mwh)} MWh\n"
-        + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
+        f"{row.unit} to start {when[row.start - 1]}\nObjective: {signed(cost)}\n"
+        f"EENS: {signed(row.eens_change_mwh)} MWh\n" + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
         for row, cost in zip(table.itertuples(), change, strict=True)
     ]
     cells = list(zip(x - 0.46, x + 0.46, y_of - half, y_of + half, strict=True))

@@ -21,6 +21,7 @@ INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
 BLUE, PALE_BLUE, ORANGE, PALE_ORANGE = "#1f5f99", "#b9d3ea", "#b84a00", "#fbe3cf"
 WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.45, 0.5
 FONT_PT = 9
+OVER: dict[str, Any] = {"facecolor": PALE_ORANGE, "edgecolor": ORANGE, "hatch": "/////", "linewidth": 0.8}
 
 Box = tuple[float, float, float, float]  # left, right, bottom, top
 
@@ -68,6 +69,17 @@ def legend(axes: Axes, gap_em: float = 0.3, handles: Sequence[Artist] = ()) -> N
         anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": anchor, "bbox_transform": axes.transAxes}
         axes.figure.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=FONT_PT, **place, **spacing)
+
+
+def as_pdf(draw: Callable[[], Figure]) -> tuple[Figure, bytes]:
+    """Draw a figure for print: TrueType fonts embedded, and no date, so that the same data give the same bytes."""
+    data = io.BytesIO()
+    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
+        figure = draw()
+        figure.savefig(data, format="pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
+    figure.set_layout_engine("none")  # it is laid out now, and doing so again would be most of a second drawing
+    return figure, data.getvalue()
 
 
 # Matplotlib takes its SVG options from process-wide settings only.

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,13 +12,12 @@ import pandas as pd
 
 from stochsched.case import spreadsheet_text
 from stochsched.errors import InputError
-from stochsched.methods.result import Result
 from stochsched.report.files import replace_files
+from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, AnyResult, form_of
 from stochsched.report.provenance import Recipe
 
 FORMAT_VERSION = 1
-SCHEDULE, SUMMARY, PAGE = "schedule.csv", "summary.json", "report.html"
-CASE_FILES = ("units.csv", "load.csv")
+SUMMARY = "summary.json"
 _ADVICE = "choose another folder for the results"
 
 
@@ -40,43 +38,37 @@ def check_folder(folder: str | Path) -> None:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); {_ADVICE}") from None
 
 
-def write_run(result: Result, folder: str | Path, command: str | None = None) -> list[Path]:
-    """Write a result's files in place of any earlier run's, and return their paths, summary.json last.
+def write_run(result: AnyResult, folder: str | Path, command: str | None = None) -> list[Path]:
+    """Write any result's files in place of any earlier run's, and return their paths, summary.json last.
 
     `command` is shown in the report as the way to repeat the run.
     """
-    return write_run_of(Recipe.behind(result), result, folder, command)
+    return write_run_of(form_of(result).recipe(result), result, folder, command)
 
 
-def write_run_of(recipe: Recipe, result: Result, folder: str | Path, command: str | None) -> list[Path]:
+def write_run_of(recipe: Recipe, result: AnyResult, folder: str | Path, command: str | None) -> list[Path]:
     """`write_run` for the command, which knows the inputs and settings as they were given."""
     check_folder(folder)
-    files = {name: csv_bytes(table) for name, table in _tables(result).items()}
-    if result.settings.report:
-        from stochsched.report.page import render_page  # Matplotlib is slow to import
-
-        # A path that is not valid Unicode reaches the command as lone surrogates.
-        files[PAGE] = render_page(result, command).encode(errors="backslashreplace")
+    form = form_of(result)
+    contents = {**form.data(result), **(form.report(result, command) if result.settings.report else {})}
+    files = {name: _bytes(content) for name, content in contents.items()}
     files |= recipe.files(result.settings)
     files[SUMMARY] = _json(result.summary)
     return replace_files(Path(folder).expanduser(), files)
 
 
 def write_failure(summary: Mapping[str, Any], folder: str | Path, recipe: Recipe | None = None) -> list[Path]:
-    """Write the summary of a run that has no schedule, in place of any earlier run's files."""
+    """Write the summary of a run that has no result, in place of any earlier run's files."""
     files = (recipe.files() if recipe else {}) | {SUMMARY: _json(summary)}
     # The earlier schedule may be this run's input, and alone is enough to get the other figures back.
-    return replace_files(Path(folder).expanduser(), files, keep={SCHEDULE})
+    return replace_files(Path(folder).expanduser(), files, keep={SCHEDULE, *SCHEDULE_OF.values()})
 
 
-def _tables(result: Result) -> dict[str, pd.DataFrame]:
-    tables = {SCHEDULE: result.outages, "periods.csv": result.periods, "unit_results.csv": result.units}
-    for name, table in result.tables.items():
-        file = f"{name}.csv"
-        if file in (*tables, *CASE_FILES) or not re.fullmatch(r"[a-z0-9_]+", name):
-            raise ValueError(f"table name {name!r} is taken, or is not made of a-z, 0-9 and _")
-        tables[file] = table
-    return tables
+def _bytes(content: pd.DataFrame | str | bytes) -> bytes:
+    if isinstance(content, str):
+        # A path that is not valid Unicode reaches the command as lone surrogates.
+        return content.encode(errors="backslashreplace")
+    return content if isinstance(content, bytes) else csv_bytes(content)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -1,13 +1,11 @@
-"""report.html: the verdict, then the sections, in one file that needs nothing else."""
+"""report.html: a schedule's verdict and key figures, then its sections."""
 
 from math import ceil, floor, isfinite, log10
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from stochsched.methods.result import Result
-from stochsched.report.drawing import inline_svg, number
 from stochsched.report.parts import with_error
-from stochsched.report.sections import SECTIONS
+from stochsched.report.sections import COSTS, SECTIONS
+from stochsched.report.shell import Page, render
 
 # The summary's key, its label and its unit. A figure that is null is left out.
 KEY_FIGURES = (
@@ -18,46 +16,41 @@ KEY_FIGURES = (
     ("profit", "Expected profit", ""),
     ("eens_mwh", "Energy not served", "MWh"),
     ("lole_hours", "Loss of load", "hours"),
+    ("least_reserve_mw", "Least reserve", "MW"),
     ("deviation_mw_periods", "Moved from requests", "MW-periods"),
 )
 
 
 def render_page(result: Result, command: str | None = None) -> str:
-    environment = Environment(
-        loader=PackageLoader("stochsched.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(number=number, svg=inline_svg)
     summary = result.summary
-    return environment.get_template("report.html").render(
-        result=result,
-        summary=summary,
-        verdict=_verdict(result),
-        installed_mw=sum(unit.capacity_mw for unit in result.case.units),
-        key_figures=[
-            (label, with_error(summary, key, 100 if unit == "%" else 1), unit)
-            for key, label, unit in KEY_FIGURES
-            if _is_known(summary.get(key))
-        ],
-        sections=[section for build in SECTIONS if (section := build(result))],
-        command=command,
-    )
+    key_figures = [
+        (label, with_error(summary, key, 100 if unit == "%" else 1), unit)
+        for key, label, unit in KEY_FIGURES
+        if _is_known(summary.get(key))
+    ]
+    sections = [section for build in SECTIONS if (section := build(result))]
+    faults = result.evaluation.broken_rules
+    page = Page("Maintenance schedule", result.case, _verdict(result), sections, faults, key_figures, COSTS)
+    return render(page, result, command)
+
+
+def _limits(result: Result) -> str:
+    periods, totals = result.periods, result.evaluation.totals
+    over, raised = int(periods["over_limit"].sum()), int(periods["limit_raised"].sum())
+    places = [f"in {over} of {len(periods)} periods"] * bool(over)
+    if places := places + ["for the year as a whole"] * bool(result.evaluation.broken_totals):
+        return f"Risk is over its limit {' and '.join(places)}"
+    places = [f"in {raised} period{'s' * (raised > 1)}"] * bool(raised)
+    if places := places + ["for the year"] * any(was_raised for *_, was_raised in totals):
+        return f"Every reliability limit is met, after raising it {' and '.join(places)}"
+    if totals:
+        return "Every reliability limit is met, the year's included"
+    limited = periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None)
+    return "Every reliability limit is met" if limited else "No reliability limit is set"
 
 
 def _verdict(result: Result) -> str:
-    over, broken = int(result.periods["over_limit"].sum()), len(result.evaluation.broken_rules)
-    if over:
-        limits = f"Risk is over its limit in {over} of {len(result.periods)} periods"
-    elif result.periods["limit_raised"].any():
-        raised = int(result.periods["limit_raised"].sum())
-        limits = f"Every reliability limit is met, after raising it in {raised} period{'s' * (raised > 1)}"
-    elif result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None):
-        limits = "Every reliability limit is met"
-    else:
-        limits = "No reliability limit is set"
+    limits, broken = _limits(result), len(result.evaluation.broken_rules)
     stopped = "Interrupted. " if result.status == "interrupted" else ""
     rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
     if result.status == "infeasible" and not broken:
@@ -68,7 +61,7 @@ def _verdict(result: Result) -> str:
 def _proven_gap(result: Result) -> str:
     gap = result.summary["gap"]
     # The bound is on schedules within the limits, so it says nothing of one that is over them.
-    if not _is_known(gap) or result.periods["over_limit"].any():
+    if not _is_known(gap) or result.periods["over_limit"].any() or result.evaluation.broken_totals:
         return ""
     if gap <= 1e-9:
         return " The schedule is proven optimal."

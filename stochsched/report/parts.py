@@ -51,5 +51,7 @@ def _cell(value: str | float) -> str:
 
 def with_error(summary: Mapping[str, Any], key: str, scale: float = 1) -> str:
     """A figure of the summary, and its standard error if it was sampled."""
+    if summary[key] is None:
+        return "–"
     error = summary.get(f"{key}_se")
     return _cell(summary[key] * scale) + ("" if error is None or pd.isna(error) else f" ± {number(error * scale)}")

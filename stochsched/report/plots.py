@@ -1,101 +1,67 @@
 """A result's figures. Each is a Matplotlib `Figure` of its own: save it with `savefig`."""
 
-from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stochsched.case import Unit
+from stochsched.arrays import Floats
 from stochsched.methods.result import Result
 from stochsched.report.analysis_plots import moves, profit, proof
 from stochsched.report.drawing import (
     BLUE,
-    BOTTOM_IN,
     FONT_PT,
     INK,
     MUTED,
     ORANGE,
+    OVER,
     PALE_BLUE,
-    PALE_ORANGE,
-    RULE,
-    TOP_IN,
     Boxes,
     frame,
     legend,
     number,
 )
-from stochsched.report.layout import ROW_IN, by_period, left_in, short_name
+from stochsched.report.gantt import gantt
+from stochsched.report.layout import by_period, hover, left_in, period_edges
+from stochsched.report.resources import resource
 
-__all__ = ["capacity", "gantt", "iso", "moves", "profit", "proof", "risk", "swarm"]
+__all__ = ["capacity", "gantt", "iso", "moves", "profit", "proof", "resource", "risk", "swarm"]
 
 RISKS = {
     "eens": ("EENS (MWh)", "eens_mwh", "eens_no_maintenance_mwh", "eens_limit_mwh"),
     "lolp": ("LOLP", "lolp", "lolp_no_maintenance", "lolp_limit"),
 }
-_OVER: dict[str, Any] = {"facecolor": PALE_ORANGE, "edgecolor": ORANGE, "hatch": "/////", "linewidth": 0.8}
-
-
-def gantt(result: Result, rows: slice = slice(None)) -> Figure:
-    """Each outage as a bar, largest unit first. `rows` picks a part of a long chart."""
-    starts, horizon = result.schedule, len(result.periods)
-    units = sorted((u for u in result.case.units if u.name in starts), key=lambda u: -u.capacity_mw)[rows]
-    figure, axes = by_period(result, TOP_IN + BOTTOM_IN + ROW_IN * max(len(units), 3))
-    axes.set(ylim=(max(len(units), 1) - 0.4, -0.6), yticks=[])
-    if not units:
-        axes.text(0.5, 0.5, "No outages", transform=axes.transAxes, ha="center", va="center", color=MUTED)
-        return figure
-    axes.grid(axis="x", color=RULE)
-    stripes = [(0.5, horizon + 0.5, y - 0.5, y + 0.5) for y in range(0, len(units), 2)]
-    axes.add_collection(Boxes(stripes, facecolor="#f5f7f9", zorder=0))
-    bars, tips, windows, requests = [], [], [], []
-    text: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "size": 8.5}
-    for y, unit in enumerate(units):
-        start, length = starts[unit.name], unit.maintenance_periods
-        bars.append((start - 0.5, start + length - 0.5, y - 0.36, y + 0.36))
-        tips.append(_outage_tip(unit, start))
-        if unit.earliest_start or unit.latest_start:
-            last = (unit.latest_start or horizon) + length - 1
-            windows.append(((unit.earliest_start or 1) - 0.5, last + 0.5, y - 0.14, y + 0.14))
-        if unit.requested_start:
-            requests.append((unit.requested_start - 0.5, y))
-        axes.text(-0.008, y, short_name(unit.name), ha="right", color=INK, parse_math=False, usetex=False, **text)
-        axes.text(1.008, y, f"{number(unit.capacity_mw)} MW", color=MUTED, **text)
-    axes.add_collection(Boxes(bars, tips, facecolor=BLUE, label="Outage", zorder=3))
-    if windows:
-        axes.add_collection(Boxes(windows, facecolor=PALE_BLUE, label="Allowed window", zorder=2))
-    if requests:
-        axes.plot(*np.transpose(requests), "D", ms=4.5, mfc="white", mec=INK, label="Requested start", zorder=4)
-    if over := [(t - 0.5, t + 0.5, -1, len(units)) for t in result.periods.query("over_limit")["period"]]:
-        axes.add_collection(Boxes(over, label="Risk over its limit", alpha=0.4, **_OVER))
-    axes.tick_params(labeltop=True)
-    legend(axes, gap_em=1.7)
-    return figure
 
 
 def capacity(result: Result) -> Figure:
     """The capacity left in service in each period, against peak and mean load."""
     table = result.periods
     figure, axes = by_period(result, 3.2, "MW")
-    edges, available = _edges(table), table["available_mw"]
+    edges, available = period_edges(result), table["available_mw"]
     installed = available + table["mw_out"]
     axes.stairs(available, edges, fill=True, color=PALE_BLUE, alpha=0.5, lw=0, label="In service")
     if table["mw_out"].any():
         axes.stairs(installed, edges, baseline=available, fill=True, color=BLUE, lw=0, label="In maintenance")
     axes.stairs(table["peak_load_mw"], edges, baseline=None, color=INK, lw=1.6, label="Peak load")
     axes.stairs(table["mean_load_mw"], edges, baseline=None, color=MUTED, ls=":", lw=1.3, label="Mean load")
-    axes.set_ylim(0, 1.03 * max(installed.max(), table["peak_load_mw"].max()))
-    _hover(
-        axes,
-        (
-            f"Period {row.period}\nIn service: {number(row.available_mw)} MW\n"
-            f"In maintenance: {number(row.mw_out)} MW, {row.units_out} unit(s)\n"
-            f"Peak load: {number(row.peak_load_mw)} MW\nReserve: {number(row.reserve_mw)} MW"
-            for row in table.itertuples()
-        ),
+    needed = _needed_mw(result)
+    if np.isfinite(needed).any():
+        axes.stairs(needed, edges, baseline=None, color=ORANGE, ls="--", lw=1.3, label="Peak + reserve required")
+    tightest = table.loc[table["reserve_mw"].idxmin()]
+    ends, label = (
+        [tightest["peak_load_mw"], tightest["available_mw"]],
+        f"Least reserve: {number(tightest['reserve_mw'])} MW",
     )
+    axes.plot([tightest["period"]] * 2, ends, "o-", ms=4, mfc="white", color=ORANGE, lw=1.6, label=label)
+    axes.set_ylim(0, 1.03 * np.nanmax([installed, table["peak_load_mw"], needed]))
+    tips = (
+        f"In service: {number(row.available_mw)} MW\n"
+        f"In maintenance: {number(row.mw_out)} MW, {row.units_out} unit(s)\n"
+        f"Peak load: {number(row.peak_load_mw)} MW\nReserve: {number(row.reserve_mw)} MW"
+        + ("" if np.isnan(least) else f"\nReserve required: {number(least - row.peak_load_mw)} MW")
+        for row, least in zip(table.itertuples(), needed, strict=True)
+    )
+    hover(axes, result, tips)
     legend(axes)
     return figure
 
@@ -113,24 +79,25 @@ def risk(result: Result, measure: Literal["eens", "lolp"] = "eens") -> Figure:
     layers: list[tuple[str, Any, Any, dict[str, Any]]] = [
         ("With no maintenance", 0 * floor, floor, {"facecolor": PALE_BLUE}),
         ("Added by maintenance", floor, np.fmin(value, limit), {"facecolor": BLUE}),
-        ("Over the limit", limit, np.where(over, value, limit), _OVER),
+        ("Over the limit", limit, np.where(over, value, limit), OVER),
     ]
     for name, low, high, style in layers:
         if bars := [(t - 0.4, t + 0.4, a, b) for t, a, b in zip(period, low, high, strict=True) if b > a]:
             axes.add_collection(Boxes(bars, label=name, **style))
     if np.isfinite(limit).any():
-        axes.stairs(limit, _edges(table), baseline=None, color=INK, lw=1.3, label="Limit", zorder=3)
+        axes.stairs(limit, period_edges(result), baseline=None, color=INK, lw=1.3, label="Limit", zorder=3)
     top = np.fmax(value, limit).max() or 1
     if raised.any():
         axes.plot(period[raised], limit[raised] + 0.04 * top, "^", ms=5, color=INK, label="Limit raised")
     axes.set_ylim(0, 1.09 * top)
-    _hover(
+    hover(
         axes,
+        result,
         (
-            f"Period {t}\n{label}: {number(v)}{', over the limit' if o else ''}\n"
+            f"{label}: {number(v)}{', over the limit' if o else ''}\n"
             f"With no maintenance: {number(f)}\nLimit: {'none' if np.isnan(m) else number(m)}"
             f"{' (raised)' if r else ''}"
-            for t, v, f, m, o, r in zip(period, value, floor, limit, over, raised, strict=True)
+            for v, f, m, o, r in zip(value, floor, limit, over, raised, strict=True)
         ),
     )
     legend(axes)
@@ -160,36 +127,17 @@ def iso(result: Result) -> Figure:
     """By how much each round's schedule was over the limits."""
     table = result.tables["iso_rounds"]
     figure, axes = frame(2.3, left_in(result), "ISO round", "Over the limits (MWh)")
-    bars = axes.bar(table["round"], table["excess_mwh"], width=min(0.6, 0.08 * len(table)), **_OVER)
+    bars = axes.bar(table["round"], table["excess_mwh"], width=min(0.6, 0.08 * len(table)), **OVER)
     labels = [number(excess) if excess else "limits met" for excess in table["excess_mwh"]]
     axes.bar_label(bars, labels, padding=3, size=FONT_PT, color=INK)
     axes.set(xlim=(0.5, len(table) + 0.5), ylim=(0, 1.1 * table["excess_mwh"].max() or 1))
     return figure
 
 
-def _edges(periods: pd.DataFrame) -> np.ndarray:
-    return np.arange(len(periods) + 1) + 0.5
-
-
-def _hover(axes: Axes, period_tips: Iterable[str]) -> None:
-    tips = list(period_tips)
-    columns = [(t + 0.5, t + 1.5, *axes.get_ylim()) for t in range(len(tips))]
-    axes.add_collection(Boxes(columns, tips, facecolor=INK, alpha=0, zorder=5))
-
-
-def _outage_tip(unit: Unit, start: int) -> str:
-    end = start + unit.maintenance_periods - 1
-    details = {
-        "Owner": unit.owner,
-        "Earliest start": unit.earliest_start,
-        "Latest start": unit.latest_start,
-        "Requested start": unit.requested_start,
-    }
-    lines = [
-        unit.name,
-        f"Out in periods {start} to {end}" if end > start else f"Out in period {start}",
-        f"{number(unit.capacity_mw)} MW at {number(unit.cost_per_mwh)} per MWh",
-        f"Forced outage rate: {number(unit.forced_outage_rate)}",
-        *(f"{name}: {value}" for name, value in details.items() if value),
-    ]
-    return "\n".join(lines)
+def _needed_mw(result: Result) -> Floats:
+    """[period]: the peak load plus the least reserve that the case asks for, or NaN."""
+    peak_mw, periods = result.periods["peak_load_mw"].to_numpy(), result.case.periods
+    reserve_mw, margin = np.array([(p.min_reserve_mw, p.min_reserve_margin) for p in periods], float).T
+    needed_mw: Floats = peak_mw + np.fmax(reserve_mw, margin * peak_mw)
+    needed_mw[: result.case.first_open_period - 1] = np.nan
+    return needed_mw

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from stochsched.case import Case, spreadsheet_text, write_case
+from stochsched.case.planned import planned_outages
 from stochsched.case.scenario_tables import TABLES
 from stochsched.methods.result import Result
 from stochsched.settings import Settings
@@ -29,13 +30,13 @@ class Recipe:
     """What a run was given. `scenario_files` holds the bytes of each table in `sampling.folder`."""
 
     task: str
-    case: Case
+    case: Case | None
     settings: Settings
     schedule: Mapping[str, int] | None
     scenario_files: Mapping[str, bytes]
 
     @classmethod
-    def of(cls, task: str, case: Case, settings: Settings, schedule: Mapping[str, int] | None) -> "Recipe":
+    def of(cls, task: str, case: Case | None, settings: Settings, schedule: Mapping[str, int] | None) -> "Recipe":
         return cls(task, case, settings, schedule, _scenario_files(settings.sampling.folder))
 
     @classmethod
@@ -49,7 +50,7 @@ class Recipe:
         tables = {name: hashlib.sha256(data).hexdigest() for name, data in self.scenario_files.items()}
         starts = None if self.schedule is None else {unit: int(start) for unit, start in self.schedule.items()}
         return {
-            "case": self.case.digest,
+            "case": self.case.digest if self.case else None,
             "schedule": None if starts is None else _digest(starts),
             "scenarios": _digest(tables) if tables else None,
         }
@@ -65,7 +66,7 @@ class Recipe:
         record = {
             "format_version": RECORD_VERSION,
             "task": self.task,
-            "case": self.case.name,
+            "case": self.case.name if self.case else None,
             "seed": self.settings.seed,
             "settings": used,
             "requested": {key: value for key, value in given.items() if value != used[key]},
@@ -74,10 +75,11 @@ class Recipe:
             "versions": versions(),
         }
         with tempfile.TemporaryDirectory() as scratch:
-            write_case(self.case, scratch)
+            if self.case:
+                write_case(self.case, scratch)
             files = {f"{CASE_COPY}/{path.name}": path.read_bytes() for path in sorted(Path(scratch).iterdir())}
-        if self.schedule is not None:
-            files[SCHEDULE_COPY] = _schedule_csv(self.schedule)
+        if self.case and self.schedule is not None:
+            files[SCHEDULE_COPY] = _schedule_csv(self.schedule, self.case)
         files |= {f"{SCENARIOS_COPY}/{name}": data for name, data in self.scenario_files.items()}
         return files | {RECORD: (json.dumps(record, indent=2) + "\n").encode()}
 
@@ -109,9 +111,13 @@ def _scenario_files(folder: str | None) -> dict[str, bytes]:
         return {}  # a run that needs the folder reports this itself
 
 
-def _schedule_csv(schedule: Mapping[str, int]) -> bytes:
-    quoted = {unit: spreadsheet_text(unit).replace('"', '""') for unit in schedule}
-    text = "unit,start\r\n" + "".join(f'"{quoted[unit]}",{start}\r\n' for unit, start in schedule.items())
+def _schedule_csv(schedule: Mapping[str, int], case: Case) -> bytes:
+    def quoted(name: str) -> str:
+        return '"' + spreadsheet_text(name).replace('"', '""') + '"'
+
+    units = {outage.name: outage.unit.name for outage in planned_outages(case)}
+    rows = (f"{quoted(units.get(name, name))},{start},{quoted(name)}\r\n" for name, start in schedule.items())
+    text = "unit,start,outage\r\n" + "".join(rows)
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 

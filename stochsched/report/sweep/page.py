@@ -1,19 +1,15 @@
 """sweep.html, and each of its figures as a PDF."""
 
-import io
-import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from urllib.parse import quote
 
-import matplotlib.style
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
-from stochsched.report.drawing import inline_svg, number
+from stochsched.report.drawing import as_pdf, inline_svg, number
 from stochsched.report.parts import OPEN_ROWS
+from stochsched.report.shell import template
 from stochsched.report.sweep.cells import Jobs, points, spelled
 from stochsched.report.sweep.plots import COLUMN_IN, HEADLINES, figures
 from stochsched.version import __version__
@@ -57,8 +53,7 @@ def render_sweep(table: pd.DataFrame, keys: Sequence[str], command: str = "") ->
         (name, len(table[rows]), [_mean_and_spread(values.values[rows]) for values in columns.values()])
         for name, rows in (points(table, others) if "seed" in keys and columns else {}).items()
     ]
-    environment = Environment(loader=PackageLoader("stochsched.report"), autoescape=True, undefined=StrictUndefined)
-    page = environment.get_template("sweep.html").render(
+    page = template("sweep.html").render(
         keys=keys,
         others=others,
         tally=", ".join(f"{count} {words}" for words, count in Counter(job["status"] for job in jobs).most_common()),
@@ -71,17 +66,6 @@ def render_sweep(table: pd.DataFrame, keys: Sequence[str], command: str = "") ->
         version=__version__,
     )
     return page, pdfs
-
-
-def as_pdf(draw: Callable[[], Figure]) -> tuple[Figure, bytes]:
-    """Draw a figure for print: TrueType fonts embedded, and no date, so that the same data give the same bytes."""
-    data = io.BytesIO()
-    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
-        figure = draw()
-        figure.savefig(data, format="pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
-    figure.set_layout_engine("none")  # it is laid out now, and doing so again would be most of a second drawing
-    return figure, data.getvalue()
 
 
 def _mean_and_spread(values: np.ndarray) -> str:

@@ -1,0 +1,4 @@
+# What task=compare runs.
+
+# a list such as [swarm,exact]; null is every method that applies to the case
+methods: null

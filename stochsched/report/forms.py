@@ -1,0 +1,91 @@
+"""How each kind of result is written. A new kind is one entry in `FORMS`."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, get_args
+
+import pandas as pd
+
+from stochsched.methods.compared import GIVEN, Comparison
+from stochsched.methods.result import Result, Status
+from stochsched.report.provenance import Recipe
+from stochsched.settings import Method, Settings
+
+SCHEDULE, PAGE = "schedule.csv", "report.html"
+CASE_FILES = ("units.csv", "load.csv")
+SCHEDULE_OF = {name: f"schedules/{name}.csv" for name in (GIVEN, *get_args(Method))}
+
+# By their paths in the run folder. A table is written as CSV, and text as UTF-8.
+Files = Mapping[str, pd.DataFrame | str | bytes]
+
+
+class AnyResult(Protocol):
+    """What every kind of result has. Each is a frozen dataclass, with `notes` among its fields."""
+
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def status(self) -> Status: ...
+    @property
+    def message(self) -> str | None: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True)
+class Form:
+    """`recipe` tells from a result what its run was given. `report` takes the command too, and may be turned off."""
+
+    recipe: Callable[[Any], Recipe]
+    data: Callable[[Any], Files]
+    report: Callable[[Any, str | None], Files] = lambda result, command: {}
+
+
+def form_of(result: AnyResult) -> Form:
+    for kind, form in FORMS.items():
+        if isinstance(result, kind):
+            return form
+    raise TypeError(f"found a {type(result).__name__}, expected a {' or '.join(kind.__name__ for kind in FORMS)}")
+
+
+def _schedule_tables(result: Result) -> Files:
+    tables = {SCHEDULE: result.outages, "periods.csv": result.periods, "unit_results.csv": result.units}
+    for name, table in result.tables.items():
+        file = f"{name}.csv"
+        if file in (*tables, *CASE_FILES) or not re.fullmatch(r"[a-z0-9_]+", name):
+            raise ValueError(f"table name {name!r} is taken, or is not made of a-z, 0-9 and _")
+        tables[file] = table
+    return tables
+
+
+def _schedule_report(result: Result, command: str | None) -> Files:
+    from stochsched.report.page import render_page  # Matplotlib is slow to import
+
+    return {PAGE: render_page(result, command)}
+
+
+def _comparison_recipe(comparison: Comparison) -> Recipe:
+    return Recipe.of("compare", comparison.case, comparison.settings, comparison.given)
+
+
+def _comparison_tables(comparison: Comparison) -> Files:
+    schedules = {SCHEDULE_OF[name]: result.outages for name, result in comparison.results.items()}
+    return {"comparison.csv": comparison.table, **schedules}
+
+
+def _comparison_report(comparison: Comparison, command: str | None) -> Files:
+    from stochsched.report.comparison_page import render_comparison
+
+    page, pdfs = render_comparison(comparison, command)
+    return {**pdfs, PAGE: page}
+
+
+FORMS: dict[type, Form] = {
+    Result: Form(Recipe.behind, _schedule_tables, _schedule_report),
+    Comparison: Form(_comparison_recipe, _comparison_tables, _comparison_report),
+}
