@@ -9,11 +9,13 @@ import numpy as np
 from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
+from stochsched.errors import InfeasibleError
 from stochsched.evaluation.evaluator import Evaluation, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.analysis import run_analyses
 from stochsched.methods.choose import own_findings, pose, run_method
-from stochsched.methods.defaults import resolve, unused_in_evaluation
+from stochsched.methods.defaults import resolve, unused_in_evaluation, unused_in_hydro
+from stochsched.methods.levelling.water import water_findings, water_notes
 from stochsched.methods.result import Findings, OnProgress, Outcome, Result, Status
 from stochsched.methods.sampled_options import sampling_notes
 from stochsched.model.problem import Problem
@@ -69,6 +71,42 @@ def evaluate(
     return replace(_result(problem, settings, evaluation, outcome, notes, began), task="evaluate")
 
 
+def plan_hydro(
+    case: Case,
+    settings: Settings | None = None,
+    *,
+    plan: Mapping[str, int] | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Schedule a hydro-thermal year: a seasonal programme for each scenario, then risk levelling in their pattern.
+
+    The case needs `seasons`. `plan` and the errors are those of `schedule`.
+    """
+    from stochsched.hydro.checks import check_case, check_settings, plant_caps
+    from stochsched.hydro.plan import run_hydro
+    from stochsched.solvers.feasibility import any_schedule
+
+    began, settings = time.perf_counter(), settings or Settings()
+    check_settings(settings)
+    check_case(case, settings)
+    case = edited(case, settings.edit)
+    if plan is not None:
+        check_schedule_input(plan, case)
+    case = replanned(case, plan, settings.model.replan_from)
+    caps = plant_caps(case) if settings.hydro.one_unit_per_plant else []
+    problem = pose(case.replace(groups=(*case.groups, *caps)), settings)
+    try:
+        any_schedule(problem)
+    except InfeasibleError as error:
+        if any(f"max_units_out of {cap.name}" in str(error) for cap in caps):
+            raise InfeasibleError(f"{error} hydro.one_unit_per_plant=false lifts the cap on each plant.") from None
+        raise
+    outcome = run_hydro(problem, settings.hydro, on_progress or _silent)
+    evaluation = evaluate_schedule(problem.system, problem.limits, problem.options.schedule(outcome.choice))
+    result = _result(problem, settings, evaluation, outcome, unused_in_hydro(settings), began)
+    return replace(result, case=case, task="hydro")
+
+
 def _silent(progress: object) -> None:
     pass
 
@@ -76,6 +114,8 @@ def _silent(progress: object) -> None:
 def _examined(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
     """Add the bound and the analyses that the settings ask for."""
     outcome = replace(outcome, findings=outcome.findings + own_findings(problem, settings, outcome.choice))
+    if problem.system.case.water_conditions:
+        outcome = replace(outcome, findings=outcome.findings + water_findings(problem, settings, outcome.choice))
     if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
         from stochsched.methods.exact import with_bound
 
@@ -101,7 +141,9 @@ def _result(
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case, found = problem.system.case, outcome.findings if outcome else Findings()
     every_note = (*case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
-    every_note += tuple(_rule_notes(problem, evaluation))
+    every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
+    if case.seasons and "seasonal_cost" not in found.figures:
+        every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)
     seconds = time.perf_counter() - began
     return Result(
         case,

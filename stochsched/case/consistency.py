@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from stochsched.case.faults import Fault
+from stochsched.case.hydro_faults import hydro_faults
 from stochsched.case.record import Values
 from stochsched.case.rule_faults import rule_faults
 from stochsched.case.text import name_key, suggestion
@@ -18,6 +19,7 @@ def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | No
     yield from repeats("units", units, "name")
     scalars = next(iter(tables.get("horizon") or ()), {})
     yield from rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
+    yield from hydro_faults(tables, horizon)
     if horizon and scalars.get("first_open_period", 1) > horizon:
         expected = f"a period inside the horizon, 1 to {horizon}"
         yield Fault("first_open_period", scalars["first_open_period"], expected, "horizon", 0)

@@ -9,6 +9,18 @@ from typing import Annotated, Any, Self
 from stochsched.case.columns import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, RATE, Range
 from stochsched.case.consistency import case_faults
 from stochsched.case.faults import Fault
+from stochsched.case.hydro import (
+    HYDRO_PARTS,
+    Delay,
+    EnergyCap,
+    Import,
+    Inflow,
+    LoadLevel,
+    PlantGroup,
+    Prior,
+    Reservoir,
+    Season,
+)
 from stochsched.case.record import Record, Values, as_list
 from stochsched.case.rules import (
     Capacity,
@@ -140,12 +152,13 @@ PARTS: dict[str, type[Record]] = {
     "outages": Outage,
     "forbidden": Forbidden,
     "capacities": Capacity,
-    "water": Water,
+    "water_conditions": Water,
     "maintenance_costs": MaintenanceCost,
     "resources": Resource,
     "resource_use": ResourceUse,
     "groups": Group,
     "relations": Relation,
+    **HYDRO_PARTS,
 }
 # The fields of a case that hold for the whole horizon.
 HORIZON = (
@@ -169,12 +182,21 @@ class Case(Record):
     outages: tuple[Outage, ...] = ()
     forbidden: tuple[Forbidden, ...] = ()
     capacities: tuple[Capacity, ...] = ()
-    water: tuple[Water, ...] = ()
+    water_conditions: tuple[Water, ...] = ()
     maintenance_costs: tuple[MaintenanceCost, ...] = ()
     resources: tuple[Resource, ...] = ()
     resource_use: tuple[ResourceUse, ...] = ()
     groups: tuple[Group, ...] = ()
     relations: tuple[Relation, ...] = ()
+    seasons: tuple[Season, ...] = ()
+    load_levels: tuple[LoadLevel, ...] = ()
+    plant_groups: tuple[PlantGroup, ...] = ()
+    reservoirs: tuple[Reservoir, ...] = ()
+    inflows: tuple[Inflow, ...] = ()
+    imports: tuple[Import, ...] = ()
+    energy_caps: tuple[EnergyCap, ...] = ()
+    priors: tuple[Prior, ...] = ()
+    delays: tuple[Delay, ...] = ()
     start_date: date | None = None
     wraps: bool = False
     load_error: Annotated[float, LOAD_ERROR] = 0.0

@@ -1,0 +1,63 @@
+"""Moves and swaps after the greedy pass: to lower the worst period's risk, and to meet the reliability limits."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.hydro.risk import ShortageDays, exact_risks
+from stochsched.model.problem import Problem
+from stochsched.model.rules import SLACK
+
+GAIN = 1 - 1e-9  # a step must beat rounding
+MOST_TRIALS = 20_000  # no new step starts after these: a yearly limit makes every outage a candidate
+
+
+def polished(problem: Problem, choice: Ints, outside: Floats, risk_of: ShortageDays) -> Ints:
+    """Lower the highest risk, with no more outside the pattern. The greedy pass can end on a large outage."""
+    risks_of = _by_period(problem, risk_of)
+    while True:
+        risks, budget = risks_of(choice), outside[choice].sum() + SLACK
+        trials = _neighbours(problem, choice, np.arange(len(risks)) == risks.argmax())
+        kept = (trial for trial in trials if outside[trial].sum() <= budget and not len(problem.rules.broken(trial)))
+        best = min(kept, key=lambda trial: sorted(risks_of(trial), reverse=True), default=choice)
+        if risks_of(best).max() >= GAIN * risks.max():
+            return choice
+        choice = best
+
+
+def within_limits(problem: Problem, choice: Ints, outside: Floats) -> Ints:
+    """Lessen the excess over the reliability limits, which outrank the pattern."""
+    risks_of, limits = _by_period(problem, partial(exact_risks, problem.system)), problem.limits
+    tried = 0
+    while limits.any and tried < MOST_TRIALS and (excess_mwh := limits.excess_mwh(risks_of(choice))).any():
+        trials = list(_neighbours(problem, choice, excess_mwh > 0))
+        tried += len(trials)
+        kept = (trial for trial in trials if not len(problem.rules.broken(trial)))
+        best = min(kept, key=lambda t: (limits.excess_mwh(risks_of(t)).sum(), outside[t].sum()), default=choice)
+        if limits.excess_mwh(risks_of(best)).sum() >= GAIN * excess_mwh.sum():
+            break
+        choice = best
+    return choice
+
+
+def _by_period(problem: Problem, measure: Callable[[int, Floats], float | Floats]) -> Callable[[Ints], Floats]:
+    """A choice's measure in each period. Neighbours share most periods, so each is worked out once."""
+    known = cache(lambda t, available_mw: measure(t, np.frombuffer(available_mw).copy()))
+    return lambda choice: np.array([known(t, mw.tobytes()) for t, mw in enumerate(problem.available_mw(choice))])
+
+
+def _neighbours(problem: Problem, choice: Ints, periods: Flags) -> Iterator[Ints]:
+    """Each outage under way in these periods at each other start, and changing starts with each other outage."""
+    options = problem.options
+    at = {key: option for option, key in enumerate(zip(options.outage.tolist(), options.start.tolist(), strict=True))}
+    start = options.start[choice].tolist()
+    for first in np.flatnonzero(options.covers[choice][:, periods].any(axis=1)).tolist():
+        for option in options.of(first):
+            yield np.where(np.arange(len(choice)) == first, option, choice)
+        for second in range(len(choice)):
+            if start[first] != start[second] and (first, start[second]) in at and (second, start[first]) in at:
+                trial = choice.copy()
+                trial[[first, second]] = at[first, start[second]], at[second, start[first]]
+                yield trial

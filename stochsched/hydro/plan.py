@@ -1,0 +1,65 @@
+"""The two steps in turn: each scenario's programme, then the schedule inside their weighted pattern."""
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats
+from stochsched.hydro.checks import input_notes
+from stochsched.hydro.exchanges import polished, within_limits
+from stochsched.hydro.findings import operation_findings, pattern_findings, risk_findings
+from stochsched.hydro.levelling import level_risk
+from stochsched.hydro.operation import Operation
+from stochsched.hydro.risk import classed_days, exact_days
+from stochsched.hydro.seasonal import Inputs
+from stochsched.hydro.year import Scenario, Year
+from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
+from stochsched.model.problem import Problem
+from stochsched.settings import HydroSettings
+from stochsched.solvers.feasibility import check_each_outage
+
+
+def run_hydro(problem: Problem, settings: HydroSettings, report: OnProgress) -> Outcome:
+    """Some schedule must obey the rules."""
+    year = Year(problem)
+    operations = []
+    for step, scenario in enumerate(year.scenarios, 1):
+        operations.append(Operation(Inputs(year, scenario, settings.rules_in_lp)))
+        report(Progress("seasons", 1, step, len(year.scenarios), None))
+    weights = np.array([_weight(scenario, settings) for scenario in year.scenarios])
+    taken = weights @ np.array([operation.taken for operation in operations])
+    shares = year.shares(taken)
+    is_open = (shares > 1e-9) & (shares >= np.minimum(settings.least_share, shares.max(axis=1, keepdims=True)) - 1e-9)
+    outside = _outside(year, is_open, taken)
+
+    step_mw = settings.table_step_mw
+    risk_of = classed_days(problem.system, step_mw) if step_mw else exact_days(problem.system)
+    levelled = level_risk(problem, outside, risk_of)
+    if settings.polish:
+        levelled = polished(problem, levelled, outside, risk_of)
+    choice = within_limits(problem, levelled, outside)
+    chosen = np.isin(np.arange(len(taken)), choice).astype(float)
+
+    notes, proof = list(input_notes(year)), None
+    if moved := int((choice != levelled).sum()):
+        notes.append(f"After levelling, {moved} outage(s) were moved to lessen the risk over the limits.")
+    if problem.limits.any and not problem.score(choice).within_limits:
+        proof = check_each_outage(problem)
+        notes += [] if proof else ["Levelling did not meet the limits; task=schedule searches more widely."]
+    findings = operation_findings(operations, weights, chosen) + pattern_findings(year, taken, is_open, chosen)
+    findings += risk_findings(year, choice, risk_of) + Findings(notes=tuple(notes))
+    return Outcome(choice, findings, infeasible=proof)
+
+
+def _weight(scenario: Scenario, settings: HydroSettings) -> float:
+    water = scenario.water.prior if settings.water is None else scenario.water.scenario == str(settings.water)
+    return water * scenario.load.prior * scenario.delay.prior
+
+
+def _outside(year: Year, is_open: Flags, taken: Floats) -> Floats:
+    """[option]: its MW-periods against the pattern, which skips an outage if the scenarios mostly do."""
+    options = year.problem.options
+    skip = options.length == 0
+    whole = (options.lost_mw * [outage.length for outage in year.problem.system.outages])[options.outage]
+    to_skip = np.isin(options.outage, options.outage[skip & (taken > 0.5)])
+    closed = (year.mw_periods * ~is_open[year.option_group]).sum(axis=1)
+    # Doubled, so that an outage which is worth doing goes to a closed season before it is dropped.
+    return np.where(skip != to_skip, 2 * whole, closed)

@@ -1,0 +1,115 @@
+"""The report's sections on a hydro-thermal year."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stochsched.methods.result import Result
+from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, legend, number
+from stochsched.report.layout import ROW_IN, by_period, short_name
+from stochsched.report.parts import Section, numbers_table
+
+SCENARIO = ["water", "load", "delay"]
+
+
+def costs(result: Result) -> Section | None:
+    table = result.tables.get("seasonal_costs")
+    if table is None:
+        return None
+    least, ours = result.figures["seasonal_cost"], result.figures["seasonal_schedule_cost"]
+    text = (
+        f"With maintenance free to suit each scenario, the year costs {number(least)} on average. Round this one "
+        f"schedule it costs {number(ours)}. Unlike the figures above, these count water and the energy caps."
+    )
+    headings = {"water": "Water", "load": "Load", "delay": "Delay", "weight": "Weight", "cost": "Least cost"}
+    headings |= {"cost_per_mwh": "Per MWh", "schedule_cost": "With this schedule", "unserved_mwh": "Unserved (MWh)"}
+    return Section("Cost by scenario", text, table=numbers_table(table.round({"unserved_mwh": 3}), headings))
+
+
+def pattern(result: Result) -> Section | None:
+    table = result.tables.get("maintenance_pattern")
+    if table is None or table.empty:
+        return None
+    text = (
+        "The share of each group's maintenance in each season: the scenarios' weighted by their priors, and this "
+        f"schedule's. {number(result.figures['outside_pattern_mw_periods'])} MW-periods fall in closed seasons."
+    )
+    return Section("Seasonal pattern", text, [partial(shares, table)])
+
+
+def levelled_risk(result: Result) -> Section | None:
+    table = result.tables.get("levelled_risk")
+    if table is None:
+        return None
+    text = (
+        f"Expected days on which capacity falls short of the peak: {number(result.figures['shortage_days'])} in all, "
+        f"against {number(table['no_maintenance_days'].sum())} with no maintenance."
+    )
+    return Section("Levelled risk", text, [partial(shortage_days, result)])
+
+
+def water(result: Result) -> Section | None:
+    table = result.tables.get("water_balance")
+    if table is None:
+        return None
+    likeliest, names = _likeliest(result, table)
+    totals = dict.fromkeys(["inflow_hm3", "from_upstream_hm3", "release_hm3", "spill_hm3"], "sum")
+    year = likeliest.groupby("reservoir", sort=False).agg({"start_hm3": "first", **totals, "end_hm3": "last"})
+    headings = {"reservoir": "Reservoir", "start_hm3": "Start", "inflow_hm3": "Inflow"}
+    headings |= {"from_upstream_hm3": "From upstream", "release_hm3": "Released", "spill_hm3": "Spilled"}
+    text = f"The year's water in hm³, in the scenario of most weight ({names})."
+    return Section("Water", text, table=numbers_table(year.round(6).reset_index(), headings | {"end_hm3": "End"}))
+
+
+def dispatch(result: Result) -> Section | None:
+    table = result.tables.get("seasonal_dispatch")
+    if table is None:
+        return None
+    likeliest, names = _likeliest(result, table)
+    energy = likeliest.pivot_table("energy_mwh", "plant_group", "season", "sum", sort=False).round()
+    headings = {"plant_group": "Plant group"} | {f"s{n}": str(season) for n, season in enumerate(energy.columns)}
+    energy.columns = pd.Index(list(headings)[1:])
+    text = f"Each group's energy in MWh, in the scenario of most weight ({names})."
+    return Section("Energy by season", text, table=numbers_table(energy.reset_index(), headings))
+
+
+def _likeliest(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    scenarios = result.tables["seasonal_costs"]
+    names = scenarios[SCENARIO].iloc[int(scenarios["weight"].argmax())]
+    return table[(table[SCENARIO] == names).all(axis=1)], ", ".join(f"{kind} {name}" for kind, name in names.items())
+
+
+def shares(table: pd.DataFrame) -> Figure:
+    groups, seasons = list(table["plant_group"].unique()), list(table["season"].unique())
+    names = [short_name(name) for name in groups]
+    height_in = TOP_IN + BOTTOM_IN + 1.6 * ROW_IN * max(len(groups), 3)
+    figure, axes = frame(height_in, max(0.9, 0.15 + 0.082 * max(map(len, names))), "Season (a full cell is 100%)")
+    x, y = table["season"].map(seasons.index).to_numpy(), table["plant_group"].map(groups.index).to_numpy()
+    axes.barh(y, 0.94, 0.86, x, color="none", edgecolor=PALE_BLUE, linewidth=0.5)
+    axes.barh(y, 0.94 * table["share"], 0.86, x, color=PALE_BLUE, label="Weighted share")
+    axes.barh(y, 0.94 * table["scheduled_share"], 0.3, x, color=BLUE, label="This schedule")
+    closed = ~table["open"].to_numpy()
+    if closed.any():
+        axes.plot(x[closed] + 0.9, y[closed], "x", color=ORANGE, markersize=4, label="Closed season")
+    tips = [
+        f"{r.plant_group}, {r.season}: {r.share:.1%}, scheduled {r.scheduled_share:.1%}" for r in table.itertuples()
+    ]
+    cells = [(left, left + 0.94, row - 0.43, row + 0.43) for left, row in zip(x, y, strict=True)]
+    axes.add_collection(Boxes(cells, tips, facecolor=INK, alpha=0))
+    axes.grid(False)
+    axes.set(xlim=(-0.02, len(seasons)), ylim=(len(groups) - 0.4, -0.6))
+    axes.set_xticks(np.arange(len(seasons)) + 0.47, map(short_name, seasons), parse_math=False, usetex=False)
+    axes.set_yticks(range(len(groups)), names, color=INK, parse_math=False, usetex=False)
+    legend(axes)
+    return figure
+
+
+def shortage_days(result: Result) -> Figure:
+    table = result.tables["levelled_risk"]
+    figure, axes = by_period(result, 2.8, "Shortage days")
+    axes.bar(table["period"], table["shortage_days"], 0.8, color=BLUE, label="This schedule")
+    axes.bar(table["period"], table["no_maintenance_days"], 0.8, color=PALE_BLUE, label="No maintenance")
+    legend(axes)
+    return figure
