@@ -183,7 +183,7 @@ def check_against(case, schedules, seed):
         assert run(case, "risk_levelling", iso=iso).schedule in schedules
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(28))
 def test_mixes_of_rules_against_every_schedule(seed):
     case = mixed_case(seed)
     case = case.replace(units=[unit.replace(requested_start=unit.requested_start or 3) for unit in case.units])

@@ -1,5 +1,6 @@
 """The report's sections on the owners' requests."""
 
+from stochsched.case.planned import planned_outages
 from stochsched.methods.result import Result
 from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table, numbers_table
@@ -14,7 +15,9 @@ def owners(result: Result) -> Section | None:
         f"MW out times the periods moved: {number(table['deviation_mw_periods'].sum())} MW-periods in all."
     )
     if result.summary["bound"] is not None:
-        text += f" No schedule within the rules and limits has less than {number(result.summary['bound'])}."
+        outages = planned_outages(result.case)
+        text += f" No schedule within the rules and limits has less than {number(result.summary['bound'])}"
+        text += ", unless it skips more." if any(row.skip_cost is not None for row in outages) else "."
     headings = {"owner": "Owner", "requests": "Requests", "granted": "Granted", "moved": "Moved"}
     headings |= {"skipped": "Skipped", "deviation_mw_periods": "Change (MW-periods)"}
     return Section("Requests by owner", text, table=numbers_table(table.replace({"owner": {"": "–"}}), headings))
