@@ -70,6 +70,8 @@ def schedule_lines(result: Result) -> list[str]:
         rows[f"Limit on {name}"] = f"{value:,.6g} of {limit:,.6g}"
     if result.summary["iso_rounds"]:
         rows["ISO rounds"] = str(result.summary["iso_rounds"])
+    if figures["deviation_mw_periods"] is not None:
+        rows["Moved from requests"] = "{deviation_mw_periods:,.10g} MW-periods".format(**figures)
     if result.summary["gap"] is not None:
         rows["Bound"] = "{bound:,.0f} (gap {gap:.3%})".format(**result.summary)
     width = max(map(len, rows))
