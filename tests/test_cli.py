@@ -62,7 +62,7 @@ def test_a_run_gives_what_the_api_gives_and_leaves_only_its_folder():
     command = [sys.executable, "-m", "stochsched", "case=tiny", "swarm.steps=2"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "round 1  step 16/16  best cost" in done.stdout and "\x1b" not in done.stdout
+    assert "round 1  step 12/12  best cost" in done.stdout and "\x1b" not in done.stdout
     assert sorted(path.name for path in Path().iterdir()) == ["outputs", "tiny"]
     (folder,) = Path("outputs").iterdir()
     assert str(folder / "report.html") in done.stdout
