@@ -98,4 +98,4 @@ def _top_name(file: Path, folder: Path) -> str:
 
 def _over_limit(result: Result) -> str:
     limited = result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=1).sum()
-    return f"{result.summary['periods_over_limit']} of {limited}" if limited else "no limits are set"
+    return f"{result.summary['periods_over_limit']} of {limited}" if limited else "no period has a limit"
