@@ -115,6 +115,8 @@ def replanned(case: Case, plan: Mapping[str, int] | None, from_period: int | Non
         start = row.values["requested_start"] if plan is None else plan.get(row.name)
         if start is not None:
             row.values["requested_start"] = start
-            if start < first_open:
+            if start < first_open and (plan is not None or row.values["fixed_start"] is None):
                 row.values.update(fixed_start=start, earliest_start=None, latest_start=None)
+        elif (row.values["requested_start"] or first_open) < first_open:
+            row.values["requested_start"] = None  # the plan left it out, so it has not begun
     return case.replace(**tables, first_open_period=first_open)
