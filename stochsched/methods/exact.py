@@ -20,6 +20,7 @@ from stochsched.solvers.proof.tree import branch_and_price
 
 PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops
 QUICK_SETS = 50_000  # with up to three times the mean number of outages
+BOUND_SHARE = 0.6  # of the time limit, which the first search leaves alone
 DEAREST_EXCESS = 1e8  # times the first price on it
 
 
@@ -31,9 +32,15 @@ class _Search:
         self.solver = DecomposedSolver(problem, None, None, settings.search, settings.seed)
         self.weights = np.ones((problem.options.periods, 1))
         self.price = self.first_price = 100 * problem.money_per_mwh
+        self.spared_s = 0.0  # of the time limit, for the bound
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.proof.seconds_left - self.spared_s, 0.0)
 
     def solve(self, start: Ints | None, heat: float | None = None) -> None:
-        solution = self.solver.solve(self.weights, Penalty(self.price), start, heat, self.proof.seconds_left)
+        solution = self.solver.solve(self.weights, Penalty(self.price), start, heat, self.seconds_left)
+        self.proof.hurried |= not self.seconds_left
         self.proof.offer(solution.choice)
         if solution.interrupted:
             raise KeyboardInterrupt
@@ -45,7 +52,7 @@ class _Search:
 
     def improve(self, patience: int) -> None:
         idle = 0
-        while idle < patience and not self.proof.done:
+        while idle < patience and self.seconds_left and not self.proof.done:
             before = self.proof.best
             self.solve(before.choice)
             after = self.proof.best
@@ -89,11 +96,12 @@ def solve_exactly(
             proof.raise_bound(proof.upper)
             return proof
         search = _Search(problem, settings, proof)
+        search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
         search.solve(start)
         if not proof.best.within_limits:
             proof.conflict = check_each_outage(problem)
         search.improve(PATIENCE // 4)
-        classes = same_effect(problem)
+        search.spared_s, classes = 0.0, same_effect(problem)
         # A long listing may use up the time, and proves nothing until it is whole.
         long_list = count_states(classes, int(1 + 3 * problem.options.mean_out)) > QUICK_SETS
         if long_list and not proof.done:
@@ -147,5 +155,9 @@ def _findings(proof: Proof, score: Score, history: list[tuple]) -> Findings:
                 "The sets of units out are too many to list, so the bound is that of a convex relaxation, "
                 "which cannot reach exact.gap here."
             )
+    if proof.hurried and proof.seconds_left:
+        notes.append(
+            "The search was cut short to leave time for the bound, so a faster machine may give another result."
+        )
     table = pd.DataFrame(history, columns=["seconds", "nodes", "objective", "bound"], dtype=float)
     return Findings({"bound": bound, "gap": gap}, {"proof": table.astype({"nodes": int})}, tuple(notes))

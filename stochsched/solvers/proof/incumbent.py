@@ -26,6 +26,7 @@ class Proof:
         self.conflict: str | None = None  # set once it is proven that no schedule meets the limits
         self.interrupted = False
         self.by_listing = False
+        self.hurried = False  # whether the clock cut a search short
 
     @property
     def best(self) -> Score:
