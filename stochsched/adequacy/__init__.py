@@ -1,0 +1,1 @@
+"""Adequacy across zones, by Monte Carlo."""
