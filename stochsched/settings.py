@@ -59,6 +59,15 @@ class IsoSettings(Group):
     yearly_eens_limit: float | None = Field(default=None, ge=0, description="MWh in all; null keeps the case's")
     yearly_lole_limit_days: float | None = Field(default=None, ge=0, description="null keeps the case's")
     yearly_lole_limit_hours: float | None = Field(default=None, ge=0, description="null keeps the case's")
+    zone_eens_limit: float | None = Field(
+        default=None, ge=0, description="MWh in every zone and period; null keeps those of zones.csv"
+    )
+    zone_lolp_limit: float | None = Field(
+        default=None, ge=0, le=1, description="in every zone and period; null keeps those of zones.csv"
+    )
+    zone_samples: int = Field(
+        default=4000, ge=100, le=1_000_000, description="failure states per period that measure the zones' risks"
+    )
     measure: Literal["exact", "model"] = Field(
         default="exact", description="what the EENS limits hold: exact EENS, or the model's own virtual plant"
     )

@@ -24,6 +24,15 @@ yearly_lole_limit_days: null
 # null keeps the case's
 yearly_lole_limit_hours: null
 
+# MWh in every zone and period; null keeps those of zones.csv
+zone_eens_limit: null
+
+# in every zone and period; null keeps those of zones.csv
+zone_lolp_limit: null
+
+# failure states per period that measure the zones' risks
+zone_samples: 4000
+
 # what the EENS limits hold: exact EENS, or the model's own virtual plant
 measure: exact
 

@@ -16,6 +16,7 @@ from stochsched.case.rules import (
 )
 from stochsched.case.schedule import check_schedule_input, read_schedule
 from stochsched.case.text import spreadsheet_text
+from stochsched.case.zone_limits import ZoneLimit
 
 __all__ = [
     "Bus",
@@ -32,6 +33,7 @@ __all__ = [
     "ResourceUse",
     "Unit",
     "Water",
+    "ZoneLimit",
     "bundled_cases",
     "check_schedule_input",
     "load_case",

@@ -8,6 +8,7 @@ from stochsched.case.hydro_faults import hydro_faults
 from stochsched.case.record import Values
 from stochsched.case.rule_faults import rule_faults
 from stochsched.case.text import name_key, suggestion
+from stochsched.case.zone_limits import zone_limit_faults
 
 # Allows for shares rounded to six decimals.
 SHARE_TOLERANCE = 2e-5
@@ -20,6 +21,7 @@ def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | No
     scalars = next(iter(tables.get("horizon") or ()), {})
     yield from rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
     yield from hydro_faults(tables, horizon)
+    yield from zone_limit_faults(tables)
     if horizon and scalars.get("first_open_period", 1) > horizon:
         expected = f"a period inside the horizon, 1 to {horizon}"
         yield Fault("first_open_period", scalars["first_open_period"], expected, "horizon", 0)

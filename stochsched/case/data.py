@@ -34,6 +34,7 @@ from stochsched.case.rules import (
     Water,
     in_order,
 )
+from stochsched.case.zone_limits import ZoneLimit
 
 # Three standard deviations down must leave some load.
 LOAD_ERROR = Range("from 0 to 0.33", 0, 0.33)
@@ -158,6 +159,7 @@ PARTS: dict[str, type[Record]] = {
     "resource_use": ResourceUse,
     "groups": Group,
     "relations": Relation,
+    "zones": ZoneLimit,
     **HYDRO_PARTS,
 }
 # The fields of a case that hold for the whole horizon.
@@ -188,6 +190,7 @@ class Case(Record):
     resource_use: tuple[ResourceUse, ...] = ()
     groups: tuple[Group, ...] = ()
     relations: tuple[Relation, ...] = ()
+    zones: tuple[ZoneLimit, ...] = ()
     seasons: tuple[Season, ...] = ()
     load_levels: tuple[LoadLevel, ...] = ()
     plant_groups: tuple[PlantGroup, ...] = ()

@@ -10,7 +10,7 @@ from stochsched.case.rules import GROUP_COLUMNS, group_columns, span_of
 from stochsched.case.text import name_key, suggestion
 
 Tables = Mapping[str, Sequence[Values] | None]
-_SPANNED = ("forbidden", "capacities", "water_conditions", "maintenance_costs", "resources", "groups")
+_SPANNED = ("forbidden", "capacities", "water_conditions", "maintenance_costs", "resources", "groups", "zones")
 
 
 class OutageRow(NamedTuple):
@@ -71,7 +71,8 @@ def _inside_horizon(tables: Tables, horizon: int) -> Iterator[Fault]:
 
 
 def _one_value_per_period(tables: Tables, horizon: int) -> Iterator[Fault]:
-    for table, field in (("capacities", "unit"), ("water_conditions", "unit"), ("resources", "name")):
+    keyed = {"capacities": "unit", "water_conditions": "unit", "resources": "name", "zones": "zone"}
+    for table, field in keyed.items():
         taken: dict[tuple[str | None, str], set[int]] = {}
         for position, row in _rows(tables, table):
             if not {field, "first_period", "last_period"} <= row.keys():
