@@ -54,3 +54,4 @@ class Repairs:
     available_mw: Floats  # [spell, unit]: not in repair. Only this can fail
     repair_rate: Floats  # [spell, unit]: the chance of being wholly in repair all the same, drawn apart from failures
     withheld_mw: Floats  # [spell, zone]: taken from whatever the zone's units give, down to zero
+    added_load_mw: Floats | None = None  # [spell, zone]: served like any other load, in every row and step
