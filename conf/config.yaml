@@ -13,6 +13,7 @@ defaults:
   - decomposition: default
   - analysis: default
   - hydro: default
+  - adequacy: default
   - compare: default
   - edit: default
   - optional hydra/preset: null  # the command sets it to the launcher that it is given

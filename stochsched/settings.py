@@ -181,6 +181,22 @@ class HydroSettings(Group):
     )
 
 
+class AdequacySettings(Group):
+    """How task=adequacy samples a system of zones."""
+
+    sampler: Literal["independent", "sequential"] = Field(
+        default="independent", description="sequential draws histories from repair times, and lets storage help"
+    )
+    relative_error: float = Field(
+        default=0.05, ge=0, lt=1, description="stop when the standard error of EENS is this share of it; 0 never does"
+    )
+    max_samples: int = Field(default=200_000, ge=2, description="stop after this many passes through the load rows")
+    variance_reduction: bool = Field(
+        default=False, description="draw failures more often and weigh them back; for the independent sampler"
+    )
+    threads: int | None = Field(default=None, ge=1, description="null is every core; results do not depend on it")
+
+
 class CompareSettings(Group):
     """What task=compare runs."""
 
@@ -222,5 +238,6 @@ class Settings(Group):
     decomposition: DecompositionSettings = DecompositionSettings()
     analysis: AnalysisSettings = AnalysisSettings()
     hydro: HydroSettings = HydroSettings()
+    adequacy: AdequacySettings = AdequacySettings()
     compare: CompareSettings = CompareSettings()
     edit: EditSettings = EditSettings()

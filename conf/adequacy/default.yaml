@@ -1,0 +1,16 @@
+# How task=adequacy samples a system of zones.
+
+# sequential draws histories from repair times, and lets storage help
+sampler: independent
+
+# stop when the standard error of EENS is this share of it; 0 never does
+relative_error: 0.05
+
+# stop after this many passes through the load rows
+max_samples: 200000
+
+# draw failures more often and weigh them back; for the independent sampler
+variance_reduction: false
+
+# null is every core; results do not depend on it
+threads: null
