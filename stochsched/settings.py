@@ -184,6 +184,9 @@ class HydroSettings(Group):
 class AdequacySettings(Group):
     """How task=adequacy samples a system of zones."""
 
+    repairs: Literal["past", "load", "capacity", "probabilistic", "probabilistic_weighted", "optimised"] | None = Field(
+        default=None, description="how planned repairs are counted; null is those of schedule=FILE, or else none"
+    )
     sampler: Literal["independent", "sequential"] = Field(
         default="independent", description="sequential draws histories from repair times, and lets storage help"
     )

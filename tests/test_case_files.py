@@ -142,6 +142,7 @@ def test_the_manual_is_complete_and_its_examples_run(tmp_path, monkeypatch):
     both = text + MANUAL.with_name("rules.md").read_text(encoding="utf-8")
     both += MANUAL.with_name("hydro.md").read_text(encoding="utf-8")
     both += MANUAL.with_name("zonal-limits.md").read_text(encoding="utf-8")
+    both += MANUAL.with_name("repairs.md").read_text(encoding="utf-8")
     assert all(f"`{heading}`" in both for table in TABLES.values() for heading in table.columns)
     units, load = re.findall(r"```csv\n(.*?)```", text, re.S)[:2]
     assert len(load_case(make(tmp_path, units=units, load=load)).periods) == 3

@@ -1,5 +1,8 @@
 # How task=adequacy samples a system of zones.
 
+# how planned repairs are counted; null is those of schedule=FILE, or else none
+repairs: null
+
 # sequential draws histories from repair times, and lets storage help
 sampler: independent
 

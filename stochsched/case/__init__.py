@@ -2,6 +2,7 @@
 
 from stochsched.case.data import Bus, Case, Line, Period, Unit
 from stochsched.case.folder import bundled_cases, load_case, write_case
+from stochsched.case.repairs import PastRepair, Pool
 from stochsched.case.responses import read_responses
 from stochsched.case.rules import (
     Capacity,
@@ -16,6 +17,7 @@ from stochsched.case.rules import (
 )
 from stochsched.case.schedule import check_schedule_input, read_schedule
 from stochsched.case.text import spreadsheet_text
+from stochsched.case.zonal import Store, ZoneLoad
 from stochsched.case.zone_limits import ZoneLimit
 
 __all__ = [
@@ -27,12 +29,16 @@ __all__ = [
     "Line",
     "MaintenanceCost",
     "Outage",
+    "PastRepair",
     "Period",
+    "Pool",
     "Relation",
     "Resource",
     "ResourceUse",
+    "Store",
     "Unit",
     "Water",
+    "ZoneLoad",
     "ZoneLimit",
     "bundled_cases",
     "check_schedule_input",

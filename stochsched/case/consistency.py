@@ -6,21 +6,25 @@ from collections.abc import Iterator, Mapping, Sequence
 from stochsched.case.faults import Fault
 from stochsched.case.hydro_faults import hydro_faults
 from stochsched.case.record import Values
+from stochsched.case.repairs import repair_faults
 from stochsched.case.rule_faults import rule_faults
 from stochsched.case.text import name_key, suggestion
+from stochsched.case.zonal import share_faults
 from stochsched.case.zone_limits import zone_limit_faults
 
 # Allows for shares rounded to six decimals.
 SHARE_TOLERANCE = 2e-5
 
 
-def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | None) -> Iterator[Fault]:
-    """Faults across a case. A table, or the number of periods, is None if it could not be read."""
+def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | None, zonal_mwh: Mapping[str, float] | None) -> Iterator[Fault]:
+    """Faults across a case. A table, the number of periods, or the energy by zone is None if it could not be read."""
     units, buses, lines = tables["units"] or (), tables["buses"], tables["lines"] or ()
     yield from repeats("units", units, "name")
+    yield from repeats("storage", tables.get("storage") or (), "name")
     scalars = next(iter(tables.get("horizon") or ()), {})
     yield from rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
     yield from hydro_faults(tables, horizon)
+    yield from repair_faults(tables, horizon)
     yield from zone_limit_faults(tables)
     if horizon and scalars.get("first_open_period", 1) > horizon:
         expected = f"a period inside the horizon, 1 to {horizon}"
@@ -28,9 +32,11 @@ def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | No
     if buses:
         yield from repeats("buses", buses, "name")
         yield from _shares_sum_to_one(buses)
+        yield from share_faults(buses, zonal_mwh)
         if all("name" in bus for bus in buses):
             names = {bus["name"] for bus in buses}
             yield from _buses_exist("units", units, ["bus"], names)
+            yield from _buses_exist("storage", tables.get("storage") or (), ["bus"], names)
             yield from _buses_exist("lines", lines, ["from_bus", "to_bus"], names)
     elif lines and buses is not None:
         yield Fault("", None, "the buses that the lines join", "buses")
@@ -48,7 +54,7 @@ def repeats(table: str, rows: Sequence[Values], field: str) -> Iterator[Fault]:
 
 
 def _shares_sum_to_one(buses: Sequence[Values]) -> Iterator[Fault]:
-    if all("load_share" in bus for bus in buses):
+    if all(bus.get("load_share") is not None for bus in buses):
         total = math.fsum(bus["load_share"] for bus in buses)
         if abs(total - 1) > SHARE_TOLERANCE:
             yield Fault("load_share", total, "shares that sum to 1", "buses")

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Annotated, Any, Self
 
+from pydantic import Field
+
 from stochsched.case.columns import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, RATE, Range
 from stochsched.case.consistency import case_faults
 from stochsched.case.faults import Fault
@@ -21,7 +23,9 @@ from stochsched.case.hydro import (
     Reservoir,
     Season,
 )
+from stochsched.case.places import Places
 from stochsched.case.record import Record, Values, as_list
+from stochsched.case.repairs import DAYS, PastRepair, Pool, repair_day_faults
 from stochsched.case.rules import (
     Capacity,
     Forbidden,
@@ -35,10 +39,11 @@ from stochsched.case.rules import (
     in_order,
 )
 from stochsched.case.zone_limits import ZoneLimit
+from stochsched.case.zonal import RENEWABLES as RENEWABLES
+from stochsched.case.zonal import SERIES, Store, ZoneLoad, period_faults, split_by_zone, zonal_energy_mwh
 
 # Three standard deviations down must leave some load.
 LOAD_ERROR = Range("from 0 to 0.33", 0, 0.33)
-RENEWABLES = ("wind_mw", "solar_mw", "hydro_mw")
 
 
 class Unit(Record):
@@ -65,6 +70,9 @@ class Unit(Record):
     region: str | None = None
     online_from: Annotated[int | None, FROM_ONE] = None
     online_until: Annotated[int | None, FROM_ONE] = None
+    major_repair_days: Annotated[float | None, DAYS] = None
+    medium_repair_days: Annotated[float | None, DAYS] = None
+    running_repair_days: Annotated[float | None, DAYS] = None
 
     @classmethod
     def conflicts(cls, values: Values) -> Iterator[Fault]:
@@ -74,6 +82,7 @@ class Unit(Record):
                 yield Fault(field, values[field], f"at most capacity_mw, {capacity:g}")
         yield from in_order(values, "earliest_start", "latest_start")
         yield from in_order(values, "online_from", "online_until")
+        yield from repair_day_faults(values)
         for field in ("fixed_start", "skip_cost"):
             if values.get(field) is not None and values.get("maintenance_periods") == 0:
                 yield Fault(field, values[field], "an empty cell, since maintenance_periods is 0")
@@ -85,7 +94,11 @@ class Unit(Record):
 
 
 class Period(Record):
-    """A period's load rows in time order, its price and its limits. Without `hours`, each row lasts one."""
+    """A period's load rows in time order, its price and its limits. Without `hours`, each row lasts one.
+
+    A series may be given by zone, as in `load_mw={"North": [...], "South": [...]}`. The field then holds the sum,
+    and `zones` the parts.
+    """
 
     load_mw: tuple[Annotated[float, NOT_NEGATIVE], ...]
     hours: tuple[Annotated[float, POSITIVE], ...] = ()
@@ -100,10 +113,15 @@ class Period(Record):
     wind_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
     solar_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
     hydro_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
+    zones: tuple[ZoneLoad, ...] = ()
 
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:
+        given, zones, zonal_faults = split_by_zone(given)
+        if zonal_faults:
+            return {}, zonal_faults
         values, faults = super().examine(given)
+        values["zones"] = zones
         if "load_mw" in values and "hours" in values:
             rows = len(values["load_mw"])
             values["hours"] = values["hours"] or (1.0,) * rows
@@ -117,6 +135,8 @@ class Period(Record):
     def replace(self, **changes: Any) -> Self:
         if "load_mw" in changes and set(self.hours) == {1}:
             changes.setdefault("hours", ())  # hourly load stays hourly, whatever its new length
+        if "zones" in changes:  # the old sums go with the old parts
+            changes = {name: () for name in SERIES if any(getattr(row, name) for row in self.zones)} | changes
         return super().replace(**changes)
 
 
@@ -124,18 +144,23 @@ class Bus(Record):
     """A node of the network and its share of the load. With no `zone`, it is a zone of its own."""
 
     name: str
-    load_share: Annotated[float, FRACTION]
+    load_share: Annotated[float | None, FRACTION] = None
     zone: str | None = None
 
 
 class Line(Record):
-    """A branch between two buses. Its capacity holds in each direction."""
+    """A branch between two buses. Its capacity holds in each direction.
+
+    A flow of f MW loses `loss_factor` × f² MW, so the factor is per MW.
+    """
 
     from_bus: str
     to_bus: str
     capacity_mw: Annotated[float, NOT_NEGATIVE]
     reactance_pu: float | None = None
     forced_outage_rate: Annotated[float, RATE] = 0.0
+    mttr_h: Annotated[float | None, POSITIVE] = None
+    loss_factor: Annotated[float, NOT_NEGATIVE] = 0.0
 
     @classmethod
     def conflicts(cls, values: Values) -> Iterator[Fault]:
@@ -143,6 +168,9 @@ class Line(Record):
             yield Fault("to_bus", values["to_bus"], "a bus other than from_bus")
         if values.get("reactance_pu") == 0:
             yield Fault("reactance_pu", 0, "a number other than 0")
+        if values.get("loss_factor", 0) * values.get("capacity_mw", 0) > 0.5:
+            expected = f"at most {0.5 / values['capacity_mw']:.6g}, or sending more would deliver less"
+            yield Fault("loss_factor", values["loss_factor"], expected, hint=" (MW lost = loss_factor × MW sent²)")
 
 
 PARTS: dict[str, type[Record]] = {
@@ -150,6 +178,7 @@ PARTS: dict[str, type[Record]] = {
     "periods": Period,
     "buses": Bus,
     "lines": Line,
+    "storage": Store,
     "outages": Outage,
     "forbidden": Forbidden,
     "capacities": Capacity,
@@ -160,6 +189,8 @@ PARTS: dict[str, type[Record]] = {
     "groups": Group,
     "relations": Relation,
     "zones": ZoneLimit,
+    "past_repairs": PastRepair,
+    "pools": Pool,
     **HYDRO_PARTS,
 }
 # The fields of a case that hold for the whole horizon.
@@ -181,6 +212,7 @@ class Case(Record):
     periods: tuple[Period, ...]
     buses: tuple[Bus, ...] = ()
     lines: tuple[Line, ...] = ()
+    storage: tuple[Store, ...] = ()
     outages: tuple[Outage, ...] = ()
     forbidden: tuple[Forbidden, ...] = ()
     capacities: tuple[Capacity, ...] = ()
@@ -191,6 +223,8 @@ class Case(Record):
     groups: tuple[Group, ...] = ()
     relations: tuple[Relation, ...] = ()
     zones: tuple[ZoneLimit, ...] = ()
+    past_repairs: tuple[PastRepair, ...] = ()
+    pools: tuple[Pool, ...] = ()
     seasons: tuple[Season, ...] = ()
     load_levels: tuple[LoadLevel, ...] = ()
     plant_groups: tuple[PlantGroup, ...] = ()
@@ -210,6 +244,7 @@ class Case(Record):
     name: str = "case"
     about: str = ""
     notes: tuple[str, ...] = ()
+    places: Places = Field(default=Places(), exclude=True, repr=False)
 
     @property
     def digest(self) -> str:
@@ -235,7 +270,12 @@ class Case(Record):
                 faults += [fault._replace(table=part, position=position) for fault in found]
             tables[part] = [row for row, _ in examined]
             values[part] = tuple(items)
-        faults += case_faults(tables | {"horizon": [values]}, len(tables["periods"] or ()))
+        periods = tables["periods"] or []
+        sound = all("zones" in period for period in periods)
+        faults += period_faults(periods, tables["buses"] or ()) if sound else ()
+        faults += case_faults(tables | {"horizon": [values]}, len(periods), zonal_energy_mwh(periods) if sound else None)
+        if isinstance(given.get("places"), Places):
+            values["places"] = given["places"]
         if not faults:
             for part, record in PARTS.items():
                 values[part] = tuple(i if isinstance(i, record) else record(**i) for i in values[part])
