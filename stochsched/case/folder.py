@@ -9,12 +9,15 @@ from pathlib import Path
 
 from stochsched.case.columns import FROM_ONE, Column
 from stochsched.case.consistency import case_faults, repeats
-from stochsched.case.data import HORIZON, PARTS, RENEWABLES, Case, Period
+from stochsched.case.data import HORIZON, PARTS, Case, Period
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.grid import read_text
+from stochsched.case.places import Places, label_of
 from stochsched.case.record import Values, columns_of
 from stochsched.case.table import Rows, Table, read_table, table_text
 from stochsched.case.text import nearest, suggestion
+from stochsched.case.zonal import RENEWABLES, SERIES, zone_names
+from stochsched.case.zonal_columns import energy_by_zone_mwh, nested, read_load, zonal_column
 from stochsched.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -25,6 +28,7 @@ _FIELDS = columns_of(Period)
 _LOAD = {"load_mw": _FIELDS["load_mw"], "hours": replace(_FIELDS["hours"], default=1.0)}
 _LOAD |= {name: replace(_FIELDS[name], default=0.0) for name in RENEWABLES}
 _NAMED = {"units": "unit", "buses": "bus", "outages": "outage", "resources": "resource", "groups": "group"}
+_NAMED["storage"] = "store"
 # Tables with one record to a row. Periods are put together from two tables.
 _PLAIN = {part: Table.of(record, name=_NAMED.get(part, "")) for part, record in PARTS.items() if part != "periods"}
 TABLES = {
@@ -47,7 +51,10 @@ def load_case(name_or_path: str | Path) -> Case:
     findings = Findings()
     folder = _find_folder(name_or_path, findings)
     files = _find_files(folder, findings)
-    tables = {name: read_table(path, TABLES[name], findings) for name, path in files.items()}
+    tables = {name: read_table(path, TABLES[name], findings) for name, path in files.items() if name != "load"}
+    if "load" in files:
+        buses = tables.get("buses")
+        tables["load"] = read_load(files["load"], TABLES["load"], zone_names(buses.values if buses else ()), findings)
     about = ""
     if (folder / ABOUT).is_file():
         try:
@@ -72,7 +79,7 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
         scalars.report(Fault("", f"{len(scalars.values)} rows", "one row under the header", position=1))
     values: dict[str, list[Values] | None] = {part: [] for part in _PLAIN}
     values |= {part: rows.values if rows else None for part, rows in tables.items()}
-    for fault in case_faults(values, horizon):
+    for fault in case_faults(values, horizon, energy_by_zone_mwh(load) if load else None):
         if rows := tables.get(fault.table):
             rows.report(fault)
         else:
@@ -82,7 +89,13 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
     parts = {part: values[part] for part in _PLAIN}
     parts["periods"] = _join_periods(values["load"] or [], values.get("periods") or [])
     whole = next(iter(values.get("horizon") or ()), {})
-    return Case.model_validate({**parts, **whole, "name": name, "about": about, "notes": findings.notes})
+    places = {
+        part: (rows.source, list(zip(map(label_of, rows.values), rows.numbers, strict=True)))
+        for part, rows in tables.items()
+        if rows and part in _PLAIN
+    }
+    told = {"name": name, "about": about, "notes": findings.notes, "places": Places(places)}
+    return Case.model_validate({**parts, **whole, **told})
 
 
 def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -93,15 +106,11 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
     folder = Path(folder).expanduser()
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
-    rows["load"] = [
-        {"period": t} | {name: series[row] if (series := getattr(period, name)) else 0.0 for name in _LOAD}
-        for t, period in enumerate(case.periods, 1)
-        for row in range(len(period.hours))
-    ]
+    load, rows["load"] = _load_table(case)
     whole = {name: getattr(case, name) for name in HORIZON}
     rows["horizon"] = [whole] if any(whole[name] != Case.model_fields[name].default for name in HORIZON) else []
     # The byte-order mark makes Excel read names as UTF-8; plain ASCII needs none.
-    texts = {f"{name}.csv": table_text(TABLES[name], rows[name]) for name in TABLES if rows[name]}
+    texts = {f"{name}.csv": table_text(table, rows[name]) for name, table in (TABLES | {"load": load}).items() if rows[name]}
     files = {name: text.encode("utf-8" if text.isascii() else "utf-8-sig") for name, text in texts.items()}
     if case.about:
         files[ABOUT] = f"{case.about}\n".encode()
@@ -125,6 +134,21 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
                 draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot write the case there ({error.strerror})") from None
+
+
+def _load_table(case: Case) -> tuple[Table, list[Values]]:
+    """A series that is given by zone is written by zone alone."""
+    pairs = {(name, row.zone) for p in case.periods for row in p.zones for name in SERIES if getattr(row, name)}
+    zonal = {pair: zonal_column(*pair) for pair in sorted(pairs, key=lambda pair: (SERIES.index(pair[0]), pair[1]))}
+    plain = {name: column for name, column in _LOAD.items() if name not in dict(pairs)}
+    rows = []
+    for t, period in enumerate(case.periods, 1):
+        own = {row.zone: row for row in period.zones}
+        series = {name: getattr(period, name) for name in plain}
+        series |= {column.field: getattr(own.get(zone), name, ()) for (name, zone), column in zonal.items()}
+        for row in range(len(period.hours)):
+            rows.append({"period": t} | {name: values[row] if values else 0.0 for name, values in series.items()})
+    return Table(_PERIOD | plain | {column.field: column for column in zonal.values()}), rows
 
 
 def _find_folder(name_or_path: str | Path, findings: Findings) -> Path:
@@ -234,9 +258,9 @@ def _missing(first: int, last: int) -> str:
 def _join_periods(load: list[Values], settings: list[Values]) -> list[Values]:
     periods: dict[int, Values] = {}
     for row in load:
-        period = periods.setdefault(row["period"], {name: [] for name in _LOAD})
-        for name in _LOAD:
-            period[name].append(row[name])
+        period = periods.setdefault(row["period"], {})
+        for name in row.keys() - _PERIOD.keys():
+            period.setdefault(name, []).append(row[name])
     for row in settings:
         periods[row["period"]] |= {name: value for name, value in row.items() if name != "period"}
-    return list(periods.values())
+    return [nested(period) for period in periods.values()]

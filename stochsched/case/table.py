@@ -35,14 +35,18 @@ class Table:
 
     def heading(self, cell: str) -> str | None:
         """The column that a header cell names, whatever its case, spacing and punctuation."""
-        return self._headings.get(_heading_key(cell))
+        return self._headings.get(heading_key(cell))
+
+    def hint(self, cell: str) -> str:
+        """What to say of a header cell that names no column."""
+        return suggestion(cell, self.columns) or f" ({', '.join(self.columns)}); rename or remove it"
 
     def header_score(self, cells: Sequence[str]) -> int:
         return len({self.heading(cell) for cell in cells} - {None})
 
     @cached_property
     def _headings(self) -> dict[str, str]:
-        return {_heading_key(heading): heading for heading in self.columns}
+        return {heading_key(heading): heading for heading in self.columns}
 
 
 @dataclass
@@ -120,7 +124,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value).removesuffix(".0")
 
 
-def _heading_key(cell: str) -> str:
+def heading_key(cell: str) -> str:
     # A percent sign is kept: it changes what the column's numbers mean.
     return "".join(c for c in unicodedata.normalize("NFKC", cell).casefold() if c.isalnum() or c == "%")
 
@@ -144,8 +148,7 @@ def _match_header(place: str, header: Sequence[str], table: Table, findings: Fin
         elif heading:
             positions[heading] = index
         elif cell:
-            hint = suggestion(cell, table.columns) or f" ({', '.join(table.columns)}); rename or remove it"
-            findings.add(f"{found} a known column{hint}", place, "unknown column")
+            findings.add(f"{found} a known column{table.hint(cell)}", place, "unknown column")
     for heading, column in table.columns.items():
         if column.required and heading not in positions:
             findings.add(f"{place}: the required column {heading} is missing")

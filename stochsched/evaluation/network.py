@@ -18,7 +18,7 @@ class Network:
         if faults := list(_faults(case, form)):
             raise InputError(faults)
         number = {bus.name: position for position, bus in enumerate(case.buses)}
-        shares = np.array([bus.load_share for bus in case.buses])
+        shares = np.array([bus.load_share for bus in case.buses], float)
         self.share = shares / shares.sum()
         self.bus: Ints = np.array([number[str(unit.bus)] for unit in units])
         self.at_bus = np.eye(len(number))[self.bus]  # [unit, bus]
@@ -76,6 +76,11 @@ def _faults(case: Case, form: str) -> Iterator[str]:
     for table, rows in (("buses", case.buses), ("lines", case.lines)):
         if not rows:
             yield f"{table}.csv: the case has no {table}, and {needs} them. Add the file, or use model.network=none."
+    if zonal := sorted({row.zone for period in case.periods for row in period.zones}):
+        yield (
+            f"load.csv: has columns for the zone(s) {_some(zonal)}, but model.network={form} shares one load among the "
+            "buses by load_share. Use model.network=none, and task=adequacy to assess the zones."
+        )
     if case.buses and (names := [unit.name for unit in case.units if unit.bus is None]):
         yield f"units.csv, column bus: empty for {_some(names)}, and {needs} the bus of every unit."
     lines = [f"{line.from_bus} to {line.to_bus}" for line in case.lines if line.reactance_pu is None]

@@ -1,12 +1,13 @@
 """A case as arrays in merit order, with the exact figures of any pattern of outages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case import Capacity, Case, Water
+from stochsched.case import Capacity, Case, Unit, Water
 from stochsched.case.planned import planned_outages, water_rows
 from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
@@ -36,6 +37,19 @@ def grid_step_mw(sizes_mw: Floats, total_mw: float) -> float:
         if step_mw >= 1 or total_mw / step_mw <= MOST_DECIMAL_POINTS:
             return step_mw
     return float(min(1, 2 ** np.floor(np.log2(max(total_mw, 1e-6) / FEWEST_POINTS))))
+
+
+def capacities_mw(case: Case, units: Sequence[Unit], water: str | None) -> Floats:
+    """[period, unit]: with seasons, the water condition, commissioning and retirement, but no maintenance."""
+    periods, position = len(case.periods), {unit.name: index for index, unit in enumerate(units)}
+    capacity_mw = np.tile(np.array([unit.capacity_mw for unit in units], float), (periods, 1))
+    rows: list[Capacity | Water] = [*case.capacities, *water_rows(case, water)]
+    for row in rows:
+        capacity_mw[np.array(row.periods(periods)) - 1, position[row.unit]] = row.capacity_mw
+    for index, unit in enumerate(units):
+        capacity_mw[: (unit.online_from or 1) - 1, index] = 0
+        capacity_mw[unit.online_until or periods :, index] = 0
+    return capacity_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +85,7 @@ class System:
         self.move_cost = float(model.move_cost)
         override = model.max_simultaneous
         self.max_simultaneous = [p.max_simultaneous if override is None else override for p in case.periods]
-        self.capacity_mw = self._capacities(model.water)  # [period, unit]
+        self.capacity_mw = capacities_mw(case, self.units, model.water)  # [period, unit]
         self.load_steps = forecast_steps(
             case.periods, case.load_error if model.load_error is None else model.load_error
         )
@@ -99,16 +113,6 @@ class System:
     def column(self, field: str) -> Floats:
         """One number of every unit."""
         return np.array([getattr(unit, field) for unit in self.units], float)
-
-    def _capacities(self, water: str | None) -> Floats:
-        capacity_mw = np.tile(self.column("capacity_mw"), (self.periods, 1))
-        rows: list[Capacity | Water] = [*self.case.capacities, *water_rows(self.case, water)]
-        for row in rows:
-            capacity_mw[np.array(row.periods(self.periods)) - 1, self.position[row.unit]] = row.capacity_mw
-        for position, unit in enumerate(self.units):
-            capacity_mw[: (unit.online_from or 1) - 1, position] = 0
-            capacity_mw[unit.online_until or self.periods :, position] = 0
-        return capacity_mw
 
     def _tabulate(self, load: list[LoadRows]) -> conv.Grid:
         largest_mw = self.capacity_mw.max(axis=0)

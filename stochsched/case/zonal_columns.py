@@ -1,0 +1,104 @@
+"""The columns of load.csv that belong to a zone, such as `load_mw:North`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from stochsched.case.columns import NOT_NEGATIVE, Column
+from stochsched.case.faults import Fault, Findings
+from stochsched.case.grid import HEADER_SEARCH_ROWS, read_grid
+from stochsched.case.record import Values
+from stochsched.case.table import Rows, Table, heading_key, parse_grid
+from stochsched.case.text import name_key, nearest, plain_text, shown, suggestion
+from stochsched.case.zonal import SERIES, is_the_sum
+from stochsched.errors import InputError
+
+
+def zonal_heading(series: str, zone: str) -> str:
+    return f"{series}:{zone}"
+
+
+def zonal_column(series: str, zone: str) -> Column:
+    return Column(zonal_heading(series, zone), float, NOT_NEGATIVE, series == "load_mw", 0.0)
+
+
+@dataclass(frozen=True)
+class LoadTable(Table):
+    """Knows the zones, so a heading may be `series:zone`, or a zone's bare name for its load."""
+
+    zones: Sequence[str] = ()
+
+    def heading(self, cell: str) -> str | None:
+        series, zone = self._parts(cell)
+        if series is None and (known := self._plain.heading(cell)):
+            return known
+        exact = [name for name in self.zones if name_key(name) == name_key(zone)]
+        alike = exact or [name for name in self.zones if heading_key(name) == heading_key(zone) != ""]
+        return zonal_heading(series or "load_mw", alike[0]) if len(alike) == 1 else None
+
+    def hint(self, cell: str) -> str:
+        series, zone = self._parts(cell)
+        if series and not self.zones:
+            return "; a column for a zone needs buses.csv to name that zone"
+        if series:
+            return suggestion(zone, self.zones).replace("mean ", "mean the zone ") or self._zones_hint
+        if meant := nearest(cell, [*self._plain.columns, *self.zones]):
+            return f" (did you mean {meant!r}?)"
+        return self._plain.hint(cell) + (self._zones_hint if self.zones else "")
+
+    @property
+    def _zones_hint(self) -> str:
+        return f"; the zones of buses.csv are {shown(', '.join(self.zones))}"
+
+    @cached_property
+    def _plain(self) -> Table:
+        return Table({heading: column for heading, column in self.columns.items() if ":" not in heading})
+
+    def _parts(self, cell: str) -> tuple[str | None, str]:
+        before, colon, after = cell.partition(":")
+        series = self._plain.heading(before) if colon and after.strip() else None
+        return (series, after.strip()) if series in SERIES else (None, plain_text(cell.strip()))
+
+
+def read_load(path: Path, plain: Table, zones: Sequence[str], findings: Findings) -> Rows | None:
+    """Like `read_table`. If one zone has a column of load, all need one, and the system's may be left out."""
+    table = LoadTable(plain.columns, zones=zones)
+    try:
+        grid = read_grid(path, table.header_score)
+    except InputError as error:
+        findings.add(str(error))
+        return None
+    header = max(grid.rows[:HEADER_SEARCH_ROWS], key=table.header_score, default=())
+    named = {table.heading(cell) for cell in header}
+    columns, summed = dict(plain.columns), {}
+    for series in SERIES:
+        if own := [zone for zone in zones if zonal_heading(series, zone) in named]:
+            added = [zonal_column(series, zone) for zone in (zones if series == "load_mw" else own)]
+            columns |= {column.field: column for column in added}
+            columns[series] = replace(columns[series], required=False, default=None)
+            summed[series] = [column.field for column in added]
+
+    def disagreements(row: Values) -> Iterator[Fault]:
+        for series, fields in summed.items():
+            parts = [row[field] for field in fields if field in row]
+            if row.get(series) is not None and len(parts) == len(fields) and not is_the_sum(row[series], parts):
+                hint = " (or remove this column)"
+                yield Fault(series, row[series], f"the sum of the zones' columns, {sum(parts):.10g}", hint=hint)
+
+    return parse_grid(grid, LoadTable(columns, disagreements, zones), findings)
+
+
+def energy_by_zone_mwh(load: Rows) -> dict[str, float]:
+    fields = [heading for heading in load.table.columns if heading.startswith("load_mw:")]
+    return {f.partition(":")[2]: sum(row.get(f, 0) * row.get("hours", 1) for row in load.values) for f in fields}
+
+
+def nested(columns: Values) -> Values:
+    """A period's columns as its fields: those of zones become a mapping, in place of the system's series."""
+    by_zone: dict[str, Values] = {}
+    for heading, values in columns.items():
+        series, colon, zone = heading.partition(":")
+        if colon:
+            by_zone.setdefault(series, {})[zone] = values
+    return {heading: values for heading, values in columns.items() if ":" not in heading} | by_zone
