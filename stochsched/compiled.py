@@ -15,6 +15,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, cache=True)
 
 
+def threaded(function: Function) -> Function:
+    """A kernel that lets other threads run beside it."""
+    return _compile(function, cache=True, nogil=True)
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It has no entry for Python, which halves compile time."""
     return _compile(function, no_cpython_wrapper=True)

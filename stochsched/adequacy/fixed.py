@@ -2,8 +2,18 @@
 
 from typing import NamedTuple
 
-from stochsched.adequacy.zones import Zones
-from stochsched.arrays import Floats
+import numpy as np
+from scipy.special import logsumexp
+
+from stochsched.adequacy.balance import Balance, blank_balance
+from stochsched.adequacy.dispatch import serve
+from stochsched.adequacy.estimates import mean_and_error
+from stochsched.adequacy.horizon import horizon_of
+from stochsched.adequacy.parts import parts_of
+from stochsched.adequacy.tilt import tilt_of
+from stochsched.adequacy.zones import Repairs, Zones
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import inner, threaded
 
 
 class PeriodRisk(NamedTuple):
@@ -15,12 +25,108 @@ class PeriodRisk(NamedTuple):
     lolp_se: Floats
 
 
+class _States(NamedTuple):
+    first: Ints  # [state + 1], into the next two
+    part: Ints  # those that are out or derated
+    out: Flags
+    weight: Floats  # [state]
+
+
+class _Rows(NamedTuple):
+    """A period's rows under every step of the forecast's error, the highest total load first."""
+
+    load_mw: Floats  # [row, zone]
+    ceiling_mw: Floats  # the most in this row or any later one
+    hours: Floats  # [row], times the step's chance
+    peak_share: Floats  # [row, zone + 1]: the row's part in LOLP
+
+
 class FixedSample:
-    """The failures depend on the seed and the period, never on the repairs. Storage does not help."""
+    """The failures depend on the seed and the period, never on the repairs. Storage does not help.
+
+    Each state meets every row of the period. States are tilted towards the shortages of a year with no repairs.
+    """
 
     def __init__(self, zones: Zones, seed: int, states: int = 2000) -> None:
-        raise NotImplementedError
+        self.zones, self.seed, self.states = zones, seed, states
+        capacity_mw = zones.capacity_mw
+        none = Repairs(zones.period, capacity_mw, 0 * capacity_mw, np.zeros((len(capacity_mw), len(zones.names))))
+        self._horizon, self._parts = horizon_of(zones), parts_of(zones, none)
+        self._tilt = tilt_of(zones, self._parts)
+        self._drawn: dict[int, tuple[_States, _Rows]] = {}
 
     def risk(self, period: int, available_mw: Floats) -> PeriodRisk:
         """`period` counts from 0; `available_mw` [unit] is what is not in repair, in the order of `unit_names`."""
-        raise NotImplementedError
+        if period not in self._drawn:
+            self._drawn[period] = self._draw(period), self._rows(period)
+        count, ties, slot = len(self.zones.names), self.zones.ties, self._parts.slot
+        size_mw = np.concatenate([available_mw, ties.capacity_mw]).astype(float)
+        derated_by_mw = np.minimum(self._parts.derated_by_mw[period], size_mw)
+        whole_mw = np.bincount(slot, size_mw, count + len(ties.from_zone)).astype(float)
+        lost = np.zeros((self.states, 2, count + 1))
+        balance = blank_balance(count, ties)
+        _meet_rows(*self._drawn[period], slot, size_mw, derated_by_mw, whole_mw, whole_mw.copy(), balance, lost)
+        mean, error = mean_and_error(lost.sum(axis=0), (lost**2).sum(axis=0), self.states)
+        return PeriodRisk(mean[0], error[0], mean[1], error[1])
+
+    def _draw(self, period: int) -> _States:
+        parts, tilt, random = self._parts, self._tilt, np.random.default_rng([self.seed, period])
+        cut = random.choice(len(tilt.member), self.states, p=tilt.chance[period])
+        luck = random.random((self.states, len(parts.slot)))
+        out, hurt = luck < tilt.out_chance[period, cut], luck < tilt.hurt_chance[period, cut]
+        lost_mw = np.where(out, parts.size_mw[period], hurt * parts.derated_by_mw[period]) @ tilt.member.T[parts.slot]
+        exponent = lost_mw * tilt.theta_per_mw[period] - tilt.log_scale[period]
+        weight = np.exp(-logsumexp(exponent, axis=1, b=tilt.chance[period]))
+        return _States(np.append(0, hurt.sum(axis=1).cumsum()), np.nonzero(hurt)[1].copy(), out[hurt], weight)
+
+    def _rows(self, period: int) -> _Rows:
+        horizon, count = self._horizon, len(self.zones.names)
+        rows = slice(*horizon.first_row[period : period + 2])
+        load_mw, peak = horizon.load_mw[:, rows].reshape(-1, count), horizon.peak[:, rows]
+        share = (horizon.load_chance[:, None, None] * peak / peak[0, :, 0].sum()).reshape(-1, count + 1)
+        order = np.argsort(-load_mw.sum(axis=1), kind="stable")
+        ceiling_mw = np.maximum.accumulate(load_mw[order[::-1]])[::-1].copy()
+        return _Rows(
+            load_mw[order], ceiling_mw, np.outer(horizon.load_chance, horizon.hours[rows]).ravel()[order], share[order]
+        )
+
+
+@inner
+def _falls_short(balance: Balance, supply_mw: Floats, load_mw: Floats) -> bool:
+    for zone in range(len(load_mw)):
+        balance.margin_mw[zone], balance.weight_mw[zone] = max(supply_mw[zone], 0.0) - load_mw[zone], load_mw[zone]
+    return serve(balance)
+
+
+@threaded
+def _meet_rows(
+    states: _States,
+    rows: _Rows,
+    slot: Ints,
+    size_mw: Floats,
+    derated_by_mw: Floats,
+    whole_mw: Floats,
+    supply_mw: Floats,
+    balance: Balance,
+    lost: Floats,
+) -> None:
+    zones = len(balance.short_mw)
+    for state in range(len(lost)):
+        for index in range(len(whole_mw)):
+            supply_mw[index] = whole_mw[index]
+        for index in range(states.first[state], states.first[state + 1]):
+            part = states.part[index]
+            supply_mw[slot[part]] -= size_mw[part] if states.out[index] else derated_by_mw[part]
+        for tie in range(len(balance.limit_mw)):
+            balance.limit_mw[tie] = supply_mw[zones + tie]
+        for row in range(len(rows.hours)):
+            if _falls_short(balance, supply_mw, rows.load_mw[row]):
+                weight, hours = states.weight[state], rows.hours[row]
+                for zone in range(zones):
+                    if balance.short_mw[zone] > 0:
+                        lost[state, 0, zone] += weight * hours * balance.short_mw[zone]
+                        lost[state, 0, zones] += weight * hours * balance.short_mw[zone]
+                        lost[state, 1, zone] += weight * rows.peak_share[row, zone]
+                lost[state, 1, zones] += weight * rows.peak_share[row, zones]
+            elif not _falls_short(balance, supply_mw, rows.ceiling_mw[row]):
+                break
