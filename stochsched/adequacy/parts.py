@@ -50,7 +50,8 @@ def parts_of(zones: Zones, repairs: Repairs) -> Parts:
         repair_rate=repair,
         forced_outage_rate=failed,
         derated_rate=derated,
-        mttr_h=np.concatenate([zones.mttr_h, ties.mttr_h]).astype(float),
+        # Rows are as good as independent at this repair time, and a shorter one would only take longer to draw.
+        mttr_h=np.maximum(np.concatenate([zones.mttr_h, ties.mttr_h]), zones.hours.min() / 20),
         whole_mw=whole_mw,
     )
 
