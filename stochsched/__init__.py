@@ -12,7 +12,8 @@ from stochsched.errors import InfeasibleError, InputError
 from stochsched.version import __version__
 
 if TYPE_CHECKING:
-    from stochsched.api import evaluate, plan_hydro, schedule
+    from stochsched.adequacy.result import Assessment
+    from stochsched.api import assess, evaluate, plan_hydro, schedule
     from stochsched.case import (
         Bus,
         Capacity,
@@ -31,8 +32,8 @@ if TYPE_CHECKING:
         Store,
         Unit,
         Water,
-        ZoneLoad,
         ZoneLimit,
+        ZoneLoad,
         bundled_cases,
         load_case,
         read_responses,
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from stochsched.settings import Settings
 
 __all__ = [
+    "Assessment",
     "Bus",
     "Capacity",
     "Case",
@@ -69,9 +71,10 @@ __all__ = [
     "Store",
     "Unit",
     "Water",
-    "ZoneLoad",
     "ZoneLimit",
+    "ZoneLoad",
     "__version__",
+    "assess",
     "bundled_cases",
     "compare",
     "evaluate",
@@ -86,7 +89,8 @@ __all__ = [
 
 # A name is imported when first used, since Numba and pandas take seconds to load.
 _EXPORTS = {
-    "api": "plan_hydro evaluate schedule",
+    "adequacy.result": "Assessment",
+    "api": "assess plan_hydro evaluate schedule",
     "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
     "case.repairs": "PastRepair Pool",
     "case.rules": "Capacity Forbidden Group MaintenanceCost Outage Relation Resource ResourceUse Water",

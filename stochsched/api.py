@@ -1,23 +1,27 @@
 """Schedule a case, or score a schedule."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from stochsched.adequacy.result import Assessment
 from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
 from stochsched.errors import InfeasibleError
-from stochsched.evaluation.evaluator import Evaluation, evaluate_schedule
+from stochsched.evaluation.evaluator import Evaluation, available_mw, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.analysis import run_analyses
 from stochsched.methods.choose import own_findings, pose, run_method
-from stochsched.methods.defaults import resolve, unused_in_evaluation, unused_in_hydro
+from stochsched.methods.defaults import TWO_STAGE_METHODS, resolve, unused_in_evaluation, unused_in_hydro, zonal_notes
 from stochsched.methods.levelling.water import water_findings, water_notes
 from stochsched.methods.result import Findings, OnProgress, Outcome, Result, Status
 from stochsched.methods.sampled_options import sampling_notes
+from stochsched.methods.zonal.findings import with_zone_blocks, zone_findings
+from stochsched.methods.zonal.limits import ZoneLimits, zone_limits_for
 from stochsched.model.problem import Problem
 from stochsched.settings import Settings
 
@@ -42,10 +46,15 @@ def schedule(
     case = replanned(case, plan, settings.model.replan_from)
     settings, notes = resolve(settings, case)
     problem = pose(case, settings)
+    zonal = zone_limits_for(problem, settings)
+    if zonal and settings.model.backup == "chains":
+        notes.append(_only_checked("model.backup=chains", "model.backup=scenarios"))
+    elif zonal and settings.method not in TWO_STAGE_METHODS:
+        notes.append(_only_checked(f"method={settings.method}", "method=nominal"))
     outcome = _examined(problem, settings, run_method(problem, settings, report), report)
     starts = problem.options.schedule(outcome.choice)
     evaluation = evaluate_schedule(problem.system, problem.limits, starts)
-    return _result(problem, settings, evaluation, outcome, notes, began)
+    return _result(problem, zonal, settings, evaluation, outcome, notes, began)
 
 
 def evaluate(
@@ -63,12 +72,13 @@ def evaluate(
     case = replanned(case, None, settings.model.replan_from)
     resolved = resolve(settings, case)[0]
     problem = pose(case, resolved)
+    zonal = zone_limits_for(problem, settings)
     evaluation = evaluate_schedule(problem.system, problem.limits, schedule)
     outcome = None
     if schedule is not None and not evaluation.broken_rules:
         outcome = _examined(problem, resolved, Outcome(problem.options.choice(schedule)), on_progress or _silent)
     notes = unused_in_evaluation(settings, outcome is not None)
-    return replace(_result(problem, settings, evaluation, outcome, notes, began), task="evaluate")
+    return replace(_result(problem, zonal, settings, evaluation, outcome, notes, began), task="evaluate")
 
 
 def plan_hydro(
@@ -95,6 +105,9 @@ def plan_hydro(
     case = replanned(case, plan, settings.model.replan_from)
     caps = plant_caps(case) if settings.hydro.one_unit_per_plant else []
     problem = pose(case.replace(groups=(*case.groups, *caps)), settings)
+    zonal, notes = zone_limits_for(problem, settings), unused_in_hydro(settings)
+    if zonal:
+        notes.append(_only_checked("task=hydro", "task=schedule"))
     try:
         any_schedule(problem)
     except InfeasibleError as error:
@@ -103,12 +116,37 @@ def plan_hydro(
         raise
     outcome = run_hydro(problem, settings.hydro, on_progress or _silent)
     evaluation = evaluate_schedule(problem.system, problem.limits, problem.options.schedule(outcome.choice))
-    result = _result(problem, settings, evaluation, outcome, unused_in_hydro(settings), began)
+    result = _result(problem, zonal, settings, evaluation, outcome, notes, began)
     return replace(result, case=case, task="hydro")
+
+
+def assess(
+    case: Case,
+    schedule: Mapping[str, int] | None = None,
+    settings: Settings | None = None,
+    *,
+    on_progress: OnProgress | None = None,
+) -> Assessment:
+    """Sample the risk of shortage in each zone and period.
+
+    Planned repairs are those of `schedule`, or as `settings.adequacy.repairs` says, or else none.
+    """
+    from stochsched.adequacy.task import run_adequacy
+
+    settings, report = settings or Settings(), on_progress or _silent
+    return run_adequacy(edited(case, settings.edit), schedule, settings, _scheduler(report), report)
+
+
+def _scheduler(report: OnProgress) -> Callable[[Case, Settings], Result]:
+    return partial(schedule, on_progress=report)
 
 
 def _silent(progress: object) -> None:
     pass
+
+
+def _only_checked(who: str, instead: str) -> str:
+    return f"{who} plans on one bus, so the zonal limits are checked but move no outage. To meet them, use {instead}."
 
 
 def _examined(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
@@ -128,22 +166,29 @@ def _examined(problem: Problem, settings: Settings, outcome: Outcome, report: On
 
 def _result(
     problem: Problem,
+    zonal: ZoneLimits | None,
     settings: Settings,
     evaluation: Evaluation,
     outcome: Outcome | None,
     notes: list[str],
     began: float,
 ) -> Result:
-    status, message = _verdict(evaluation)
+    found, broken_zones = outcome.findings if outcome else Findings(), list[str]()
+    if zonal:
+        found, broken_zones = _with_zones(zonal, evaluation, outcome, found)
+    notes = zonal_notes(notes, settings, zonal is not None)
+    status, message = _verdict(evaluation, broken_zones)
     if outcome and outcome.infeasible:
         status, message = "infeasible", outcome.infeasible
     if outcome and outcome.interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
-    case, found = problem.system.case, outcome.findings if outcome else Findings()
+    case = problem.system.case
     every_note = (*case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
     if case.seasons and "seasonal_cost" not in found.figures:
         every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)
+    if case.storage:
+        every_note += ("Only task=adequacy uses storage.csv: stores give no help here.",)
     seconds = time.perf_counter() - began
     return Result(
         case,
@@ -158,6 +203,19 @@ def _result(
     )
 
 
+def _with_zones(
+    zonal: ZoneLimits, evaluation: Evaluation, outcome: Outcome | None, found: Findings
+) -> tuple[Findings, list[str]]:
+    """What was found on one bus, with the zones' verdict, and the zonal limits that are broken."""
+    verdict, broken = zone_findings(zonal, available_mw(zonal.problem.system, evaluation.schedule))
+    if outcome and "moves" in found.tables:
+        verdict += Findings(tables={"moves": with_zone_blocks(zonal, outcome.choice, found.tables["moves"])})
+    if found.figures.get("bound") is not None:
+        note = "The proof leaves out the zonal limits: its bound holds, but may be reached only by breaking them."
+        verdict += Findings({"gap": None} if broken else {}, notes=(note,))
+    return found + verdict, broken
+
+
 def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
     system = problem.system
     short = (system.spare_mw < -1e-7) & (np.arange(system.periods) + 1 >= system.case.first_open_period)
@@ -170,11 +228,11 @@ def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
         yield "model.move_cost has no effect, since no outage has a requested start and no schedule was given."
 
 
-def _verdict(evaluation: Evaluation) -> tuple[Status, str | None]:
+def _verdict(evaluation: Evaluation, broken_zones: list[str]) -> tuple[Status, str | None]:
     if evaluation.broken_rules:
         return "infeasible", "The schedule breaks these rules: " + "; ".join(evaluation.broken_rules) + "."
     over = evaluation.periods["over_limit"].to_numpy()
     broken = [*([f"Risk is over its limit in {name_periods(over)}"] if over.any() else []), *evaluation.broken_totals]
-    if broken:
+    if broken := broken + broken_zones:
         return "limit_not_met", " ".join(f"{text[0].upper()}{text[1:]}." for text in broken)
     return "ok", None

@@ -16,7 +16,9 @@ from stochsched.case.zone_limits import zone_limit_faults
 SHARE_TOLERANCE = 2e-5
 
 
-def case_faults(tables: Mapping[str, Sequence[Values] | None], horizon: int | None, zonal_mwh: Mapping[str, float] | None) -> Iterator[Fault]:
+def case_faults(
+    tables: Mapping[str, Sequence[Values] | None], horizon: int | None, zonal_mwh: Mapping[str, float] | None
+) -> Iterator[Fault]:
     """Faults across a case. A table, the number of periods, or the energy by zone is None if it could not be read."""
     units, buses, lines = tables["units"] or (), tables["buses"], tables["lines"] or ()
     yield from repeats("units", units, "name")

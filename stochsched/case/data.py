@@ -38,9 +38,9 @@ from stochsched.case.rules import (
     Water,
     in_order,
 )
-from stochsched.case.zone_limits import ZoneLimit
 from stochsched.case.zonal import RENEWABLES as RENEWABLES
 from stochsched.case.zonal import SERIES, Store, ZoneLoad, period_faults, split_by_zone, zonal_energy_mwh
+from stochsched.case.zone_limits import ZoneLimit
 
 # Three standard deviations down must leave some load.
 LOAD_ERROR = Range("from 0 to 0.33", 0, 0.33)
@@ -273,7 +273,9 @@ class Case(Record):
         periods = tables["periods"] or []
         sound = all("zones" in period for period in periods)
         faults += period_faults(periods, tables["buses"] or ()) if sound else ()
-        faults += case_faults(tables | {"horizon": [values]}, len(periods), zonal_energy_mwh(periods) if sound else None)
+        faults += case_faults(
+            tables | {"horizon": [values]}, len(periods), zonal_energy_mwh(periods) if sound else None
+        )
         if isinstance(given.get("places"), Places):
             values["places"] = given["places"]
         if not faults:

@@ -110,7 +110,9 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
     whole = {name: getattr(case, name) for name in HORIZON}
     rows["horizon"] = [whole] if any(whole[name] != Case.model_fields[name].default for name in HORIZON) else []
     # The byte-order mark makes Excel read names as UTF-8; plain ASCII needs none.
-    texts = {f"{name}.csv": table_text(table, rows[name]) for name, table in (TABLES | {"load": load}).items() if rows[name]}
+    texts = {
+        f"{name}.csv": table_text(table, rows[name]) for name, table in (TABLES | {"load": load}).items() if rows[name]
+    }
     files = {name: text.encode("utf-8" if text.isascii() else "utf-8-sig") for name, text in texts.items()}
     if case.about:
         files[ABOUT] = f"{case.about}\n".encode()

@@ -106,7 +106,9 @@ def period_faults(periods: Sequence[Values], buses: Sequence[Values]) -> Iterato
         for name in zonal:
             given = [zone for zone, row in rows.items() if getattr(row, name)]
             if name == "load_mw" and (missing := [zone for zone in names if zone not in given]):
-                yield Fault(name, None, f"a series for every zone, and {shown(missing[0])} has none", "periods", position)
+                yield Fault(
+                    name, None, f"a series for every zone, and {shown(missing[0])} has none", "periods", position
+                )
             elif period.get(name) and not given:
                 yield Fault(name, "one series", "a series by zone, as other periods have", "periods", position)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # --help reads this module
-    from stochsched import Comparison, Result
+    from stochsched import Assessment, Comparison, Result
     from stochsched.report.forms import AnyResult
 
 HEADINGS = {
@@ -68,6 +68,10 @@ def schedule_lines(result: Result) -> list[str]:
         rows["Outages"] += f", and {figures['outages_skipped']} skipped"
     for name, value, limit, _ in result.evaluation.totals:
         rows[f"Limit on {name}"] = f"{value:,.6g} of {limit:,.6g}"
+    if "zone_periods_over_limit" in figures:
+        rows["Zone-periods over limit"] = "{zone_periods_over_limit} ({zone_periods_within_error} in doubt)".format(
+            **figures
+        )
     if result.summary["iso_rounds"]:
         rows["ISO rounds"] = str(result.summary["iso_rounds"])
     if figures["deviation_mw_periods"] is not None:
@@ -89,6 +93,12 @@ def comparison_lines(comparison: Comparison) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*marked, strict=True))
     lines = ["  ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in marked]
     return [*lines, "", verdict(comparison), *(f"* {names}: {why}" for names, why in reasons(comparison).items())]
+
+
+def adequacy_lines(assessment: Assessment) -> list[str]:
+    from stochsched.report.adequacy_words import terminal_lines
+
+    return terminal_lines(assessment)
 
 
 def _top_name(file: Path, folder: Path) -> str:

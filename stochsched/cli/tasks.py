@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import stochsched
-from stochsched.cli.closing import comparison_lines, schedule_lines
+from stochsched.cli.closing import adequacy_lines, comparison_lines, schedule_lines
 from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
@@ -69,6 +69,11 @@ def _check_comparing(settings: Settings) -> None:
     check_comparison(settings)
 
 
+def _check_adequacy(settings: Settings) -> None:
+    if settings.adequacy.repairs == "optimised":
+        _check_scheduling(settings)
+
+
 def _replans(settings: Settings) -> bool:
     keeps_to_requests = settings.method in REQUEST_METHODS
     return bool(keeps_to_requests or settings.model.replan_from or settings.model.move_cost)
@@ -101,6 +106,14 @@ TASKS = {
         reads_schedule=lambda settings: True,
         compiles="solvers",
         check=_check_comparing,
+    ),
+    "adequacy": Task(
+        "sample the risk of shortage in each zone, with tie lines and planned repairs",
+        lambda request, report: stochsched.assess(request.case, request.schedule, request.settings, on_progress=report),
+        summarise=adequacy_lines,
+        reads_schedule=lambda settings: True,
+        compiles="adequacy",
+        check=_check_adequacy,
     ),
     "hydro": Task(
         "plan a hydro-thermal year by seasons, then level the risk",

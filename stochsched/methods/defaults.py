@@ -8,10 +8,12 @@ from stochsched.case import Case
 from stochsched.errors import InputError
 from stochsched.methods.chain_defaults import check_chains, resolve_chains
 from stochsched.methods.sampled_options import SKIPPED_ANALYSES, named, ruled_out
+from stochsched.methods.zonal.limits import has_zone_limits
 from stochsched.settings import Settings
 
 PYOMO_SOLVERS = ("extensive", "ph", "lshaped")
 TWO_STAGE_METHODS = ("swarm", "nominal")
+_ONE_BUS_ANALYSES = ("relaxations", "stochastic_value", "gap_batches")
 
 
 def check_together(settings: Settings) -> None:
@@ -76,6 +78,14 @@ def _contradictions(settings: Settings) -> Iterator[str]:
 def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
     """The settings with no automatic choice left open, and notes for the user."""
     check_together(settings)
+    if has_zone_limits(case, settings.iso) and (
+        asked := [k for k in _ONE_BUS_ANALYSES if getattr(settings.analysis, k)]
+    ):
+        raise InputError(
+            f"analysis.{key} solves again on one bus, so it cannot honour the zonal limits. Leave out either it, or "
+            "zones.csv, iso.zone_eens_limit and iso.zone_lolp_limit."
+            for key in asked
+        )
     if settings.model.backup == "chains":
         resolved, notes, unused = resolve_chains(settings)
         return resolved, notes + _notes_on_unused(settings, unused)
@@ -183,17 +193,37 @@ def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
 
 
 def unused_in_hydro(settings: Settings) -> list[str]:
-    limits = ("eens_limit", "lolp_limit", "mean_eens_limit", "yearly_")
+    limits = ("eens_limit", "lolp_limit", "mean_eens_limit", "yearly_", "zone_")
     read = ("hydro.", "edit.", "report", "model.", "levelling.step_mw", *(f"iso.{key}" for key in limits))
     keys = [key for key in _flat(settings) if not key.startswith(read)]
     keys += ["model.backup_levels", "model.load_blocks", "model.cvar_weight"]
     return _notes_on_unused(settings, dict.fromkeys(keys, "task=hydro") | {"hydro": ""})
 
 
+def zonal_notes(notes: list[str], settings: Settings, limited: bool) -> list[str]:
+    """`notes`, put right for whether the run has zonal limits, whose samples read the seed."""
+    if limited:
+        return [note for note in notes if not note.startswith("seed has no effect")]
+    if settings.iso.enabled and settings.iso.zone_samples != Settings().iso.zone_samples:
+        return [*notes, "iso.zone_samples has no effect with no zonal limit."]
+    return notes
+
+
+def unused_in_adequacy(settings: Settings, has_schedule: bool) -> list[str]:
+    """Under adequacy.repairs=optimised, the run that makes the schedule speaks for its own settings."""
+    read: tuple[str, ...] = ("adequacy.", "edit.", "seed", "report", "model.load_error", "model.water")
+    read += ("model.max_simultaneous",) * has_schedule  # the schedule is checked against it
+    defaults, optimised = _flat(Settings()), settings.adequacy.repairs == "optimised"
+    changed = [key for key, value in _flat(settings).items() if value != defaults[key] and not key.startswith(read)]
+    if optimised:
+        return [f"{key} has no effect with task=adequacy." for key in changed if key.startswith("analysis.")]
+    return [f"{key} has no effect with task=adequacy, which makes no schedule here." for key in changed]
+
+
 def _notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
     """A note for each key that the user changed and that is in `reasons`, by itself or by its group."""
     reasons = {"hydro": "any task but task=hydro"} | reasons
-    reasons = reasons | {"compare": "any task but compare"}
+    reasons = reasons | {"compare": "any task but compare", "adequacy": "any task but task=adequacy"}
     if not settings.iso.enabled:
         reasons = reasons | {"iso": "iso.enabled=false"}
     if not (_proves(settings) or settings.bound or settings.analysis.relaxations):

@@ -39,5 +39,7 @@ def sampling_notes(settings: Settings, case: Case) -> Iterator[str]:
     )
     if model.network != "none" and any(line.forced_outage_rate for line in case.lines):
         yield "Lines never fail in model.network, so forced_outage_rate in lines.csv is not used."
+    if model.network != "none" and any(line.loss_factor for line in case.lines):
+        yield "Lines lose nothing in model.network, so loss_factor in lines.csv is not used."
     if model.must_run and not any(unit.min_mw for unit in case.units):
         yield "model.must_run has no effect, since no unit has a min_mw above 0."

@@ -7,6 +7,7 @@ from typing import Any, Protocol, get_args
 
 import pandas as pd
 
+from stochsched.adequacy.result import Assessment
 from stochsched.methods.compared import GIVEN, Comparison
 from stochsched.methods.result import Result, Status
 from stochsched.report.provenance import Recipe
@@ -85,7 +86,28 @@ def _comparison_report(comparison: Comparison, command: str | None) -> Files:
     return {**pdfs, PAGE: page}
 
 
+def _assessment_recipe(result: Assessment) -> Recipe:
+    return Recipe.of("adequacy", result.case, result.settings, result.given)
+
+
+def _assessment_tables(result: Assessment) -> Files:
+    return {
+        **({SCHEDULE: result.scheduled.outages} if result.scheduled else {}),
+        "zone_results.csv": result.zones,
+        "periods.csv": result.periods,
+        "zone_periods.csv": result.zone_periods,
+        "convergence.csv": result.convergence,
+    }
+
+
+def _assessment_report(result: Assessment, command: str | None) -> Files:
+    from stochsched.report.adequacy import render_assessment
+
+    return {PAGE: render_assessment(result, command)}
+
+
 FORMS: dict[type, Form] = {
     Result: Form(Recipe.behind, _schedule_tables, _schedule_report),
     Comparison: Form(_comparison_recipe, _comparison_tables, _comparison_report),
+    Assessment: Form(_assessment_recipe, _assessment_tables, _assessment_report),
 }

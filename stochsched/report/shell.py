@@ -23,6 +23,7 @@ class Page:
     faults: Sequence[str] = ()
     key_figures: Sequence[tuple[str, str, str]] = ()
     explanation: str = ""
+    mark: str = "✓"  # beside the verdict, if the run ended well
 
 
 def render(page: Page, result: AnyResult, command: str | None) -> str:

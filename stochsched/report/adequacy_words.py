@@ -1,0 +1,102 @@
+"""An assessment in words, for the terminal and the page alike."""
+
+from collections.abc import Mapping
+from math import nan
+from typing import Any
+
+import pandas as pd
+
+from stochsched.adequacy.result import Assessment
+from stochsched.adequacy.tables import limit_key
+
+# The label and the unit of each figure.
+LABELS = {
+    "eens_mwh": ("Energy not served (EENS)", "MWh"),
+    "lole_hours": ("Loss of load (LOLE)", "hours"),
+    "lole_days": ("LOLE at daily peaks", "days"),
+    "lolp": ("LOLP", ""),
+    "shortage_free": ("Shortage-free operation", ""),
+    "events": ("Shortage events", ""),
+    "event_hours": ("Mean length of an event", "hours"),
+}
+ZONES_IN_TERMINAL = 8
+
+
+def sampled(row: Mapping[Any, Any], risk: str) -> str:
+    """`12.3 ± 0.6` to the digits that the error supports, or `< 0.02` where nothing was seen. Empty if neither."""
+    mean, error, limit = (row.get(key, nan) for key in (risk, f"{risk}_se", limit_key(risk)))
+    if limit == 0 and risk != "shortage_free":  # there is no load to lose
+        return "0"
+    if not pd.isna(limit):
+        if risk == "shortage_free":
+            return f"> {limit:.{_decimals(1 - limit)}f}"
+        return f"< {limit:,.{_decimals(limit)}f}"
+    if pd.isna(mean):
+        return ""
+    if pd.isna(error) or error <= 1e-7 * mean * (risk != "shortage_free"):
+        return f"{mean:,.6g}"
+    return f"{mean:,.{_decimals(error)}f} ± {error:,.{_decimals(error)}f}"
+
+
+def _decimals(value: float) -> int:
+    """As many as show two significant digits."""
+    return min(max(1 - int(f"{value:.1e}".partition("e")[2]), 0), 15)
+
+
+def stopping(result: Assessment) -> str:
+    figures = result.figures
+    why = {
+        "relative_error": f"at the relative error of {100 * result.settings.adequacy.relative_error:g}%",
+        "max_samples": "at the cap, adequacy.max_samples",
+        "interrupted": "by Ctrl-C",
+    }[figures["stopped"]]
+    reached = "" if figures["relative_error"] is None else f" (reached {100 * figures['relative_error']:.2g}%)"
+    return f"{figures['samples']:,} {result.settings.adequacy.sampler}, stopped {why}{reached}"
+
+
+def repairs(result: Assessment) -> str:
+    kind = result.figures["repairs"]
+    return {
+        "none": "none",
+        "schedule": "those of the given schedule",
+        "optimised": f"those of a schedule by method={result.settings.method}",
+    }.get(kind, f"counted by adequacy.repairs={kind}")
+
+
+def verdict(result: Assessment) -> str:
+    figures = result.figures
+    if figures["eens_mwh"] is None:
+        return (
+            f"No shortage was seen in {figures['samples']:,} samples. With 95% confidence, load is lost for less than "
+            f"{sampled(figures, 'lole_hours').removeprefix('< ')} hours."
+        )
+    text = (
+        f"Expect {sampled(figures, 'lole_hours')} hours of shortage, and {sampled(figures, 'eens_mwh')} MWh not served."
+    )
+    places = []
+    for key, table in (("zone", result.zones), ("period", result.periods)):
+        if len(table) > 1:
+            worst = table["eens_mwh"].idxmax()
+            places.append(f"in {key} {table[key][worst]} ({table['eens_mwh'][worst] / figures['eens_mwh']:.0%})")
+    return text + f" The largest share falls {' and '.join(places)}." * bool(places)
+
+
+def terminal_lines(result: Assessment) -> list[str]:
+    rows = {"Planned repairs": repairs(result), "Samples": stopping(result)}
+    rows |= {name: f"{text} {unit}" for key, (name, unit) in LABELS.items() if (text := sampled(result.figures, key))}
+    width = max(map(len, rows))
+    lines = [f"{name:<{width}}  {value}" for name, value in rows.items()]
+    if len(result.zones) > 1:
+        worst = result.zones.sort_values("eens_mwh", ascending=False, kind="stable").head(ZONES_IN_TERMINAL)
+        cells = [["Zone", "EENS, MWh", "LOLE, hours", "LOLP"]]
+        cells += [
+            [r["zone"], *(sampled(r, k) for k in ("eens_mwh", "lole_hours", "lolp"))] for r in worst.to_dict("records")
+        ]
+        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+        lines += ["", *("   ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in cells)]
+        if rest := len(result.zones) - len(worst):
+            lines.append(f"and {rest} more in zone_results.csv")
+    key = "± is one standard error."
+    if any(" < " in line for line in lines):
+        key += " < and > are limits at 95% confidence, where no shortage was seen."
+    return [*lines, "", key]
