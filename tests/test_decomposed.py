@@ -90,7 +90,7 @@ def test_too_few_crews_are_explained_in_numbers():
 def test_a_conflict_that_counting_misses_is_proven():
     unit = Unit(name="Long", capacity_mw=10, forced_outage_rate=0.1, maintenance_periods=2)
     periods = [Period(load_mw=[5], max_simultaneous=n) for n in (1, 1, 1, 0, 1)]
-    with pytest.raises(InfeasibleError, match=r"periods 2, 4, where Long, Twin must spend at least 2"):
+    with pytest.raises(InfeasibleError, match=r"periods 2, 4\)\. There Long, Twin must spend at least 2"):
         schedule(Case(units=[unit, unit.replace(name="Twin")], periods=periods))
 
 

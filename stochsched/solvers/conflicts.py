@@ -85,11 +85,19 @@ def explain_conflict(problem: Problem) -> str:
         where = f" (at most {limits} in period{'s' * (len(periods) > 1)} {in_ranges(periods)})" if own else ""
         lines.append(f"{names[rule]}{where}")
     if len(lines) == 1:
-        return f"No schedule exists: the outages cannot keep to {lines[0]}. Loosen it."
+        return f"No schedule exists: the outages cannot keep to {lines[0]}.{_unavoidable(options, rules, dated)} Loosen it."
     proof = "No smaller set conflicts" if least else "Without any one of them, the others can hold"
     text = f"No schedule exists: these {len(lines)} rules contradict each other: {'; '.join(lines)}. {proof}."
     numbers = crew_shortage(problem.options, problem.rules) if "max_simultaneous" in names[conflict] else None
     return f"{text} Loosen one of them." + (f" In numbers, {numbers}" if numbers else "")
+
+
+def _unavoidable(options: Options, rules: Rules, rows: list[int]) -> str:
+    """A sentence on the outages that fall in the rows' periods wherever they start."""
+    periods = sorted({rules.period[row] or 0 for row in rows})
+    inside = np.minimum.reduceat(options.covers[:, periods].sum(axis=1), options.first[:-1])
+    names = ", ".join(options.names[outage] for outage in np.flatnonzero(inside))
+    return f" There {names} must spend at least {inside.sum()} unit-periods." if names else ""
 
 
 def irreducible(kept: list[int], doubtful: list[int], holds: Callable[[list[int]], bool]) -> list[int]:
