@@ -2,6 +2,7 @@
 
 import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,10 @@ def against_programmes() -> None:
     for sampler, years in (("independent", 2000), ("sequential", 10_000)):
         seconds = sample(zones, sampler=sampler, max_samples=years, relative_error=0)[1]
         rates[f"Drawing and dispatch, {sampler}"] = years * len(zones.hours) / seconds
+    lossy = replace(zones, ties=ties._replace(loss_per_mw=ties.loss_per_mw + 1e-4))
+    rates["Drawing and dispatch, independent, losses"] = (
+        2000 * len(zones.hours) / sample(lossy, max_samples=2000, relative_error=0)[1]
+    )
     start_table("Three RTS areas", "", "States per CPU second", "Ratio")
     for label, rate in rates.items():
         print_row(label, f"{rate:,.0f}", f"{rate / min(rates.values()):,.0f}")
@@ -109,6 +114,7 @@ def against_assetra(years: int = 500) -> None:
 
 
 def whole_runs() -> None:
+    sample(zones_of(rts_areas("A")), max_samples=2)
     start_table("Three RTS areas to 5%, as a command", "Sampler", "Wall, s", "Peak MB", "EENS, MWh")
     for sampler in ("independent", "sequential"):
         run = run_command(rts_areas("ABC"), "task=adequacy", f"adequacy.sampler={sampler}")
@@ -130,6 +136,7 @@ def variance_reduction() -> None:
 
 if __name__ == "__main__":
     print(hardware())
-    for part in (against_programmes, against_assetra, whole_runs, variance_reduction):
+    # A child's peak memory starts from its parent's, so the commands go before assetra has taken a gigabyte.
+    for part in (whole_runs, against_programmes, against_assetra, variance_reduction):
         part()
         print(f"\nLoad average {os.getloadavg()[0]:.1f}")

@@ -17,6 +17,7 @@ class Horizon(NamedTuple):
     start_h: Floats  # [row + 1]
     load_chance: Floats  # [step]
     load_mw: Floats  # [step, row, zone]
+    ceiling_mw: Floats  # [zone, row]: the most in any step
     peak: Flags  # [step, row, zone + 1]: the highest row of each day, or else of each period
 
 
@@ -28,6 +29,5 @@ def horizon_of(zones: Zones) -> Horizon:
     for first, end in pairwise(range(0, rows + 1, HOURS_PER_DAY) if zones.hourly else first_row):
         np.put_along_axis(peak[:, first:end], with_system_mw[:, first:end].argmax(axis=1, keepdims=True), True, axis=1)
     hours, chance = np.array(zones.hours, float), np.array(zones.load_chance, float)
-    return Horizon(
-        first_row, np.array(zones.period, np.int64), hours, np.append(0, hours.cumsum()), chance, load_mw, peak
-    )
+    period, ceiling_mw = np.array(zones.period, np.int64), load_mw.max(axis=0).T.copy()
+    return Horizon(first_row, period, hours, np.append(0, hours.cumsum()), chance, load_mw, ceiling_mw, peak)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochsched.adequacy.balance import TINY_MW, Balance, blank_balance
+from stochsched.adequacy.balance import Balance, blank_balance
 from stochsched.adequacy.dispatch import serve
 from stochsched.adequacy.horizon import Horizon, horizon_of
 from stochsched.adequacy.independent import draw_independent, draw_tilted
@@ -20,6 +20,7 @@ from stochsched.compiled import inner, threaded
 
 MWH, HOURS, PEAKS, EVENTS, EVENT_HOURS = range(5)  # what is counted
 TOTAL, SQUARES, TIMES_EVENTS = range(3)  # its sums over samples
+BLOCK_ROWS = 128
 
 
 class Tally(NamedTuple):
@@ -80,13 +81,24 @@ def _count(horizon: Horizon, draw: Draw, short_mw: Floats, row: int, scratch: Sc
 
 
 @inner
-def _first_lacking(load_mw: Floats, supply_mw: Floats, step: Ints, first: int) -> int:
-    """The next row in which some zone may need help."""
-    for row in range(first, len(step)):
-        for zone in range(load_mw.shape[2]):
-            if supply_mw[zone, row] < load_mw[step[row], row, zone] - TINY_MW:
-                return row
-    return len(step)
+def _first_lacking(ceiling_mw: Floats, supply_mw: Floats, first: int) -> int:
+    """The next row in which some zone may need help. Whole blocks of rows are cleared in vector instructions."""
+    zones, rows = ceiling_mw.shape
+    for start in range(first, rows, BLOCK_ROWS):
+        found = rows
+        for zone in range(zones):
+            needs, gives = ceiling_mw[zone, start : start + BLOCK_ROWS], supply_mw[zone, start : start + BLOCK_ROWS]
+            lacking = 0
+            for index in range(len(needs)):
+                lacking += gives[index] < needs[index]
+            if lacking:
+                index = 0
+                while gives[index] >= needs[index]:
+                    index += 1
+                found = min(found, start + index)
+        if found < rows:
+            return found
+    return rows
 
 
 @inner
@@ -100,7 +112,7 @@ def _dispatch_rows(
         storage.held_mwh[store] = storage.stores.initial_mwh[store]
     while True:
         if full:
-            row = _first_lacking(horizon.load_mw, draw.supply_mw, draw.step, row)
+            row = _first_lacking(horizon.ceiling_mw, draw.supply_mw, row)
         if row == len(draw.step):
             return any_short
         for zone in range(zones):
