@@ -21,7 +21,7 @@ from stochsched.methods.levelling.water import water_findings, water_notes
 from stochsched.methods.result import Findings, OnProgress, Outcome, Result, Status
 from stochsched.methods.sampled_options import sampling_notes
 from stochsched.methods.zonal.findings import with_zone_blocks, zone_findings
-from stochsched.methods.zonal.limits import ZoneLimits, zone_limits_for
+from stochsched.methods.zonal.limits import ZonalProblem, ZoneLimits, zone_limits_for
 from stochsched.model.problem import Problem
 from stochsched.settings import Settings
 
@@ -46,12 +46,14 @@ def schedule(
     case = replanned(case, plan, settings.model.replan_from)
     settings, notes = resolve(settings, case)
     problem = pose(case, settings)
-    zonal = zone_limits_for(problem, settings)
+    zonal, posed = zone_limits_for(problem, settings), problem
     if zonal and settings.model.backup == "chains":
         notes.append(_only_checked("model.backup=chains", "model.backup=scenarios"))
     elif zonal and settings.method not in TWO_STAGE_METHODS:
         notes.append(_only_checked(f"method={settings.method}", "method=nominal"))
-    outcome = _examined(problem, settings, run_method(problem, settings, report), report)
+    elif zonal:
+        posed = ZonalProblem(problem.system, problem.limits, problem.options, problem.rules, zonal)
+    outcome = _examined(problem, settings, run_method(posed, settings, report), report)
     starts = problem.options.schedule(outcome.choice)
     evaluation = evaluate_schedule(problem.system, problem.limits, starts)
     return _result(problem, zonal, settings, evaluation, outcome, notes, began)

@@ -66,7 +66,7 @@ class IsoSettings(Group):
         default=None, ge=0, le=1, description="in every zone and period; null keeps those of zones.csv"
     )
     zone_samples: int = Field(
-        default=4000, ge=100, le=1_000_000, description="failure states per period that measure the zones' risks"
+        default=1000, ge=100, le=100_000, description="failure states per period that measure the zones' risks"
     )
     measure: Literal["exact", "model"] = Field(
         default="exact", description="what the EENS limits hold: exact EENS, or the model's own virtual plant"

@@ -31,7 +31,7 @@ zone_eens_limit: null
 zone_lolp_limit: null
 
 # failure states per period that measure the zones' risks
-zone_samples: 4000
+zone_samples: 1000
 
 # what the EENS limits hold: exact EENS, or the model's own virtual plant
 measure: exact

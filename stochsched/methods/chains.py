@@ -19,7 +19,7 @@ from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.interface import Penalty
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ChainScore(Score):
     """A choice with the rosters found for it at the guess `rho`."""
 

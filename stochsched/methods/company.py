@@ -73,12 +73,17 @@ class Company:
         start: Ints | None = None if self.offer is None else self.offer.choice
         best = np.inf if self.offer is None else self.cost(self.offer) + charge(self.problem, penalty, self.offer)
 
+        def unsafe(score: Score | None) -> bool:
+            """The ISO's cuts bind like rules, so no saving makes up for a zone over its limit."""
+            by_zone = None if score is None else score.zone_excess_mwh
+            return bool(penalty.per_excess_mwh and by_zone is not None and by_zone.any())
+
         def fitness(position: Floats | None, step: int, particle: int) -> float:
             nonlocal start, best
             score = self._solve(position, penalty, start)
             paid = charge(self.problem, penalty, score)
             total = self.cost(score) + paid
-            if total < best:
+            if (unsafe(score), total) < (unsafe(self.offer), best):
                 best, start, self.offer = total, score.choice, score
                 self.position = None if position is None else position.copy()
             if position is not None:

@@ -8,6 +8,7 @@ import pandas as pd
 from stochsched.arrays import Floats
 from stochsched.evaluation.convolution import EENS
 from stochsched.methods.company import Company
+from stochsched.methods.zonal.limits import ZonalProblem
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import failure_rates
 from stochsched.model.symmetry import same_effect
@@ -29,13 +30,26 @@ def excess_shares_mwh(problem: Problem, score: Score) -> Floats:
     """[period, unit]: eq. 19, the excess shared out by the capacity that each unit is expected not to give."""
     system = problem.system
     missing_mw = system.capacity_mw - problem.available_mw(score.choice) * (1 - failure_rates(system))
-    total_mw = np.maximum(missing_mw.sum(axis=1, keepdims=True), 1e-300)
-    return missing_mw / total_mw * score.excess_mwh[:, None]
+    if not isinstance(problem, ZonalProblem) or score.zone_excess_mwh is None:
+        return _shared(score.excess_mwh, missing_mw)
+    shares_mwh = _shared(problem.limits.excess_mwh(score.risks), missing_mw)
+    for zone, excess_mwh in enumerate(score.zone_excess_mwh.T):
+        own = problem.zonal.unit_zone == zone
+        # A zone with none of its own units out is short for lack of help, which the others answer for.
+        to_blame = (problem.available_mw(score.choice) < system.capacity_mw)[:, own].any(axis=1, keepdims=True)
+        shares_mwh += _shared(excess_mwh, missing_mw * (own == to_blame))
+    return shares_mwh
+
+
+def _shared(excess_mwh: Floats, missing_mw: Floats) -> Floats:
+    return missing_mw / np.maximum(missing_mw.sum(axis=1, keepdims=True), 1e-300) * excess_mwh[:, None]
 
 
 def negotiate(problem: Problem, company: Company, iso: IsoSettings) -> Negotiation:
     record, penalty, price = Negotiation(), Penalty(), iso.penalty
     classes = same_effect(problem)
+    if isinstance(problem, ZonalProblem):
+        classes = np.arange(len(classes))  # each unit has its own zone and draws
     seen: dict[tuple[tuple[int, int], ...], int] = {}
     for number in range(1, iso.max_rounds + 1):
         try:
@@ -87,6 +101,7 @@ def round_tables(problem: Problem, record: Negotiation) -> dict[str, pd.DataFram
         excess_mwh = offer.excess_mwh.sum()
         shares_mwh = excess_shares_mwh(problem, offer).sum(axis=0)[order]
         reward = system.backup_reward * offer.figures.unit_backup_mwh[order]
+        over, by_zone = problem.limits.period_excess_mwh(offer.risks) > 0, offer.zone_excess_mwh
         placed = problem.options.schedule(offer.choice)
         starts = {o.unit.name: placed[o.name] for o in reversed(system.outages) if o.name in placed}
         rounds.append(
@@ -97,8 +112,9 @@ def round_tables(problem: Problem, record: Negotiation) -> dict[str, pd.DataFram
                 "outage_cost": (offer.figures.running_cost - system.baseline.running_cost).sum(),
                 "eens_mwh": offer.figures.risks[:, EENS].sum(),
                 **({"model_shortage_mwh": offer.risks[:, EENS].sum()} if problem.limits.measure else {}),
-                "periods_over_limit": np.count_nonzero(problem.limits.period_excess_mwh(offer.risks)),
+                "periods_over_limit": np.count_nonzero(over if by_zone is None else over | by_zone.any(axis=1)),
                 "excess_mwh": excess_mwh,
+                **({} if by_zone is None else {"zone_excess_mwh": by_zone.sum()}),
                 "penalty": price * excess_mwh,
                 "reward": reward.sum(),
             }

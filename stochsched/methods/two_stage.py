@@ -1,15 +1,21 @@
 """The main paper's chain: the two-stage MILP inside the swarm, inside the ISO's loop."""
 
+from functools import partial
+
 from stochsched.errors import InputError
 from stochsched.methods.company import Company
 from stochsched.methods.iso import negotiate, round_notes, round_tables
 from stochsched.methods.result import Findings, OnProgress, Outcome
+from stochsched.methods.zonal.limits import ZonalProblem, ZoneLimits
+from stochsched.methods.zonal.solver import ZonalSolver
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import build_scenarios
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import Settings
 from stochsched.solvers.choose import WarmStarted, build_solver
-from stochsched.solvers.corrected import CorrectedSolver
+from stochsched.solvers.corrected import CorrectedSolver, on_one_bus
+from stochsched.solvers.decomposed import DecomposedSolver
+from stochsched.solvers.decomposed.added_rules import AddedRulesSolver
 from stochsched.solvers.feasibility import any_schedule
 from stochsched.solvers.interface import Solver
 from stochsched.solvers.risk_averse import RiskAverseSolver
@@ -35,10 +41,21 @@ def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Sett
     return WarmStarted(quick, slow) if settings.milp.warm_start else slow
 
 
+def zonal_solver(zonal: ZoneLimits, scenarios: Scenarios | None, settings: Settings) -> Solver:
+    plain, blocks = company_solver(zonal.problem, scenarios, settings), settings.model.load_blocks
+    quick = AddedRulesSolver(on_one_bus(zonal.problem), scenarios, blocks, settings.search, settings.seed)
+    build = partial(company_solver, scenarios=scenarios, settings=settings)
+    return ZonalSolver(zonal, plain, quick, None if isinstance(plain, DecomposedSolver) else build)
+
+
 def run_two_stage(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
     lawful = any_schedule(problem)
     scenarios = build_scenarios(problem.system, settings)
-    company = Company(problem, scenarios, company_solver(problem, scenarios, settings), settings, report)
+    if isinstance(problem, ZonalProblem):
+        solver = zonal_solver(problem.zonal, scenarios, settings)
+    else:
+        solver = company_solver(problem, scenarios, settings)
+    company = Company(problem, scenarios, solver, settings, report)
     record = negotiate(problem, company, settings.iso)
     best = company.safest or problem.score(lawful)
     notes = list(scenarios.notes if scenarios else ())

@@ -24,6 +24,7 @@ class Score:
     excess_mwh: Floats  # [period]: over the limits
     figures: Figures
     risks: Floats  # [period, risk]: as the operator measures them
+    zone_excess_mwh: Floats | None = None  # [period, zone]: the part of the excess that is over zonal limits
 
     @property
     def within_limits(self) -> bool:

@@ -38,14 +38,18 @@ def _limits(result: Result) -> str:
     periods, totals = result.periods, result.evaluation.totals
     over, raised = int(periods["over_limit"].sum()), int(periods["limit_raised"].sum())
     places = [f"in {over} of {len(periods)} periods"] * bool(over)
+    if in_zones := result.figures.get("zone_periods_over_limit"):
+        places.append(f"in {in_zones} zone-period{'s' * (in_zones > 1)}")
     if places := places + ["for the year as a whole"] * bool(result.evaluation.broken_totals):
         return f"Risk is over its limit {' and '.join(places)}"
     places = [f"in {raised} period{'s' * (raised > 1)}"] * bool(raised)
+    if (zones := result.tables.get("zone_limits")) is not None and zones["limit_raised"].any():
+        places.append("for some zones")
     if places := places + ["for the year"] * any(was_raised for *_, was_raised in totals):
         return f"Every reliability limit is met, after raising it {' and '.join(places)}"
     if totals:
         return "Every reliability limit is met, the year's included"
-    limited = periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None)
+    limited = periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None) or zones is not None
     return "Every reliability limit is met" if limited else "No reliability limit is set"
 
 
@@ -55,7 +59,10 @@ def _verdict(result: Result) -> str:
     rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
     if result.status == "infeasible" and not broken:
         return f"No schedule can meet the limits. {limits} in the one shown."
-    return f"{stopped}{rules}{limits}.{_proven_gap(result)}"
+    doubt = " Some zonal verdicts lie within the sampling error." * bool(
+        result.figures.get("zone_periods_within_error")
+    )
+    return f"{stopped}{rules}{limits}.{doubt}{_proven_gap(result)}"
 
 
 def _proven_gap(result: Result) -> str:

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from stochsched.case import Case
 from stochsched.case.planned import planned_outages
 from stochsched.methods.result import Result
-from stochsched.report import analyses, hydro, levelling, network, plots, requests
+from stochsched.report import analyses, hydro, levelling, network, plots, requests, zonal
 from stochsched.report.drawing import number
 from stochsched.report.gantt import gantt_rows
 from stochsched.report.layout import period_names
@@ -182,6 +182,7 @@ SECTIONS: list[Callable[[Result], Section | None]] = [
     requests.moved,
     capacity,
     risk,
+    zonal.limits,
     levelling.interval_risk,
     levelling.reserves,
     resources,

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import FIGURES, RISKS, period_risks
+from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts
@@ -14,35 +15,13 @@ PARTNERS = 16  # beyond it, an outage trades places with this many of the neares
 WORK = 3e9  # states × scenarios × units in one descent, so that a large fleet stops early, and repeatably
 
 
-class Descent:
-    """Moves one or two outages at a time, within the rules, for as long as that lowers the value."""
+class Neighbourhood:
+    """The moves of one or two outages."""
 
-    def __init__(self, costs: ScenarioCosts) -> None:
-        self.costs, self.problem = costs, costs.problem
-        self.use = sparse.csr_array(self.problem.rules.matrix.T)
-        self._tables, self._figures = self.problem.system.scratch(), np.zeros(FIGURES)
-        self._excess: dict[tuple[int, bytes], float] = {}
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.use = problem, sparse.csr_array(problem.rules.matrix.T)
 
-    def value(self, choice: Ints, weights: Floats, penalty: Penalty) -> float:
-        """The objective plus the penalty."""
-        options = self.problem.options
-        value = self.costs.objective(choice, weights)
-        if penalty.per_outage_period is not None:
-            value += options.total(penalty.per_outage_period)[choice].sum()
-        return float(value + self._charges(self.costs.periods, options.covers[choice].T, penalty).sum())
-
-    def run(self, choice: Ints, weights: Floats, penalty: Penalty) -> Ints:
-        options = self.problem.options
-        prices = options.cost + (0 if penalty.per_outage_period is None else options.total(penalty.per_outage_period))
-        states_left = WORK / (len(self.costs.scenarios) * len(self.problem.system.units))
-        outage = settled = 0
-        while settled < len(choice) and states_left > 0:
-            better, states = self._best_neighbour(choice, self._neighbours(choice, outage), prices, weights, penalty)
-            choice, settled = (choice, settled + 1) if better is None else (better, 0)
-            outage, states_left = (outage + 1) % len(choice), states_left - states
-        return choice
-
-    def _neighbours(self, choice: Ints, outage: int) -> Ints:
+    def neighbours(self, choice: Ints, outage: int) -> Ints:
         """[neighbour, outage]: choices that obey the rules."""
         options, rules = self.problem.options, self.problem.rules
         moves = [(option, option) for option in options.of(outage)]
@@ -69,6 +48,35 @@ class Descent:
         options = self.problem.options
         own = options.of(outage)
         return (own.start + np.flatnonzero(options.start[own.start : own.stop] == start)).tolist()
+
+
+class Descent(Neighbourhood):
+    """Moves one or two outages at a time, within the rules, for as long as that lowers the value."""
+
+    def __init__(self, costs: ScenarioCosts) -> None:
+        super().__init__(costs.problem)
+        self.costs = costs
+        self._tables, self._figures = self.problem.system.scratch(), np.zeros(FIGURES)
+        self._excess: dict[tuple[int, bytes], float] = {}
+
+    def value(self, choice: Ints, weights: Floats, penalty: Penalty) -> float:
+        """The objective plus the penalty."""
+        options = self.problem.options
+        value = self.costs.objective(choice, weights)
+        if penalty.per_outage_period is not None:
+            value += options.total(penalty.per_outage_period)[choice].sum()
+        return float(value + self._charges(self.costs.periods, options.covers[choice].T, penalty).sum())
+
+    def run(self, choice: Ints, weights: Floats, penalty: Penalty) -> Ints:
+        options = self.problem.options
+        prices = options.cost + (0 if penalty.per_outage_period is None else options.total(penalty.per_outage_period))
+        states_left = WORK / (len(self.costs.scenarios) * len(self.problem.system.units))
+        outage = settled = 0
+        while settled < len(choice) and states_left > 0:
+            better, states = self._best_neighbour(choice, self.neighbours(choice, outage), prices, weights, penalty)
+            choice, settled = (choice, settled + 1) if better is None else (better, 0)
+            outage, states_left = (outage + 1) % len(choice), states_left - states
+        return choice
 
     def _best_neighbour(
         self, choice: Ints, neighbours: Ints, prices: Floats, weights: Floats, penalty: Penalty
