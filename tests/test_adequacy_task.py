@@ -56,6 +56,12 @@ def test_every_spelling_of_zonal_load_is_the_same_case():
     assert expected.replace(periods=[swapped, periods[1]]).digest != expected.digest
 
 
+def test_numbered_zones_do_not_make_data_a_header():
+    buses, units = "bus,load_share\n1;2,0.5\n3,0.25\n12,0.25\n", "unit,capacity_mw,forced_outage_rate\nA,9,0\n"
+    grid = folder(buses=buses, units=units, lines="from_bus,to_bus,capacity_mw\n", load="period;load_mw\n1;2,3\n")
+    assert load_case(grid).periods[0].load_mw == (2.3,)
+
+
 def test_a_zonal_case_reads_back():
     north, south = "=A:b", "hours"
     case = Case(
@@ -168,7 +174,9 @@ def test_no_shortage_is_a_limit_everywhere(capsys):
 
 def test_an_optimised_schedule_is_written_assessed_and_repeated(capsys):
     folder(storage="store,bus,power_mw,energy_mwh\nP,n1,5,9\n")
-    assert run("adequacy.repairs=optimised", "method=reserve_levelling", "adequacy.max_samples=500", "report=false") == 0
+    assert (
+        run("adequacy.repairs=optimised", "method=reserve_levelling", "adequacy.max_samples=500", "report=false") == 0
+    )
     assert "no effect" not in capsys.readouterr().out
     assert run("schedule=out/schedule.csv", "adequacy.max_samples=500", "swarm.steps=2", "report=false", out="two") == 0
     assert "swarm.steps has no effect" in capsys.readouterr().out

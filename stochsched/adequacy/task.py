@@ -86,13 +86,21 @@ def _left_out(case: Case, zones: Zones, settings: Settings) -> Iterator[str]:
     if case.storage and settings.adequacy.sampler != "sequential":
         yield "storage.csv is not used, since independent states have no order. adequacy.sampler=sequential uses it."
     if inside := len(case.lines) - len(zones.ties.from_zone):
-        yield f"{inside} of the {len(case.lines)} lines lie inside a zone, and are taken never to limit it."
+        yield f"Lines inside a zone are taken never to limit it: {inside} of the {len(case.lines)} in lines.csv."
     joined = {*zones.ties.from_zone, *zones.ties.to_zone}
     if len(zones.names) > 1 and (islands := [name for zone, name in enumerate(zones.names) if zone not in joined]):
         more = f" and {len(islands) - 5} more" * (len(islands) > 5)
         yield f"Assessed as islands, since no line reaches them: {', '.join(islands[:5])}{more}."
+    if settings.adequacy.repairs != "optimised" and _has_limits(case):
+        yield "The case's reliability limits are not checked here; task=evaluate checks them."
     if case.seasons:
         yield "Only task=hydro uses seasons.csv and its companions: water and energy are not limited here."
+
+
+def _has_limits(case: Case) -> bool:
+    limits = [case.yearly_eens_limit_mwh, case.yearly_lole_limit_days, case.yearly_lole_limit_hours]
+    limits += [limit for period in case.periods for limit in (period.eens_limit_mwh, period.lolp_limit)]
+    return bool(case.zones) or any(limit is not None for limit in limits)
 
 
 def _sampling_notes(estimates: Estimates, settings: AdequacySettings) -> Iterator[str]:

@@ -35,7 +35,7 @@ class Table:
 
     def heading(self, cell: str) -> str | None:
         """The column that a header cell names, whatever its case, spacing and punctuation."""
-        return self._headings.get(heading_key(cell))
+        return self._headings.get(_heading_key(cell))
 
     def hint(self, cell: str) -> str:
         """What to say of a header cell that names no column."""
@@ -46,7 +46,7 @@ class Table:
 
     @cached_property
     def _headings(self) -> dict[str, str]:
-        return {heading_key(heading): heading for heading in self.columns}
+        return {_heading_key(heading): heading for heading in self.columns}
 
 
 @dataclass
@@ -124,7 +124,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value).removesuffix(".0")
 
 
-def heading_key(cell: str) -> str:
+def _heading_key(cell: str) -> str:
     # A percent sign is kept: it changes what the column's numbers mean.
     return "".join(c for c in unicodedata.normalize("NFKC", cell).casefold() if c.isalnum() or c == "%")
 

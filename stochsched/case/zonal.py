@@ -80,9 +80,9 @@ def split_by_zone(given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[ZoneL
             fields[name] = [math.fsum(values) for values in zip(*parts, strict=False)]
     if faults:
         return fields, (), faults
-    # Zeros and no series are the same data.
+    # Zeros and no series are the same data. Every value is checked by now.
     rows = [row | {name: () for name in RENEWABLES if not any(row[name])} for row in rows]
-    return fields, tuple(ZoneLoad(**row) for row in rows if any(row[name] for name in SERIES)), []
+    return fields, tuple(ZoneLoad.model_construct(**row) for row in rows if any(row[name] for name in SERIES)), []
 
 
 def _total_faults(name: str, total: object, parts: list[tuple[float, ...]]) -> Iterator[Fault]:

@@ -9,7 +9,7 @@ from stochsched.case.columns import NOT_NEGATIVE, Column
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.grid import HEADER_SEARCH_ROWS, read_grid
 from stochsched.case.record import Values
-from stochsched.case.table import Rows, Table, heading_key, parse_grid
+from stochsched.case.table import Rows, Table, parse_grid
 from stochsched.case.text import name_key, nearest, plain_text, shown, suggestion
 from stochsched.case.zonal import SERIES, is_the_sum
 from stochsched.errors import InputError
@@ -34,8 +34,12 @@ class LoadTable(Table):
         if series is None and (known := self._plain.heading(cell)):
             return known
         exact = [name for name in self.zones if name_key(name) == name_key(zone)]
-        alike = exact or [name for name in self.zones if heading_key(name) == heading_key(zone) != ""]
+        alike = exact or [name for name in self.zones if name_key(name).casefold() == name_key(zone).casefold()]
         return zonal_heading(series or "load_mw", alike[0]) if len(alike) == 1 else None
+
+    def header_score(self, cells: Sequence[str]) -> int:
+        """Zones are often numbered, so their names alone would make a row of data look like the header."""
+        return super().header_score(cells) if self._plain.header_score(cells) else 0
 
     def hint(self, cell: str) -> str:
         series, zone = self._parts(cell)

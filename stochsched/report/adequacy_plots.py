@@ -40,8 +40,8 @@ def heat_map(
     x, values = table["period"].to_numpy(), table[column].to_numpy(float)
     names = [name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…" for name in map(str, zones)]
     row_in = float(np.clip(3.6 / len(zones), 0.15, 0.42))
-    left_in = max(LEFT_IN, 0.25 + 0.085 * max(map(len, names)))
-    figure, axes = frame(0.95 + row_in * len(zones), left_in, "Period")
+    left_in = max(LEFT_IN, 0.45 + 0.085 * max(map(len, names)))
+    figure, axes = frame(0.95 + row_in * len(zones), left_in, "Period", "Zone")
     filled = values > 0
     edges = _class_edges(values[filled], logarithmic) if filled.any() else np.array([])
     shades = SHADES(np.linspace(0.12, 1, len(edges))) if len(edges) > 1 else SHADES([0.6])
@@ -116,7 +116,8 @@ def convergence(history: pd.DataFrame) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     # The first few estimates can be wild, and would flatten the rest.
-    axes.set(xlim=(0, ceil(1.02 * x[-1])), ylim=(0, 1.05 * min(high.max(), 2.5 * high[-1])))
+    reach = 1.1 * min(max(high.max() - mean[-1], mean[-1] - low.min()), 6 * Z_95 * error[-1]) + 1e-3 * mean[-1]
+    axes.set(xlim=(0, ceil(1.02 * x[-1])), ylim=(max(mean[-1] - reach, 0), mean[-1] + reach))
     legend(axes)
     return figure
 

@@ -67,7 +67,7 @@ def verdict(result: Assessment) -> str:
     figures = result.figures
     if figures["eens_mwh"] is None:
         return (
-            f"No shortage was seen in {figures['samples']:,} samples. With 95% confidence, load is lost for less than "
+            f"No shortage was seen in {figures['samples']:,} samples. With 95% confidence, the expected shortage is under "
             f"{sampled(figures, 'lole_hours').removeprefix('< ')} hours."
         )
     text = (
@@ -77,8 +77,9 @@ def verdict(result: Assessment) -> str:
     for key, table in (("zone", result.zones), ("period", result.periods)):
         if len(table) > 1:
             worst = table["eens_mwh"].idxmax()
-            places.append(f"in {key} {table[key][worst]} ({table['eens_mwh'][worst] / figures['eens_mwh']:.0%})")
-    return text + f" The largest share falls {' and '.join(places)}." * bool(places)
+            share = table["eens_mwh"][worst] / figures["eens_mwh"]
+            places.append(f"The worst {key} is {table[key][worst]} ({share:.0%} of EENS).")
+    return " ".join([text, *places])
 
 
 def terminal_lines(result: Assessment) -> list[str]:
