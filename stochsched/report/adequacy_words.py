@@ -67,8 +67,8 @@ def verdict(result: Assessment) -> str:
     figures = result.figures
     if figures["eens_mwh"] is None:
         return (
-            f"No shortage was seen in {figures['samples']:,} samples. With 95% confidence, the expected shortage is under "
-            f"{sampled(figures, 'lole_hours').removeprefix('< ')} hours."
+            f"No shortage was seen in {figures['samples']:,} samples. With 95% confidence, the expected shortage "
+            f"is under {sampled(figures, 'lole_hours').removeprefix('< ')} hours."
         )
     text = (
         f"Expect {sampled(figures, 'lole_hours')} hours of shortage, and {sampled(figures, 'eens_mwh')} MWh not served."
