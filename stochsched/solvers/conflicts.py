@@ -85,7 +85,8 @@ def explain_conflict(problem: Problem) -> str:
         where = f" (at most {limits} in period{'s' * (len(periods) > 1)} {in_ranges(periods)})" if own else ""
         lines.append(f"{names[rule]}{where}")
     if len(lines) == 1:
-        return f"No schedule exists: the outages cannot keep to {lines[0]}.{_unavoidable(options, rules, dated)} Loosen it."
+        trapped = _unavoidable(options, rules, dated)
+        return f"No schedule exists: the outages cannot keep to {lines[0]}.{trapped} Loosen the rule."
     proof = "No smaller set conflicts" if least else "Without any one of them, the others can hold"
     text = f"No schedule exists: these {len(lines)} rules contradict each other: {'; '.join(lines)}. {proof}."
     numbers = crew_shortage(problem.options, problem.rules) if "max_simultaneous" in names[conflict] else None
