@@ -12,6 +12,7 @@ from stochsched.cli.launch import CONF
 from stochsched.studies import STUDIES
 
 QUICK = ("search.moves=4000", "search.restarts=2")
+FEW_YEARS = "adequacy.max_samples=50"
 
 
 @pytest.fixture
@@ -111,6 +112,14 @@ def test_monotonicity(run, season):
     grid = table.set_index(["n", "K"])
     assert table["gap"].max() <= 1e-4 and grid["objective"][6, 1000] < grid["bound"][3, 1000]
     assert grid["virtual_plant_mwh"][6, 1000] < grid["virtual_plant_mwh"][6, 0]
+
+
+def test_repair_algorithms(run):
+    table, verdicts = run("repair_algorithms", "adequacy.repairs=null,load,probabilistic,optimised", *QUICK, FEW_YEARS)
+    assert verdicts["second_looks_safer"] == "same trend" and verdicts["ignoring_repairs_understates_risk"] == "yes"
+    system = table[table["zone"].isna()].set_index("repairs")
+    assert system["printed_shortage_free"].dropna().to_dict() == {"load": 0.9951, "probabilistic": 0.9709}
+    assert system["mw_in_repair"]["load"] == pytest.approx(137_650 / 365)  # the MW-days of Table 1
 
 
 def test_overrides_that_spoil_a_study_are_named(tmp_path, capsys):

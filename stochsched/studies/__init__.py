@@ -15,6 +15,7 @@ from stochsched.studies import (
     no_maintenance,
     outage_rate,
     penalty,
+    repair_algorithms,
     swarm_worth,
     taguchi,
 )
@@ -33,6 +34,7 @@ STUDIES: dict[str, Callable[[Jobs], Conclusion]] = {
     "swarm_worth": swarm_worth.conclude,
     "iso_rules": iso_rules.conclude,
     "monotonicity": monotonicity.conclude,
+    "repair_algorithms": repair_algorithms.conclude,
 }
 
 
