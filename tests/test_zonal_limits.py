@@ -5,6 +5,7 @@ import pytest
 
 import stochsched
 from stochsched import Bus, Case, InputError, Line, Period, Settings, Unit, ZoneLimit
+from stochsched.model.problem import build_problem
 from stochsched.report.page import render_page
 
 BUSES = [Bus(name="North", load_share=0.5), Bus(name="South", load_share=0.5)]
@@ -162,20 +163,20 @@ def test_it_agrees_with_trying_every_schedule_in_every_state(seed):
     case = random_case(np.random.default_rng(seed))
     plain = Settings(method="nominal", scenarios="all", analysis={"moves": False, "roster": False})
     floor = np.array([enumerated_eens_mwh(case, t, ()) for t in range(3)])
-    costs, worst = [], []
+    problem, costs, worst = build_problem(case, plain), [], []
     for starts in itertools.product((1, 2, 3), repeat=4):
         schedule = {f"G{number}": start for number, start in enumerate(starts)}
         risks = np.array(
             [enumerated_eens_mwh(case, t, [n for n in schedule if schedule[n] == t + 1]) for t in range(3)]
         )
-        costs.append(stochsched.evaluate(case, schedule, plain).summary["objective"])
+        costs.append(problem.score(problem.options.choice(schedule)).objective)
         worst.append(np.where(risks > floor + 1e-9, risks, 0).max())
     costs, worst = np.array(costs), np.array(worst)
     # The limit lies in the widest gap below the risk of the cheapest schedule, where sampling cannot blur it.
     levels = np.unique(worst[worst <= worst[costs.argmin()]])
     gap = np.argmax(levels[1:] / levels[:-1])
     limit = float(np.sqrt(levels[gap] * levels[gap + 1]))
-    result = stochsched.schedule(case, plain.replace(iso={"zone_eens_limit": limit, "zone_samples": 5000}))
+    result = stochsched.schedule(case, plain.replace(iso={"zone_eens_limit": limit, "zone_samples": 3000}))
     assert result.status == "ok"
     assert result.summary["objective"] == pytest.approx(costs[worst <= limit].min())
     assert result.summary["objective"] > costs.min()

@@ -87,7 +87,7 @@ class Cuts:
         covers, fits = self.problem.options.covers, np.ones(len(choices), bool)
         before, after = covers[known], covers[choices]
         for period, _, weight, cap in () if self.covers else self.found.values():
-            fits &= after[:, :, period] @ weight <= max(cap + LEEWAY, before[:, period] @ weight + 1e-9)
+            fits &= after[:, :, period] @ weight <= max(cap + LEEWAY, float(before[:, period] @ weight) + 1e-9)
         return fits
 
     def _add(self, period: int, zone: int, risk: int, out: Flags) -> None:

@@ -14,6 +14,7 @@ from stochsched.solvers.descent import Neighbourhood
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
 CAP_PASSES, COVER_PASSES = 6, 60  # of solve and learn, in a solve that starts over the limits
+MOST_MISSES = 2  # passes that fail to obey the cuts
 STEEP = 1e5  # times the problem's typical price: the least that the descent charges for zonal excess
 MOST_MEASURES = 1500  # of a period's risks in one descent under caps, so that it stops early, and repeatably
 
@@ -44,7 +45,7 @@ class ZonalSolver:
             self.cuts.heed_check(start)
             thorough = self._excess_mwh(start).any() and (self.cuts.covers or not self._stalled)
             passes = COVER_PASSES if self.cuts.covers else CAP_PASSES if thorough else 1
-            latest = start
+            latest, misses = start, 0
             for _ in range(passes):
                 self.cuts.learn(latest)
                 rules = self.cuts.rules(best, admit=self._stalled and not thorough)
@@ -53,7 +54,8 @@ class ZonalSolver:
                     raise KeyboardInterrupt
                 latest = solution.choice
                 best = min(best, latest, key=merit)
-                if len(rules.broken(latest)) or not self._excess_mwh(latest).any():
+                misses += bool(len(rules.broken(latest)))
+                if misses == MOST_MISSES or not self._excess_mwh(latest).any():
                     break
             self.cuts.learn(latest)
             best = min(best, self._descend(latest, value, price), key=merit)

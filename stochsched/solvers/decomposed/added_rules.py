@@ -1,31 +1,38 @@
 """The annealing under rules that change from one solve to the next."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.model.rules import Rules
 from stochsched.solvers.decomposed import annealing
-from stochsched.solvers.decomposed.annealing import Objective
+from stochsched.solvers.decomposed.annealing import BREACH, Objective
 from stochsched.solvers.decomposed.memo import set_weights
 from stochsched.solvers.decomposed.solver import DecomposedSolver
 from stochsched.solvers.interface import Penalty, Solution
 
+OWN_WEIGHT = 3.0  # of a breach of the problem's own rules, against one of those added
 UNLAWFUL = 1e300  # not infinite, since values are compared with a relative margin
 
 
 class AddedRulesSolver(DecomposedSolver):
-    """Keeps its memo, which does not depend on the rules."""
+    """Keeps its memo, which does not depend on the rules. Solve with `solve_under`."""
+
+    _nearest: tuple[float, Ints]  # the least breach at the end of a cooling, and its choice
 
     def solve_under(self, rules: Rules, weights: Floats, penalty: Penalty, start: Ints) -> Solution:
-        """`start` may break `rules`. It comes back if the walk finds nothing that obeys them."""
-        own = self.usage, self.walk
-        self.usage, self.walk = annealing.usage_of(rules), self.walk._replace(used=np.zeros(len(rules.limit)))
+        """`rules` begin with the problem's own. If the walk cannot obey the rest too, it gives its nearest miss."""
+        own, usage = (self.usage, self.walk), annealing.usage_of(rules)
+        weight = np.where(np.arange(len(rules.limit)) < len(self.usage.limit), OWN_WEIGHT, 1)
+        self.usage = usage._replace(use=usage.use * weight[usage.row], limit=usage.limit * weight)
+        self.walk, self._nearest = self.walk._replace(used=np.zeros(len(rules.limit))), (np.inf, start)
         try:
-            return self.solve(weights, penalty, start, heat=1.0 if len(rules.broken(start)) else None)
+            solution = self.solve(weights, penalty, start, heat=1.0 if len(rules.broken(start)) else None)
         finally:
             self.usage, self.walk = own
+        return replace(solution, choice=self._nearest[1]) if len(rules.broken(solution.choice)) else solution
 
     def valuer(self, weights: Floats, penalty: Penalty) -> Callable[[Ints], float]:
         """The value of any choice that obeys the problem's own rules, until a solve with other weights."""
@@ -33,6 +40,12 @@ class AddedRulesSolver(DecomposedSolver):
         idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
         objective = self._objective(penalty, alone)
         return lambda choice: self._value(objective, choice) - idle_cost
+
+    def _cool(self, objective: Objective, start: Ints, lawful: Ints, hot: float, cold: float, moves: int) -> Ints:
+        best, walk = super()._cool(objective, start, lawful, hot, cold, moves), self.walk
+        if walk.totals[BREACH] < self._nearest[0] and not len(self.problem.rules.broken(walk.choice)):
+            self._nearest = walk.totals[BREACH], walk.choice.copy()
+        return best
 
     def _value(self, objective: Objective, choice: Ints) -> float:
         value = super()._value(objective, choice)
