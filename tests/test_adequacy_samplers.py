@@ -236,3 +236,10 @@ def test_a_fixed_sample_agrees_with_enumeration_and_never_gains_from_a_repair():
     assert (abs(found.lolp - exact[2]) < 3 * found.lolp_se).all()
     assert (found.eens_mwh > before.eens_mwh).all()
     np.testing.assert_array_equal(FixedSample(zones, 0, 20_000).risk(1, repairs.available_mw[1]), found)
+
+
+def test_a_fixed_sample_of_hourly_rows_agrees_with_the_exact_evaluator(rts):
+    zones = zones_of(rts)
+    found, exact = FixedSample(zones, 0).risk(50, zones.capacity_mw[50]), evaluate(rts).periods.iloc[50]
+    assert abs(found.eens_mwh[SYSTEM] - exact.eens_mwh) < 3 * found.eens_mwh_se[SYSTEM] < 0.15 * exact.eens_mwh
+    assert abs(found.lolp[SYSTEM] - exact.lolp) < 3 * found.lolp_se[SYSTEM] < 0.15 * exact.lolp

@@ -1,5 +1,6 @@
 """One period's risk on a fixed sample of failures, for searches that compare many sets of repairs."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from stochsched.adequacy.tilt import tilt_of
 from stochsched.adequacy.zones import Repairs, Zones
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inner, threaded
+
+BANDS = 8
 
 
 class PeriodRisk(NamedTuple):
@@ -33,18 +36,20 @@ class _States(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """A period's rows under every step of the forecast's error, the highest total load first."""
+    """A period's distinct rows under every step of the forecast's error, the highest total load first."""
 
     load_mw: Floats  # [row, zone]
     ceiling_mw: Floats  # the most in this row or any later one
-    hours: Floats  # [row], times the step's chance
-    peak_share: Floats  # [row, zone + 1]: the row's part in LOLP
+    hours: Floats  # [row], times the step's chance, over the chance of being met
+    peak_share: Floats  # [row, zone + 1]: the row's part in LOLP, likewise
+    met: Ints  # [state, band]: the rows that each state meets
 
 
 class FixedSample:
     """The failures depend on the seed and the period, never on the repairs. Storage does not help.
 
-    Each state meets every row of the period. States are tilted towards the shortages of a year with no repairs.
+    States are tilted towards the shortages of a year with no repairs. The rows are cut into bands, narrowest at the
+    peak, and a state meets one row from each.
     """
 
     def __init__(self, zones: Zones, seed: int, states: int = 2000) -> None:
@@ -84,11 +89,22 @@ class FixedSample:
         rows = slice(*horizon.first_row[period : period + 2])
         load_mw, peak = horizon.load_mw[:, rows].reshape(-1, count), horizon.peak[:, rows]
         share = (horizon.load_chance[:, None, None] * peak / peak[0, :, 0].sum()).reshape(-1, count + 1)
+        hours = np.outer(horizon.load_chance, horizon.hours[rows]).ravel()
+        load_mw, distinct = np.unique(load_mw, axis=0, return_inverse=True)
+        worth = np.zeros((len(load_mw), count + 2))
+        np.add.at(worth, distinct.ravel(), np.column_stack([hours, share]))
         order = np.argsort(-load_mw.sum(axis=1), kind="stable")
-        ceiling_mw = np.maximum.accumulate(load_mw[order[::-1]])[::-1].copy()
-        return _Rows(
-            load_mw[order], ceiling_mw, np.outer(horizon.load_chance, horizon.hours[rows]).ravel()[order], share[order]
-        )
+        load_mw, worth = load_mw[order], worth[order]
+        random, met = np.random.default_rng([self.seed, period, 1]), []
+        bands = min(BANDS, len(order))
+        edges = np.arange(bands + 1) + (np.geomspace(1, len(order) - bands + 1, bands + 1) - 1).round().astype(int)
+        chance = (worth / worth.sum(axis=0)) @ np.append(count + 1, np.ones(count + 1))  # half by hours, half by peaks
+        for first, end in pairwise(edges):
+            chance[first:end] /= chance[first:end].sum()
+            met.append(first + random.choice(end - first, self.states, p=chance[first:end]))
+        worth /= chance[:, None]
+        ceiling_mw = np.maximum.accumulate(load_mw[::-1])[::-1].copy()
+        return _Rows(load_mw, ceiling_mw, worth[:, 0].copy(), worth[:, 1:].copy(), np.column_stack(met))
 
 
 @inner
@@ -119,7 +135,8 @@ def _meet_rows(
             supply_mw[slot[part]] -= size_mw[part] if states.out[index] else derated_by_mw[part]
         for tie in range(len(balance.limit_mw)):
             balance.limit_mw[tie] = supply_mw[zones + tie]
-        for row in range(len(rows.hours)):
+        for band in range(rows.met.shape[1]):
+            row = rows.met[state, band]
             if _falls_short(balance, supply_mw, rows.load_mw[row]):
                 weight, hours = states.weight[state], rows.hours[row]
                 for zone in range(zones):
