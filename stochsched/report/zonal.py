@@ -21,9 +21,9 @@ def limits(result: Result) -> Section | None:
         return None
     over, close = table["over_limit"], table["within_error"]
     text = (
-        f"Of {len(table)} limits on a zone in a period, {over.sum()} are broken, and {(close & ~over).sum()} are met "
-        f"only within the sampling error. Risks come from {result.settings.iso.zone_samples:,} failure states in each "
-        "period, and are checked on a larger, independent sample. ± is one standard error; the bars span two."
+        f"Limits on a zone in a period: {len(table)}. Broken: {over.sum()}. Met only within the sampling error: "
+        f"{(close & ~over).sum()}. Risks come from {result.settings.iso.zone_samples:,} failure states in each period. "
+        "The charts show the larger, independent check sample, with bars of two standard errors; ± is one."
     )
     groups = [rows for _, rows in table.groupby(["zone", "measure"], sort=False)]
     groups.sort(key=lambda rows: (-rows["over_limit"].sum(), -rows["within_error"].sum()))

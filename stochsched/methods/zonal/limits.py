@@ -90,8 +90,9 @@ class ZoneLimits:
         return searched, checked
 
     def excess_mwh(self, choice: Ints) -> Floats:
-        """[period, zone]."""
-        return (self.excess(*self.on_both(choice)) * self.mwh_per_unit).sum(axis=2)
+        """[period, zone]. The check is dear, so it is spent only on what passes on the search sample."""
+        excess = np.maximum(self.search.of(choice)[0] - self.search.ceiling, 0)
+        return ((excess if excess.any() else self.excess(*self.on_both(choice))) * self.mwh_per_unit).sum(axis=2)
 
 
 def zone_limits_for(problem: Problem, settings: Settings) -> ZoneLimits | None:
