@@ -16,7 +16,7 @@ from stochsched.adequacy.estimates import SYSTEM, YEAR
 from stochsched.adequacy.run import estimate
 from stochsched.settings import AdequacySettings
 
-# From, to, MW, outages a year, and hours to repair: the ties of RTS-96 (Grigg et al. 1999).
+# From, to, MW, outages a year, and hours to repair: the AC ties between areas in RTS-GMLC's branch.csv.
 TIES = [("A", "B", 175, 0.44, 10), ("A", "B", 500, 0.47, 11), ("A", "B", 500, 0.46, 11)]
 TIES += [("A", "C", 500, 0.52, 11), ("B", "C", 500, 0.53, 11)]
 
