@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from stochsched.methods.compared import Comparison
     from stochsched.methods.result import Progress, Result
     from stochsched.report import write_run
+    from stochsched.report.kinds import plot
     from stochsched.settings import Settings
 
 __all__ = [
@@ -80,6 +81,7 @@ __all__ = [
     "evaluate",
     "load_case",
     "plan_hydro",
+    "plot",
     "read_responses",
     "read_schedule",
     "schedule",
@@ -100,6 +102,7 @@ _EXPORTS = {
     "methods.compared": "Comparison",
     "methods.result": "Progress Result",
     "report": "write_run",
+    "report.kinds": "plot",
     "settings": "Settings",
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stochsched.case import Case
+from stochsched.methods.display import card, short_repr
 from stochsched.methods.result import Result, Status, blank_summary
 from stochsched.settings import Settings
 
@@ -34,6 +35,18 @@ class Assessment:
     notes: tuple[str, ...] = ()
     given: Mapping[str, int] | None = None  # the schedule that was passed in
     scheduled: Result | None = None  # the run that made one, under adequacy.repairs=optimised
+
+    def __repr__(self) -> str:
+        return short_repr("Assessment", self.case.name, self.summary)
+
+    def _repr_html_(self) -> str:
+        whole = pd.DataFrame([{"zone": "All zones", **self.figures}])
+        table = pd.concat([whole, self.zones]) if len(self.zones) > 1 else self.zones
+        table = table.filter(regex="^(zone$|eens_mwh|lole_hours)").dropna(axis="columns", how="all")
+        lines = [self.message, f"From {self.figures['samples']:,} samples; _se is a standard error.", *self.notes]
+        return card(
+            f"Adequacy: {self.case.name}", lines, table, "Tables: .zones, .periods, .zone_periods, .convergence."
+        )
 
     @property
     def schedule(self) -> dict[str, int] | None:

@@ -246,6 +246,12 @@ class Case(Record):
     notes: tuple[str, ...] = ()
     places: Places = Field(default=Places(), exclude=True, repr=False)
 
+    def __repr__(self) -> str:
+        installed_mw = sum(unit.capacity_mw for unit in self.units)
+        return f"<Case {self.name!r}: {len(self.units)} units, {installed_mw:,.10g} MW, {len(self.periods)} periods>"
+
+    __str__ = __repr__
+
     @property
     def digest(self) -> str:
         """SHA-256 of the data, without name, about and notes."""

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from stochsched.case import Case
+from stochsched.methods.display import card, short_repr
 from stochsched.methods.result import Result, Status, blank_summary
 from stochsched.settings import Settings
 
@@ -37,6 +38,14 @@ class Comparison:
     results: dict[str, Result]
     seconds: float
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return short_repr("Comparison", self.case.name, self.summary)
+
+    def _repr_html_(self) -> str:
+        lines = [self.message, f"Least objective within the limits: {', '.join(self.best)}." if self.best else None]
+        more = "This is .table; .results has each method's result."
+        return card(f"Methods compared: {self.case.name}", [*lines, *self.notes], self.table, more)
 
     @property
     def best(self) -> list[str]:

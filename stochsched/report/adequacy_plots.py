@@ -94,7 +94,7 @@ def risk_by_period(periods: pd.DataFrame) -> Figure:
     bars = [(t - 0.4, t + 0.4, 0, mwh) for t, mwh in zip(x, mean, strict=True)]
     axes.add_collection(Boxes(bars, facecolor=BLUE, label="The system's EENS"))
     axes.vlines(x, np.maximum(mean - Z_95 * error, 0), mean + Z_95 * error, color=INK, lw=1, label="95% interval")
-    top = 1.05 * (mean + Z_95 * error).max()
+    top = 1.05 * (mean + Z_95 * error).max() or 1
     if unseen.any():  # the limits may dwarf what was seen, so they are left to the hover text
         axes.plot(x[unseen], mean[unseen], "o", ms=4, mfc="white", mec=INK, clip_on=False, label="none seen")
     columns = [(t - 0.5, t + 0.5, 0, top) for t in x]

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from stochsched.methods.compared import Comparison
 from stochsched.report import sections
 from stochsched.report.comparison_table import OUTCOMES, figures_table, measures, reasons, verdict
-from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, as_pdf, number
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, Chart, as_pdf, number
 from stochsched.report.parts import Section, Table
 from stochsched.report.shell import Page, render
 
@@ -40,7 +40,7 @@ def bars(comparison: Comparison) -> Figure:
     """A panel for each measure, with a bar for each method that gave a schedule."""
     rows, shown = {name: comparison.summaries[name] for name in comparison.results}, measures(comparison)
     down = max(ceil(len(shown) / PANELS_ACROSS), 1)
-    figure = Figure(figsize=(WIDTH_IN, 0.3 + down * (0.5 + 0.26 * len(rows))), layout="constrained")
+    figure = Chart(figsize=(WIDTH_IN, 0.3 + down * (0.5 + 0.26 * len(rows))), layout="constrained")
     panels = figure.subplots(down, PANELS_ACROSS, sharey=True, squeeze=False).ravel()
     for axes, (key, label) in zip(panels, shown.items(), strict=False):
         for y, row in enumerate(rows.values()):

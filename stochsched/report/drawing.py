@@ -21,6 +21,7 @@ INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
 BLUE, PALE_BLUE, ORANGE, PALE_ORANGE = "#1f5f99", "#b9d3ea", "#b84a00", "#fbe3cf"
 WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.45, 0.5
 FONT_PT = 9
+NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 OVER: dict[str, Any] = {"facecolor": PALE_ORANGE, "edgecolor": ORANGE, "hatch": "/////", "linewidth": 0.8}
 
 Box = tuple[float, float, float, float]  # left, right, bottom, top
@@ -35,6 +36,25 @@ class Boxes(PolyCollection):
         self.tips = tips
 
 
+class Chart(Figure):
+    """A figure that a notebook shows by itself. A plain one needs pyplot to have been imported."""
+
+    def _repr_svg_(self) -> str:
+        # As text, names are drawn by the browser, in any script.
+        with _SETTINGS_LOCK, matplotlib.rc_context({"svg.fonttype": "none"}):
+            return self._saved("svg").decode()
+
+    def _repr_png_(self) -> bytes:
+        return self._saved("png")
+
+    def _saved(self, kind: str) -> bytes:
+        data = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", NO_GLYPH)
+            self.savefig(data, format=kind)
+        return data.getvalue()
+
+
 def number(value: float) -> str:
     """Whole numbers with separators from 1000 up, and four significant digits below."""
     return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 12) + 0:.4g}"
@@ -46,7 +66,7 @@ def signed(value: float) -> str:
 
 def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
     """A figure with fixed margins, so that periods line up down the page and no layout pass is needed."""
-    figure = Figure(figsize=(WIDTH_IN, height_in))
+    figure = Chart(figsize=(WIDTH_IN, height_in))
     width_in, inner_in = WIDTH_IN - left_in - RIGHT_IN, height_in - TOP_IN - BOTTOM_IN
     axes = figure.add_axes((left_in / WIDTH_IN, BOTTOM_IN / height_in, width_in / WIDTH_IN, inner_in / height_in))
     axes.spines[["top", "right", "left"]].set_visible(False)
@@ -75,7 +95,7 @@ def as_pdf(draw: Callable[[], Figure]) -> tuple[Figure, bytes]:
     """Draw a figure for print: TrueType fonts embedded, and no date, so that the same data give the same bytes."""
     data = io.BytesIO()
     with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
+        warnings.filterwarnings("ignore", f"{NO_GLYPH}|constrained_layout")
         figure = draw()
         figure.savefig(data, format="pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
     figure.set_layout_engine("none")  # it is laid out now, and doing so again would be most of a second drawing
@@ -92,7 +112,7 @@ def inline_svg(draw: Callable[[], Figure], label: str) -> Markup:
     options = {"svg.fonttype": "none", "svg.hashsalt": label, "text.hinting": "none"}
     text, tips = io.StringIO(), list[str]()
     with _SETTINGS_LOCK, matplotlib.style.context(["default", options]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", NO_GLYPH)
         figure = draw()
         for boxes in (c for axes in figure.axes for c in axes.collections if isinstance(c, Boxes) and c.tips):
             boxes.set_urls([str(len(tips) + n) for n in range(len(boxes.tips))])

@@ -19,8 +19,7 @@ def lines(result: Result) -> Section | None:
     table = result.tables.get("line_loading")
     if table is None:
         return None
-    ends = zip(table["from_bus"], table["to_bus"], strict=True)
-    table = table.assign(line=[f"{start} to {end}" for start, end in ends])
+    table = named_lines(table)
     full = int((table["share_at_limit"] > 0).sum())
     text = (
         f"Under model.network={result.settings.model.network}, {full} of {len(table)} lines reach their limit in the "
@@ -51,6 +50,11 @@ def buses(result: Result) -> Section | None:
     table = table[table["load_mwh"] > 0].sort_values("eens_mwh", ascending=False, kind="stable")
     rows = [[row["bus"], number(row["load_mwh"]), with_error(row, "eens_mwh")] for row in _records(table)]
     return Section("Shortage by bus", text, table=Table(["Bus", "Load (MWh)", "EENS (MWh)"], rows))
+
+
+def named_lines(table: pd.DataFrame) -> pd.DataFrame:
+    ends = zip(table["from_bus"], table["to_bus"], strict=True)
+    return table.assign(line=[f"{start} to {end}" for start, end in ends])
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

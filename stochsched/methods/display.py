@@ -1,0 +1,25 @@
+"""How a result shows at a prompt and in a notebook."""
+
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+_IN_REPR = ("status", "objective", "eens_mwh", "eens_mwh_se", "gap")
+MOST_ROWS = 12
+
+
+def short_repr(kind: str, case: str, summary: Mapping[str, Any]) -> str:
+    known = ((key, summary[key]) for key in _IN_REPR if summary.get(key) is not None)
+    figures = (f"{key}={value!r}" if isinstance(value, str) else f"{key}={value:.8g}" for key, value in known)
+    return f"<{kind} of {case!r}: {', '.join(figures)}>"
+
+
+def card(heading: str, lines: list[str | None], table: pd.DataFrame, more: str) -> str:
+    """A heading, some sentences and the main table. `more` names the result's other tables."""
+    parts = [f"<p><strong>{escape(heading)}</strong></p>", *(f"<p>{escape(line)}</p>" for line in lines if line)]
+    parts.append(table.to_html(index=False, max_rows=MOST_ROWS, na_rep="", border=0, float_format="{:,.8g}".format))
+    parts.append(f"<p><small>{escape(more)} For charts, use stochsched.plot(result).</small></p>")
+    # The classes keep a notebook from reading a name such as $x$ as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
