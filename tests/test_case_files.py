@@ -86,6 +86,41 @@ def test_an_unknown_file_is_a_note(tmp_path):
     assert "weather.csv" in note
 
 
+@pytest.mark.parametrize("name", ["units_old.csv", "prices.csv", "imports.py", "zones.png", "outage.csv", "line.csv"])
+def test_a_stray_file_with_a_name_like_a_table_is_harmless(tmp_path, name):
+    (tmp_path / name).write_text(UNITS if name.startswith("units") else "when,what\n1,2\n")
+    assert len(load_case(make(tmp_path)).notes) == name.endswith(".csv")
+
+
+def test_names_match_across_tables_where_only_one_fits(tmp_path):
+    units = UNITS.replace("Coal", "نکی\u00a0۲").replace("Gas", "Süd")
+    make(tmp_path, units=units, capacities="unit,first_period,capacity_mw\nنكي 2,1,5\nSu\u0308d,1,5\n")
+    assert [row.unit for row in load_case(tmp_path).capacities] == ["نکی\u00a0۲", "Süd"]
+    make(tmp_path, units=units + "نکي ۲,5,0,0\n")
+    assert "capacities.csv, row 2, column unit" in faults_of(load_case, tmp_path)[0]
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"units": UNITS + "A,1,0,0\n" * 10_000}, "more than 10,000 rows"),
+        ({"load": LOAD + "10001,5\n"}, "at most 10,000 periods"),
+        ({"load": LOAD + "\n" * 1_048_576}, "more than 1,048,576 rows"),
+        ({"load": LOAD + "," * 2000 + "x\n"}, "more than 2,000 columns"),
+    ],
+    ids=["units", "periods", "rows", "columns"],
+)
+def test_limits(tmp_path, files, words):
+    (fault,) = faults_of(load_case, make(tmp_path, **files))
+    assert words in fault
+
+
+def test_a_huge_file_is_refused(tmp_path):
+    with (make(tmp_path) / "load.csv").open("ab") as file:
+        file.truncate(50_000_001)
+    assert "more than 50,000,000 bytes" in faults_of(load_case, tmp_path)[0]
+
+
 def test_any_case_reads_back_the_same(tmp_path):
     rng = random.Random(0)
     names = ["=1+1", "'=1", "'a", "#1", "007", "NA", 'a,"b";\tc', "two\nlines", "نکا ۲", "-", "unit"]

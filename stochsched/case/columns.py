@@ -7,7 +7,7 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
-from stochsched.case.dates import date_readings
+from stochsched.case.dates import ORDER_HINT, date_hint, date_readings
 from stochsched.case.faults import Fault
 
 # Far beyond any real figure, yet safe to multiply and to hold in a 64-bit integer.
@@ -52,10 +52,11 @@ class Column:
     allowed: Range = ANY
     required: bool = True
     default: Any = None
+    holds_times: bool = False  # as text, to be read with the whole column in view
 
     @property
     def expected(self) -> str:
-        return f"{KINDS[self.kind]} {self.allowed.words}".strip()
+        return "a date or a time" if self.holds_times else f"{KINDS[self.kind]} {self.allowed.words}".strip()
 
     @property
     def is_numeric(self) -> bool:
@@ -64,7 +65,7 @@ class Column:
     def check(self, value: object) -> Any:
         """The value in the column's own type, or a `Fault`. Nothing (None, or blank text) is the default."""
         if isinstance(value, str):
-            value = value.strip() or None
+            value = value.replace("\ufeff", "").strip() or None  # a byte-order mark is no part of a name
         if value is None:
             return Fault(self.field, None, self.expected) if self.required else self.default
         if self.kind is bool:
@@ -78,9 +79,9 @@ class Column:
             return value.date() if value.time() == time() else Fault(self.field, value, "a date with no time of day")
         found = [value] if isinstance(value, date) else date_readings(value) if isinstance(value, str) else []
         if len(found) == 2:
-            hint = f" (write {found[0]} or {found[1]})"
+            hint = f" (write {found[0]} or {found[1]}{ORDER_HINT})"
             return Fault(self.field, value, "a date that can be read only one way", hint=hint)
-        return found[0] if found else Fault(self.field, value, self.expected)
+        return found[0] if found else Fault(self.field, value, self.expected, hint=date_hint(str(value), None))
 
     def _text(self, value: object) -> str | Fault:
         if isinstance(value, numbers.Integral) and not isinstance(value, bool):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from stochsched.case.faults import Fault
 from stochsched.case.hydro_faults import hydro_faults
+from stochsched.case.limits import MOST_PERIODS, MOST_UNITS
 from stochsched.case.record import Values
 from stochsched.case.repairs import repair_faults
 from stochsched.case.rule_faults import rule_faults
@@ -21,6 +22,10 @@ def case_faults(
 ) -> Iterator[Fault]:
     """Faults across a case. A table, the number of periods, or the energy by zone is None if it could not be read."""
     units, buses, lines = tables["units"] or (), tables["buses"], tables["lines"] or ()
+    for table, count, most in (("units", len(units), MOST_UNITS), ("periods", horizon or 0, MOST_PERIODS)):
+        if count > most:
+            yield Fault("", f"{count:,} {table}", f"at most {most:,}, which is the limit", table)
+            return
     yield from repeats("units", units, "name")
     yield from repeats("storage", tables.get("storage") or (), "name")
     scalars = next(iter(tables.get("horizon") or ()), {})

@@ -1,13 +1,15 @@
 """Faults in the input, gathered so that one error can list them all."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from stochsched.case.text import shown
 from stochsched.errors import InputError
 
 MOST_OF_A_KIND = 5
+MOST_SOUGHT = 200  # faults across tables; the hint for each takes a search of all names
 
 
 class Fault(NamedTuple):
@@ -40,6 +42,22 @@ class Findings:
     def add(self, message: str, where: str = "", kind: str = "") -> None:
         """Record a fault. Those with the same `where` and `kind` count as one flood."""
         self._faults.append(((where, kind or message), message))
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Record an InputError's faults, and go on after the block."""
+        try:
+            yield
+        except InputError as error:
+            for fault in error.faults:
+                self.add(fault)
+
+    def first_of(self, faults: Iterable[Fault]) -> Iterator[Fault]:
+        for count, fault in enumerate(faults):
+            if count == MOST_SOUGHT:
+                self.add(f"The search for faults stopped after {MOST_SOUGHT}; mend these and try again")
+                return
+            yield fault
 
     def add_all(self, owner: str, faults: Iterable[Fault]) -> None:
         """Record faults in Python values, each placed as `owner, table[position], field`."""

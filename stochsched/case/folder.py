@@ -1,27 +1,36 @@
-"""A case as a folder of tables: finding, reading and writing it."""
+"""A case as a folder of tables, or a workbook of them: finding, reading and writing it."""
 
 import math
 import os
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from datetime import date
 from pathlib import Path
 
+from stochsched.case.cells import Grid, read_bytes
 from stochsched.case.columns import FROM_ONE, Column
-from stochsched.case.consistency import case_faults, repeats
+from stochsched.case.consistency import case_faults
 from stochsched.case.data import HORIZON, PARTS, Case, Period
+from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
-from stochsched.case.grid import read_text
+from stochsched.case.grid import read_grids, read_text
+from stochsched.case.limits import MOST_PERIODS, MOST_UNITS
+from stochsched.case.listing import find_files, find_sheets
+from stochsched.case.numbering import check_load, check_periods
 from stochsched.case.places import Places, label_of
 from stochsched.case.record import Values, columns_of
-from stochsched.case.table import Rows, Table, read_table, table_text
-from stochsched.case.text import nearest, suggestion
+from stochsched.case.series import PERIOD_LENGTHS, number_periods
+from stochsched.case.sheets import Book
+from stochsched.case.spellings import unify_names
+from stochsched.case.table import Rows, Table, parse_grid, table_cells, table_text
+from stochsched.case.text import plain_text, suggestion
+from stochsched.case.workbook import workbook_bytes
 from stochsched.case.zonal import RENEWABLES, SERIES, zone_names
-from stochsched.case.zonal_columns import energy_by_zone_mwh, nested, read_load, zonal_column
+from stochsched.case.zonal_columns import any_load_table, energy_by_zone_mwh, nested, read_load, zonal_column
 from stochsched.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled"
-ABOUT = "README.md"
+ABOUT, ABOUT_SHEET = "README.md", "about"
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two get advice
 
 _PERIOD = {"period": Column("period", int, FROM_ONE)}
 _FIELDS = columns_of(Period)
@@ -31,14 +40,19 @@ _NAMED = {"units": "unit", "buses": "bus", "outages": "outage", "resources": "re
 _NAMED["storage"] = "store"
 # Tables with one record to a row. Periods are put together from two tables.
 _PLAIN = {part: Table.of(record, name=_NAMED.get(part, "")) for part, record in PARTS.items() if part != "periods"}
+_PLAIN["units"] = replace(_PLAIN["units"], most_rows=MOST_UNITS)
+_LENGTH = Column("period_length", str, required=False)
 TABLES = {
     "units": _PLAIN["units"],
     "load": Table(_PERIOD | _LOAD),
-    "periods": Table(_PERIOD | {name: column for name, column in _FIELDS.items() if name not in _LOAD}),
-    "horizon": Table({name: columns_of(Case)[name] for name in HORIZON}),
+    "periods": Table(
+        _PERIOD | {name: column for name, column in _FIELDS.items() if name not in _LOAD}, most_rows=MOST_PERIODS
+    ),
+    "horizon": Table({name: columns_of(Case)[name] for name in HORIZON} | {_LENGTH.field: _LENGTH}),
     **_PLAIN,
 }
 REQUIRED = ("units", "load")
+_SOUGHT = TABLES | {"load": any_load_table(TABLES["load"])}
 
 
 def bundled_cases() -> list[str]:
@@ -46,25 +60,65 @@ def bundled_cases() -> list[str]:
     return sorted(path.parent.name for path in BUNDLED.glob("*/units.csv"))
 
 
-def load_case(name_or_path: str | Path) -> Case:
-    """Read a bundled case by its name, or a case folder by its path. InputError lists every fault."""
-    findings = Findings()
-    folder = _find_folder(name_or_path, findings)
-    files = _find_files(folder, findings)
-    tables = {name: read_table(path, TABLES[name], findings) for name, path in files.items() if name != "load"}
-    if "load" in files:
+def load_case(name_or_path: str | Path, *, encoding: str | None = None, date_order: str | None = None) -> Case:
+    """Read a bundled case by its name, or a folder or an .xlsx workbook by its path. InputError lists every fault.
+
+    `encoding` names the code page of files that are not Unicode, and `date_order` is day_first or month_first.
+    They are needed only where the files cannot tell, and hold too for schedules and scenarios read for this case.
+    """
+    findings, dialect = Findings(), Dialect.of(encoding, date_order)
+    path = _find_case(name_or_path, findings)
+    is_folder = path.is_dir()
+    grids, about = (_read_folder if is_folder else _read_workbook)(path, findings, dialect)
+    tables = {name: parse_grid(g, TABLES[name], findings) if g else None for name, g in grids.items() if name != "load"}
+    unify_names(tables)
+    if "load" in grids:
         buses = tables.get("buses")
-        tables["load"] = read_load(files["load"], TABLES["load"], zone_names(buses.values if buses else ()), findings)
-    about = ""
-    if (folder / ABOUT).is_file():
-        try:
-            about = read_text(folder / ABOUT)
-        except InputError as error:
-            findings.notes.append(str(error))
-    return assemble_case(tables, findings, folder.resolve().name, about)
+        zones = zone_names(buses.values if buses else ())
+        tables["load"] = read_load(grids["load"], TABLES["load"], zones, findings) if grids["load"] else None
+    if dialect.encoding and not any(grid and grid.code_page for grid in grids.values()):
+        findings.notes.append(f"encoding={encoding} was not needed for the case, whose tables are all Unicode")
+    return assemble_case(tables, findings, path.resolve().name if is_folder else path.stem, about, dialect)
 
 
-def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str, about: str) -> Case:
+def _read_folder(folder: Path, findings: Findings, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
+    try:
+        paths = list(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
+    files = find_files(paths, _SOUGHT, "a case", findings)
+    books = sorted(path for path in paths if path.suffix.casefold() == ".xlsx" and not path.name.startswith("~$"))
+    for name in REQUIRED:
+        if name not in files:
+            hint = f" (for a workbook, name the file itself: {books[0]})" if books and not files else ""
+            findings.add(f"{folder / name}.csv: no such file; every case needs it{hint}")
+    grids = read_grids({name: (path, _SOUGHT[name].header_score) for name, path in files.items()}, findings, dialect)
+    try:
+        return grids, read_text(folder / ABOUT, dialect.encoding) if (folder / ABOUT).is_file() else ""
+    except InputError as error:
+        findings.notes.append(str(error))
+        return grids, ""
+
+
+def _read_workbook(path: Path, findings: Findings, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
+    book = Book(path, read_bytes(path))
+    titles = find_sheets(book, _SOUGHT, [ABOUT_SHEET], findings)
+    for name in REQUIRED:
+        if name not in titles:
+            findings.add(f"{path}: found the sheets {', '.join(book.titles)}, expected one named {name} too")
+    grids: dict[str, Grid | None] = dict.fromkeys(titles)
+    for name, title in titles.items():
+        with findings.gathering():
+            grid = grids[name] = replace(book.grid(title), date_order=dialect.date_order)
+            if name not in REQUIRED and not any(map(any, grid.rows)):
+                del grids[name]
+    about = grids.pop(ABOUT_SHEET, None)
+    return grids, "\n".join(" ".join(map(plain_text, filter(None, row))) for row in (about.rows if about else ()))
+
+
+def assemble_case(
+    tables: dict[str, Rows | None], findings: Findings, name: str, about: str, dialect: Dialect | None = None
+) -> Case:
     """Check tables against each other and build the case. None stands for a table that was unreadable."""
     for table in REQUIRED:
         if (rows := tables.get(table)) and not rows.values:
@@ -72,14 +126,16 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
     if units := tables.get("units"):
         _check_for_total(units)
     load, periods = tables.get("load"), tables.get("periods")
-    horizon = _check_load(load) if load else None
+    dialect = dialect or Dialect()
+    first_day = _settle_calendar(load, tables.get("horizon"), dialect) if load else None
+    horizon = check_load(load) if load else None
     if periods:
-        _check_periods(periods, horizon)
+        check_periods(periods, horizon)
     if (scalars := tables.get("horizon")) and len(scalars.values) > 1:
         scalars.report(Fault("", f"{len(scalars.values)} rows", "one row under the header", position=1))
     values: dict[str, list[Values] | None] = {part: [] for part in _PLAIN}
     values |= {part: rows.values if rows else None for part, rows in tables.items()}
-    for fault in case_faults(values, horizon, energy_by_zone_mwh(load) if load else None):
+    for fault in findings.first_of(case_faults(values, horizon, energy_by_zone_mwh(load) if load else None)):
         if rows := tables.get(fault.table):
             rows.report(fault)
         else:
@@ -88,41 +144,73 @@ def assemble_case(tables: dict[str, Rows | None], findings: Findings, name: str,
 
     parts = {part: values[part] for part in _PLAIN}
     parts["periods"] = _join_periods(values["load"] or [], values.get("periods") or [])
-    whole = next(iter(values.get("horizon") or ()), {})
+    given = next(iter(values.get("horizon") or ()), {})
+    whole = {name: given[name] for name in HORIZON if name in given} | ({"start_date": first_day} if first_day else {})
+    if dialect.date_order and not whole.get("start_date"):
+        findings.notes.append(f"date_order={dialect.date_order} was not needed, since the case has no dates")
     places = {
         part: (rows.source, list(zip(map(label_of, rows.values), rows.numbers, strict=True)))
         for part, rows in tables.items()
         if rows and part in _PLAIN
     }
-    told = {"name": name, "about": about, "notes": findings.notes, "places": Places(places)}
+    told = {"name": name, "about": about, "notes": findings.notes, "places": Places(places, dialect)}
     return Case.model_validate({**parts, **whole, **told})
 
 
-def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
-    """Write a folder that `load_case` reads back to the same data and `about`; its name becomes the case's.
+def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date | None:
+    """Cut timestamped load into periods, and return its first day."""
+    given = horizon.values[0] if horizon and horizon.values else {}
+    word = given.get(_LENGTH.field)
+    length = (word or "week").casefold().removesuffix("s")
+    faults, first_day = [], None
+    if length not in PERIOD_LENGTHS:
+        faults.append(Fault(_LENGTH.field, word, f"one of {', '.join(PERIOD_LENGTHS)}"))
+    elif "period" not in load.table.columns:
+        first_day = number_periods(load, length, dialect.date_order)
+    elif word:
+        faults.append(Fault(_LENGTH.field, word, "an empty cell, since the load has periods and no timestamps"))
+    if first_day and given.get("start_date") not in (None, first_day):
+        faults.append(Fault("start_date", given["start_date"], f"{first_day}, the load's first day, or an empty cell"))
+    for fault in faults:
+        if horizon:
+            horizon.report(fault._replace(position=0))
+    return first_day
 
-    A case already there is an InputError, unless `overwrite` is set. Other files are left alone.
+
+def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
+    """Write a folder, or a workbook if the name ends .xlsx, that `load_case` reads back to the same data and `about`.
+
+    Its name becomes the case's. A case already there is an InputError, unless `overwrite` is set. Other files are left
+    alone.
     """
-    folder = Path(folder).expanduser()
+    path = Path(os.path.expanduser(folder))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
     load, rows["load"] = _load_table(case)
     whole = {name: getattr(case, name) for name in HORIZON}
     rows["horizon"] = [whole] if any(whole[name] != Case.model_fields[name].default for name in HORIZON) else []
+    tables = {name: table for name, table in (TABLES | {"load": load}).items() if rows[name]}
+    if path.suffix.casefold() == ".xlsx":
+        sheets = {name: table_cells(table, rows[name]) for name, table in tables.items()}
+        sheets |= {ABOUT_SHEET: [[line] for line in case.about.split("\n")]} if case.about else {}
+        _replace_files(path.parent, {path.name: workbook_bytes(sheets)}, {path.name}, overwrite)
+        return
     # The byte-order mark makes Excel read names as UTF-8; plain ASCII needs none.
-    texts = {
-        f"{name}.csv": table_text(table, rows[name]) for name, table in (TABLES | {"load": load}).items() if rows[name]
-    }
+    texts = {f"{name}.csv": table_text(table, rows[name]) for name, table in tables.items()}
     files = {name: text.encode("utf-8" if text.isascii() else "utf-8-sig") for name, text in texts.items()}
     if case.about:
         files[ABOUT] = f"{case.about}\n".encode()
-    ours = {ABOUT.casefold(), *(f"{name}.csv" for name in TABLES)}
+    _replace_files(path, files, {ABOUT.casefold(), *(f"{name}.csv" for name in TABLES)}, overwrite)
+
+
+def _replace_files(folder: Path, files: dict[str, bytes], ours: set[str], overwrite: bool) -> None:
+    """Write `files` in place of those named in `ours`, which in lower case stand for any case."""
     drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        old = sorted(path for path in folder.iterdir() if path.name.casefold() in ours)
+        old = sorted(path for path in folder.iterdir() if {path.name, path.name.casefold()} & ours)
         if old and not overwrite:
-            raise InputError(f"{old[0]} already exists: choose another folder, or pass overwrite=True")
+            raise InputError(f"{old[0]} already exists: choose another place, or pass overwrite=True")
         try:
             for name, draft in drafts.items():
                 draft.write_bytes(files[name])
@@ -153,7 +241,7 @@ def _load_table(case: Case) -> tuple[Table, list[Values]]:
     return Table(_PERIOD | plain | {column.field: column for column in zonal.values()}), rows
 
 
-def _find_folder(name_or_path: str | Path, findings: Findings) -> Path:
+def _find_case(name_or_path: str | Path, findings: Findings) -> Path:
     name, bundled = str(name_or_path), bundled_cases()
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
     try:
@@ -164,38 +252,15 @@ def _find_folder(name_or_path: str | Path, findings: Findings) -> Path:
         if is_folder:
             findings.notes.append(f"Using the bundled case {name}; for the folder here, write ./{name}")
         return BUNDLED / name
-    if is_folder:
+    if is_folder or (path.suffix.casefold() in WORKBOOK_ENDINGS):
         return path
     if is_file:
-        raise InputError(f"case: found the file {path}, expected the folder that holds units.csv and load.csv")
+        raise InputError(
+            f"case: found the file {path}, expected an .xlsx workbook, or the folder that holds units.csv and load.csv"
+        )
     raise InputError(
         f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}" + suggestion(name, bundled)
     )
-
-
-def _find_files(folder: Path, findings: Findings) -> dict[str, Path]:
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
-    present = {path.name.casefold() for path in paths}
-    files: dict[str, Path] = {}
-    for path in paths:
-        stem, _, ending = path.name.casefold().partition(".")
-        if ending == "csv" and stem in TABLES:
-            if stem in files:
-                findings.add(f"{path}: found also {files[stem].name}, expected only one of the two")
-            files[stem] = path
-        elif (ending == "csv" and (meant := nearest(stem, TABLES, cutoff=0.75))) or (
-            (meant := stem) in TABLES and f"{stem}.csv" not in present and path.is_file()
-        ):
-            findings.add(f"{path}: not a file of a case (did you mean {meant}.csv?); rename it or move it away")
-        elif path.suffix.casefold() == ".csv" and "schedule" not in stem:
-            findings.notes.append(f"{path} is not a table of a case, and was not read")
-    for name in REQUIRED:
-        if name not in files:
-            findings.add(f"{folder / name}.csv: no such file; every case needs it")
-    return {name: files[name] for name in TABLES if name in files}
 
 
 def _check_for_total(units: Rows) -> None:
@@ -211,50 +276,6 @@ def _check_for_total(units: Rows) -> None:
             f"{units.source}, row {units.numbers[-1]}: {name!r} is as large as all other units together; "
             "remove it if it is a row of totals"
         )
-
-
-def _check_load(load: Rows) -> int | None:
-    """Check that the periods run 1, 2, 3, ... and return their number, if it can be told."""
-    numbered = [(position, row["period"]) for position, row in enumerate(load.values) if "period" in row]
-    for (_, before), (position, period) in pairwise(numbered):
-        if period < before:
-            load.report(Fault("period", period, f"{before} or later: rows go in time order", position=position))
-    if not numbered or len(numbered) < len(load.values):
-        return None
-    first_rows = {period: position for position, period in reversed(numbered)}
-    for first, last in _gaps(first_rows, max(first_rows)):
-        load.report(Fault("period", last + 1, _missing(first, last), position=first_rows[last + 1]))
-    return max(first_rows)
-
-
-def _check_periods(periods: Rows, horizon: int | None) -> None:
-    for fault in repeats("periods", periods.values, "period"):
-        periods.report(fault)
-    if horizon is None:
-        return
-    positions = {row["period"]: position for position, row in enumerate(periods.values) if "period" in row}
-    for period, position in positions.items():
-        if period > horizon:
-            periods.report(Fault("period", period, f"a period that has load, 1 to {horizon}", position=position))
-    if all("period" in row for row in periods.values):
-        for first, last in _gaps(positions, horizon):
-            following = positions.get(last + 1)
-            if following is None:
-                periods.numbers.append(max(periods.numbers, default=1) + 1)  # the row after the table's end
-                periods.report(Fault("period", None, _missing(first, last), position=-1))
-            else:
-                periods.report(Fault("period", last + 1, _missing(first, last), position=following))
-
-
-def _gaps(periods: Iterable[int], horizon: int) -> Iterator[tuple[int, int]]:
-    """The first and last of each run of periods in the horizon that is not among `periods`."""
-    for before, after in pairwise([0, *sorted(p for p in periods if p <= horizon), horizon + 1]):
-        if after > before + 1:
-            yield before + 1, after - 1
-
-
-def _missing(first: int, last: int) -> str:
-    return f"period {first}, which is missing" if first == last else f"periods {first} to {last}, which are missing"
 
 
 def _join_periods(load: list[Values], settings: list[Values]) -> list[Values]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from stochsched.case.dialect import Dialect
 from stochsched.case.record import Values
 
 
@@ -15,6 +16,7 @@ class Places:
     """By table: its file, and each record's label and row. It is no part of the data, so all are equal."""
 
     tables: Mapping[str, tuple[str, Sequence[tuple[str, int]]]] = field(default_factory=dict, compare=False, repr=False)
+    dialect: Dialect = field(default=Dialect(), compare=False, repr=False)  # holds for files read with the case too
 
     def of(self, table: str, position: int, row: Values) -> tuple[str, str]:
         """The file and the row. A record that was made or moved in Python has its index instead."""

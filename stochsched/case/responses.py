@@ -9,8 +9,8 @@ from stochsched.case.faults import Fault, Findings
 from stochsched.case.planned import planned_outages
 from stochsched.case.record import Values
 from stochsched.case.rule_faults import outage_rows
-from stochsched.case.schedule import name_outages, start_faults
-from stochsched.case.table import Table, read_table
+from stochsched.case.schedule import read_outage_table
+from stochsched.case.table import Table
 from stochsched.case.text import name_key, suggestion
 from stochsched.errors import InputError
 
@@ -34,10 +34,10 @@ def read_responses(path: str | Path, case: Case) -> Case:
     The table has `unit, start, action`, as a run's offers.csv does. InputError lists every fault.
     """
     findings = Findings()
-    rows = read_table(Path(path).expanduser(), RESPONSES, findings)
+    rows = read_outage_table(path, RESPONSES, "responses", case, case.places.dialect, findings)
     values = rows.values if rows else []
     if rows:
-        for fault in [*name_outages(values, case), *start_faults(values, case), *_faults(values, case)]:
+        for fault in _faults(values, case):
             rows.report(fault)
     findings.raise_faults()
     if not any(row.get("action") or row.get("requested_start") for row in values):
@@ -50,7 +50,7 @@ def read_responses(path: str | Path, case: Case) -> Case:
             outage.values["requested_start"] = row["requested_start"]
         if action := (row.get("action") or "").casefold():
             outage.values["fixed_start" if action == "confirm" else "requested_start"] = row["start"]
-    return case.replace(**tables, name=case.name.removesuffix(SUFFIX) + SUFFIX)
+    return case.replace(**tables, name=case.name.removesuffix(SUFFIX) + SUFFIX, notes=(*case.notes, *findings.notes))
 
 
 def _faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:

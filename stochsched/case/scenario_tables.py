@@ -10,9 +10,12 @@ from stochsched.case.columns import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, 
 from stochsched.case.consistency import repeats
 from stochsched.case.data import Case
 from stochsched.case.faults import Fault, Findings
+from stochsched.case.grid import read_grids
+from stochsched.case.listing import find_files
 from stochsched.case.record import Values
-from stochsched.case.table import Rows, Table, read_table
-from stochsched.case.text import name_key, nearest, suggestion
+from stochsched.case.spellings import Spellings
+from stochsched.case.table import Rows, Table, parse_grid
+from stochsched.case.text import suggestion
 from stochsched.errors import InputError
 
 SUM_TOLERANCE = 1.001e-3  # lets three scenarios have 0.333 each
@@ -52,7 +55,9 @@ def read_scenario_tables(folder: str | Path, case: Case) -> ScenarioTables:
     """InputError lists every fault."""
     findings = Findings()
     files = _find_files(Path(os.path.expanduser(folder)), findings)  # noqa: PTH111 (Path's raises on an unknown user)
-    tables = {name: rows for name, path in files.items() if (rows := read_table(path, TABLES[name], findings))}
+    sources = {name: (path, TABLES[name].header_score) for name, path in files.items()}
+    grids = read_grids(sources, findings, case.places.dialect, [unit.name for unit in case.units])
+    tables = {name: rows for name, grid in grids.items() if grid and (rows := parse_grid(grid, TABLES[name], findings))}
     names = None
     if scenarios := tables.get("scenarios"):
         _check_scenarios(scenarios)
@@ -72,26 +77,16 @@ def read_scenario_tables(folder: str | Path, case: Case) -> ScenarioTables:
 
 def _find_files(folder: Path, findings: Findings) -> dict[str, Path]:
     try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+        paths = list(folder.iterdir())
     except OSError as error:
         raise InputError(
             f"sampling.folder: cannot read {folder} ({error.strerror}); expected the folder that holds scenarios.csv"
         ) from None
-    present = {path.name.casefold() for path in paths}
-    files: dict[str, Path] = {}
-    for path in paths:
-        stem, _, ending = path.name.casefold().partition(".")
-        if ending == "csv" and stem in TABLES:
-            if stem in files:
-                findings.add(f"{path}: found also {files[stem].name}, expected only one of the two")
-            files[stem] = path
-        elif (meant := nearest(stem, TABLES, cutoff=0.75)) and f"{meant}.csv" not in present and path.is_file():
-            findings.add(f"{path}: not a table of scenarios (did you mean {meant}.csv?); rename it or move it away")
-        elif ending == "csv" and "units.csv" not in present:  # a case's own folder has other tables
-            findings.notes.append(f"{path} is not a table of scenarios, and was not read")
+    in_a_case = any(path.name.casefold() == "units.csv" for path in paths)  # which has other tables
+    files = find_files(paths, TABLES, "scenarios", findings, quiet=in_a_case)
     if "scenarios" not in files:
         findings.add(f"{folder / 'scenarios.csv'}: no such file; it lists each scenario and its probability")
-    return {name: files[name] for name in TABLES if name in files}
+    return files
 
 
 def _check_scenarios(rows: Rows) -> None:
@@ -110,14 +105,12 @@ def _check_scenarios(rows: Rows) -> None:
 
 
 def _match_names(rows: Rows, field: str, names: list[str], expected: str) -> None:
-    known = {name_key(name): name for name in names}
-    for position, row in enumerate(rows.values):
-        if field not in row:
-            continue
-        if name_key(row[field]) in known:
-            row[field] = known[name_key(row[field])]
-        else:
-            rows.report(Fault(field, row[field], expected, position=position, hint=suggestion(row[field], names)))
+    Spellings(names).respell(rows.values, field)
+    known = set(names)
+    unknown = ((position, row[field]) for position, row in enumerate(rows.values) if field in row)
+    faults = (Fault(field, n, expected, position=p, hint=suggestion(n, names)) for p, n in unknown if n not in known)
+    for fault in rows.findings.first_of(faults):
+        rows.report(fault)
 
 
 def _check_periods(rows: Rows, horizon: int) -> None:

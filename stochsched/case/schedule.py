@@ -4,17 +4,24 @@ Only what makes a schedule meaningless is refused here. Broken windows, too many
 and outages left out are for the rule checker to report.
 """
 
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
+from itertools import chain
 from pathlib import Path
 
 from stochsched.case.columns import FROM_ONE, Column
 from stochsched.case.data import Case
+from stochsched.case.dates import DATE_ORDERS
+from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.planned import Planned, period_dates, planned_outages
 from stochsched.case.record import Values
-from stochsched.case.table import Table, read_table
+from stochsched.case.spellings import Spellings
+from stochsched.case.table import Rows, Table, read_table
 from stochsched.case.text import name_key, shown, suggestion
 from stochsched.errors import InputError
 
@@ -32,15 +39,43 @@ SCHEDULE = Table(
 
 
 def read_schedule(path: str | Path, case: Case) -> dict[str, int]:
-    """Read a table of `unit, start`, and give the starts by outage. InputError lists every fault."""
+    """Read a table of `unit, start`, as CSV or .xlsx, and give the starts by outage. InputError lists every fault."""
+    return read_schedule_with_notes(path, case)[0]
+
+
+def read_schedule_with_notes(path: str | Path, case: Case) -> tuple[dict[str, int], list[str]]:
+    dialect = case.places.dialect
+    try:
+        return _read_schedule(path, case, dialect)
+    except InputError as error:
+        if dialect.date_order or "date_order=" not in str(error):
+            raise
+        for order in DATE_ORDERS:  # dates only repeat the starts, so the order that agrees with them is no guess
+            with suppress(InputError):
+                return _read_schedule(path, case, replace(dialect, date_order=order))
+        raise
+
+
+def _read_schedule(path: str | Path, case: Case, dialect: Dialect) -> tuple[dict[str, int], list[str]]:
     findings = Findings()
-    rows = read_table(Path(path).expanduser(), SCHEDULE, findings)
-    values = rows.values if rows else []
-    if rows:
-        for fault in [*name_outages(values, case), *start_faults(values, case)]:
-            rows.report(fault)
+    rows = read_outage_table(path, SCHEDULE, "schedule", case, dialect, findings)
     findings.raise_faults()
-    return {row["name"]: row["start"] for row in values}
+    return {row["name"]: row["start"] for row in (rows.values if rows else ())}, findings.notes
+
+
+def read_outage_table(
+    path: str | Path, table: Table, sheet: str, case: Case, dialect: Dialect, findings: Findings
+) -> Rows | None:
+    """A table with a row for an outage. Each sound row gains the outage's `name`, as the case spells it."""
+    names = [*(unit.name for unit in case.units), *(outage.name for outage in planned_outages(case))]
+    owners = [unit.owner for unit in case.units if unit.owner]
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    if rows := read_table(path, table, findings, dialect, sheet, [*names, *owners]):
+        Spellings(names).respell(rows.values, "unit", "outage")
+        Spellings(owners).respell(rows.values, "owner")
+        for fault in findings.first_of(chain(name_outages(rows.values, case), start_faults(rows.values, case))):
+            rows.report(fault)
+    return rows
 
 
 def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:

@@ -2,20 +2,25 @@
 
 import csv
 import io
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+from stochsched.case.cells import Grid, Typed
 from stochsched.case.columns import Column
+from stochsched.case.dates import column_order, date_hint, date_readings
+from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
-from stochsched.case.grid import HEADER_SEARCH_ROWS, Grid, read_grid
+from stochsched.case.grid import read_grids
+from stochsched.case.layout import filled_rows, find_layout, is_comment, is_percent, is_row_of_units, unit_expected
+from stochsched.case.limits import MOST_CELLS, MOST_ROWS, check_size
 from stochsched.case.numerals import decimal_mark, readings
 from stochsched.case.record import Record, Values, columns_of
-from stochsched.case.text import plain_text, shown, spreadsheet_text, suggestion
-from stochsched.errors import InputError
+from stochsched.case.text import heading_key, plain_text, shown, spreadsheet_text, suggestion
+from stochsched.case.workbook import Literal
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class Table:
 
     columns: Mapping[str, Column]
     conflicts: Callable[[Values], Iterable[Fault]] = Record.conflicts
+    most_rows: int = field(default=MOST_ROWS, kw_only=True)
 
     @classmethod
     def of(cls, record: type[Record], **headings: str) -> Self:
@@ -35,7 +41,7 @@ class Table:
 
     def heading(self, cell: str) -> str | None:
         """The column that a header cell names, whatever its case, spacing and punctuation."""
-        return self._headings.get(_heading_key(cell))
+        return self._headings.get(heading_key(cell))
 
     def hint(self, cell: str) -> str:
         """What to say of a header cell that names no column."""
@@ -46,7 +52,7 @@ class Table:
 
     @cached_property
     def _headings(self) -> dict[str, str]:
-        return {_heading_key(heading): heading for heading in self.columns}
+        return {heading_key(heading): heading for heading in self.columns}
 
 
 @dataclass
@@ -67,70 +73,83 @@ class Rows:
         self.findings.add(f"{self.source}{row}{column}: {fault.text}", self.source + column, fault.kind)
 
 
-def read_table(path: Path, table: Table, findings: Findings) -> Rows | None:
-    """Read a file, adding its faults to `findings`. None means that no table could be made out."""
-    try:
-        grid = read_grid(path, table.header_score)
-    except InputError as error:
-        findings.add(str(error))
-        return None
-    return parse_grid(grid, table, findings)
+def read_table(
+    path: Path,
+    table: Table,
+    findings: Findings,
+    dialect: Dialect | None = None,
+    name: str = "",
+    names: Iterable[str] = (),
+) -> Rows | None:
+    """Read a file, adding its faults to `findings`. None means that no table could be made out.
+
+    A workbook gives the sheet called `name`, or else its first. `names` help to tell a code page.
+    """
+    grid = read_grids({name: (path, table.header_score)}, findings, dialect or Dialect(), names)[name]
+    return parse_grid(grid, table, findings) if grid else None
 
 
 def parse_grid(grid: Grid, table: Table, findings: Findings) -> Rows | None:
     """Type and check the cells under a grid's header."""
-    trimmed = ((number, [cell.strip() for cell in row]) for number, row in enumerate(grid.rows, 1))
-    filled = [(number, cells) for number, cells in trimmed if any(cells)]
-    scores = [table.header_score(cells) for _, cells in filled[:HEADER_SEARCH_ROWS]]
-    if not any(scores):
+    filled = filled_rows(grid)
+    layout = find_layout(filled, table.header_score)
+    if layout is None:
         number, cells = filled[0] if filled else (1, [])
-        required = ", ".join(heading for heading, column in table.columns.items() if column.required)
-        findings.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected a header with {required}")
+        required = [heading for heading, column in table.columns.items() if column.required]
+        expected = f"a header with {', '.join(required)}" if required else f"some of {', '.join(table.columns)}"
+        findings.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected {expected}")
         return None
-    top = scores.index(max(scores))
-    header_number, header = filled[top]
+    above, (header_number, header), body, notes_columns = layout
     places = _match_header(f"{grid.source}, row {header_number}", header, table, findings)
-    body = [(n, cells) for n, cells in filled[top + 1 :] if cells != header and not _is_comment(cells)]
-    for number, cells in filled[:top]:
-        if sum(map(bool, cells)) >= len(places) and any(readings(cell) for cell in cells):
+    for number, cells in above:
+        if sum(map(bool, cells)) >= len(places) and any(map(readings, cells)) and not cells[0].startswith("# "):
             findings.add(f"{grid.source}, row {number}: found data, expected the header first", grid.source, "top")
-    if top:
+    if not all(cells[0].startswith("#") for _, cells in above):
         findings.notes.append(f"{grid.source}: skipped the text above the header in row {header_number}")
+    findings.notes += [
+        f"{grid.source}: the column {heading} is free text, and is not used" for heading in notes_columns
+    ]
+    if any(column.is_numeric and column.required for column in places.values()):
+        # A comment that holds the separator falls into several cells.
+        body = [(n, cells) for n, cells in body if not cells[0].startswith("# ") or any(map(readings, cells))]
+    if body and is_row_of_units(body[0][1], header, places):
+        body = _under_units(grid.source, body, header, places, findings)
+    with findings.gathering():
+        check_size(grid.source, len(body), table.most_rows, "rows")
+        check_size(grid.source, len(body) * len(places), MOST_CELLS, "cells")
+        rows = Rows(grid.source, table, findings, numbers=[number for number, _ in body])
+        _read_cells(rows, [cells for _, cells in body], header, places, grid)
+        return rows
+    return None
 
-    rows = Rows(grid.source, table, findings, numbers=[number for number, _ in body])
-    _read_cells(rows, [cells for _, cells in body], header, places, grid.usual_decimal_mark)
-    return rows
+
+def table_cells(table: Table, rows: Sequence[Values]) -> list[list[Any]]:
+    """The header, then the rows. Columns that hold only their default are left out."""
+    used = {
+        heading: column
+        for heading, column in table.columns.items()
+        if column.required or any(row.get(column.field, column.default) != column.default for row in rows)
+    }
+    cells = [[row[column.field] for column in used.values()] for row in rows]
+    for row in cells:
+        if row and isinstance(row[0], str) and is_comment([row[0], *map(_cell_text, row[1:])]):
+            row[0] = Literal(row[0])
+    return [list(used), *cells]
 
 
 def table_text(table: Table, rows: Sequence[Values]) -> str:
-    """CSV that reads back to the same values. Columns that hold only their default are left out."""
-    used = {
-        heading: column.field
-        for heading, column in table.columns.items()
-        if column.required or any(row[column.field] != column.default for row in rows)
-    }
+    """CSV that reads back to the same values."""
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(used)
-    writer.writerows([_cell_text(row[name]) for name in used.values()] for row in rows)
+    csv.writer(text).writerows(map(_cell_text, row) for row in table_cells(table, rows))
     return text.getvalue()
 
 
 def _cell_text(value: object) -> str:
     if isinstance(value, str):
-        return spreadsheet_text(value)
+        return "'" + value if isinstance(value, Literal) else spreadsheet_text(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if value is None else str(value).removesuffix(".0")
-
-
-def _heading_key(cell: str) -> str:
-    # A percent sign is kept: it changes what the column's numbers mean.
-    return "".join(c for c in unicodedata.normalize("NFKC", cell).casefold() if c.isalnum() or c == "%")
-
-
-def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith("#") and not any(cells[1:])
 
 
 def _letter(index: int) -> str:
@@ -155,18 +174,48 @@ def _match_header(place: str, header: Sequence[str], table: Table, findings: Fin
     return {index: table.columns[heading] for heading, index in positions.items()}
 
 
-def _read_cells(
-    rows: Rows, body: list[list[str]], header: list[str], places: dict[int, Column], usual_mark: str | None
-) -> None:
+def _under_units(
+    source: str, body: list[tuple[int, list[str]]], header: list[str], places: dict[int, Column], findings: Findings
+) -> list[tuple[int, list[str]]]:
+    """The rows under a row of units. A unit that the column is not read in is a fault, and % is applied."""
+    (number, units), *rest = body
+    findings.notes.append(f"{source}: row {number} was read as the columns' units")
+    for index, unit in enumerate(units):
+        if index not in places or not places[index].is_numeric or unit == header[index]:
+            continue
+        if expected := unit_expected(unit, places[index]):
+            findings.add(
+                f"{source}, row {number}, column {header[index]}: found the unit {shown(unit)}, expected {expected}; "
+                "convert the column's values"
+            )
+        elif is_percent(unit):
+            for cells in (cells for _, cells in rest if index < len(cells) and readings(cells[index])):
+                cell = cells[index]
+                if not isinstance(cell, Typed):
+                    cells[index] = cell + "%"
+                elif cell.kind == "number":
+                    cells[index] = Typed.of(cell + "%", "percent")
+    return rest
+
+
+def _readings(cell: str, column: Column) -> dict[str, float]:
+    found = readings(cell, column.allowed.is_fraction)
+    # A workbook's number is beyond doubt, and tells nothing of how those in text are written.
+    return dict.fromkeys(".,", found["."]) if isinstance(cell, Typed) and "." in found else found
+
+
+def _read_cells(rows: Rows, body: list[list[str]], header: list[str], places: dict[int, Column], grid: Grid) -> None:
     numeric = {
-        (position, index): readings(cells[index], column.allowed.is_fraction)
+        (position, index): _readings(cells[index], column)
         for position, cells in enumerate(body)
         for index, column in places.items()
         if column.is_numeric and index < len(cells)
     }
+    dated = [index for index, column in places.items() if column.kind is date]
+    order = grid.date_order or column_order(cell for cells in body for i in dated for cell in cells[i : i + 1])
     mark = decimal_mark(numeric.values(), None)
     # With nothing to go by, 1.234 in a comma-separated file has a decimal point, but "1,234" could be either.
-    unmarked = decimal_mark(numeric.values(), usual_mark) if mark is None else None
+    unmarked = decimal_mark(numeric.values(), grid.usual_decimal_mark) if mark is None else None
     defaults = {c.field: c.default for c in rows.table.columns.values() if not c.required}
     for position, cells in enumerate(body):
         values = dict(defaults)
@@ -174,7 +223,13 @@ def _read_cells(
         for index, column in places.items():
             cell = cells[index] if index < len(cells) else ""
             cell_mark = mark or (unmarked if unmarked and unmarked in cell else None)
-            value = _cell_value(cell, column, numeric.get((position, index), {}), cell_mark)
+            if isinstance(cell, Typed) and (fault := _typed_fault(cell, column)):
+                value: Any = fault
+            elif column.kind is date and cell and order:
+                days = date_readings(cell, order, short_years=bool(grid.date_order))
+                value = days[0] if days else Fault(column.field, cell, column.expected, hint=date_hint(cell, order))
+            else:
+                value = _cell_value(cell, column, numeric.get((position, index), {}), cell_mark)
             if isinstance(value, Fault):
                 faults.append(value)
                 values.pop(column.field, None)
@@ -183,7 +238,8 @@ def _read_cells(
         rows.values.append(values)
         for fault in [*faults, *rows.table.conflicts(values)]:
             rows.report(fault._replace(position=position))
-    if short := [n for n, cells in zip(rows.numbers, body, strict=True) if len(cells) <= max(places)]:
+    short = [n for n, cells in zip(rows.numbers, body, strict=True) if len(cells) <= max(places, default=0)]
+    if short and not grid.is_sheet:
         rows.findings.notes.append(
             f"{rows.source}: {len(short)} row(s), first row {short[0]}, have fewer cells than the header; "
             "their last columns were read as empty"
@@ -195,6 +251,13 @@ def _stray_cells(cells: Sequence[str], header: Sequence[str]) -> Iterator[Fault]
         if cell and (index >= len(header) or not header[index]):
             hint = " (add a heading, or put quotes round a value that holds the separator)"
             yield Fault(_letter(index), cell, "no value in a column without a heading", hint=hint)
+
+
+def _typed_fault(cell: Typed, column: Column) -> Fault | None:
+    if cell.kind == "date" and column.kind is not date and not column.holds_times:
+        hint = " (the spreadsheet made a date of it: format the cell as text or a number, and type it again)"
+        return Fault(column.field, cell, column.expected, hint=hint)
+    return None if cell.kind in ("date", "number", "percent", "text") else Fault(column.field, cell, cell.kind)
 
 
 def _cell_value(cell: str, column: Column, numbers: dict[str, float], mark: str | None) -> Any:

@@ -5,10 +5,14 @@ import unicodedata
 
 from stochsched.checked import nearest, shown, suggestion
 
-__all__ = ["name_key", "nearest", "plain_text", "shown", "spreadsheet_text", "suggestion"]
+__all__ = ["heading_key", "loose_key", "name_key", "nearest", "plain_text", "shown", "spreadsheet_text", "suggestion"]
 
 # Apostrophes already in front count too, so that the guard can always be taken off again.
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
+# `'#1` is the name #1 where a row would otherwise pass for a comment.
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'+#")
+# Arabic yeh and kaf for the Persian, Romanian cedillas for commas, and marks that take no room.
+_ALIKE = str.maketrans("يىكșțȘȚ", "ییکşţŞŢ", "\u200b\u200c\u200d\u200e\u200f\u061c\u0640\xad\ufeff")
+_ALIKE |= {ord(zero) + digit: ord("0") + digit for zero in "٠۰" for digit in range(10)}
 
 
 def spreadsheet_text(text: str) -> str:
@@ -24,3 +28,14 @@ def plain_text(cell: str) -> str:
 def name_key(name: str) -> str:
     """Equal for names that look the same but are encoded differently, as accents and spaces can be."""
     return unicodedata.normalize("NFC", name).replace("\u00a0", " ")
+
+
+def loose_key(name: str) -> str:
+    """Also equal across the letters, digits and spaces that keyboards and code pages swap for each other."""
+    return " ".join(unicodedata.normalize("NFC", name).translate(_ALIKE).split())
+
+
+def heading_key(cell: str) -> str:
+    """Equal whatever the case, spacing and punctuation. A percent sign is kept: it changes what numbers mean."""
+    folded = unicodedata.normalize("NFKC", cell).casefold().replace("ı", "i")  # Turkish I is ı in lower case
+    return "".join(c for c in folded if c.isalnum() or c == "%")

@@ -9,12 +9,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
+from stochsched.case.text import spreadsheet_text
 from stochsched.errors import InputError
 
 _STAMP = datetime(2000, 1, 1)
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767  # Excel's own
 # What XML cannot hold is written as _x000D_, and so is an underscore that would pass for the start of that.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+class Literal(str):
+    """A name that starts with # and stands alone in its row. It is marked, or it would be read as a comment."""
 
 
 def workbook_bytes(sheets: Mapping[str, Any]) -> bytes:
@@ -83,5 +88,6 @@ def _fill(cell: Any, value: Any) -> int:
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"{text[:20]!r}...: this text is longer than a worksheet's cell; write the table as CSV")
     cell.value, cell.data_type, cell.number_format = text, "s", "@"
-    cell.quotePrefix = text[0] in "=+-@'"  # so that it is still text after an edit
+    # The hidden apostrophe keeps it text after an edit.
+    cell.quotePrefix = isinstance(value, Literal) or spreadsheet_text(str(value)) != str(value)
     return len(text)

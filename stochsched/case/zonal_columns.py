@@ -1,18 +1,18 @@
-"""The columns of load.csv that belong to a zone, such as `load_mw:North`."""
+"""The columns of load.csv that vary: those of a zone, such as `load_mw:North`, and those that tell the time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
+from stochsched.case.cells import Grid
 from stochsched.case.columns import NOT_NEGATIVE, Column
 from stochsched.case.faults import Fault, Findings
-from stochsched.case.grid import HEADER_SEARCH_ROWS, read_grid
+from stochsched.case.layout import filled_rows, find_layout
 from stochsched.case.record import Values
+from stochsched.case.series import CLOCK_HEADINGS, DAY_HEADINGS, TIME_COLUMNS
 from stochsched.case.table import Rows, Table, parse_grid
-from stochsched.case.text import name_key, nearest, plain_text, shown, suggestion
+from stochsched.case.text import loose_key, nearest, plain_text, shown, suggestion
 from stochsched.case.zonal import SERIES, is_the_sum
-from stochsched.errors import InputError
 
 
 def zonal_heading(series: str, zone: str) -> str:
@@ -33,8 +33,8 @@ class LoadTable(Table):
         series, zone = self._parts(cell)
         if series is None and (known := self._plain.heading(cell)):
             return known
-        exact = [name for name in self.zones if name_key(name) == name_key(zone)]
-        alike = exact or [name for name in self.zones if name_key(name).casefold() == name_key(zone).casefold()]
+        alike = [zone] if zone in self.zones else self._alike.get(loose_key(zone).casefold(), [])
+        alike = [name for name in alike if loose_key(name) == loose_key(zone)] or alike
         return zonal_heading(series or "load_mw", alike[0]) if len(alike) == 1 else None
 
     def header_score(self, cells: Sequence[str]) -> int:
@@ -43,6 +43,8 @@ class LoadTable(Table):
 
     def hint(self, cell: str) -> str:
         series, zone = self._parts(cell)
+        if Table(TIME_COLUMNS).heading(cell):
+            return "; the time is told by period, by timestamp, or by date and hour: keep one of these"
         if series and not self.zones:
             return "; a column for a zone needs buses.csv to name that zone"
         if series:
@@ -56,6 +58,13 @@ class LoadTable(Table):
         return f"; the zones of buses.csv are {shown(', '.join(self.zones))}"
 
     @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        alike: dict[str, list[str]] = {}
+        for zone in self.zones:
+            alike.setdefault(loose_key(zone).casefold(), []).append(zone)
+        return alike
+
+    @cached_property
     def _plain(self) -> Table:
         return Table({heading: column for heading, column in self.columns.items() if ":" not in heading})
 
@@ -65,17 +74,24 @@ class LoadTable(Table):
         return (series, after.strip()) if series in SERIES else (None, plain_text(cell.strip()))
 
 
-def read_load(path: Path, plain: Table, zones: Sequence[str], findings: Findings) -> Rows | None:
-    """Like `read_table`. If one zone has a column of load, all need one, and the system's may be left out."""
-    table = LoadTable(plain.columns, zones=zones)
-    try:
-        grid = read_grid(path, table.header_score)
-    except InputError as error:
-        findings.add(str(error))
-        return None
-    header = max(grid.rows[:HEADER_SEARCH_ROWS], key=table.header_score, default=())
-    named = {table.heading(cell) for cell in header}
+def any_load_table(plain: Table, zones: Sequence[str] = ()) -> LoadTable:
+    """With every column that can tell the time, to find the header by."""
+    return LoadTable({**plain.columns, **TIME_COLUMNS}, zones=zones)
+
+
+def read_load(grid: Grid, plain: Table, zones: Sequence[str], findings: Findings) -> Rows | None:
+    """Like `parse_grid`. If one zone has a column of load, all need one, and the system's may be left out."""
+    table = any_load_table(plain, zones)
+    layout = find_layout(filled_rows(grid), table.header_score)
+    header = layout.header[1] if layout else []
     columns, summed = dict(plain.columns), {}
+    named = {table.heading(cell) for cell in header}
+    if "period" not in named and (day := next((h for h in DAY_HEADINGS if h in named), None)):
+        clock = [heading for heading in CLOCK_HEADINGS if heading in named and heading != day]
+        del columns["period"]
+        columns = {heading: TIME_COLUMNS[heading] for heading in (day, *clock[:1])} | columns
+        columns["hours"] = replace(columns["hours"], default=None)
+    named = set(map(LoadTable(dict(columns), zones=zones).heading, header))  # a zone may be called Time
     for series in SERIES:
         if own := [zone for zone in zones if zonal_heading(series, zone) in named]:
             added = [zonal_column(series, zone) for zone in (zones if series == "load_mw" else own)]
