@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # --help reads this module
     from stochsched import Assessment, Comparison, Result
     from stochsched.report.forms import AnyResult
+    from stochsched.report.imported import Imported
 
 HEADINGS = {
     "ok": "Done",
@@ -16,13 +17,7 @@ HEADINGS = {
     "infeasible": "Infeasible",
     "interrupted": "Stopped",
 }
-SAMPLED = {
-    "Outage cost": "outage_cost",
-    "Objective": "objective",
-    "Profit": "profit",
-    "Energy not served (EENS)": "eens_mwh",
-    "Loss of load (LOLE)": "lole_hours",
-}
+LABELS = {"profit": "Profit", "eens_mwh": "Energy not served (EENS)", "lole_hours": "Loss of load (LOLE)"}
 COLUMNS = {
     "objective": ["Objective", ""],
     "outage_cost": ["Outage", "cost"],
@@ -47,39 +42,43 @@ def closing_summary(result: AnyResult, body: list[str], folder: Path, files: lis
 
 
 def schedule_lines(result: Result) -> list[str]:
-    figures = result.summary
-    lole = f"{figures['lole_hours']:,.6g} hours"
-    if figures["lole_days"] is not None:
-        lole += f", {figures['lole_days']:,.6g} days"
-    rows = {
-        "Outages": f"{len(result.outages)}" if len(result.outages) else "none",
-        "Outage cost": f"{figures['outage_cost']:,.0f}",
-        "Objective": f"{figures['objective']:,.0f}",
-        "Profit": f"{figures['profit']:,.0f}",
-        "Energy not served (EENS)": f"{figures['eens_mwh']:,.6g} MWh",
-        "Loss of load (LOLE)": lole,
-        "Least reserve": f"{figures['least_reserve_mw']:,.6g} MW",
-        "Periods over limit": _over_limit(result),
-    }
-    for name, key in SAMPLED.items():
+    """The figures, led by the one that the run was about."""
+    from stochsched.methods import verdict
+
+    figures, rows = result.summary, {}
+    for key in verdict.key_figures(result):
+        label, unit = verdict.FIGURES[key]
+        text = f"{_figure(figures[key])} {unit}".strip()
         if error := figures.get(f"{key}_se"):
-            rows[name] += f" (standard error {error:,.{0 if error >= 100 else 2}f})"
+            text += f" (standard error {error:,.{0 if error >= 100 else 2}f})"
+        if key == "lole_hours" and figures["lole_days"] is not None:
+            text += f", {_figure(figures['lole_days'])} days"
+        rows[LABELS.get(key, label)] = text
+    rows["Outages"] = f"{len(result.outages) or 'none'}"
     if figures["outages_skipped"]:
         rows["Outages"] += f", and {figures['outages_skipped']} skipped"
+    rows["Periods over limit"] = _over_limit(result)
     for name, value, limit, _ in result.evaluation.totals:
         rows[f"Limit on {name}"] = f"{value:,.6g} of {limit:,.6g}"
     if "zone_periods_over_limit" in figures:
         rows["Zone-periods over limit"] = "{zone_periods_over_limit} ({zone_periods_within_error} in doubt)".format(
             **figures
         )
-    if result.summary["iso_rounds"]:
-        rows["ISO rounds"] = str(result.summary["iso_rounds"])
-    if figures["deviation_mw_periods"] is not None:
-        rows["Moved from requests"] = "{deviation_mw_periods:,.10g} MW-periods".format(**figures)
-    if result.summary["gap"] is not None:
-        rows["Bound"] = "{bound:,.0f} (gap {gap:.3%})".format(**result.summary)
+    if figures["iso_rounds"]:
+        rows["ISO rounds"] = str(figures["iso_rounds"])
+    if figures["gap"] is not None:
+        subject = verdict.bounded(result)
+        bound = f"{_figure(figures['bound'])} {verdict.FIGURES[subject][1]}".strip()
+        rows[verdict.BOUND_LABELS[subject]] = f"{bound} (gap {figures['gap']:.3%})"
     width = max(map(len, rows))
-    return [f"{name:<{width}}  {value}" for name, value in rows.items()]
+    lines = [f"{name:<{width}}  {value}" for name, value in rows.items()]
+    if figures["gap"] is None and result.status == "ok" and len(result.outages):
+        lines += ["", *textwrap.wrap(dict(verdict.findings(result))["Proof"], 78)]
+    return lines
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100_000 else f"{value:,.6g}"
 
 
 def comparison_lines(comparison: Comparison) -> list[str]:
@@ -99,6 +98,12 @@ def adequacy_lines(assessment: Assessment) -> list[str]:
     from stochsched.report.adequacy_words import terminal_lines
 
     return terminal_lines(assessment)
+
+
+def import_lines(imported: Imported) -> list[str]:
+    from stochsched.report.imported import terminal_lines
+
+    return terminal_lines(imported)
 
 
 def _top_name(file: Path, folder: Path) -> str:

@@ -1,4 +1,4 @@
-"""How a result shows at a prompt and in a notebook."""
+"""How figures are written, and how a result shows at a prompt and in a notebook."""
 
 from collections.abc import Mapping
 from html import escape
@@ -8,6 +8,19 @@ import pandas as pd
 
 _IN_REPR = ("status", "objective", "eens_mwh", "eens_mwh_se", "gap")
 MOST_ROWS = 12
+
+
+def number(value: float) -> str:
+    """Whole numbers with separators from 1000 up, and four significant digits below."""
+    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 12) + 0:.4g}"
+
+
+def with_error(summary: Mapping[str, Any], key: str, scale: float = 1) -> str:
+    """A figure of the summary, and its standard error if it was sampled."""
+    value, error = summary[key], summary.get(f"{key}_se")
+    if pd.isna(value):
+        return "–"
+    return number(value * scale) + ("" if error is None or pd.isna(error) else f" ± {number(error * scale)}")
 
 
 def short_repr(kind: str, case: str, summary: Mapping[str, Any]) -> str:

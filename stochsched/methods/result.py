@@ -9,6 +9,8 @@ import pandas as pd
 from stochsched.arrays import Ints
 from stochsched.case import Case
 from stochsched.evaluation.evaluator import Evaluation
+from stochsched.methods import verdict
+from stochsched.methods.display import card, short_repr, with_error
 from stochsched.settings import Settings
 from stochsched.version import __version__
 
@@ -99,6 +101,17 @@ class Result:
     figures: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     task: str = "schedule"  # what the command calls the function that made it
+    customised: bool = False  # the user's own code added to the model
+
+    def __repr__(self) -> str:
+        return short_repr("Result", self.case.name, self.summary)
+
+    def _repr_html_(self) -> str:
+        summary, labels = self.summary, verdict.FIGURES
+        figures = (f"{labels[k][0]}: {with_error(summary, k)} {labels[k][1]}" for k in verdict.key_figures(self))
+        lines = [self.message, *(f"{name}: {text}" for name, text in verdict.findings(self)), " · ".join(figures)]
+        more = f"This is .outages. See also .periods, .units and .tables ({', '.join(self.tables) or 'empty'})."
+        return card(f"{self.case.name}: {verdict.headline(self)}", [*lines, *self.notes], self.outages, more)
 
     @property
     def schedule(self) -> dict[str, int]:

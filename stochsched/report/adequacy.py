@@ -6,7 +6,7 @@ from functools import partial
 from stochsched.adequacy.result import Assessment
 from stochsched.report import adequacy_plots as plots
 from stochsched.report import adequacy_words as words
-from stochsched.report import sections
+from stochsched.report import assumptions
 from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table
 from stochsched.report.shell import Page, render
@@ -31,7 +31,7 @@ def render_assessment(result: Assessment, command: str | None = None) -> str:
         for key, (label, unit) in words.LABELS.items()
         if (text := words.sampled(result.figures, key))
     ]
-    body = [*_findings(result), _method(result), sections.case(result), sections.settings(result)]
+    body = [*_findings(result), _method(result), assumptions.case(result), assumptions.settings(result)]
     # No limit is checked, so a tick would promise too much.
     page = Page("Adequacy", result.case, words.verdict(result), body, (), key_figures, EXPLANATION, mark="i")
     return render(page, result, command)
@@ -61,7 +61,10 @@ def _zone_table(result: Assessment) -> Table:
     risks = [risk for risk in _HEADINGS if words.sampled(result.figures, risk)]
     cells = [
         [row["zone"], number(row["capacity_mw"]), number(row["peak_load_mw"])]
-        + [words.sampled(row, risk).replace(" ", "\u00a0") or "–" for risk in risks]
+        + [
+            words.sampled(row, risk).replace("± ", "±\u00a0").replace("< ", "<\u00a0").replace("> ", ">\u00a0") or "–"
+            for risk in risks
+        ]
         for row in rows
     ]
     return Table(["Zone", "Capacity (MW)", "Peak load (MW)", *(_HEADINGS[risk] for risk in risks)], cells)

@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochsched.arrays import Floats
 from stochsched.report.adequacy_words import sampled
-from stochsched.report.drawing import BLUE, INK, MUTED, PALE_BLUE, Boxes, frame, legend, number
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, PALE_BLUE, Boxes, frame, legend, number
+from stochsched.report.layout import short_name, width_em
 from stochsched.report.sweep.plots import SERIES, SHADES
 
 CLASSES = 5
@@ -38,9 +39,9 @@ def heat_map(
     """
     y, zones = pd.factorize(table["zone"])
     x, values = table["period"].to_numpy(), table[column].to_numpy(float)
-    names = [name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…" for name in map(str, zones)]
+    names = [short_name(str(zone)) for zone in zones]
     row_in = float(np.clip(3.6 / len(zones), 0.15, 0.42))
-    left_in = max(LEFT_IN, 0.45 + 0.085 * max(map(len, names)))
+    left_in = max(LEFT_IN, 0.45 + FONT_PT / 72 * max(map(width_em, names)))
     figure, axes = frame(0.95 + row_in * len(zones), left_in, "Period", "Zone")
     filled = values > 0
     edges = _class_edges(values[filled], logarithmic) if filled.any() else np.array([])

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from stochsched.methods.result import Result
+from stochsched.methods.verdict import aim, has_costs
 from stochsched.report import analysis_plots as plots
 from stochsched.report.drawing import number, signed
 from stochsched.report.parts import Section, Table, with_error
@@ -29,22 +30,25 @@ def moves(result: Result) -> Section | None:
     if table is None or table["start"].isna().all():
         return None
     table = table.dropna(subset="start")
-    table = table.assign(objective_change=plots.without_noise(result, table["objective_change"].to_numpy()))
+    table = table.assign(change=plots.move_costs(result, table))
+    measure, unit = ("the objective", "") if has_costs(result.case) else ("EENS", " MWh")
     text = (
-        "The exact change in the objective if one outage starts elsewhere and the others stay. "
+        f"The exact change in {measure} if one outage starts elsewhere and the others stay. "
         f"Of {len(table):,} such moves, {table['allowed'].sum():,} are allowed."
     )
-    savings = table[table["objective_change"] < 0].sort_values("objective_change", kind="stable")
+    savings = table[table["change"] < 0].sort_values("change", kind="stable")
     if savings["allowed"].any():
-        text += f" The best of them, {_saving(savings[savings['allowed']].iloc[0])}."
+        text += f" The best of them, {_saving(savings[savings['allowed']].iloc[0])}{unit}."
     elif table["allowed"].any():
-        text += " None of them lowers the objective."
+        text += f" None of them lowers {measure}."
     if not savings["allowed"].all():
         best = savings[~savings["allowed"]].iloc[0]
-        text += f" The best blocked move, {_saving(best)}. It is blocked by: {best['blocked_by']}."
+        text += f" The best blocked move, {_saving(best)}{unit}. It is blocked by: {best['blocked_by']}."
+    if aim(result) != "objective" and len(savings):
+        text += f" Savings remain because method={result.settings.method} has another aim."
     if (count := table["unit"].nunique()) > CHART_ROWS:
         text += f" The chart shows the {CHART_ROWS} largest of {count} outages; the table and moves.csv have them all."
-    headings = ["Outage", "Start", "Other starts allowed", "Cheapest of them", "Its change in the objective"]
+    headings = ["Outage", "Start", "Other starts allowed", "Cheapest of them", f"Its change in {measure}"]
     starts = result.schedule
     rows = [
         [name, str(starts.get(name, "skipped")), *_cheapest(own[own["allowed"]])]
@@ -56,14 +60,14 @@ def moves(result: Result) -> Section | None:
 
 
 def _saving(move: pd.Series) -> str:
-    return f"{move['unit']} to start {move['start']}, would save {number(-move['objective_change'])}"
+    return f"{move['unit']} to start {move['start']}, would save {number(-move['change'])}"
 
 
 def _cheapest(allowed: pd.DataFrame) -> list[str]:
     if allowed.empty:
         return ["0", "–", "–"]
-    best = allowed.loc[allowed["objective_change"].idxmin()]
-    return [str(len(allowed)), str(best["start"]), signed(best["objective_change"])]
+    best = allowed.loc[allowed["change"].idxmin()]
+    return [str(len(allowed)), str(best["start"]), signed(best["change"])]
 
 
 def relaxations(result: Result) -> Section | None:

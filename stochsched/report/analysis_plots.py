@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -11,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from stochsched.arrays import Floats
 from stochsched.case.planned import planned_outages
 from stochsched.methods.result import Result
+from stochsched.methods.verdict import has_costs
 from stochsched.report.drawing import (
     BLUE,
     BOTTOM_IN,
@@ -48,15 +50,17 @@ def moves(result: Result, rows: slice = slice(None)) -> Figure:
     for y, name in enumerate(names):
         axes.text(-0.008, y, short_name(name), ha="right", color=INK, parse_math=False, usetex=False, **text)
 
-    x, change = table["start"].to_numpy(float), without_noise(result, table["objective_change"].to_numpy())
+    x, change = table["start"].to_numpy(float), move_costs(result, table)
     y_of = table["unit"].map({name: y for y, name in enumerate(names)}).to_numpy(float)
     half = np.where(table["allowed"], 0.46, 0.17)
     edges = 10.0 ** (np.floor(np.log10(change.max(initial=0) or 1)) - np.arange(len(SHADES) - 1)[::-1])
     shade = np.where(change < 0, len(SHADES), np.searchsorted(edges, change, side="right"))
-    when = period_names(result)
+    when, in_money = period_names(result), has_costs(result.case)
     tips = [
-        f"{row.unit} to start {when[row.start - 1]}\nObjective: {signed(cost)}\n"
-        f"EENS: {signed(row.eens_change_mwh)} MWh\n" + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
+        f"{row.unit} to start {when[row.start - 1]}\n"
+        + f"Objective: {signed(cost)}\n" * in_money
+        + f"EENS: {signed(row.eens_change_mwh)} MWh\n"
+        + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
         for row, cost in zip(table.itertuples(), change, strict=True)
     ]
     cells = list(zip(x - 0.46, x + 0.46, y_of - half, y_of + half, strict=True))
@@ -69,17 +73,33 @@ def moves(result: Result, rows: slice = slice(None)) -> Figure:
     axes.plot([], [], "s", ms=9, mew=0, color=MUTED, label="Allowed")
     axes.plot([], [], "_", ms=9, mew=3.5, color=MUTED, label="Blocked")
     if (change < 0).any():
-        axes.plot(x[change < 0], y_of[change < 0], "o", ms=2.5, mew=0, color=INK, label="Lowers the objective")
-    labels = [f"Costs under {number(edges[0])}", *(f"{number(edge)} or more" for edge in edges)]
+        axes.plot(
+            x[change < 0],
+            y_of[change < 0],
+            "o",
+            ms=2.5,
+            mew=0,
+            color=INK,
+            label=f"Lowers {'the objective' if in_money else 'EENS'}",
+        )
+    labels = [
+        f"Costs under {number(edges[0])}" if in_money else f"Adds under {number(edges[0])} MWh",
+        *(f"{number(edge)} or more" for edge in edges),
+    ]
     scale = [Patch(facecolor=colour, label=label) for colour, label in zip(SHADES, labels, strict=True)]
     legend(axes, gap_em=3.6)
     legend(axes, gap_em=1.9, handles=scale)
     return figure
 
 
-def without_noise(result: Result, changes: Floats) -> Floats:
-    """Two starts that tie differ by rounding, which must not show as a saving."""
-    scale = abs(result.summary["production_cost"]) + abs(result.summary["objective"])
+def move_costs(result: Result, table: pd.DataFrame) -> Floats:
+    """Each move's change in the objective, or in EENS if the case gives no costs."""
+    summary = result.summary
+    if has_costs(result.case):
+        changes, scale = table["objective_change"], abs(summary["production_cost"]) + abs(summary["objective"])
+    else:
+        changes, scale = table["eens_change_mwh"], summary["eens_mwh"]
+    # Two starts that tie differ by rounding, which must not show as a saving.
     return np.where(np.abs(changes) <= 1e-13 * scale, 0, changes)
 
 

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stochsched.methods.compared import Comparison
-from stochsched.report import sections
+from stochsched.methods.verdict import has_costs
+from stochsched.report import assumptions, sections
 from stochsched.report.comparison_table import OUTCOMES, figures_table, measures, reasons, verdict
 from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, Chart, as_pdf, number
 from stochsched.report.parts import Section, Table
@@ -31,8 +32,11 @@ def render_comparison(comparison: Comparison, command: str | None = None) -> tup
         draw = partial(bars, comparison)
         pdfs[PLOT] = as_pdf(draw)[1]
         body += [Section("Plot", f"{PLOT} holds it for print.", [draw]), _starts(comparison)]
-    body += [sections.case(comparison), sections.settings(comparison)]
-    page = Page("Methods compared", comparison.case, verdict(comparison), body, explanation=sections.COSTS)
+    body += [assumptions.case(comparison), assumptions.settings(comparison)]
+    explanation = sections.COSTS + " The case gives no costs: money is only shortage and lost reward." * (
+        not has_costs(comparison.case)
+    )
+    page = Page("Methods compared", comparison.case, verdict(comparison), body, explanation=explanation)
     return render(page, comparison, command), pdfs
 
 

@@ -1,20 +1,19 @@
 """What the figures share: colours, the frame, hover text and the way into a page."""
 
 import io
-import re
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from html import escape
 from typing import Any
 
 import matplotlib.style
-from markupsafe import Markup
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from stochsched.methods.display import number as number
 
 # These differ in lightness, and a shape or hatch always says the same as the colour.
 INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
@@ -23,6 +22,8 @@ WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.45, 0.5
 FONT_PT = 9
 NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 OVER: dict[str, Any] = {"facecolor": PALE_ORANGE, "edgecolor": ORANGE, "hatch": "/////", "linewidth": 0.8}
+# Matplotlib takes its SVG options from process-wide settings only.
+SETTINGS_LOCK = threading.Lock()
 
 Box = tuple[float, float, float, float]  # left, right, bottom, top
 
@@ -41,7 +42,7 @@ class Chart(Figure):
 
     def _repr_svg_(self) -> str:
         # As text, names are drawn by the browser, in any script.
-        with _SETTINGS_LOCK, matplotlib.rc_context({"svg.fonttype": "none"}):
+        with SETTINGS_LOCK, matplotlib.rc_context({"svg.fonttype": "none"}):
             return self._saved("svg").decode()
 
     def _repr_png_(self) -> bytes:
@@ -53,11 +54,6 @@ class Chart(Figure):
             warnings.filterwarnings("ignore", NO_GLYPH)
             self.savefig(data, format=kind)
         return data.getvalue()
-
-
-def number(value: float) -> str:
-    """Whole numbers with separators from 1000 up, and four significant digits below."""
-    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 12) + 0:.4g}"
 
 
 def signed(value: float) -> str:
@@ -100,30 +96,3 @@ def as_pdf(draw: Callable[[], Figure]) -> tuple[Figure, bytes]:
         figure.savefig(data, format="pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
     figure.set_layout_engine("none")  # it is laid out now, and doing so again would be most of a second drawing
     return figure, data.getvalue()
-
-
-# Matplotlib takes its SVG options from process-wide settings only.
-_SETTINGS_LOCK = threading.Lock()
-
-
-def inline_svg(draw: Callable[[], Figure], label: str) -> Markup:
-    """Draw a figure as markup, whatever the user's Matplotlib settings. `label` is unique in the page."""
-    # Text stays text: the browser shapes every script, and finds glyphs that Matplotlib's font lacks.
-    options = {"svg.fonttype": "none", "svg.hashsalt": label, "text.hinting": "none"}
-    text, tips = io.StringIO(), list[str]()
-    with _SETTINGS_LOCK, matplotlib.style.context(["default", options]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", NO_GLYPH)
-        figure = draw()
-        for boxes in (c for axes in figure.axes for c in axes.collections if isinstance(c, Boxes) and c.tips):
-            boxes.set_urls([str(len(tips) + n) for n in range(len(boxes.tips))])
-            tips += boxes.tips
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    # A link is the only wrapper that Matplotlib puts round each member of a collection.
-    svg = text.getvalue()[text.getvalue().index("<svg") :].replace("</a>", "</g>")
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg)
-    svg = re.sub(
-        r'<a xlink:href="(\d+)"[^>]*>',
-        lambda m: f'<g class="tip"><title>{escape(tips[int(m[1])])}</title>',
-        svg,
-    )
-    return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{escape(label)}"', 1))

@@ -156,7 +156,8 @@ def _tip(case: Case, outage: Planned, start: int) -> str:
     if dates := period_dates(case):
         lines.append(f"{dates[start - 1][0]} to {dates[end - 1][1]}")
     part = f"{number(outage.lost_mw)} of " * (outage.lost_mw < unit.capacity_mw)
-    lines.append(f"{part}{number(unit.capacity_mw)} MW at {number(unit.cost_per_mwh)} per MWh")
+    cost = f" at {number(unit.cost_per_mwh)} per MWh" * bool(unit.cost_per_mwh)
+    lines.append(f"{part}{number(unit.capacity_mw)} MW{cost}")
     details = {
         "Forced outage rate": number(unit.forced_outage_rate),
         "Owner": unit.owner,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from stochsched.methods.result import Result
 from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, legend, number
-from stochsched.report.layout import ROW_IN, by_period, short_name
+from stochsched.report.layout import ROW_IN, by_period, margin_in, short_name
 from stochsched.report.parts import Section, numbers_table
 
 SCENARIO = ["water", "load", "delay"]
@@ -21,7 +21,7 @@ def costs(result: Result) -> Section | None:
     least, ours = result.figures["seasonal_cost"], result.figures["seasonal_schedule_cost"]
     text = (
         f"With maintenance free to suit each scenario, the year costs {number(least)} on average. Round this one "
-        f"schedule it costs {number(ours)}. Unlike the figures above, these count water and the energy caps."
+        f"schedule it costs {number(ours)}. These count water and the energy caps."
     )
     headings = {"water": "Water", "load": "Load", "delay": "Delay", "weight": "Weight", "cost": "Least cost"}
     headings |= {"cost_per_mwh": "Per MWh", "schedule_cost": "With this schedule", "unserved_mwh": "Unserved (MWh)"}
@@ -85,7 +85,7 @@ def shares(table: pd.DataFrame) -> Figure:
     groups, seasons = list(table["plant_group"].unique()), list(table["season"].unique())
     names = [short_name(name) for name in groups]
     height_in = TOP_IN + BOTTOM_IN + 1.6 * ROW_IN * max(len(groups), 3)
-    figure, axes = frame(height_in, max(0.9, 0.15 + 0.082 * max(map(len, names))), "Season (a full cell is 100%)")
+    figure, axes = frame(height_in, margin_in(names), "Season (a full cell is 100%)")
     x, y = table["season"].map(seasons.index).to_numpy(), table["plant_group"].map(groups.index).to_numpy()
     axes.barh(y, 0.94, 0.86, x, color="none", edgecolor=PALE_BLUE, linewidth=0.5)
     axes.barh(y, 0.94 * table["share"], 0.86, x, color=PALE_BLUE, label="Weighted share")

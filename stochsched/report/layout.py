@@ -1,5 +1,6 @@
 """What charts by period share: margins that line them up, the calendar and hover text."""
 
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,18 +13,38 @@ from stochsched.methods.result import Result
 from stochsched.report.drawing import FONT_PT, INK, MUTED, Boxes, frame
 
 ROW_IN = 0.175
-LONGEST_NAME = 26
+NAME_PT, LONGEST_NAME_EM = 8.5, 16.5
+
+
+def width_em(text: str) -> float:
+    """A generous guess, since the reader's browser picks the font."""
+
+    def of(letter: str) -> float:
+        if unicodedata.combining(letter):
+            return 0
+        if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%…ЖШЩЮжшщю":
+            return 1.05
+        return 0.4 if letter in "fijlrtI .,:;-'()" else 0.76 if letter.isupper() else 0.64
+
+    return sum(map(of, text))
 
 
 def short_name(name: str) -> str:
     name = " ".join(name.split())
+    if width_em(name) <= LONGEST_NAME_EM:
+        return name
     # Names that share a beginning differ at the end.
-    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 9]}…{name[-8:]}"
+    shorter = (f"{name[: 2 * n]}…{name[-n:]}" for n in range(12, 0, -1) if 3 * n < len(name))
+    return next(text for text in shorter if width_em(text) <= LONGEST_NAME_EM)
+
+
+def margin_in(names: Iterable[str]) -> float:
+    """The room that short names need, left of a chart."""
+    return max(0.9, 0.15 + NAME_PT / 72 * max(map(width_em, names), default=0))
 
 
 def left_in(result: Result) -> float:
-    longest = max((len(short_name(name)) for name in (*result.schedule, *result.outages["unit"])), default=0)
-    return max(0.9, 0.15 + 0.082 * longest)
+    return margin_in(map(short_name, {*result.schedule, *result.outages["unit"]}))
 
 
 def by_period(result: Result, height_in: float, ylabel: str = "") -> tuple[Figure, Axes]:
@@ -58,6 +79,10 @@ def period_names(result: Result) -> list[str]:
 
 def hover(axes: Axes, result: Result, details: Iterable[str]) -> None:
     """Show a text for each period, under its name."""
-    tips = [f"Period {name}\n{text}" for name, text in zip(period_names(result), details, strict=True)]
+    hover_columns(axes, [f"Period {name}\n{text}" for name, text in zip(period_names(result), details, strict=True)])
+
+
+def hover_columns(axes: Axes, tips: list[str]) -> None:
+    """Show a text for each whole number along the chart, from 1."""
     columns = [(t + 0.5, t + 1.5, *axes.get_ylim()) for t in range(len(tips))]
-    axes.add_collection(Boxes(columns, tips, facecolor=INK, alpha=0, zorder=5))
+    axes.add_collection(Boxes(columns, tips, facecolor=INK, alpha=0, zorder=5), autolim=False)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from stochsched.methods.result import Result
 from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, frame, legend, number
-from stochsched.report.layout import ROW_IN, short_name
+from stochsched.report.layout import ROW_IN, margin_in, short_name
 from stochsched.report.parts import Section, Table, with_error
 
 MOST_BARS = 20
@@ -68,7 +68,7 @@ def loading(table: pd.DataFrame) -> Figure:
     shown = table.sort_values(["share_at_limit", "mean"], ascending=False, kind="stable").head(MOST_BARS)
     names, y = [short_name(name) for name in shown["line"]], np.arange(len(shown))
     label = "% of capacity" + (f", for the {len(shown)} most loaded lines" if len(shown) < len(table) else "")
-    left_in = max(0.9, 0.15 + 0.082 * max(map(len, names)))
+    left_in = margin_in(names)
     figure, axes = frame(TOP_IN + BOTTOM_IN + 1.2 * ROW_IN * max(len(shown), 3), left_in, label)
     axes.barh(y, shown["most"], 0.7, color=PALE_BLUE, label="Highest flow seen")
     axes.barh(y, shown["mean"], 0.4, color=BLUE, label="Mean flow")

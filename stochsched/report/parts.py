@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from stochsched.report.drawing import number
+from stochsched.methods.display import number
+from stochsched.methods.display import with_error as with_error
 
 OPEN_ROWS = 40
 
@@ -21,6 +21,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     numeric: bool = True
     aside: bool = False  # folded however short it is
+    printed: bool = False  # even while it is folded
 
     @property
     def folded(self) -> bool:
@@ -34,6 +35,8 @@ class Section:
     figures: Sequence[Callable[[], Figure]] = ()
     table: Table | None = None
     html: Markup | None = None
+    open_figures: int | None = None  # the rest are folded on screen
+    more: str = ""  # what the folded figures show
 
 
 def numbers_table(data: pd.DataFrame, headings: Mapping[str, str]) -> Table:
@@ -47,11 +50,3 @@ def _cell(value: str | float) -> str:
     if isinstance(value, str):
         return value
     return "–" if pd.isna(value) else number(value)
-
-
-def with_error(summary: Mapping[str, Any], key: str, scale: float = 1) -> str:
-    """A figure of the summary, and its standard error if it was sampled."""
-    if summary[key] is None:
-        return "–"
-    error = summary.get(f"{key}_se")
-    return _cell(summary[key] * scale) + ("" if error is None or pd.isna(error) else f" ± {number(error * scale)}")

@@ -22,7 +22,7 @@ from stochsched.report.drawing import (
     number,
 )
 from stochsched.report.gantt import gantt
-from stochsched.report.layout import by_period, hover, left_in, period_edges
+from stochsched.report.layout import by_period, hover, hover_columns, left_in, period_edges
 from stochsched.report.resources import resource
 
 __all__ = ["capacity", "gantt", "iso", "moves", "profit", "proof", "resource", "risk", "swarm"]
@@ -119,6 +119,13 @@ def swarm(result: Result) -> Figure:
         axes.text(left, 0.98, f" {name}", transform=axes.get_xaxis_transform(), va="top", size=8, color=MUTED)
     axes.set_xlim(0.5, x.max() + 0.5)
     axes.margins(y=0.15)
+    steps = table.groupby(x)
+    tips = [
+        f"Round {rows['round'].iloc[0]}, step {rows['step'].iloc[0]}\nBest so far: {number(rows['best_fitness'].min())}"
+        f"\nParticles: {number(rows['fitness'].min())} to {number(rows['fitness'].max())}"
+        for _, rows in steps
+    ]
+    hover_columns(axes, tips)
     legend(axes)
     return figure
 

@@ -5,7 +5,7 @@ import json
 import platform
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -34,6 +34,7 @@ class Recipe:
     settings: Settings
     schedule: Mapping[str, int] | None
     scenario_files: Mapping[str, bytes]
+    customised: bool = False  # by code, which no record can hold
 
     @classmethod
     def of(cls, task: str, case: Case | None, settings: Settings, schedule: Mapping[str, int] | None) -> "Recipe":
@@ -43,7 +44,8 @@ class Recipe:
     def behind(cls, result: Result) -> "Recipe":
         # An empty schedule breaks the rules, where none at all means a horizon with no maintenance.
         scored = result.task == "evaluate" and (result.schedule or result.evaluation.broken_rules)
-        return cls.of(result.task, result.case, result.settings, result.schedule if scored else None)
+        recipe = cls.of(result.task, result.case, result.settings, result.schedule if scored else None)
+        return replace(recipe, customised=result.customised)
 
     @property
     def input_digests(self) -> dict[str, str | None]:
@@ -58,7 +60,7 @@ class Recipe:
     @property
     def digest(self) -> str:
         """Equal for runs of the same task, settings, inputs and version, wherever the inputs lay."""
-        return _digest([self.task, _portable(self.settings), self.input_digests, __version__])
+        return _digest([self.task, _portable(self.settings), self.input_digests, __version__, *[1] * self.customised])
 
     def files(self, resolved: Settings | None = None) -> dict[str, bytes]:
         """The copies, then the record. `resolved` has the automatic choices filled in."""
@@ -73,7 +75,7 @@ class Recipe:
             "inputs": self.input_digests,
             "digest": self.digest,
             "versions": versions(),
-        }
+        } | ({"customised": True} if self.customised else {})
         with tempfile.TemporaryDirectory() as scratch:
             if self.case:
                 write_case(self.case, scratch)

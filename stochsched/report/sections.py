@@ -1,41 +1,26 @@
 """The body of the report. To add a section, write a function and list it in `SECTIONS`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from math import ceil
-from typing import Protocol
 
-from markdown_it import MarkdownIt
-from markupsafe import Markup
-from pydantic import BaseModel
-
-from stochsched.case import Case
 from stochsched.case.planned import planned_outages
+from stochsched.evaluation.limits import name_periods
 from stochsched.methods.result import Result
-from stochsched.report import analyses, hydro, levelling, network, plots, requests, zonal
+from stochsched.report import analyses, assumptions, hydro, levelling, network, plots, requests, zonal
 from stochsched.report.drawing import number
 from stochsched.report.gantt import gantt_rows
 from stochsched.report.layout import period_names
 from stochsched.report.parts import Section, Table, numbers_table
 from stochsched.report.resources import resources
 from stochsched.report.roster import roster
-from stochsched.settings import Settings
 
 GANTT_ROWS = 64  # as many as fit a printed page
 COSTS = (
     "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective also counts "
     "lost reward, and any outage's cost above that of its cheapest start. Money is in the case's currency."
 )
-
-
-class Run(Protocol):
-    """A result of any kind that has a case."""
-
-    @property
-    def case(self) -> Case: ...
-    @property
-    def settings(self) -> Settings: ...
 
 
 def outages(result: Result) -> Section:
@@ -61,7 +46,10 @@ def outages(result: Result) -> Section:
     data["mw_out"] = data.get("outage", data["unit"]).map(lost_mw)
     headings = {"unit": "Unit", "outage": "Outage", "mw_out": "MW out", "start": "Start", "end": "End"}
     table = numbers_table(data, headings | {"start_date": "First day", "end_date": "Last day"})
-    return Section("Outages", f"{text}{left_out} Point at a bar for its details.", charts, replace(table, aside=True))
+    text += f"{left_out} Point at a bar for its details."
+    # A large fleet's smaller units are folded, or they would bury the rest of the page.
+    shown, more = 1 if len(charts) > 2 else None, f"Show the other {lines - rows} units"
+    return Section("Outages", text, charts, replace(table, aside=True, printed=True), open_figures=shown, more=more)
 
 
 def capacity(result: Result) -> Section:
@@ -81,6 +69,10 @@ def risk(result: Result) -> Section:
         figures.append(partial(plots.risk, result, "lolp"))
     if result.periods["limit_raised"].any():
         text += " A triangle marks a limit that no schedule can meet, raised to the risk with no maintenance."
+    if result.periods["over_limit"].any():
+        text += (
+            f" Hatching marks the excess over the limit, in {name_periods(result.periods['over_limit'].to_numpy())}."
+        )
     rows = [
         [name[0].upper() + name[1:], number(value), number(limit) + " (raised)" * raised]
         for name, value, limit, raised in result.evaluation.totals
@@ -127,6 +119,10 @@ def units(result: Result) -> Section:
     if "outage" not in result.outages:  # or else a unit may have several
         table = table.merge(result.outages[["unit", "start", "end"]], on="unit", how="left")
     text = "Output, backup energy and its reward are expected values under this schedule."
+    if result.task == "hydro":
+        text += " They take water as unlimited, unlike the energy by season."
+    elif not any(unit.cost_per_mwh for unit in result.case.units):
+        text += " The case gives no costs, so units are loaded in the order of its table."
     headings = {"unit": "Unit", "capacity_mw": "MW", "start": "Start", "end": "End"}
     headings |= {"output_mwh": "Output (MWh)", "backup_mwh": "Backup (MWh)", "reward": "Reward"}
     history = result.tables.get("iso_units")
@@ -141,38 +137,7 @@ def units(result: Result) -> Section:
     amounts = [name for name in headings if name in table and name not in ("unit", "capacity_mw")]
     if table["output_mwh"].max() >= 10_000:  # decimals would only be clutter
         table[amounts] = table[amounts].astype(float).round()
-    return Section("Units", text, table=numbers_table(table, headings))
-
-
-def case(result: Run) -> Section:
-    # A case's README may come from anyone: no raw HTML, and nothing that loads from elsewhere.
-    markdown = MarkdownIt("js-default").disable("image")
-    tokens = markdown.parse(result.case.about)
-    for token in tokens:
-        if token.type in ("heading_open", "heading_close"):
-            token.tag = "h3"
-        if token.type in ("heading_open", "paragraph_open"):
-            token.attrSet("dir", "auto")
-    about = Markup(markdown.renderer.render(tokens, markdown.options, {}))
-    text = "" if about else "The case states no sources. A README.md in its folder would be shown here."
-    return Section("Sources and assumptions", text, html=about)
-
-
-def settings(result: Run) -> Section:
-    table = Table(["Setting", "Value", "Meaning"], list(_setting_rows(result.settings)), numeric=False)
-    return Section("Settings", "", table=table)
-
-
-def _setting_rows(group: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, str]]:
-    for name, field in type(group).model_fields.items():
-        value = getattr(group, name)
-        if isinstance(value, BaseModel):
-            yield from _setting_rows(value, f"{prefix}{name}.")
-        elif isinstance(value, tuple):
-            yield prefix + name, f"[{','.join(value)}]", field.description or ""
-        else:
-            shown = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-            yield prefix + name, shown, field.description or ""
+    return Section("Units", text, table=replace(numbers_table(table, headings), aside=len(table) > 12))
 
 
 # In page order. A function returns None when it has nothing to show.
@@ -201,6 +166,7 @@ SECTIONS: list[Callable[[Result], Section | None]] = [
     swarm,
     units,
     roster,
-    case,
-    settings,
+    assumptions.model,
+    assumptions.case,
+    assumptions.settings,
 ]

@@ -7,8 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from stochsched.case import Case
 from stochsched.case.planned import period_dates
-from stochsched.report.drawing import inline_svg, number
+from stochsched.report.assumptions import ASSUMED
+from stochsched.report.drawing import number
 from stochsched.report.forms import AnyResult
+from stochsched.report.markup import inline_svg
 from stochsched.report.parts import Section
 
 
@@ -24,11 +26,13 @@ class Page:
     key_figures: Sequence[tuple[str, str, str]] = ()
     explanation: str = ""
     mark: str = "✓"  # beside the verdict, if the run ended well
+    findings: Sequence[tuple[str, str]] = ()  # labelled sentences under the verdict
 
 
 def render(page: Page, result: AnyResult, command: str | None) -> str:
     facts = _facts(page.case) if page.case else ""
-    return template("report.html").render(page=page, result=result, facts=facts, command=command)
+    assumed = bool(page.case and ASSUMED.search(page.case.about))
+    return template("report.html").render(page=page, result=result, facts=facts, assumed=assumed, command=command)
 
 
 def template(name: str) -> Template:

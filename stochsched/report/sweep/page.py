@@ -7,7 +7,8 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from stochsched.report.drawing import as_pdf, inline_svg, number
+from stochsched.report.drawing import as_pdf, number
+from stochsched.report.markup import inline_svg
 from stochsched.report.parts import OPEN_ROWS
 from stochsched.report.shell import template
 from stochsched.report.sweep.cells import Jobs, points, spelled

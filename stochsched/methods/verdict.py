@@ -1,0 +1,200 @@
+"""A schedule's verdict in words: its limits, its cost and its proof. The page, the terminal and notebooks share it."""
+
+from __future__ import annotations
+
+from math import ceil, floor, isfinite, log10
+from typing import TYPE_CHECKING
+
+from stochsched.methods.display import number, with_error
+from stochsched.settings import REQUEST_METHODS
+
+if TYPE_CHECKING:
+    from stochsched.case import Case, Outage, Unit
+    from stochsched.methods.result import Result
+
+# The label and the unit of each key figure, in their usual order.
+FIGURES = {
+    "seasonal_schedule_cost": ("Year's cost, this schedule", ""),
+    "seasonal_cost": ("Year's cost, seasonal LP", ""),
+    "shortage_days": ("Shortage days", ""),
+    "outage_cost": ("Outage cost", ""),
+    "objective": ("Objective", ""),
+    "profit": ("Expected profit", ""),
+    "eens_mwh": ("Energy not served", "MWh"),
+    "lole_hours": ("Loss of load", "hours"),
+    "least_reserve_mw": ("Least reserve", "MW"),
+    "deviation_mw_periods": ("Moved from requests", "MW-periods"),
+}
+NO_LIMIT = "No reliability limit is set"
+BOUNDED = {
+    "objective": "the objective",
+    "deviation_mw_periods": "the deviation from requests",
+    "least_reserve_mw": "the least reserve",
+}
+BOUND_LABELS = {
+    "objective": "Bound on the objective",
+    "deviation_mw_periods": "Bound on the deviation",
+    "least_reserve_mw": "Upper bound on least reserve",
+}
+
+
+def has_costs(case: Case) -> bool:
+    """Without any, money is only the penalty on shortage and the reward for backup."""
+    rows: tuple[Unit | Outage, ...] = (*case.units, *case.outages)
+    priced = any(row.maintenance_cost or row.skip_cost for row in rows) or bool(case.maintenance_costs)
+    return priced or any(unit.cost_per_mwh for unit in case.units)
+
+
+def aim(result: Result) -> str:
+    """The key of the figure that the run was about."""
+    method = result.settings.method if result.task == "schedule" else None
+    if result.task == "hydro":
+        return "seasonal_schedule_cost"
+    if method in REQUEST_METHODS:
+        return "deviation_mw_periods"
+    return "least_reserve_mw" if method == "reserve_levelling" else "objective"
+
+
+def bounded(result: Result) -> str:
+    """The key of the figure that `bound` and `gap` are about."""
+    key = aim(result)
+    own_proof = key == "deviation_mw_periods" or (
+        key == "least_reserve_mw" and result.settings.levelling.rule == "optimal"
+    )
+    return key if own_proof else "objective"
+
+
+def key_figures(result: Result) -> list[str]:
+    """The keys worth showing, the run's aim first. Money is left out where it would mislead."""
+    summary, first, hidden = result.summary, aim(result), set[str]()
+    proven = bounded(result) == "objective" and known(summary["bound"])
+    if first != "objective" and not proven:
+        hidden.add("objective")
+    if result.task == "hydro":  # the evaluator's costs take water as free and unlimited
+        hidden.add("outage_cost")
+    if not has_costs(result.case):
+        hidden |= {"outage_cost", "profit"} | (set() if proven else {"objective"})
+    if result.task == "hydro" or not any(period.price_per_mwh for period in result.case.periods):
+        hidden.add("profit")
+    keys = [key for key in FIGURES if key not in hidden and known(summary.get(key))]
+    return sorted(keys, key=lambda key: key != first or first == "objective")
+
+
+def known(value: float | None) -> bool:
+    return value is not None and isfinite(value)
+
+
+def headline(result: Result) -> str:
+    limits, broken = _limits(result), len(result.evaluation.broken_rules)
+    stopped = "Interrupted. " if result.status == "interrupted" else ""
+    rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
+    if result.status == "infeasible" and not broken:
+        return f"No schedule can meet the limits. {limits} in the one shown."
+    doubt = " Some zonal verdicts lie within the sampling error." * bool(
+        result.figures.get("zone_periods_within_error")
+    )
+    return f"{stopped}{rules}{limits}.{doubt}"
+
+
+def findings(result: Result) -> list[tuple[str, str]]:
+    """What follows the headline, as labelled sentences."""
+    summary, rows = result.summary, []
+    if aim(result) == "deviation_mw_periods" and (owners := result.tables.get("owners")) is not None:
+        granted = f"{owners['granted'].sum()} of {owners['requests'].sum()} are granted as they stand"
+        rows.append(("Requests", f"{granted}, and {number(summary['deviation_mw_periods'] or 0)} MW-periods move."))
+    if aim(result) == "least_reserve_mw":
+        rows.append(("Reserve", f"It is {number(summary['least_reserve_mw'])} MW in the tightest period."))
+    return [*rows, ("Cost", _cost(result)), ("Proof", _proof(result))]
+
+
+def _limits(result: Result) -> str:
+    periods, totals = result.periods, result.evaluation.totals
+    over, raised = int(periods["over_limit"].sum()), int(periods["limit_raised"].sum())
+    places = [f"in {over} of {len(periods)} periods"] * bool(over)
+    if in_zones := result.figures.get("zone_periods_over_limit"):
+        places.append(f"in {in_zones} zone-period{'s' * (in_zones > 1)}")
+    if places := places + ["for the year as a whole"] * bool(result.evaluation.broken_totals):
+        return f"Risk is over its limit {' and '.join(places)}"
+    places = [f"in {raised} period{'s' * (raised > 1)}"] * bool(raised)
+    if (zones := result.tables.get("zone_limits")) is not None and zones["limit_raised"].any():
+        places.append("for some zones")
+    if places := places + ["for the year"] * any(was_raised for *_, was_raised in totals):
+        return f"Every reliability limit is met, after raising it {' and '.join(places)}"
+    if totals:
+        return "Every reliability limit is met, the year's included"
+    limited = periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None) or zones is not None
+    return "Every reliability limit is met" if limited else NO_LIMIT
+
+
+def _cost(result: Result) -> str:
+    summary = result.summary
+    if known(summary.get("seasonal_schedule_cost")):
+        return (
+            f"The year is expected to cost {number(summary['seasonal_schedule_cost'])} to run, against "
+            f"{number(summary['seasonal_cost'])} if maintenance could suit each scenario."
+        )
+    if result.outages.empty and not summary["maintenance_cost"]:
+        return "No unit is taken out, so maintenance adds nothing."
+    if not has_costs(result.case):
+        added_mwh = (result.periods["eens_mwh"] - result.periods["eens_no_maintenance_mwh"]).sum()
+        return f"The case gives no costs. Maintenance adds {number(added_mwh)} MWh to the energy not served."
+    text = f"Maintenance adds {with_error(summary, 'outage_cost')} to the expected cost of production and shortage."
+    if summary["maintenance_cost"]:
+        text += f" The work itself costs {number(summary['maintenance_cost'])}."
+    return text + " This method does not minimise it." * (aim(result) != "objective")
+
+
+def _proof(result: Result) -> str:
+    summary, subject = result.summary, BOUNDED[bounded(result)]
+    # The bound is on schedules within the rules and limits, so it says nothing of one that is not.
+    if result.evaluation.broken_rules:
+        return "None, since the schedule breaks a rule. task=schedule seeks one that does not."
+    if result.status == "infeasible":
+        return "It is proven that no schedule meets the limits."
+    over = result.periods["over_limit"].any() or result.evaluation.broken_totals
+    if over or result.figures.get("zone_periods_over_limit"):
+        settles = over and _can_prove(result) and result.settings.method != "exact"
+        return "None, since the schedule is over a limit." + (
+            " method=exact seeks one within the limits, or a proof that there is none." if settles else ""
+        )
+    if not known(gap := summary["gap"]):
+        return f"No gap was proven. {_how_to_prove(result)}"
+    if gap <= 1e-9:
+        return f"The schedule is proven optimal for {subject}."
+    digit = 10.0 ** (floor(log10(100 * gap)) - 1)
+    percent = f"{ceil(100 * gap / digit - 1e-9) * digit:.9f}".rstrip("0").rstrip(".")  # rounded up
+    return f"For {subject}, the gap to the optimum is proven to be at most {percent}%."
+
+
+def _can_prove(result: Result) -> bool:
+    return result.task != "hydro" and not _in_the_way(result)
+
+
+def _in_the_way(result: Result) -> list[str]:
+    """The settings that the proof cannot honour."""
+    model = result.settings.model
+    clashes = {
+        "model.network": model.network != "none",
+        "model.must_run": model.must_run,
+        "model.backup=chains": model.backup == "chains",
+        "iso.measure=model": result.settings.iso.measure == "model",
+    }
+    return [setting for setting, clash in clashes.items() if clash]
+
+
+def _how_to_prove(result: Result) -> str:
+    settings = result.settings
+    if result.task == "hydro":
+        return "The outages are placed by a heuristic, inside the seasonal pattern."
+    if not _can_prove(result):
+        return f"bound=true proves one, but only without {' and '.join(_in_the_way(result))}."
+    if result.task == "evaluate" and result.outages.empty:
+        return "Give schedule=FILE and bound=true to prove one."
+    if result.status == "interrupted":
+        return "Let the run finish, with bound=true."
+    if settings.bound or "bound" in result.figures:
+        return "The proof was tried, and a longer exact.time_limit_s may give one."
+    if aim(result) == "least_reserve_mw":
+        return "levelling.rule=optimal finds the greatest least reserve, with a proof."
+    best = "requests" if aim(result) == "deviation_mw_periods" else "exact"
+    return f"Add bound=true to prove one, or use method={best} for the optimum."
