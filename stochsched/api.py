@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from stochsched.adequacy.result import Assessment
 from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
-from stochsched.errors import InfeasibleError
+from stochsched.checked import shown
+from stochsched.errors import InfeasibleError, InputError
 from stochsched.evaluation.evaluator import Evaluation, available_mw, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.analysis import run_analyses
@@ -31,19 +33,27 @@ def schedule(
     settings: Settings | None = None,
     *,
     plan: Mapping[str, int] | None = None,
+    customise: Callable[[Any], object] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Result:
     """Find a schedule. `plan` is an earlier one, whose starts take the place of the requested ones.
+
+    `customise(model)` is called once, to add linear constraints to the Pyomo model. It picks `solver=extensive`.
 
     Raises `InfeasibleError` if none obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
     result holds the best schedule found and its `status` says so.
     """
     began, report = time.perf_counter(), on_progress or _silent
-    settings = settings or Settings()
+    settings = checked_arguments(case, settings)
     case = edited(case, settings.edit)
     if plan is not None:
         check_schedule_input(plan, case)
     case = replanned(case, plan, settings.model.replan_from)
+    if customise is not None:
+        from stochsched.methods.customised import NOTE, settings_for_customising  # Pyomo is slow to import
+        from stochsched.methods.two_stage import run_two_stage
+
+        settings = settings_for_customising(settings, case, customise)
     settings, notes = resolve(settings, case)
     problem = pose(case, settings)
     zonal, posed = zone_limits_for(problem, settings), problem
@@ -53,10 +63,16 @@ def schedule(
         notes.append(_only_checked(f"method={settings.method}", "method=nominal"))
     elif zonal:
         posed = ZonalProblem(problem.system, problem.limits, problem.options, problem.rules, zonal)
-    outcome = _examined(problem, settings, run_method(posed, settings, report), report)
+    if customise is None:
+        outcome = run_method(posed, settings, report)
+    else:
+        outcome = run_two_stage(posed, settings, report, customise)
+        notes.append(NOTE)
+    outcome = _examined(problem, settings, outcome, report)
     starts = problem.options.schedule(outcome.choice)
     evaluation = evaluate_schedule(problem.system, problem.limits, starts)
-    return _result(problem, zonal, settings, evaluation, outcome, notes, began)
+    result = _result(problem, zonal, settings, evaluation, outcome, notes, began)
+    return replace(result, customised=customise is not None)
 
 
 def evaluate(
@@ -67,7 +83,7 @@ def evaluate(
     on_progress: OnProgress | None = None,
 ) -> Result:
     """Score a schedule (each outage's first period, from 1), or the year with no maintenance."""
-    began, settings = time.perf_counter(), settings or Settings()
+    began, settings = time.perf_counter(), checked_arguments(case, settings)
     case = edited(case, settings.edit)
     if schedule is not None:
         check_schedule_input(schedule, case)
@@ -98,7 +114,7 @@ def plan_hydro(
     from stochsched.hydro.plan import run_hydro
     from stochsched.solvers.feasibility import any_schedule
 
-    began, settings = time.perf_counter(), settings or Settings()
+    began, settings = time.perf_counter(), checked_arguments(case, settings)
     check_settings(settings)
     check_case(case, settings)
     case = edited(case, settings.edit)
@@ -135,8 +151,17 @@ def assess(
     """
     from stochsched.adequacy.task import run_adequacy
 
-    settings, report = settings or Settings(), on_progress or _silent
+    settings, report = checked_arguments(case, settings), on_progress or _silent
     return run_adequacy(edited(case, settings.edit), schedule, settings, _scheduler(report), report)
+
+
+def checked_arguments(case: object, settings: object) -> Settings:
+    """The settings, or their defaults. A name or a dict would otherwise fail far from the call."""
+    if not isinstance(case, Case):
+        raise InputError(f"case: found {shown(case)}, expected a Case; stochsched.load_case(name_or_path) gives one")
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"settings: found {shown(settings)}, expected Settings, as in stochsched.Settings(seed=1)")
+    return settings or Settings()
 
 
 def _scheduler(report: OnProgress) -> Callable[[Case, Settings], Result]:

@@ -29,7 +29,7 @@ def compare(
     A method that refuses the case or finds it infeasible gets a row that says why, and Ctrl-C keeps the rows so
     far. With `model.replan_from` or `model.move_cost`, `schedule` is also the plan that the methods start from.
     """
-    began, settings = time.perf_counter(), settings or Settings()
+    began, settings = time.perf_counter(), api.checked_arguments(case, settings)
     check_comparison(settings)
     posed = edited(case, settings.edit)
     if schedule is not None:

@@ -12,6 +12,15 @@ from stochsched.errors import InputError
 
 _NOUNS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+# The model's letters, and words that other programs use.
+OTHER_NAMES = {
+    **dict.fromkeys(("K", "k", "voll", "VOLL"), "model.shortage_penalty"),
+    **dict.fromkeys(("α", "alpha"), "model.backup_reward"),
+    **dict.fromkeys(("n", "crews"), "model.max_simultaneous"),
+    **dict.fromkeys(("o", "out", "output", "outdir", "output_dir"), "hydra.run.dir"),
+    "R": "model.backup_levels",
+    "C": "iso.penalty",
+}
 
 
 class Group(Checked):
@@ -60,7 +69,7 @@ class Group(Checked):
                 try:
                     values[name] = _convert(cls, name, value)
                 except (ValidationError, TypeError):
-                    faults.append(f"{key}: found {_spelled(value)}, expected {expected(field)}")
+                    faults.append(f"{key}: found {_spelled(value)}, expected {expected(field)}{_meant(field, value)}")
         return values, faults
 
 
@@ -85,6 +94,15 @@ def expected(field: FieldInfo) -> str:
         else:
             words.append(_NOUNS.get(kind, str(kind)) + (f" ({' and '.join(bounds)})" if bounds else ""))
     return ", or ".join(words)
+
+
+def _meant(field: FieldInfo, value: object) -> str:
+    choices = [choice for kind in _kinds(field) if get_origin(kind) is Literal for choice in get_args(kind)]
+    if not isinstance(value, str):
+        return ""
+    if value.endswith("%") and float in _kinds(field):
+        return " (write a share as a fraction: 0.01 for 1%)"
+    return suggestion(value, choices)
 
 
 def _convert(group: type[Group], name: str, value: Any) -> Any:
@@ -132,8 +150,9 @@ def _unknown(key: str, value: object, known: tuple[str, ...]) -> Iterator[str]:
         yield f"{key}: expected inside its group, as {group}={{{name!r}: ...}}"
         return
     misplaced = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
+    misplaced = [OTHER_NAMES[key]] if key in OTHER_NAMES else misplaced
     hint = suggestion(key, misplaced) or (f" (did you mean {misplaced[0]!r}?)" if misplaced else "")
-    hint = hint or suggestion(key, known) or " (stochsched --help lists them)"
+    hint = hint or suggestion(key, known) or " (stochsched --settings lists them)"
     given = "" if value is None else f", given {_spelled(value)}"
     yield f"{key}: unknown setting{given}; expected a known key{hint}"
 

@@ -32,7 +32,10 @@ def estimate(
     sampler = Sampler(zones, repairs, seed, sequential, settings.variance_reduction)
     parts = sampler.parts
     if sequential and not (parts.mttr_h > 0)[parts.forced_outage_rate + parts.derated_rate > 0].all():
-        raise InputError("adequacy.sampler=sequential needs mttr_h for every unit and tie that can fail")
+        raise InputError(
+            "adequacy.sampler=sequential needs mttr_h for every unit and tie that can fail: add it, or use "
+            "adequacy.sampler=independent"
+        )
     tally = sampler.tally(range(0))  # compiles in this thread, where Ctrl-C is heard
     history: list[tuple[int, float, float]] = []
     stopped: Stop = "max_samples"

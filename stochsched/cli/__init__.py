@@ -17,10 +17,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _command(arguments: list[str]) -> int:
     try:
-        if {"-h", "--help"} & set(arguments):
+        if {"-h", "--help"} & set(arguments) or arguments == ["help"]:
             from stochsched.cli.usage import usage
 
             say(usage())
+        elif "--settings" in arguments:
+            from stochsched.cli.usage import settings_text
+
+            say(settings_text([word for word in arguments if word != "--settings"]))
         elif "--version" in arguments:
             say(f"stochsched {__version__}")
         else:

@@ -17,9 +17,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from stochsched.cli.answer import Answer
 from stochsched.cli.console import complain, say, short_path
 from stochsched.cli.request import read_request
-from stochsched.cli.tasks import TASKS
+from stochsched.cli.tasks import TASKS, Request
 from stochsched.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -36,10 +37,11 @@ class _Run:
     command: str
     label: str  # empty unless it is a job of a sweep
     alone: bool
+    has_folder: bool
     recipe: "Recipe | None" = None  # once the input is read
 
 
-def run_job(config: DictConfig, flags: list[str]) -> tuple[str, str | None]:
+def run_job(config: DictConfig, flags: list[str], has_folder: bool = True) -> tuple[str, str | None]:
     """Returns the job's status and message. `flags` are those needed to repeat it."""
     began = time.perf_counter()
     hydra = HydraConfig.get()
@@ -48,13 +50,14 @@ def run_job(config: DictConfig, flags: list[str]) -> tuple[str, str | None]:
     # Jobs that run side by side cannot share a live bar.
     alone = not label or hydra.runtime.choices["hydra/launcher"] == "basic"
     typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
-    run = _Run(short_path(folder, start), typed, shlex.join(["stochsched", *typed, *flags]), label, alone)
+    run = _Run(short_path(folder, start), typed, shlex.join(["stochsched", *typed, *flags]), label, alone, has_folder)
     clash = None
     try:
         with chdir(start), _marked_running(folder, bool(label)):  # paths mean the same under hydra.job.chdir=true
-            if clash := _input_in_the_way(config, folder):
+            if has_folder and (clash := _input_in_the_way(config, folder)):
                 raise InputError(clash)
-            return _run(config, run)
+            task = TASKS.get(str(OmegaConf.select(config, "task", throw_on_resolution_failure=False)))
+            return _answer(config, run, began) if task and task.answers else _run(config, run)
     except InputError as error:
         status, heading, message = "bad_input", "Bad input", str(error)
     except InfeasibleError as error:
@@ -65,34 +68,59 @@ def run_job(config: DictConfig, flags: list[str]) -> tuple[str, str | None]:
         complain(traceback.format_exc())
         status, heading, message = "error", "Unexpected error", f"{type(error).__name__}: {error}"
     complain(f"{label}{heading}: {message}")
+    if status == "error":
+        complain("This is a fault in stochsched. Please report it, with the command, the case and the lines above.")
     with holding_ctrl_c() as pressed:
         seed, seconds = run.recipe.settings.seed if run.recipe else None, time.perf_counter() - began
-        if not clash:
+        if has_folder and not clash:
             record_failure(folder, run.recipe, status=status, message=message, seed=seed, seconds=seconds)
     return "interrupted" if pressed else status, message
 
 
-def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
-    from stochsched.cli.closing import closing_summary
-    from stochsched.cli.progress import COMPILING, has_compiled, showing_progress
-    from stochsched.report.folder import check_folder, write_run_of
-    from stochsched.report.provenance import Recipe
+def _answer(config: DictConfig, run: _Run, began: float) -> tuple[str, str | None]:
+    request = _read(config, run)
+    task = TASKS[request.task]
+    if task.compiles:
+        from stochsched.cli.progress import COMPILING, has_compiled
 
-    folder, label = run.folder, run.label
+        if not has_compiled(task.compiles):
+            say(run.label + COMPILING)
+    answer = cast(Answer, task.run(request, lambda progress: None))
+    say(run.label + "\n".join(answer.lines))
+    if answer.status == "infeasible":
+        raise InfeasibleError(answer.message)
+    if run.has_folder:
+        record_failure(run.folder, None, status="ok", seed=request.settings.seed, seconds=time.perf_counter() - began)
+    return answer.status, answer.message
+
+
+def _read(config: DictConfig, run: _Run) -> Request:
     faults: list[str] = []
-    if not label and config.get("study") is not None:
+    if not run.label and config.get("study") is not None:
         faults.append("study: a study draws on a sweep, so a single run would ignore it; add -m, or study=null")
-    try:
-        check_folder(folder)
-    except InputError as error:
-        faults += error.faults
+    if run.has_folder:
+        from stochsched.report.folder import check_folder
+
+        try:
+            check_folder(run.folder)
+        except InputError as error:
+            faults += error.faults
     try:
         request = read_request(config, run.typed)
     except InputError as error:
         faults += error.faults
     if faults:
         raise InputError(faults)
+    return request
 
+
+def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
+    from stochsched.cli.closing import closing_summary
+    from stochsched.cli.progress import COMPILING, has_compiled, showing_progress
+    from stochsched.report.folder import write_run_of
+    from stochsched.report.provenance import Recipe
+
+    folder, label, request = run.folder, run.label, _read(config, run)
     case, task = request.loaded, TASKS[request.task]
     run.recipe = Recipe.of(request.task, case, request.settings, request.schedule)
     if request.repeats:
@@ -103,12 +131,12 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
         say(label + COMPILING)
     try:
         with showing_progress(label, live=run.alone) as report:
-            result = task.run(request, report)
+            result: Any = task.run(request, report)
     except Exception:
         for note in request.notes:  # they may be the cause
             say(f"{label}Note: {note}")
         raise
-    result = replace(cast(Any, result), notes=(*request.notes, *result.notes))
+    result = replace(result, notes=(*request.notes, *result.notes))
     with holding_ctrl_c() as pressed:
         files = write_run_of(run.recipe, result, folder, run.command)
         say(closing_summary(result, task.summarise(result), folder, files, label))

@@ -18,22 +18,25 @@ from stochsched.cli.overrides import MULTIRUN_FLAGS, CommandLine, read_command_l
 from stochsched.cli.request import read_request
 from stochsched.cli.status import EXIT_STATUS
 from stochsched.cli.sweep import GridSweeper
+from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package; a checkout, beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _PACKAGE.parent / "conf"
+NO_FOLDER = ("hydra.run.dir=.", "hydra.output_subdir=null")
 
 
 def launch(arguments: list[str]) -> int:
     line = read_command_line(arguments)
     check_launcher(line.overrides)
     flags = [flag for flag in line.flags if flag not in MULTIRUN_FLAGS]
+    has_folder = _has_folder(line)
     statuses: list[str] = []  # of the jobs that ran in this process
 
     @hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")
     def job(config: DictConfig) -> tuple[str, str | None]:
-        status, message = run_job(config, flags)
+        status, message = run_job(config, flags, has_folder)
         statuses.append(status)
         if status == "interrupted":
             raise KeyboardInterrupt  # Hydra would go on to the next job after anything else
@@ -43,19 +46,27 @@ def launch(arguments: list[str]) -> int:
     try:
         if line.multirun and line.unknown:
             _refuse_sweep(line)
-        with _hydra_arguments([*line.overrides, *line.flags]):
+        with _hydra_arguments([*line.overrides, *(() if has_folder else NO_FOLDER), *line.flags]):
             job()
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
         # Jobs keep their errors to themselves, so this one came from composing the config.
         reason = str(error).partition("Config search path:")[0].strip()
-        raise InputError(f"{reason}\n{error.__cause__ or ''}".strip()) from None
+        lines = (reason, str(error.__cause__ or "").strip(), "stochsched --settings lists the keys and what they take.")
+        raise InputError("\n".join(filter(None, lines))) from None
     except OSError as error:
         raise InputError(f"{error.filename or error}: cannot be used ({error.strerror}); choose another path") from None
     if GridSweeper.exit_status is not None:
         return GridSweeper.exit_status
     return EXIT_STATUS[statuses[0]] if statuses else 0
+
+
+def _has_folder(line: CommandLine) -> bool:
+    """A task that only answers leaves nothing behind, unless it is swept or the user names a folder."""
+    typed = {key.lstrip("+"): value for key, _, value in (text.partition("=") for text in line.overrides)}
+    task = TASKS.get(typed.get("task", "").strip("'\""))
+    return not (task and task.answers) or line.multirun or "hydra.run.dir" in typed
 
 
 def _refuse_sweep(line: CommandLine) -> None:

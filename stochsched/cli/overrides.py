@@ -9,13 +9,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
+from stochsched.cli.mistakes import VALUE_FLAGS, advice, flag_faults
 from stochsched.cli.request import COMMAND_KEYS
 from stochsched.errors import InputError
 from stochsched.settings import Settings
 
-PATH_KEYS = ("case", "schedule", "repeat", "hydra.run.dir", "hydra.sweep.dir")
-# Hydra's flags that take a value.
-VALUE_FLAGS = re.compile(r"--(cfg|package|info|config-(path|name|dir)|experimental-rerun)|-(c[pnd]?|p|i)")
+PATH_KEYS = ("case", "schedule", "repeat", "responses", "sampling.folder", "hydra.run.dir", "hydra.sweep.dir")
 MULTIRUN_FLAGS = ("-m", "--multirun")
 
 
@@ -39,13 +38,13 @@ def read_command_line(arguments: list[str]) -> CommandLine:
     multirun = any(a in (*MULTIRUN_FLAGS, "hydra.mode=MULTIRUN") or a.startswith("experiment=") for a in arguments)
     line = CommandLine(flags, [], [], [], multirun)
     known = {"experiment", *COMMAND_KEYS, *Settings.model_fields, *Settings.leaves(), *_own_groups(flags)}
-    faults = []
-    for text in (_quote_paths(text, multirun) for text in texts):
+    if faults := list(flag_faults(arguments, known)):
+        raise InputError(faults)
+    for before, typed in zip(["", *texts], texts, strict=False):
+        text = _quote_paths(typed, multirun)
         override = _parse(text)
         if override is None:
-            key, equals, value = text.partition("=")
-            example = f": for odd letters, quote twice, as in \"{key}='{value}'\"" if equals else ", as in seed=1"
-            faults.append(f"{text}: cannot be read, expected key=value{example}")
+            faults.append(f"{text}: cannot be read, expected key=value{advice(text, before)}")
             continue
         key = override.key_or_group
         if key not in known and not re.match(r"[+~]|hydra[./]", text):

@@ -61,11 +61,19 @@ class Original:
             sweep = "; this is a sweep's, so name one of its jobs" if (folder / "sweep.csv").exists() else ""
             raise InputError(f"repeat: cannot read {path} ({error.strerror}); expected a run's folder{sweep}") from None
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"repeat: {path} is damaged; expected the record as its run wrote it") from None
+            raise InputError(
+                f"repeat: {path} is damaged; expected the record as its run wrote it. Restore it, or run "
+                f"case={folder / CASE_COPY}"
+            ) from None
         unknown = [] if newer else [key for key in record["settings"] if key not in Settings.leaves()]
         if newer or unknown:
             what = f"has the settings {', '.join(unknown)}" if unknown else "is in a format"
             raise InputError(f"repeat: {path} {what} that this version lacks; upgrade stochsched to repeat it")
+        if record.get("customised"):
+            raise InputError(
+                f"repeat: {folder} was made with customise=, whose code it does not hold. Run that script again, or "
+                f"score its schedule with task=evaluate case={folder / CASE_COPY} schedule={folder / 'schedule.csv'}"
+            )
         if any(key.partition("/")[0] == "experiment" for key in typed):
             raise InputError("repeat: the run's own settings would hide those of the experiment; give only one of them")
         return cls(folder, record, typed)

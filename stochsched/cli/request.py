@@ -10,7 +10,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from stochsched.case import Case, load_case, read_responses, read_schedule
+from stochsched.case import Case, load_case, read_responses
+from stochsched.case.schedule import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
 from stochsched.cli.launched import check_use_of_ranks
 from stochsched.cli.tasks import TASKS, Request
@@ -18,10 +19,20 @@ from stochsched.errors import InputError
 from stochsched.settings import Settings
 
 # The command's own keys, with their defaults. All others belong to Settings.
-COMMAND_KEYS = {"task": "schedule", "case": "rts79", "schedule": None, "responses": None, "repeat": None, "study": None}
+COMMAND_KEYS = {
+    "task": "schedule",
+    "case": "rts79",
+    "schedule": None,
+    "responses": None,
+    "repeat": None,
+    "study": None,
+    "source": None,
+    "encoding": None,
+    "date_order": None,
+}
 
 
-def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[str], Case] = load_case) -> Request:
+def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[..., Case] = load_case) -> Request:
     """`typed` are the job's overrides: with `repeat=`, only they count."""
     faults: list[str] = []
     given = _resolved(config, faults)
@@ -31,6 +42,8 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
 
         original = Original.read(_path("repeat", given["repeat"]), _typed_keys(typed))
         given = original.laid_under(given)
+    source = given.get("source")
+    dialect = {key: str(given[key]) for key in ("encoding", "date_order") if given.get(key) is not None}
     name, case_name, schedule_name, responses, *_ = (given.pop(*entry) for entry in COMMAND_KEYS.items())
     task = TASKS.get(str(name))
     if task is None:
@@ -51,12 +64,26 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
         with _gathering(faults):
             check_solver(settings.milp.solver)
 
-    case = schedule = None
+    case = schedule = target = None
+    notes: list[str] = []
+    case_given = case_name is not None and (case_name != COMMAND_KEYS["case"] or "case" in _typed_keys(typed))
     if task is None or task.reads_case:
         with _gathering(faults):
-            case = load(_path("case", case_name))
-    elif case_name is not None and (case_name != COMMAND_KEYS["case"] or "case" in _typed_keys(typed)):
+            case = load(_path("case", case_name), **dialect)
+    elif case_given and task.writes_case:
+        with _gathering(faults):
+            target = _path("case", case_name)
+    elif case_given:
         faults.append(f"case: task={name} reads no case, and would ignore this one; leave it out")
+    if task and not task.reads_case:
+        faults += [f"{key}: task={name} reads no case, and would ignore this; leave it out" for key in dialect]
+    if task and task.reads_source and source is None:
+        faults.append(f"source: task={name} needs source=PATH, an RTS-GMLC folder, a MATPOWER file or a PyPSA network")
+    elif task and source is not None:
+        if not task.reads_source:
+            faults.append(f"source: task={name} would ignore it; add task=import to make a case of it, or leave it out")
+        with _gathering(faults):
+            source = _path("source", source)
     if schedule_name is not None:
         if task and not task.reads_schedule(settings):
             faults.append(
@@ -66,13 +93,15 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[[
         with _gathering(faults):
             path = _path("schedule", schedule_name)
             if case:
-                schedule = read_schedule(path, case)
+                schedule, notes = read_schedule_with_notes(path, case)
             elif not Path(path).expanduser().is_file():
                 faults.append(f"schedule: found {path!r}, expected a file that exists")
     if faults:
         raise InputError(faults)
     request = Request(name, case, settings, schedule)
+    request = replace(request, target=target, source=source)
     request = original.checked(request) if original else request
+    request = replace(request, notes=(*request.notes, *notes))
     return request if responses is None else _with_responses(request, _path("responses", responses))
 
 
@@ -106,7 +135,7 @@ def _resolved(config: DictConfig, faults: list[str], prefix: str = "") -> dict[s
                 value = _resolved(value, faults, f"{prefix}{key!s}.")
             values[str(key)] = OmegaConf.to_object(value) if OmegaConf.is_list(value) else value
         except OmegaConfBaseException as error:
-            faults.append(f"{prefix}{key!s}: has no value ({str(error).splitlines()[0]})")
+            faults.append(f"{prefix}{key!s}: has no value ({str(error).splitlines()[0]}); give it one")
     return values
 
 

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import stochsched
-from stochsched.cli.closing import adequacy_lines, comparison_lines, schedule_lines
+from stochsched.cli.answer import Answer
+from stochsched.cli.closing import adequacy_lines, comparison_lines, import_lines, schedule_lines
+from stochsched.cli.preparing import check_case, new_case, refuse_settings
 from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
@@ -27,6 +29,8 @@ class Request:
     schedule: dict[str, int] | None
     notes: tuple[str, ...] = ()
     repeats: Path | None = None  # the folder of the run that this one repeats
+    target: str | None = None  # the case to write, for a task that writes one
+    source: str | None = None  # another tool's data, for a task that reads it
 
     @property
     def case(self) -> Case:
@@ -39,16 +43,20 @@ class Request:
 class Task:
     """`run` returns any kind of result that `report.forms` can write, and `summarise` gives its lines for the terminal.
 
-    `check` raises InputError for settings that are each sound but do not go together.
+    `check` raises InputError for settings that are each sound but do not go together. A task that only
+    `answers` returns an `Answer`, and has no run folder unless the user names one.
     """
 
     about: str
-    run: Callable[[Request, OnProgress], AnyResult]
+    run: Callable[[Request, OnProgress], AnyResult | Answer]
     summarise: Callable[[Any], list[str]] = schedule_lines
     reads_case: bool = True
     reads_schedule: Callable[[Settings], bool] = lambda settings: False
     compiles: str = ""  # the subpackage whose inner loops a first run waits for
     check: Callable[[Settings], object] = lambda settings: None
+    answers: bool = False
+    writes_case: bool = False  # `case=` then names what it writes
+    reads_source: bool = False
 
 
 def _check_scheduling(settings: Settings) -> None:
@@ -74,12 +82,40 @@ def _check_adequacy(settings: Settings) -> None:
         _check_scheduling(settings)
 
 
+def _import(request: Request, report: OnProgress) -> AnyResult:
+    from stochsched.report.imported import run_import
+
+    return run_import(request.source, request.settings)
+
+
 def _replans(settings: Settings) -> bool:
     keeps_to_requests = settings.method in REQUEST_METHODS
     return bool(keeps_to_requests or settings.model.replan_from or settings.model.move_cost)
 
 
 TASKS = {
+    "new": Task(
+        "write a commented starter case to case=FOLDER, or case=FILE.xlsx",
+        lambda request, report: new_case(request),
+        reads_case=False,
+        check=refuse_settings,
+        answers=True,
+        writes_case=True,
+    ),
+    "import": Task(
+        "make a case of source=PATH: RTS-GMLC, MATPOWER or PyPSA",
+        _import,
+        summarise=import_lines,
+        reads_case=False,
+        reads_source=True,
+    ),
+    "check": Task(
+        "check a case and describe it, without solving",
+        lambda request, report: check_case(request),
+        compiles="evaluation",
+        check=_check_scheduling,
+        answers=True,
+    ),
     "schedule": Task(
         "find the cheapest schedule that meets the reliability limits",
         lambda request, report: stochsched.schedule(
@@ -108,7 +144,7 @@ TASKS = {
         check=_check_comparing,
     ),
     "adequacy": Task(
-        "sample the risk of shortage in each zone, with tie lines and planned repairs",
+        "sample each zone's risk, with tie lines and planned repairs",
         lambda request, report: stochsched.assess(request.case, request.schedule, request.settings, on_progress=report),
         summarise=adequacy_lines,
         reads_schedule=lambda settings: True,

@@ -1,13 +1,26 @@
-"""The text of `--help`, built from the tables that the command itself reads."""
+"""The texts of `--help` and `--settings`, built from the tables that the command itself reads."""
 
 import textwrap
-from typing import get_args
+from collections.abc import Sequence
+from pathlib import Path
 
-from stochsched.case import bundled_cases
 from stochsched.cli.tasks import TASKS
+from stochsched.errors import InputError
 from stochsched.settings import Settings
+from stochsched.settings_group import expected
 
 WIDTH = 80
+# Read by its path, since importing the case's records would double the wait.
+BUNDLED = Path(__file__).parents[1] / "case" / "bundled"
+METHODS = {
+    "swarm": "least cost within the limits, by swarm search (the default)",
+    "nominal": "the same with no swarm: quicker",
+    "exact": "the same over all failure states, with a proven gap",
+    "requests": "least change to the owners' requested starts, proven",
+    "requests_dp": "the same by a published heuristic",
+    "risk_levelling": "largest outage first, each where risk is least",
+    "reserve_levelling": "an even reserve, with no costs",
+}
 TEMPLATE = """\
 Schedule power plant maintenance under random failures.
 
@@ -15,45 +28,53 @@ Usage: stochsched [key=value ...] [-m]
 
 Examples:
   stochsched                                    schedule the IEEE RTS fleet
-  stochsched case=my_fleet iso.eens_limit=200   your own case, with a risk limit
-  stochsched task=evaluate schedule=plan.csv    score a schedule
-  stochsched task=compare                       set the methods side by side
-  stochsched -m seed=0,1,2                      one job for each value
-  stochsched -m seed=0,1 hydra/launcher=joblib  the same, on every core
-  stochsched repeat=outputs/my_run              run it again from its record
-  stochsched hydra.run.dir=results              choose the run folder
+  stochsched task=new case=my_fleet             write a case to edit
+  stochsched task=check case=my_fleet           check it and describe it
+  stochsched case=my_fleet iso.eens_limit=200   schedule it, with a risk limit
+  stochsched -m model.max_simultaneous=4,5,6    one run for each value
 
 Tasks (task=):
 {tasks}
 
-Cases (case=):     {cases}, or the path of a folder
-Methods (method=): {methods}
-Solvers (solver=): {solvers}
+Methods (method=):
+{methods}
 
-Settings, with their defaults:
-{settings}
+Bundled cases (case=, which also takes your own folder or .xlsx file):
+{cases}
 
-Results go to a new folder under outputs/; open its report.html.
-Exit status: 0 done, 1 crash, 2 bad input, 3 infeasible or limits not met,
-130 Ctrl-C. --cfg job shows the settings; --hydra-help lists Hydra's flags."""
+Flags:
+  --settings [WORD]  list the {count} settings, or those that mention WORD
+  --cfg job          show the values that this command would run with
+  --version          show the version
+  --hydra-help       list Hydra's own flags
+
+Results go to a new folder under outputs/, or to hydra.run.dir=PATH; open its
+report.html. repeat=FOLDER runs it again. Exit status: 0 done, 1 crash, 2 bad
+input, 3 infeasible or limits not met, 130 Ctrl-C."""
 
 
 def usage() -> str:
-    settings = {
-        f"{key}={'null' if field.default is None else str(field.default).lower()}": field.description or ""
-        for key, field in Settings.leaves().items()
-    }
+    pages = sorted(BUNDLED.glob("*/README.md"), key=lambda page: page.parent.name)
+    titles = {page.parent.name: page.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for page in pages}
     return TEMPLATE.format(
         tasks=_columns({name: task.about for name, task in TASKS.items()}),
-        cases=", ".join(bundled_cases()),
-        methods=", ".join(_choices(Settings.model_fields["method"].annotation)),
-        solvers=", ".join(_choices(Settings.model_fields["solver"].annotation)),
-        settings=_columns(settings),
+        methods=_columns(METHODS),
+        cases=_columns(titles),
+        count=len(Settings.leaves()),
     )
 
 
-def _choices(kind: object) -> list[str]:
-    return [kind] if isinstance(kind, str) else [name for part in get_args(kind) for name in _choices(part)]
+def settings_text(words: Sequence[str]) -> str:
+    """Each setting that holds all the words: its key and default, then its meaning and what it accepts."""
+    entries = []
+    for key, field in Settings.leaves().items():
+        head = f"{key}={'null' if field.default is None else str(field.default).lower()}"
+        text = f"{field.description}. Takes {expected(field)}."
+        if all(word.casefold() in f"{head} {text}".casefold() for word in words):
+            entries += [head, textwrap.fill(text, WIDTH, initial_indent="    ", subsequent_indent="    ")]
+    if not entries:
+        raise InputError(f"--settings: none mentions {' '.join(words)!r}; leave that out to list them all")
+    return "\n".join(entries)
 
 
 def _columns(rows: dict[str, str]) -> str:

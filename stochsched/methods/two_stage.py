@@ -1,6 +1,8 @@
 """The main paper's chain: the two-stage MILP inside the swarm, inside the ISO's loop."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from stochsched.errors import InputError
 from stochsched.methods.company import Company
@@ -22,13 +24,19 @@ from stochsched.solvers.risk_averse import RiskAverseSolver
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
 
+def _quick_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
+    """The annealing, corrected for a network or must-run."""
+    plain = settings.replace(solver="decomposed", model={"network": "none", "must_run": False})
+    if not settings.model.sampled:
+        return company_solver(problem, scenarios, plain)
+    return CorrectedSolver(problem, lambda one_bus: company_solver(one_bus, scenarios, plain))
+
+
 def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
     """The solver that the settings name, made to heed a CVaR weight. The Pyomo model does so by itself."""
     if settings.model.sampled:
         slow = build_solver(problem, scenarios, settings.replace(milp={"warm_start": False}))
-        plain = settings.replace(solver="decomposed", model={"network": "none", "must_run": False})
-        corrected = CorrectedSolver(problem, lambda one_bus: company_solver(one_bus, scenarios, plain))
-        return WarmStarted(corrected, slow) if settings.milp.warm_start else slow
+        return WarmStarted(_quick_solver(problem, scenarios, settings), slow) if settings.milp.warm_start else slow
     if scenarios is None or not scenarios.cvar_weight:
         return build_solver(problem, scenarios, settings)
     if problem.limits.any_total:
@@ -48,15 +56,26 @@ def zonal_solver(zonal: ZoneLimits, scenarios: Scenarios | None, settings: Setti
     return ZonalSolver(zonal, plain, quick, None if isinstance(plain, DecomposedSolver) else build)
 
 
-def run_two_stage(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
+def run_two_stage(
+    problem: Problem, settings: Settings, report: OnProgress, customise: Callable[[Any], object] | None = None
+) -> Outcome:
     lawful = any_schedule(problem)
     scenarios = build_scenarios(problem.system, settings)
-    if isinstance(problem, ZonalProblem):
+    solver: Solver
+    if customise:
+        from stochsched.methods.customised import CustomisedSolver  # Pyomo is slow to import
+
+        assert scenarios is not None
+        quick = partial(_quick_solver, scenarios=scenarios, settings=settings)
+        solver = CustomisedSolver(problem, scenarios, settings, customise, quick)
+    elif isinstance(problem, ZonalProblem):
         solver = zonal_solver(problem.zonal, scenarios, settings)
     else:
         solver = company_solver(problem, scenarios, settings)
     company = Company(problem, scenarios, solver, settings, report)
     record = negotiate(problem, company, settings.iso)
+    if customise and company.safest is None:
+        raise KeyboardInterrupt  # the lawful schedule knows nothing of the user's constraints
     best = company.safest or problem.score(lawful)
     notes = list(scenarios.notes if scenarios else ())
     notes += round_notes(company, record, best)

@@ -107,14 +107,15 @@ def _add_flows(problem: Problem, model: pyo.ConcreteModel, choice: Ints) -> bool
 def _baseline(program: Program, model: pyo.ConcreteModel) -> float:
     point = program.block_optimum(model.operation, model.available_mw.values())
     if point is None:
-        raise InfeasibleError("The constraints of model.operation fail even with no maintenance.")
+        raise InfeasibleError("The constraints of model.operation fail even with no maintenance. Loosen them.")
     return point.objective - program.offset
 
 
 def _why_infeasible(problem: Problem) -> InfeasibleError:
     any_schedule(problem)  # raises with the reason, if the rules alone are to blame
     return InfeasibleError(
-        "No schedule exists: the case's rules can be met, but not with the constraints added to the model."
+        "No schedule exists: the case's rules can be met, but not with the constraints added to the model. "
+        "Loosen those."
     )
 
 
