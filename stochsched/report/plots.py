@@ -27,6 +27,7 @@ from stochsched.report.resources import resource
 
 __all__ = ["capacity", "gantt", "iso", "moves", "profit", "proof", "resource", "risk", "swarm"]
 
+FAR_LIMIT = 20  # a limit this many times the highest risk would flatten every bar
 RISKS = {
     "eens": ("EENS (MWh)", "eens_mwh", "eens_no_maintenance_mwh", "eens_limit_mwh"),
     "lolp": ("LOLP", "lolp", "lolp_no_maintenance", "lolp_limit"),
@@ -84,9 +85,12 @@ def risk(result: Result, measure: Literal["eens", "lolp"] = "eens") -> Figure:
     for name, low, high, style in layers:
         if bars := [(t - 0.4, t + 0.4, a, b) for t, a, b in zip(period, low, high, strict=True) if b > a]:
             axes.add_collection(Boxes(bars, label=name, **style))
-    if np.isfinite(limit).any():
-        axes.stairs(limit, period_edges(result), baseline=None, color=INK, lw=1.3, label="Limit", zorder=3)
     top = np.fmax(value, limit).max() or 1
+    if np.isfinite(limit).any():
+        name = "Limit"
+        if 0 < FAR_LIMIT * value.max() < np.nanmin(limit):
+            top, name = value.max(), f"Limit: {number(np.nanmin(limit))} at its lowest, far above this chart"
+        axes.stairs(limit, period_edges(result), baseline=None, color=INK, lw=1.3, label=name, zorder=3)
     if raised.any():
         axes.plot(period[raised], limit[raised] + 0.04 * top, "^", ms=5, color=INK, label="Limit raised")
     axes.set_ylim(0, 1.09 * top)
