@@ -134,7 +134,9 @@ def test_what_would_be_ignored_is_refused(settings, customise, part):
 
 
 def test_the_run_is_not_repeated_without_its_code(tmp_path, capsys):
-    stochsched.write_run(stochsched.schedule(CASE, SETTINGS, customise=a_first), tmp_path / "run")
+    stochsched.write_run(stochsched.schedule(CASE, SETTINGS.replace(report=True), customise=a_first), tmp_path / "run")
+    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "repeat=FOLDER" not in page and "only without customise=" in page
     assert main([f"repeat={tmp_path / 'run'}", f"hydra.run.dir={tmp_path / 'again'}"]) == 2
     assert "was made with customise=" in capsys.readouterr().err
 

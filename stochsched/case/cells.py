@@ -92,9 +92,11 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MOST_FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
+        raise InputError(f"{path}: no such file; check the path") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)})") from None
+        raise InputError(
+            f"{path}: cannot be read ({getattr(error, 'strerror', error)}); check that you may open it"
+        ) from None
     check_size(path, len(data), MOST_FILE_BYTES, "bytes")
     return data
 

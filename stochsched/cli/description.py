@@ -16,7 +16,7 @@ from stochsched.evaluation.convolution import EENS, LOLE_HOURS, LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
-from stochsched.methods.defaults import resolve
+from stochsched.methods.defaults import TWO_STAGE_METHODS, resolve
 from stochsched.methods.zonal.limits import has_zone_limits
 from stochsched.model.problem import Problem, build_problem
 from stochsched.settings import REQUEST_METHODS, Settings
@@ -49,6 +49,7 @@ def describe(case: Case, settings: Settings) -> Answer:
         "Load": _load(system),
         "Network": _network(case),
         "Rules": _rules(system),
+        "Other tables": _sizes(case, ("water_conditions", "past_repairs", "pools", *HYDRO_PARTS)),
         "Limits": [*_limits(problem), *["on each zone's risk"] * zonal] or ["none"],
         "No maintenance": _no_maintenance(system),
         "Tasks": [", ".join(("schedule", "evaluate", "compare", "adequacy", *["hydro"] * bool(case.seasons)))],
@@ -135,8 +136,11 @@ def _rules(system: System) -> list[str]:
         rules.append(f"at most {_span(caps)} out at once{_where(len(caps), system.periods)}")
     if reserved := int(np.isfinite(system.spare_mw).sum()):
         rules.append(f"a least reserve{_where(reserved, system.periods)}")
-    tables = {name: getattr(system.case, name) for name in (*RULE_TABLES, "water_conditions", *HYDRO_PARTS)}
-    return rules + [f"{name}: {_count(len(rows), 'row')}" for name, rows in tables.items() if rows] or ["none"]
+    return rules + _sizes(system.case, RULE_TABLES) or ["none"]
+
+
+def _sizes(case: Case, tables: Iterable[str]) -> list[str]:
+    return [f"{name}: {_count(len(rows), 'row')}" for name in tables if (rows := getattr(case, name))]
 
 
 def _where(count: int, periods: int) -> str:
@@ -169,7 +173,8 @@ def _methods(system: System, resolved: Settings) -> list[str]:
     return [
         "swarm, nominal, exact, risk_levelling, reserve_levelling",
         ", ".join(REQUEST_METHODS[:2]) + ("" if requested else " need a requested_start"),
-        f"a run would use method={resolved.method} solver={resolved.solver}",
+        f"these settings give method={resolved.method}"
+        + f" solver={resolved.solver} scenarios={resolved.scenarios}" * (resolved.method in TWO_STAGE_METHODS),
     ]
 
 

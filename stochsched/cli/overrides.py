@@ -14,7 +14,7 @@ from stochsched.cli.request import COMMAND_KEYS
 from stochsched.errors import InputError
 from stochsched.settings import Settings
 
-PATH_KEYS = ("case", "schedule", "repeat", "responses", "sampling.folder", "hydra.run.dir", "hydra.sweep.dir")
+PATH_KEYS = ("case", "schedule", "repeat", "responses", "source", "sampling.folder", "hydra.run.dir", "hydra.sweep.dir")
 MULTIRUN_FLAGS = ("-m", "--multirun")
 
 

@@ -178,6 +178,7 @@ def _in_the_way(result: Result) -> list[str]:
         "model.must_run": model.must_run,
         "model.backup=chains": model.backup == "chains",
         "iso.measure=model": result.settings.iso.measure == "model",
+        "customise=": result.customised,
     }
     return [setting for setting, clash in clashes.items() if clash]
 
