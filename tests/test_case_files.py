@@ -115,6 +115,11 @@ def test_limits(tmp_path, files, words):
     assert words in fault
 
 
+def test_owners_that_differ_only_in_case_get_a_note(tmp_path):
+    units = "unit,capacity_mw,forced_outage_rate,owner\nA,1,0,Acme\nB,1,0,ACME\n"
+    assert "'Acme' and 'ACME' under owner count as two" in load_case(make(tmp_path, units=units)).notes[0]
+
+
 def test_a_huge_file_is_refused(tmp_path):
     with (make(tmp_path) / "load.csv").open("ab") as file:
         file.truncate(50_000_001)

@@ -35,6 +35,7 @@ def read(tmp_path, content):
         PLAIN.replace("unit", "UNİT").encode("cp1254"),
         PLAIN.replace("rate", "rate,Remarks").replace("011", '011,"new, 1,5"') + ",,,see above\n",
         PLAIN + "# checked, twice\n",
+        HEADER + ",-,-\nSüd,1234.5 MW,0.011\n",
         HEADER + ",MW,p.u.\nSüd,1234.5,0.011\n",
         HEADER + "(name),[MW],%\nSüd,1234.5,1.1\n",
         "Fleet, 2025; draft\n\n" + PLAIN + "# checked\n",
@@ -70,7 +71,10 @@ def test_other_numbers_settle_the_decimal_mark(tmp_path, content, capacity_mw):
         (HEADER + 'A,"1,234",0', "write 1234, or 1.2340"),
         (SEMICOLONS + "A;1.234;0", "only one way"),
         (HEADER + "A,12,5,0.1", "row 2, column D: found '0.1'"),
-        *((HEADER + f"A,{cell},0", f"found '{cell}'") for cell in ["8%", "NaN", "inf", "1_0", "10²", "1 2"]),
+        *(
+            (HEADER + f"A,{cell},0", f"found '{cell}'")
+            for cell in ["8%", "NaN", "inf", "1_0", "10²", "1 2", "5 kW", "$5"]
+        ),
         (HEADER + "A,1e999,0", "found inf"),
         (PLAIN.encode("utf-8-sig") + b"\xfc", "row 3: found the byte 0xFC"),
         (HEADER + ",kW,%\nA,1,1\n", "row 2, column capacity_mw: found the unit 'kW', expected MW"),

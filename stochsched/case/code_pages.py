@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 from stochsched.case.text import loose_key
 
@@ -56,7 +57,7 @@ def likely_pages(pages: Sequence[str], cells: Sequence[bytes]) -> list[str]:
     if len(set(spellings.values())) <= 1:
         return list(pages[:1])
     sensible = [page for page in pages if _makes_sense(page, spellings[page])]
-    if "cp1252" in sensible:
+    if "cp1252" in sensible and not _shows_rare_page("".join(spellings["cp1252"])):
         sensible = [page for page in sensible if page not in _RARE]
     distinct = list({spellings[page]: page for page in reversed(sensible or pages)}.values())
     distinct.sort(key=pages.index)
@@ -67,6 +68,12 @@ def spelled(cells: Sequence[bytes], page: str) -> tuple[str, ...]:
     return tuple(cell.decode(page, "replace") for cell in cells[:_MOST_CELLS])
 
 
+def _shows_rare_page(western: str) -> bool:
+    """Whether the only accented letters are those that Windows has where the older pages have ä, ö and ü."""
+    letters = {c.lower() for c in western if c.isalpha() and not c.isascii()}
+    return bool(letters) and letters <= set("šžœÿ")
+
+
 def _makes_sense(page: str, cells: Sequence[str]) -> bool:
     words = [word for cell in cells for word in _WORD.findall(cell) if not word.isascii()]
     # A sign such as € or m³ may stand alone or end a word, but does not come before a letter.
@@ -74,12 +81,14 @@ def _makes_sense(page: str, cells: Sequence[str]) -> bool:
     if any(unicodedata.category(c) in ("Cc", "Co") for cell in cells for c in cell if not c.isascii()):
         return False
     if page not in _ALPHABETS:
-        return 2 * sum(map(_is_odd, words)) < len(words)
+        # These two pages grew round an older set, which has the characters in daily use and no byte below 0xA1.
+        rare = [page in ("gbk", "cp949") and min(word.encode(page, "replace")) < 0xA1 for word in words]
+        return 2 * sum(unusual or _is_odd(word) for unusual, word in zip(rare, words, strict=True)) < len(words)
     letters = {c if c == "İ" else c.lower() for word in words for c in word.rstrip("²³®™") if not c.isascii()}
     return (
         any(letters <= set(alphabet) for alphabet in _ALPHABETS[page])
         and not any(len(word) > 2 and not re.search("[A-Za-z]", word) for word in words)
-        and not any(a.islower() and b.isupper() and not b.isascii() for w in words for a, b in zip(w, w[1:]))  # noqa: B905, RUF007
+        and not any(a.islower() and b.isupper() and not b.isascii() for w in words for a, b in pairwise(w))
     )
 
 

@@ -85,7 +85,7 @@ def _read_folder(folder: Path, findings: Findings, dialect: Dialect) -> tuple[di
     try:
         paths = list(folder.iterdir())
     except OSError as error:
-        raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
+        raise InputError(f"{folder}: cannot be read ({error.strerror}); check its permissions") from None
     files = find_files(paths, _SOUGHT, "a case", findings)
     books = sorted(path for path in paths if path.suffix.casefold() == ".xlsx" and not path.name.startswith("~$"))
     for name in REQUIRED:
@@ -123,8 +123,9 @@ def assemble_case(
     for table in REQUIRED:
         if (rows := tables.get(table)) and not rows.values:
             rows.report(Fault("", None, "at least one row under the header"))
-    if units := tables.get("units"):
-        _check_for_total(units)
+    for table, size, noun in (("units", "capacity_mw", "unit"), ("storage", "power_mw", "store")):
+        if rows := tables.get(table):
+            _check_for_total(rows, size, noun)
     load, periods = tables.get("load"), tables.get("periods")
     dialect = dialect or Dialect()
     first_day = _settle_calendar(load, tables.get("horizon"), dialect) if load else None
@@ -223,7 +224,7 @@ def _replace_files(folder: Path, files: dict[str, bytes], ours: set[str], overwr
             for draft in drafts.values():
                 draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{folder}: cannot write the case there ({error.strerror})") from None
+        raise InputError(f"{folder}: cannot write the case there ({error.strerror}); choose another path") from None
 
 
 def _load_table(case: Case) -> tuple[Table, list[Values]]:
@@ -247,7 +248,7 @@ def _find_case(name_or_path: str | Path, findings: Findings) -> Path:
     try:
         is_folder, is_file = bool(name) and path.is_dir(), path.is_file()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
     if name in bundled and not (is_folder and isinstance(name_or_path, Path)):
         if is_folder:
             findings.notes.append(f"Using the bundled case {name}; for the folder here, write ./{name}")
@@ -259,21 +260,22 @@ def _find_case(name_or_path: str | Path, findings: Findings) -> Path:
             f"case: found the file {path}, expected an .xlsx workbook, or the folder that holds units.csv and load.csv"
         )
     raise InputError(
-        f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}" + suggestion(name, bundled)
+        f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}"
+        + (suggestion(name, bundled) or ". Check the path, or start a case there with task=new")
     )
 
 
-def _check_for_total(units: Rows) -> None:
+def _check_for_total(units: Rows, size: str, noun: str) -> None:
     """A spreadsheet's closing row of totals would pass for a unit, and double the fleet."""
-    capacities = [row.get("capacity_mw", math.nan) for row in units.values]
+    capacities = [row.get(size, math.nan) for row in units.values]
     if len(capacities) < 2 or not math.isclose(capacities[-1], sum(capacities[:-1]), rel_tol=1e-3):
         return
     name = units.values[-1].get("name", "")
     if name.casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
-        units.report(Fault("name", name, "a unit, not a row of totals", position=len(capacities) - 1))
+        units.report(Fault("name", name, f"a {noun}, not a row of totals", position=len(capacities) - 1))
     elif len(capacities) > 3:
         units.findings.notes.append(
-            f"{units.source}, row {units.numbers[-1]}: {name!r} is as large as all other units together; "
+            f"{units.source}, row {units.numbers[-1]}: {name!r} is as large as all others together; "
             "remove it if it is a row of totals"
         )
 

@@ -13,6 +13,7 @@ Row = tuple[int, list[str]]  # its number, as a spreadsheet shows it, and its ce
 
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 _MONEY = r"([$€£₺¥₹₦₽]|us\$|(?!mwh|kwh|gwh)[a-z]{3}|tl)"
+_WITH_UNIT = re.compile(r"(?P<before>[$€£₺]?)\s?(?P<number>[-+]?[\d.,' ]*\d)\s?(?P<after>\D*)")
 _NO_UNIT = re.compile(r"[-–—]*|names?|text|id|no\.?|#|count|number")
 _A_UNIT = re.compile(rf"[kmg]wh?|h|hrs?|hours?|days?|weeks?|months?|periods?|%|p\.?u\.?|[km]?[$€£₺]|{_MONEY}/.+")
 # By the end of a column's name: the unit that it is read in, and the ways to write that.
@@ -70,7 +71,7 @@ def is_row_of_units(cells: Sequence[str], header: Sequence[str], places: dict[in
     numeric = [unit for i, unit in given.items() if i in places and places[i].is_numeric]
     others = [i for i in given if i not in places or not places[i].is_numeric]
     return (
-        any(_A_UNIT.fullmatch(unit) for unit in numeric)
+        any(_A_UNIT.fullmatch(unit) or unit == "-" for unit in numeric)
         and not any(readings(unit, True) for unit in numeric)
         and all(_NO_UNIT.fullmatch(given[i]) or cells[i][0] in "([" or "yy" in given[i] for i in others)
     )
@@ -83,6 +84,18 @@ def unit_expected(cell: str, column: Column) -> str | None:
         return None
     words, spellings = next(rest for end, *rest in _UNITS if re.search(f"({end})$", column.field, re.DOTALL))
     return None if re.fullmatch(spellings, unit) or heading_key(column.field).endswith(unit) else words
+
+
+def without_unit(cell: str, column: Column) -> str:
+    """`100 MW` or `$20` as the bare number, if that is the unit that the column is read in."""
+    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    unit = found["before"] + found["after"] if found else ""
+    if not found or _NO_UNIT.fullmatch(_unit(unit)) or "%" in unit:
+        return cell
+    sign_alone = column.field.endswith("per_mwh") and re.fullmatch("[$€£₺]", unit)
+    # Three letters pass for a currency in a row of units, but beside a number they may be `mil`.
+    sound = sign_alone or (not unit_expected(unit, column) and not re.fullmatch("(?!mwh|day|hrs)[a-z]{3}", unit))
+    return found["number"] if sound else cell
 
 
 def is_percent(cell: str) -> bool:

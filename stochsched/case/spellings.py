@@ -11,6 +11,7 @@ _KIND_OF_NAME = {"units": "unit", "outages": "unit", "buses": "bus", "resources"
 _KIND = dict.fromkeys(("first", "second"), "unit") | dict.fromkeys(("from_bus", "to_bus", "zone"), "bus")
 _KIND |= dict.fromkeys(("plant", "owner", "region"), "group") | dict.fromkeys(("water", "load"), "scenario")
 _KIND["downstream"] = "reservoir"
+_UNLISTED = ("owner", "plant", "region", "zone", "pool", "condition", "plant_group")
 _DEFINING = ("units", "outages", "buses", "storage")  # their own names are never respelt
 
 
@@ -43,16 +44,26 @@ class Spellings:
 def unify_names(tables: Mapping[str, Rows | None]) -> None:
     """Spell each name as its own table does, or else as where it first stands."""
     known: dict[str, Spellings] = {}
+    free: dict[tuple[str, str], str] = {}
     for defining in (True, False):
         for rows, position, field, kind in _names(tables, defining):
             name, spellings = rows.values[position][field], known.setdefault(kind, Spellings())
             if defining or (spelling := spellings.of(name)) == name:
                 spellings.add(name)
+                # Nothing lists these, so a slip would quietly make a group of its own.
+                if (
+                    field in _UNLISTED
+                    and (first := free.setdefault((field, name.casefold().rstrip(".")), name)) != name
+                ):
+                    _note(rows, f"{first!r} and {name!r} under {field} count as two; spell them alike if they are one")
                 continue
             rows.values[position][field] = spelling
-            note = f"{rows.source}: some names were matched to others that look the same but are encoded differently"
-            if note not in rows.findings.notes:
-                rows.findings.notes.append(note)
+            _note(rows, "some names were matched to others that look the same but are encoded differently")
+
+
+def _note(rows: Rows, text: str) -> None:
+    if (note := f"{rows.source}: {text}") not in rows.findings.notes:
+        rows.findings.notes.append(note)
 
 
 def _names(tables: Mapping[str, Rows | None], defining: bool) -> Iterator[tuple[Rows, int, str, str]]:

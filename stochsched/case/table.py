@@ -15,7 +15,15 @@ from stochsched.case.dates import column_order, date_hint, date_readings
 from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.grid import read_grids
-from stochsched.case.layout import filled_rows, find_layout, is_comment, is_percent, is_row_of_units, unit_expected
+from stochsched.case.layout import (
+    filled_rows,
+    find_layout,
+    is_comment,
+    is_percent,
+    is_row_of_units,
+    unit_expected,
+    without_unit,
+)
 from stochsched.case.limits import MOST_CELLS, MOST_ROWS, check_size
 from stochsched.case.numerals import decimal_mark, readings
 from stochsched.case.record import Record, Values, columns_of
@@ -199,7 +207,7 @@ def _under_units(
 
 
 def _readings(cell: str, column: Column) -> dict[str, float]:
-    found = readings(cell, column.allowed.is_fraction)
+    found = readings(cell, column.allowed.is_fraction) or readings(without_unit(cell, column))
     # A workbook's number is beyond doubt, and tells nothing of how those in text are written.
     return dict.fromkeys(".,", found["."]) if isinstance(cell, Typed) and "." in found else found
 

@@ -13,6 +13,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@]|'+#")
 # Arabic yeh and kaf for the Persian, Romanian cedillas for commas, and marks that take no room.
 _ALIKE = str.maketrans("يىكșțȘȚ", "ییکşţŞŢ", "\u200b\u200c\u200d\u200e\u200f\u061c\u0640\xad\ufeff")
 _ALIKE |= {ord(zero) + digit: ord("0") + digit for zero in "٠۰" for digit in range(10)}
+_ALIKE |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 
 
 def spreadsheet_text(text: str) -> str:

@@ -111,7 +111,7 @@ def read_load(grid: Grid, plain: Table, zones: Sequence[str], findings: Findings
 
 def energy_by_zone_mwh(load: Rows) -> dict[str, float]:
     fields = [heading for heading in load.table.columns if heading.startswith("load_mw:")]
-    return {f.partition(":")[2]: sum(row.get(f, 0) * row.get("hours", 1) for row in load.values) for f in fields}
+    return {f.partition(":")[2]: sum(row.get(f, 0) * (row.get("hours") or 1) for row in load.values) for f in fields}
 
 
 def nested(columns: Values) -> Values:
