@@ -29,7 +29,8 @@ class WarmStarted:
 
 def build_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
     blocks = settings.model.load_blocks
-    quick = DecomposedSolver(on_one_bus(problem), scenarios, blocks, settings.search, settings.seed)
+    often = settings.method == "swarm"
+    quick = DecomposedSolver(on_one_bus(problem), scenarios, blocks, settings.search, settings.seed, often)
     if settings.solver in (None, "decomposed"):
         return quick
     assert scenarios is not None

@@ -40,7 +40,7 @@ CORRECTIONS = 3  # of the surrogate, in one cooling
 
 
 class DecomposedSolver:
-    """Without `scenarios`, it minimises the expectation over all failure states."""
+    """Without `scenarios`, it minimises the expectation over all failure states. A swarm solves `often`."""
 
     def __init__(
         self,
@@ -49,12 +49,14 @@ class DecomposedSolver:
         load_blocks: int | None,
         search: SearchSettings,
         seed: int,
+        often: bool = False,
     ) -> None:
         options = problem.options
         self.problem = problem
         self.restarts = search.restarts
         self.moves = search.moves or max(MOVES_PER_OPTION * len(options.start), FEWEST_MOVES)
         self.coolings = 1 if search.moves else LEAST_EFFORT // self.moves
+        self.paced = often and search.moves is None and self.coolings <= 1
         self.memo = new_memo(problem, scenarios, load_blocks)
         self.starts = index_starts(problem)
         self.usage = annealing.usage_of(problem.rules)
@@ -85,13 +87,16 @@ class DecomposedSolver:
         least = self._value(objective, best)
         heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
         heats += [HOT] * (self.coolings - len(heats))
+        # A mild reheat has less far to cool, so at the same pace it needs fewer moves.
+        brief = start is not None and heat is None and self.paced
+        moves = int(self.moves * np.log(heats[0] / COLD) / np.log(HOT / COLD)) if brief else self.moves
         self.solves += 1
         try:
             for number, hot in enumerate(heats if len(best) else ()):
                 # A walk that feels a steep penalty from the start cannot cross to another safe region.
                 gentle = number % 2 and penalty.per_excess_mwh
                 self.first_share = min(self.problem.money_per_mwh / penalty.per_excess_mwh, 1.0) if gentle else 1.0
-                choice = self._search(objective, best, hot * scale, COLD * scale)
+                choice = self._search(objective, best, hot * scale, COLD * scale, moves)
                 value = self._value(objective, choice)
                 # The margin keeps rounding from choosing between equal schedules.
                 if value < least - 1e-12 * abs(least):
@@ -108,10 +113,10 @@ class DecomposedSolver:
         idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
         return self._value(self._objective(Penalty(), alone), choice) - idle_cost
 
-    def _search(self, objective: Objective, start: Ints, hot: float, cold: float) -> Ints:
+    def _search(self, objective: Objective, start: Ints, hot: float, cold: float, moves: int) -> Ints:
         if self.surrogate is None:
-            choice = self._cool(objective, start, start, hot, cold, self.moves)
-            return self._cool(objective, choice, choice, cold, cold / 100, self.moves // 10)
+            choice = self._cool(objective, start, start, hot, cold, moves)
+            return self._cool(objective, choice, choice, cold, cold / 100, moves // 10)
         rough = objective._replace(surrogate=self.surrogate)
         if self.slopes is not None and self.problem.limits.measure is None:
             ceiling, total_ceiling = RISK_MARGIN * rough.ceiling, RISK_MARGIN * rough.total_ceiling
@@ -119,12 +124,12 @@ class DecomposedSolver:
         choice = lawful = start
         for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
             self._correct(objective, choice)
-            lawful = self._cool(rough, choice, lawful, high, low, self.moves // CORRECTIONS)
+            lawful = self._cool(rough, choice, lawful, high, low, moves // CORRECTIONS)
             choice = self.walk.choice.copy()
         if self.slopes is not None:
             self._correct(objective, lawful)
-            return self._cool(rough, lawful, lawful, cold, cold / 10, self.moves // 5)
-        return self._cool(objective, lawful, lawful, cold / 10, cold / 100, self.moves // 20)
+            return self._cool(rough, lawful, lawful, cold, cold / 10, moves // 5)
+        return self._cool(objective, lawful, lawful, cold / 10, cold / 100, moves // 20)
 
     def _correct(self, objective: Objective, choice: Ints) -> None:
         assert self.surrogate is not None
