@@ -21,11 +21,14 @@ defaults:
   - override hydra/job_logging: none
 
 task: schedule  # --help lists the others
-case: rts79  # a bundled case's name, or a folder's path
+case: rts79  # a bundled case's name, or the path of a folder or an .xlsx workbook
 schedule: null  # the file that task=evaluate scores; null scores no maintenance
 responses: null  # a file in which owners confirm or revise their starts
+encoding: null  # the code page of tables that are not Unicode, such as cp1254, if they cannot tell
+date_order: null  # day_first or month_first, if the dates cannot tell
 repeat: null  # a run folder to repeat; other keys then change that run
 study: null  # the study that draws its conclusions from a sweep; an experiment sets it
+source: null  # what task=import converts: an RTS-GMLC folder, a MATPOWER file or a PyPSA network
 
 method: null  # null is swarm, or nominal for a Pyomo solver
 solver: null  # null is decomposed, or extensive with a network or must-run
@@ -33,6 +36,7 @@ scenarios: null  # null is contingency, or sampled if two levels hold under half
 seed: 0  # the same seed and inputs give the same schedule
 bound: false  # also prove how far the schedule can be from the optimum
 report: true  # write report.html, which takes a second or two
+export: null  # also write the schedule for these tools, as in [excel,pypsa]
 
 hydra:
   job:

@@ -40,10 +40,12 @@ if TYPE_CHECKING:
         read_schedule,
         write_case,
     )
+    from stochsched.case.importers import import_case
     from stochsched.comparison import compare
     from stochsched.methods.compared import Comparison
     from stochsched.methods.result import Progress, Result
     from stochsched.report import write_run
+    from stochsched.report.export import apply_to_pypsa, availability, write_excel
     from stochsched.report.kinds import plot
     from stochsched.settings import Settings
 
@@ -75,10 +77,13 @@ __all__ = [
     "ZoneLimit",
     "ZoneLoad",
     "__version__",
+    "apply_to_pypsa",
     "assess",
+    "availability",
     "bundled_cases",
     "compare",
     "evaluate",
+    "import_case",
     "load_case",
     "plan_hydro",
     "plot",
@@ -86,6 +91,7 @@ __all__ = [
     "read_schedule",
     "schedule",
     "write_case",
+    "write_excel",
     "write_run",
 ]
 
@@ -94,6 +100,7 @@ _EXPORTS = {
     "adequacy.result": "Assessment",
     "api": "assess plan_hydro evaluate schedule",
     "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
+    "case.importers": "import_case",
     "case.repairs": "PastRepair Pool",
     "case.rules": "Capacity Forbidden Group MaintenanceCost Outage Relation Resource ResourceUse Water",
     "case.zone_limits": "ZoneLimit",
@@ -102,6 +109,7 @@ _EXPORTS = {
     "methods.compared": "Comparison",
     "methods.result": "Progress Result",
     "report": "write_run",
+    "report.export": "apply_to_pypsa availability write_excel",
     "report.kinds": "plot",
     "settings": "Settings",
 }

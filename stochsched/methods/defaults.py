@@ -194,7 +194,7 @@ def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
 
 def unused_in_hydro(settings: Settings) -> list[str]:
     limits = ("eens_limit", "lolp_limit", "mean_eens_limit", "yearly_", "zone_")
-    read = ("hydro.", "edit.", "report", "model.", "levelling.step_mw", *(f"iso.{key}" for key in limits))
+    read = ("hydro.", "edit.", "report", "export", "model.", "levelling.step_mw", *(f"iso.{key}" for key in limits))
     keys = [key for key in _flat(settings) if not key.startswith(read)]
     keys += ["model.backup_levels", "model.load_blocks", "model.cvar_weight"]
     return _notes_on_unused(settings, dict.fromkeys(keys, "task=hydro") | {"hydro": ""})

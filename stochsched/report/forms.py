@@ -10,6 +10,8 @@ import pandas as pd
 from stochsched.adequacy.result import Assessment
 from stochsched.methods.compared import GIVEN, Comparison
 from stochsched.methods.result import Result, Status
+from stochsched.report.export import exported_files
+from stochsched.report.imported import Imported, import_files
 from stochsched.report.provenance import Recipe
 from stochsched.settings import Method, Settings
 
@@ -61,7 +63,7 @@ def _schedule_tables(result: Result) -> Files:
         if file in (*tables, *CASE_FILES) or not re.fullmatch(r"[a-z0-9_]+", name):
             raise ValueError(f"table name {name!r} is taken, or is not made of a-z, 0-9 and _")
         tables[file] = table
-    return tables
+    return tables | exported_files(result)
 
 
 def _schedule_report(result: Result, command: str | None) -> Files:
@@ -76,6 +78,8 @@ def _comparison_recipe(comparison: Comparison) -> Recipe:
 
 def _comparison_tables(comparison: Comparison) -> Files:
     schedules = {SCHEDULE_OF[name]: result.outages for name, result in comparison.results.items()}
+    for name, result in comparison.results.items():
+        schedules |= {f"schedules/{name}/{file}": content for file, content in exported_files(result).items()}
     return {"comparison.csv": comparison.table, **schedules}
 
 
@@ -92,7 +96,7 @@ def _assessment_recipe(result: Assessment) -> Recipe:
 
 def _assessment_tables(result: Assessment) -> Files:
     return {
-        **({SCHEDULE: result.scheduled.outages} if result.scheduled else {}),
+        **({SCHEDULE: result.scheduled.outages, **exported_files(result.scheduled)} if result.scheduled else {}),
         "zone_results.csv": result.zones,
         "periods.csv": result.periods,
         "zone_periods.csv": result.zone_periods,
@@ -110,4 +114,5 @@ FORMS: dict[type, Form] = {
     Result: Form(Recipe.behind, _schedule_tables, _schedule_report),
     Comparison: Form(_comparison_recipe, _comparison_tables, _comparison_report),
     Assessment: Form(_assessment_recipe, _assessment_tables, _assessment_report),
+    Imported: Form(lambda result: Recipe.of("import", None, result.settings, None), import_files),
 }

@@ -1,0 +1,202 @@
+"""A MATPOWER case file, as one hour of load on its DC network."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from stochsched.arrays import Floats
+from stochsched.case.columns import NOT_NEGATIVE
+from stochsched.case.importers.draft import Conversion, Draft
+from stochsched.case.importers.m_file import Value, read_assignments
+from stochsched.case.importers.sheet import Sheet
+from stochsched.errors import InputError
+
+# The leading columns, under the names that MATPOWER's manual gives them.
+_COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "gencost": "MODEL STARTUP SHUTDOWN NCOST",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX",
+}
+_ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
+LEAST_REACTANCE_PU = 1e-6
+
+
+def read_matpower(path: Path) -> Conversion:
+    values = read_assignments(path)
+    tables = {name: _table(path, name, values.get(name)) for name in _COLUMNS}
+    draft = Draft("MATPOWER", str(path), path.stem)
+    live, load_mw = _read_buses(draft, tables["bus"])
+    _add_units(draft, tables["gen"], tables["gencost"], live, values.get("gen_name"))
+    _add_buses(draft, tables["bus"], live, load_mw)
+    _add_branches(draft, tables["branch"], live)
+    _add_dc_lines(draft, tables["dcline"], live)
+    draft.add_periods([0, 1], np.ones(1), {"load_mw": np.maximum(load_mw, 0).sum(keepdims=True)})
+    draft.note("dropped", "resistance, reactive power, voltages, angle limits and ramp rates: the network is DC")
+    draft.note_any(
+        "dropped", "other fields", (n for n in values if n not in (*_COLUMNS, "version", "baseMVA", "gen_name"))
+    )
+    draft.note(
+        "assumed",
+        "one hour of load, no failures and no maintenance. Add rows to load.csv and periods.csv, and "
+        "forced_outage_rate and maintenance_periods to units.csv",
+    )
+    return draft.finish()
+
+
+def _table(path: Path, name: str, value: Value | None) -> Sheet:
+    header = _COLUMNS[name].split()
+    if value is None:
+        if name in ("bus", "gen", "branch"):
+            raise InputError(f"{path}: found no mpc.{name}, expected a MATPOWER case with bus, gen and branch")
+        return Sheet(f"{path}, {name}", header)
+    if value.computed:
+        raise InputError(
+            f"{path}, line {value.line}: found code that sets {name}, expected plain numbers. Have MATPOWER work it "
+            "out, with savecase('plain.m', loadcase(...)), and import that file"
+        )
+    places = [f"{path}, line {line} ({name})" for line in value.lines]
+    width = max(len(header), Counter(map(len, value.rows)).most_common(1)[0][0] if value.rows else 0)
+    for place, row in zip(places, value.rows, strict=True):
+        if len(row) < len(header) or (len(row) != width and name != "gencost"):
+            raise InputError(f"{place}: found {len(row)} values, expected {width}")
+    width = max(map(len, value.rows), default=width)
+    header += [str(column + 1) for column in range(len(header), width)]
+    return Sheet(f"{path}, {name}", header, [row + [""] * (width - len(row)) for row in value.rows], places)
+
+
+def _bus_names(table: Sheet, heading: str, live: dict[str, bool] | None = None) -> list[str]:
+    names = [f"{number:.15g}" for number in table.numbers(heading)]
+    for row, name in enumerate(names):
+        if live is not None and name not in live:
+            raise table.fault(row, heading, name, "a bus of mpc.bus")
+    return names
+
+
+def _read_buses(draft: Draft, table: Sheet) -> tuple[dict[str, bool], Floats]:
+    """Whether each bus is in service, and its load."""
+    live: dict[str, bool] = {}
+    in_service, shunt_mw = table.numbers("BUS_TYPE") != _ISOLATED, table.numbers("GS")
+    for row, name in enumerate(_bus_names(table, "BUS_I")):
+        if name in live:
+            raise table.fault(row, "BUS_I", name, "each only once, but this one is repeated")
+        live[name] = bool(in_service[row])
+        if not in_service[row]:
+            draft.note("dropped", "isolated buses, with their load", name)
+        elif shunt_mw[row]:
+            draft.note("assumed", "that shunts are load, at a voltage of 1 pu", name)
+    return live, (table.numbers("PD") + shunt_mw) * in_service
+
+
+def _add_buses(draft: Draft, table: Sheet, live: dict[str, bool], load_mw: Floats) -> None:
+    served_mw = np.maximum(load_mw, 0)
+    weights = served_mw if served_mw.any() else np.array(list(live.values()), float)
+    shares, areas = weights / (weights.sum() or 1), _bus_names(table, "BUS_AREA")
+    for row, (name, in_service) in enumerate(live.items()):
+        if in_service:
+            draft.add("buses", table.places[row], name=name, load_share=shares[row], zone=f"area {areas[row]}")
+        if load_mw[row] < 0:
+            draft.note("assumed", "that a negative load is a unit with no cost", name)
+            sizes = dict.fromkeys(("capacity_mw", "min_mw"), -load_mw[row])
+            unit = {"name": f"injection {name}", "bus": name, "forced_outage_rate": 0, "cost_per_mwh": 0}
+            draft.add("units", table.places[row], **unit, **sizes)
+
+
+def _add_units(draft: Draft, table: Sheet, costs: Sheet, live: dict[str, bool], labels: Value | None) -> None:
+    if len(costs) not in (0, len(table), 2 * len(table)):  # a second half prices reactive power
+        raise InputError(f"{costs.source}: found {len(costs)} rows, expected one for each of {len(table)} generators")
+    if not len(costs):
+        draft.note("assumed", "a cost of 0 for every unit, since there is no gencost")
+    names = [row[0].strip() for row in labels.rows] if labels else []
+    if len(set(names) - {""}) != len(table) or len(names) != len(table):
+        if labels:
+            draft.note("dropped", "gen_name, since it does not give each generator a name of its own")
+        names = [f"G{row + 1}" for row in range(len(table))]
+    buses, status = _bus_names(table, "GEN_BUS", live), table.numbers("GEN_STATUS")
+    capacity_mw, min_mw = table.numbers("PMAX"), table.numbers("PMIN", infinite=True)
+    curves = np.column_stack([costs.numbers(h, None if i < 4 else np.nan) for i, h in enumerate(costs.header)])
+    for row, name in enumerate(names):
+        if status[row] <= 0 or not live[buses[row]]:
+            draft.note("dropped", "generators out of service", name)
+        elif capacity_mw[row] <= 0:
+            draft.note("dropped", "dispatchable loads" if min_mw[row] < 0 else "generators with no active power", name)
+        else:
+            if min_mw[row] < 0:
+                draft.note("rounded", "a negative PMIN to 0", name)
+            elif min_mw[row]:
+                draft.note("assumed", "that PMIN holds only under model.must_run=true", name)
+            cost = _cost_per_mwh(draft, name, costs.places[row], curves[row], capacity_mw[row]) if len(costs) else 0
+            sizes = {"capacity_mw": capacity_mw[row], "min_mw": max(min_mw[row], 0.0)}
+            unit = {"name": name, "bus": buses[row], "forced_outage_rate": 0, "cost_per_mwh": cost}
+            draft.add("units", table.places[row], **unit, **sizes)
+
+
+def _cost_per_mwh(draft: Draft, name: str, place: str, curve: Floats, capacity_mw: float) -> float:
+    """The curve's mean slope, up to full output."""
+    model, startup, shutdown, count = curve[:4]
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise InputError(f"{place}, column MODEL: found {model:g}, expected 1 (piecewise) or 2 (polynomial)")
+    wanted = int(count) * (2 if model == _PIECEWISE else 1)
+    terms = curve[4 : 4 + wanted]
+    if count < 1 or count % 1 or len(terms) < wanted or np.isnan(terms).any():
+        raise InputError(f"{place}, column NCOST: found {count:g}, expected the number of terms or points that follow")
+    with np.errstate(all="ignore"):  # a slope that overflows is refused with the unit
+        if model == _POLYNOMIAL:
+            slope, fixed, bent = np.polyval(terms[:-1], capacity_mw), terms[-1], bool(terms[:-2].any())
+        else:
+            output_mw, money = terms[::2], terms[1::2]
+            if count < 2 or (np.diff(output_mw) <= 0).any():
+                raise InputError(f"{place}: found the outputs {output_mw.tolist()}, expected two or more that rise")
+            top_mw = np.clip(capacity_mw, output_mw[1], output_mw[-1])
+            slope = (np.interp(top_mw, output_mw, money) - money[0]) / (top_mw - output_mw[0])
+            fixed = money[0] - slope * output_mw[0]
+            bent = not np.allclose(np.diff(money) / np.diff(output_mw), slope)
+    if bent:
+        draft.note("rounded", "cost curves to one cost: their mean slope up to PMAX", name)
+    if abs(fixed) > 1e-9 or startup or shutdown:
+        draft.note("dropped", "no-load, start-up and shut-down costs", name)
+    return float(slope)
+
+
+def _in_service(draft: Draft, table: Sheet, live: dict[str, bool]) -> list[tuple[int, str, str]]:
+    kept, status = [], table.numbers("BR_STATUS")
+    for row, (start, end) in enumerate(zip(*(_bus_names(table, h, live) for h in ("F_BUS", "T_BUS")), strict=True)):
+        if status[row] > 0 and live[start] and live[end] and start != end:
+            kept.append((row, start, end))
+        else:
+            draft.note("dropped", "branches out of service, or from a bus to itself", f"{start}-{end}")
+    return kept
+
+
+def _add_branches(draft: Draft, table: Sheet, live: dict[str, bool]) -> None:
+    rating_mw, unlimited_mw = table.numbers("RATE_A", None, NOT_NEGATIVE, infinite=True), draft.unlimited_mw
+    reactances, taps, shifts = table.numbers("BR_X"), table.numbers("TAP"), table.numbers("SHIFT")
+    for row, start, end in _in_service(draft, table, live):
+        name, limited = f"{start}-{end}", 0 < rating_mw[row] < np.inf
+        if not limited:
+            draft.note("assumed", f"{unlimited_mw:,.0f} MW for branches with no limit", name)
+        if not reactances[row]:
+            draft.note("rounded", f"a reactance of 0 to {LEAST_REACTANCE_PU:g} pu", name)
+        if taps[row] not in (0, 1):
+            draft.note("assumed", "that a tap ratio multiplies the reactance, as in MATPOWER's DC model", name)
+        if shifts[row]:
+            draft.note("dropped", "phase shifts, so DC flows differ from MATPOWER's", name)
+        draft.add(
+            "lines",
+            table.places[row],
+            from_bus=start,
+            to_bus=end,
+            capacity_mw=rating_mw[row] if limited else unlimited_mw,
+            reactance_pu=(reactances[row] or LEAST_REACTANCE_PU) * (taps[row] or 1),
+        )
+
+
+def _add_dc_lines(draft: Draft, table: Sheet, live: dict[str, bool]) -> None:
+    limits_mw = np.abs([table.numbers("PMIN", infinite=True), table.numbers("PMAX", infinite=True)])
+    capacity_mw = np.minimum(limits_mw.max(axis=0), draft.unlimited_mw)
+    for row, start, end in _in_service(draft, table, live):
+        what = "that DC lines carry their larger limit either way, with no loss. model.network=dc refuses them"
+        draft.note("assumed", what, f"{start}-{end}")
+        draft.add("lines", table.places[row], from_bus=start, to_bus=end, capacity_mw=capacity_mw[row])

@@ -1,0 +1,146 @@
+"""A schedule for other tools: a workbook for Excel, and availability series for PyPSA."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochsched.arrays import Floats
+from stochsched.case import Case
+from stochsched.case.columns import FRACTION
+from stochsched.case.importers.sheet import Sheet
+from stochsched.case.planned import planned_outages
+from stochsched.case.text import plain_text, shown, suggestion
+from stochsched.case.workbook import workbook_bytes
+from stochsched.errors import InputError
+from stochsched.evaluation.system import capacities_mw
+from stochsched.methods.result import Result
+
+WORKBOOK, AVAILABILITY = "schedule.xlsx", "pypsa_availability.csv"
+SNAPSHOT = "snapshot"
+
+
+def exported_files(result: Result) -> dict[str, pd.DataFrame | bytes]:
+    """What the setting `export` asks for."""
+    wanted = result.settings.export or ()
+    files: dict[str, pd.DataFrame | bytes] = {}
+    if "excel" in wanted:
+        files[WORKBOOK] = _workbook(result)
+    if "pypsa" in wanted:
+        table = availability(result)
+        # A unit may itself be called snapshot.
+        files[AVAILABILITY] = table.rename_axis("" if SNAPSHOT in table else SNAPSHOT).reset_index()
+    return files
+
+
+def write_excel(result: Result, path: str | Path) -> None:
+    """Write the schedule and its figures as a workbook, in place of any file there. `read_schedule` reads it back."""
+    try:
+        Path(path).expanduser().write_bytes(_workbook(result))
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); close any program that has it open, or choose another path"
+        ) from None
+
+
+def _workbook(result: Result) -> bytes:
+    # The clock is left out, so that the same run gives the same file.
+    figures = [(key, value) for key, value in result.summary.items() if value is not None and key != "seconds"]
+    sheets = {"schedule": result.outages, "periods": result.periods, "unit_results": result.units}
+    return workbook_bytes(sheets | {"summary": [("key", "value"), *figures]})
+
+
+def availability(result: Result) -> pd.DataFrame:
+    """The share of its capacity that maintenance leaves each unit that has any, in each row of load.
+
+    The index holds the rows' times if the case has a calendar, and else counts from 0.
+    """
+    case, starts = result.case, result.schedule
+    outages = [outage for outage in planned_outages(case) if outage.name in starts]
+    columns = {unit.name: column for column, unit in enumerate(case.units)}
+    capacity_mw = capacities_mw(case, case.units, result.settings.model.water)
+    lost_mw = np.zeros_like(capacity_mw)
+    for outage in outages:
+        periods = np.array(outage.periods(starts[outage.name], len(case.periods))) - 1
+        lost_mw[periods, columns[outage.unit.name]] += outage.lost_mw
+    left = np.maximum(capacity_mw - lost_mw, 0) / np.where(capacity_mw > 0, capacity_mw, 1)
+    shares = np.where(lost_mw > 0, left.round(12), 1)
+    names = list(dict.fromkeys(outage.unit.name for outage in outages))
+    rows = np.repeat(shares[:, [columns[name] for name in names]], [len(p.hours) for p in case.periods], axis=0)
+    return pd.DataFrame(rows, index=_row_times(case).rename(SNAPSHOT), columns=names)
+
+
+def _row_times(case: Case) -> pd.Index:
+    hours = np.concatenate([np.multiply(p.hours, 24 * p.days / sum(p.hours) if p.days else 1) for p in case.periods])
+    if case.start_date is None:
+        return pd.RangeIndex(len(hours))
+    seconds = np.rint(3600 * (np.cumsum(hours) - hours)).astype("timedelta64[s]")
+    return pd.DatetimeIndex(np.datetime64(case.start_date, "s") + seconds)
+
+
+def apply_to_pypsa(schedule: Result | str | os.PathLike[str], network: Any) -> None:
+    """Take a result's outages, or those of a run's pypsa_availability.csv, out of a network's generators, in place.
+
+    Their `p_max_pu`, `p_min_pu` and `p_set` are multiplied by the availability, and their ramp limits are
+    lifted where it changes. They are no longer `maintainable`, or PyPSA would take them out a second time.
+    """
+    table = availability(schedule) if isinstance(schedule, Result) else _read_availability(Path(schedule).expanduser())
+    static, series = network.generators, network.generators_t
+    known = {str(name).strip(): name for name in static.index}
+    if missing := [name for name in table if name not in known]:
+        raise InputError(
+            f"network: found no generator {shown(name)}, expected one for each unit in the schedule"
+            + suggestion(name, sorted(known))
+            for name in missing
+        )
+    shares = pd.DataFrame(_at_snapshots(table, network.snapshots), network.snapshots, [known[name] for name in table])
+
+    def dense(attribute: str) -> pd.DataFrame:
+        return network.get_switchable_as_dense("Generator", attribute)[shares.columns]
+
+    changed = {attribute: dense(attribute) * shares for attribute in ("p_max_pu", "p_min_pu", "p_set")}
+    # A ramp may end at the first snapshot, from the output before the horizon.
+    steps = shares != shares.shift(fill_value=1)
+    for attribute in ("ramp_limit_up", "ramp_limit_down"):
+        changed[attribute] = (limits := dense(attribute)).mask(steps & (limits < 1), 1.0)
+    for attribute, values in changed.items():
+        differing = [name for name, before in dense(attribute).items() if not before.equals(values[name])]
+        kept = series[attribute].drop(columns=differing, errors="ignore")
+        series[attribute] = pd.concat([kept, values[differing]], axis=1).rename_axis(columns=kept.columns.name)
+    if "maintainable" in static:
+        static.loc[shares.columns, "maintainable"] = False
+
+
+def _at_snapshots(table: pd.DataFrame, snapshots: pd.Index) -> Floats:
+    """By time where both sides have times, and else row by row."""
+    values, times, wanted = table.to_numpy(float), table.index, snapshots.get_level_values(-1)
+    if isinstance(times, pd.DatetimeIndex) and isinstance(wanted, pd.DatetimeIndex) and not times.equals(wanted):
+        end = times[-1] + (times[-1] - times[-2] if len(times) > 1 else pd.Timedelta(hours=1))
+        if wanted.min() < times[0] or wanted.max() >= end:
+            raise InputError(
+                f"network: found snapshots from {wanted.min()} to {wanted.max()}, expected them inside the "
+                f"schedule's horizon, from {times[0]} to {end}; change the snapshots or the case's start_date"
+            )
+        return values[np.searchsorted(times.to_numpy(), wanted.to_numpy(), side="right") - 1]
+    if len(times) != len(wanted):
+        raise InputError(
+            f"network: found {len(wanted)} snapshots, expected one for each of the case's {len(times)} rows of load. "
+            "To match them by time, give the case a start_date and the network dated snapshots"
+        )
+    return values
+
+
+def _read_availability(path: Path) -> pd.DataFrame:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; expected the {AVAILABILITY} that export=pypsa writes")
+    sheet = Sheet.read(path, ("", SNAPSHOT))
+    first, *units = sheet.header
+    labels = sheet.texts(first)
+    index: pd.Index = pd.RangeIndex(len(labels))
+    if not all(map(str.isdigit, labels)):
+        index = pd.to_datetime(labels, format="ISO8601", errors="coerce")
+        if len(wrong := np.flatnonzero(index.isna() | np.r_[False, index[1:] < index[:-1]])):
+            raise sheet.fault(wrong[0], first, labels[wrong[0]], "times in order, such as 2030-01-07 00:00:00")
+    return pd.DataFrame({plain_text(unit): sheet.numbers(unit, None, FRACTION) for unit in units}, index=index)
