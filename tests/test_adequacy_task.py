@@ -216,7 +216,7 @@ def test_the_page_keeps_names_as_text_and_the_manual_names_every_output():
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert ">$x_{$</text>" in page
-    assert page.count(", period ") == 6
+    assert len(re.findall("<title>[^<]*, period ", page)) == 6
     assert "'=1+1" in Path("out/zone_results.csv").read_text(encoding="utf-8")
     assert any("islands" in note for note in result.notes)
     tables = [file for file in files if file.suffix == ".csv" and file.parent.name == "out"]

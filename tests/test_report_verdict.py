@@ -69,6 +69,12 @@ def test_an_unproven_schedule_says_how_to_get_a_proof(scored):
     assert "only without model.network." in dict(verdict.findings(networked))["Proof"]
 
 
+def test_the_page_offers_to_repeat_only_what_can_be(scored, monkeypatch):
+    monkeypatch.setattr(page, "SECTIONS", [])
+    assert "stochsched repeat=" in page.render_page(scored)
+    assert "stochsched repeat=" not in page.render_page(replace(scored, customised=True))
+
+
 def test_hydro_leads_with_the_cost_that_counts_water(scored):
     hydro = replace(scored, task="hydro", figures={"seasonal_cost": 1200.0, "seasonal_schedule_cost": 1300.0})
     assert [line.split()[-1] for line in schedule_lines(hydro)[:2]] == ["1,300", "1,200"]
