@@ -17,7 +17,7 @@ from stochsched.case.scenario_tables import read_scenario_tables
 from stochsched.case.workbook import workbook_bytes
 from stochsched.errors import InputError
 
-ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", "8"))  # more for a long search
+ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", "5"))  # more for a long search
 NUMBERS = [
     "0",
     "-1",

@@ -107,10 +107,9 @@ def unicode_text(path: Path, data: bytes) -> str | None:
         raise InputError(f"{path}: found an .xls workbook or an archive, expected text; {SAVE_AS}")
     if encoding := _unicode_form(data):
         return decoded(path, data, encoding)
-    text = data.decode(errors="surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", text))
+    valid = data.decode(errors="ignore").encode()
+    strays, sound = len(data) - len(valid), len(valid.translate(None, bytes(range(128))))
     # Text in a code page is seldom valid UTF-8 by chance, so a file that mostly is has been damaged.
-    sound = sum(len(run.encode()) for run in re.findall("[^\x00-\x7f\udc80-\udcff]+", text))
     return decoded(path, data, "utf-8") if sound >= 2 * strays else None
 
 

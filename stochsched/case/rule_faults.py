@@ -45,13 +45,13 @@ def rule_faults(tables: Tables, horizon: int | None, wraps: bool) -> Iterator[Fa
         yield from _one_value_per_period(tables, horizon)
     if not units or listed is None or not all("name" in unit for unit in units):
         return
-    outages = outage_rows(units, listed)
+    outages, names = outage_rows(units, listed), {unit["name"] for unit in units}
     yield from _own_units(tables, {unit["name"]: unit for unit in units})
-    yield from _outage_faults(outages, {unit["name"] for unit in units})
+    yield from _outage_faults(outages, names)
     if horizon:
         yield from _outages_fit(outages, horizon, wraps)
-    if all(row.get("unit") in {unit["name"] for unit in units} for row in listed):
-        yield from _named_outages(tables, outages, {unit["name"] for unit in units})
+    if all(row.get("unit") in names for row in listed):
+        yield from _named_outages(tables, outages, names)
     yield from _named_resources(tables)
     yield from _named_groups(tables.get("groups") or (), units)
 
