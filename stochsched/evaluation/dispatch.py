@@ -94,8 +94,6 @@ class Dispatcher:
         """Overwrite some states with the LP's optimum. Each distinct one is solved once, from the last's basis."""
         if not where.any():
             return
-        from highspy import HighsModelStatus
-
         network, highs = self.network, self._highs
         assert network is not None
         units, buses = network.at_bus.shape
@@ -111,12 +109,7 @@ class Dispatcher:
         solved = []
         for state in range(len(states)):
             highs.changeColsBounds(len(columns), columns, lower[state], upper[state])
-            highs.run()
-            if highs.getModelStatus() != HighsModelStatus.kOptimal:
-                highs.clearSolver()
-                highs.run()
-                if (status := highs.getModelStatus()) != HighsModelStatus.kOptimal:
-                    raise RuntimeError(f"A dispatch LP ended with the status {status.name}.")
+            _solve(highs)
             solved.append(highs.getSolution().col_value)
         output, short, spill, _, flows = np.split(np.array(solved)[which], np.cumsum([units, buses, buses, 1]), axis=1)
         dispatch.output[where], dispatch.short[where], dispatch.spill[where] = output, short, spill.sum(axis=1)
@@ -146,3 +139,17 @@ class Dispatcher:
             matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data,
         )  # fmt: skip
         return highs
+
+
+def _solve(highs: "highspy.Highs") -> None:
+    """The small costs that break ties can stall the dual simplex, and then another algorithm gets through."""
+    highs.run()
+    for option, value, usual in (("simplex_strategy", 4, 1), ("presolve", "on", "off"), ("solver", "ipm", "choose")):
+        if highs.getModelStatus().name == "kOptimal":
+            return
+        highs.clearSolver()
+        highs.setOptionValue(option, value)
+        highs.run()
+        highs.setOptionValue(option, usual)
+    if (status := highs.getModelStatus().name) != "kOptimal":
+        raise RuntimeError(f"A dispatch LP ended with the status {status}.")
