@@ -18,7 +18,7 @@ _NO_UNIT = re.compile(r"[-–—]*|names?|text|id|no\.?|#|count|number")
 _A_UNIT = re.compile(rf"[kmg]wh?|h|hrs?|hours?|days?|weeks?|months?|periods?|%|p\.?u\.?|[km]?[$€£₺]|{_MONEY}/.+")
 # By the end of a column's name: the unit that it is read in, and the ways to write that.
 _UNITS = (
-    ("per_mwh", "money per MWh", rf"({_MONEY}|per)/?mwh"),
+    ("per_mwh", "money per MWh", rf"({_MONEY}|per)/?mwh|[$€£₺]"),
     ("cost|cost_per_period", "money", rf"{_MONEY}(/(period|week|outage))?"),
     ("mwh", "MWh", "mwh"),
     ("gwh", "GWh", "gwh"),
@@ -92,9 +92,8 @@ def without_unit(cell: str, column: Column) -> str:
     unit = found["before"] + found["after"] if found else ""
     if not found or _NO_UNIT.fullmatch(_unit(unit)) or "%" in unit:
         return cell
-    sign_alone = column.field.endswith("per_mwh") and re.fullmatch("[$€£₺]", unit)
     # Three letters pass for a currency in a row of units, but beside a number they may be `mil`.
-    sound = sign_alone or (not unit_expected(unit, column) and not re.fullmatch("(?!mwh|day|hrs)[a-z]{3}", unit))
+    sound = not unit_expected(unit, column) and not re.fullmatch("(?!mwh|day|hrs)[a-z]{3}", unit)
     return found["number"] if sound else cell
 
 
