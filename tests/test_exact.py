@@ -11,8 +11,9 @@ from stochsched.model.symmetry import same_effect
 from stochsched.settings import ExactSettings
 from stochsched.solvers.decomposed import solver
 from stochsched.solvers.proof import listing, reward_floor
+from stochsched.solvers.proof.branching import branch_on_starts
 from stochsched.solvers.proof.incumbent import Proof
-from stochsched.solvers.proof.relaxation import _Relaxation, convex_bound
+from stochsched.solvers.proof.relaxation import Relaxation, convex_bound
 from stochsched.solvers.proof.tree import branch_and_price
 
 EXACT = Settings(method="exact", exact={"gap": 0}, analysis={"moves": False})
@@ -97,7 +98,7 @@ def test_every_cut_lies_below_every_set_of_outages(seed, points, monkeypatch):
     problem = build_problem(awkward_case(seed), Settings(model={"backup_reward": 30}, iso={"eens_limit": 1}))
     system, options, proof = problem.system, problem.options, bare_proof(problem)
     proof.offer(next(every_choice(problem)))
-    relaxation, random = _Relaxation(problem, proof), np.random.default_rng(seed)
+    relaxation, random = Relaxation(problem, proof), np.random.default_rng(seed)
     for _ in range(3):
         relaxation.cut_at(np.concatenate([random.dirichlet([0.3] * size) for size in np.diff(options.first)]))
     for cut in relaxation.cuts:
@@ -128,6 +129,31 @@ def test_the_convex_bound_is_below_the_optimum(seed, reward):
         assert proof.conflict is None
         assert problem.trivial_bound <= best
         assert proof.bound <= best + 1e-6
+
+
+@pytest.mark.parametrize("reward", [0, 5])
+def test_branching_on_starts_raises_the_convex_bound_and_stays_below_the_optimum(reward, monkeypatch):
+    monkeypatch.setattr("stochsched.solvers.proof.branching.MOST_PARTS", 4)
+    raised = 0
+    for seed in range(1, 7):
+        problem = build_problem(
+            limited_case(seed), Settings(model={"backup_reward": reward}, iso={"enabled": seed < 4})
+        )
+        proof, best = bare_proof(problem), optimum(problem)
+        proof.offer(max(every_choice(problem), key=lambda choice: problem.score(choice).objective))
+        relaxed, before = convex_bound(problem, proof), proof.bound
+        if best is not None:
+            branch_on_starts(*relaxed)
+            assert before <= proof.bound <= best + 1e-6
+            raised += proof.bound > before + 1e-3 * abs(before)
+    assert raised >= 3
+
+
+def test_a_list_that_nothing_can_prune_is_not_begun(monkeypatch):
+    problem = build_problem(load_case("rts79"), Settings(model={"max_simultaneous": 32}, iso={"enabled": False}))
+    monkeypatch.setattr(listing, "MOST_COLUMNS", 100_000)
+    monkeypatch.setattr(listing, "_evaluate", lambda *_: pytest.fail("sets were valued"))
+    assert listing.list_sets(problem, same_effect(problem), bare_proof(problem)) is None
 
 
 def test_a_fleet_too_large_to_list_gets_a_near_bound(monkeypatch):

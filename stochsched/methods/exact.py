@@ -13,6 +13,7 @@ from stochsched.settings import Settings
 from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.feasibility import any_schedule, check_each_outage
 from stochsched.solvers.interface import Penalty
+from stochsched.solvers.proof.branching import branch_on_starts
 from stochsched.solvers.proof.incumbent import Proof, relative_gap
 from stochsched.solvers.proof.listing import list_sets
 from stochsched.solvers.proof.relaxation import convex_bound
@@ -104,8 +105,7 @@ def solve_exactly(
         search.spared_s, classes = 0.0, same_effect(problem)
         # A long listing may use up the time, and proves nothing until it is whole.
         long_list = count_states(classes, int(1 + 3 * problem.options.mean_out)) > QUICK_SETS
-        if long_list and not proof.done:
-            convex_bound(problem, proof)
+        relaxed = convex_bound(problem, proof) if long_list and not proof.done else None
         listing = None if proof.done else list_sets(problem, classes, proof)
         if listing is not None:
             proof.by_listing = True
@@ -113,8 +113,10 @@ def solve_exactly(
             branch_and_price(problem, classes, listing, proof, search.polish)
         elif not proof.done:
             if not long_list:
-                convex_bound(problem, proof)
+                relaxed = convex_bound(problem, proof)
             search.improve(PATIENCE)
+            if relaxed and not proof.done:
+                branch_on_starts(*relaxed)
         if proof.conflict is None and proof.bound is None:
             proof.raise_bound(problem.trivial_bound)
     except KeyboardInterrupt:

@@ -105,6 +105,9 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     if count_states(classes, int(np.ceil(options.mean_out))) > most_sets:
         return None
     rows = [_use_by_class(problem, classes, t) for t in range(periods)]
+    riskless = np.flatnonzero(np.isinf(problem.limits.ceiling).all(axis=1))
+    if any(_sets_allowed_at_least(*rows[t]) > most_sets for t in riskless):
+        return None
     members, wanted = np.zeros((1, 0), np.int64), np.ones((1, periods), bool)
     totals = np.isfinite(problem.limits.total)
     levels: list[Ints] = []
@@ -133,6 +136,12 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     number, cost, risks = map(np.concatenate, zip(*(part for parts in columns for part in parts), strict=True))
     period = np.repeat(np.arange(periods), [sum(len(part[0]) for part in parts) for parts in columns])
     return Listing(np.concatenate(padded), number, period, cost, risks)
+
+
+def _sets_allowed_at_least(most: Ints, use: Floats, limit: Floats) -> float:
+    """Those so small that no rule can object. Without a limit on risk, a listing would have to hold them all."""
+    size = np.min(limit / np.maximum(use.max(axis=1), 1e-12), initial=most.sum())
+    return count_states(np.repeat(np.arange(len(most)), most), max(int(size), 0))
 
 
 def _grow(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stochsched.arrays import Floats
+from stochsched.arrays import Flags, Floats
 from stochsched.evaluation.convolution import EENS
 from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.load import weight_above
@@ -44,7 +44,18 @@ class Cut:
             self.reward_part = None
 
 
-class _Relaxation:
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The schedules that keep to the `allowed` options, and the prices that bound their cost."""
+
+    estimate: float
+    allowed: Flags
+    cuts: list[Cut]
+    prices: Floats
+    shares: Floats  # the best fractional starts met
+
+
+class Relaxation:
     """LP columns: the options, then each period's cost. Rows: one option each, the rules, then the cuts."""
 
     def __init__(self, problem: Problem, proof: Proof) -> None:
@@ -54,6 +65,7 @@ class _Relaxation:
         self.covering = [np.flatnonzero(column) for column in options.covers.T]
         self.scale = max(abs(proof.best.objective), 1e-9) / 1e4
         self.cuts: list[Cut] = []
+        self.allowed, self.unsolved = np.ones(len(options.cost), bool), False
         ones, periods = np.ones(len(options.names)), options.periods
         matrix = sparse.vstack([options.one_each, rules.matrix])
         self.first_cut = matrix.shape[0]
@@ -123,22 +135,23 @@ class _Relaxation:
             return None
         return solved[0][: len(self.problem.options.cost)], np.maximum(-solved[1][len(self.problem.options.names) :], 0)
 
-    def bound(self, prices: Floats) -> float:
+    def bound(self, prices: Floats, part: Part | None = None) -> float:
         """The Lagrangian at these prices. It is as proven as the cuts are, whatever the LP's tolerances."""
         options, rules = self.problem.options, self.problem.rules
+        cuts, allowed = (part.cuts, part.allowed) if part else (self.cuts, self.allowed)
         rule_price, weight = prices[: len(rules.limit)] * self.scale, prices[len(rules.limit) :]
         in_period = np.zeros(options.periods)
-        for cut, share in zip(self.cuts, weight, strict=True):
+        for cut, share in zip(cuts, weight, strict=True):
             in_period[cut.period] += 0 if cut.is_risk else share
         if not in_period.all():
             return -np.inf
         total, per_period = -rule_price @ rules.limit, np.zeros((len(options.names), options.periods))
-        for cut, share in zip(self.cuts, weight, strict=True):
+        for cut, share in zip(cuts, weight, strict=True):
             share = share if cut.is_risk else share / in_period[cut.period]
             total += share * cut.constant
             per_period[:, cut.period] += share * cut.per_outage
         cost = options.cost + options.total(per_period) + rule_price @ rules.matrix
-        return float(total + np.minimum.reduceat(cost, options.first[:-1]).sum())
+        return float(total + np.minimum.reduceat(np.where(allowed, cost, np.inf), options.first[:-1]).sum())
 
     def drop_idle(self, prices: Floats) -> None:
         for cut, price in zip(self.cuts, prices[len(self.problem.rules.limit) :], strict=True):
@@ -147,51 +160,70 @@ class _Relaxation:
         self.lp.deleteRows(len(idle), (idle + self.first_cut).astype(np.int32))
         self.cuts = [cut for cut in self.cuts if cut.idle < IDLE_ROUNDS]
 
-    def prove(self, prices: Floats) -> None:
-        """Make the priced cuts true, and raise the proof's bound to what they show."""
-        for cut, price in zip(self.cuts, prices[len(self.problem.rules.limit) :], strict=True):
+    def allow(self, allowed: Flags) -> None:
+        """Keep to these options. The cuts hold for every schedule, so they stay."""
+        self.allowed, count = allowed, len(allowed)
+        self.lp.changeColsBounds(count, np.arange(count, dtype=np.int32), np.zeros(count), np.where(allowed, np.inf, 0))
+
+    def settle(self, centre: Floats, deadline: float, tolerance: float, rounds: int) -> Part | None:
+        """Add tangents until the LP is within `tolerance` of the relaxation. None if no LP was solved.
+
+        They are taken between the best point so far and the LP's, since the LP's alone zigzags.
+        """
+        proof, step, best = self.proof, FIRST_STEP, None
+        least, safe = self.cut_at(centre)
+        self.unsolved = False
+        for _ in range(rounds):
+            solved = self.solve(max(deadline - proof.seconds, 1.0))
+            if solved is None:
+                self.unsolved = True
+                break
+            shares, prices = solved
+            estimate = self.bound(prices)
+            if best is None or estimate > best.estimate:
+                best = Part(estimate, self.allowed, list(self.cuts), prices, centre)
+            if not self.problem.system.backup_reward and self.allowed.all():
+                proof.raise_bound(estimate)
+            settled = safe and least - estimate <= tolerance * abs(least)
+            if settled or proof.done or proof.seconds > deadline or is_enough(estimate, proof):
+                break
+            self.drop_idle(prices)
+            trial = centre + step * (shares - centre)
+            cost, trial_safe = self.cut_at(trial)
+            if (cost < least and trial_safe) or not safe:
+                centre, least, safe, step = trial, cost, trial_safe, min(1.5 * step, 0.5)
+            else:
+                step = max(0.7 * step, 0.05)
+        return best
+
+    def prove(self, part: Part) -> float:
+        """Make the priced cuts true, and return the bound that they show."""
+        for cut, price in zip(part.cuts, part.prices[len(self.problem.rules.limit) :], strict=True):
             if price > 0:
                 cut.prove(self.problem)
-        self.proof.raise_bound(self.bound(prices))
+        return self.bound(part.prices, part)
 
 
-def convex_bound(problem: Problem, proof: Proof, share_of_time: float = 0.5) -> None:
-    """Tangents are taken between the best point so far and the LP's, since the LP's alone zigzags."""
-    relaxation = _Relaxation(problem, proof)
+def is_enough(estimate: float, proof: Proof) -> bool:
+    """Proving the reward's part costs a little, so an estimate needs room for that."""
+    return proof.upper - estimate < 0.3 * proof.stop.gap * abs(estimate)
+
+
+def convex_bound(problem: Problem, proof: Proof, share_of_time: float = 0.5) -> tuple[Relaxation, Part] | None:
+    """Raise the proof's bound, and return what `branch_on_starts` can go on from."""
+    relaxation = Relaxation(problem, proof)
     deadline = proof.seconds + share_of_time * proof.seconds_left
     centre = np.zeros(len(problem.options.cost))
     centre[proof.best.choice] = 1
-    least, safe = relaxation.cut_at(centre)
-    step, target = FIRST_STEP, proof.stop.gap
-    best: tuple[float, list[Cut], Floats] | None = None
-    for _ in range(MOST_ROUNDS):
-        solved = relaxation.solve(max(deadline - proof.seconds, 1.0))
-        if solved is None:
-            risky = np.isin(np.arange(problem.options.periods), [cut.period for cut in relaxation.cuts if cut.is_risk])
-            if proof.upper == np.inf:
-                proof.conflict = (
-                    f"No schedule meets the limits: even outages split into fractions break the "
-                    f"{problem.limits.describe(risky)} somewhere in {name_periods(risky)}. Loosen the limits, the "
-                    "windows or the rules. The schedule written is the one found with the least excess."
-                )
-            break
-        shares, prices = solved
-        estimate = relaxation.bound(prices)
-        if best is None or estimate > best[0]:
-            best = estimate, list(relaxation.cuts), prices
-        if not problem.system.backup_reward:
-            proof.raise_bound(estimate)
-        # Proving the reward's part costs a little, so stop only when the estimate has room for it.
-        settled = safe and least - estimate <= SETTLED * abs(least)
-        if settled or proof.done or proof.seconds > deadline or proof.upper - estimate < 0.3 * target * abs(estimate):
-            break
-        relaxation.drop_idle(prices)
-        trial = centre + step * (shares - centre)
-        cost, trial_safe = relaxation.cut_at(trial)
-        if (cost < least and trial_safe) or not safe:
-            centre, least, safe, step = trial, cost, trial_safe, min(1.5 * step, 0.5)
-        else:
-            step = max(0.7 * step, 0.05)
-    if best is not None and proof.conflict is None:
-        relaxation.cuts = best[1]
-        relaxation.prove(best[2])
+    whole = relaxation.settle(centre, deadline, SETTLED, MOST_ROUNDS)
+    if relaxation.unsolved and proof.upper == np.inf:
+        risky = np.isin(np.arange(problem.options.periods), [cut.period for cut in relaxation.cuts if cut.is_risk])
+        proof.conflict = (
+            f"No schedule meets the limits: even outages split into fractions break the "
+            f"{problem.limits.describe(risky)} somewhere in {name_periods(risky)}. Loosen the limits, the "
+            "windows or the rules. The schedule written is the one found with the least excess."
+        )
+    if whole is None or proof.conflict is not None:
+        return None
+    proof.raise_bound(relaxation.prove(whole))
+    return relaxation, whole
