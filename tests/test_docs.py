@@ -1,6 +1,8 @@
 """The manual's commands, Python blocks and links. Quick commands are run; the others have their input read."""
 
+import ast
 import copy
+import inspect
 import re
 import shlex
 import tomllib
@@ -184,6 +186,13 @@ def test_the_tutorial_runs_as_written(capsys, monkeypatch):
     assert costs == sorted(costs)  # the optimum, the optimum under one more rule, and a plan that keeps that rule
 
 
+def check_calls(code):
+    for call in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)):
+        module, _, name = ast.unparse(call.func).partition(".")
+        if module == "stochsched":
+            inspect.signature(getattr(stochsched, name)).bind(*call.args, **{k.arg: k for k in call.keywords})
+
+
 LITTLE_EFFORT = {
     "report": False,
     "search": {"moves": 1000, "restarts": 1},
@@ -214,7 +223,9 @@ def test_python_blocks(page, monkeypatch):
     Path("outputs/my_sweep").mkdir(parents=True)
     Path("outputs/my_sweep/sweep.csv").write_text("model.max_simultaneous,status,lole_hours\n4,ok,2\n6,ok,1\n")
     for block in blocks(page):
-        if block.language == "python":
+        if block.language == "python" and "import pypsa" in block.text:
+            check_calls(block.text)  # PyPSA is optional and slow, and test_export.py solves in it
+        elif block.language == "python":
             exec(compile(block.text, str(page), "exec"), names)
 
 
