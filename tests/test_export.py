@@ -9,7 +9,9 @@ import stochsched
 from stochsched import Case, InputError, Outage, Period, Settings, Unit, apply_to_pypsa, evaluate, import_case
 from stochsched.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Converting non-nanosecond", "ignore:The inplace keyword")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::FutureWarning", "ignore:Converting non-nanosecond", "ignore:The inplace keyword"
+)
 PLAN = {"=1+1": 3, "Gas": 2}
 CASE = Case(
     units=[
