@@ -12,8 +12,8 @@ from every_table import CASE, OTHERS, TIMESTAMPED
 
 from stochsched import evaluate
 from stochsched.case import load_case, read_responses, read_schedule
-from stochsched.case.folder import TABLES
 from stochsched.case.scenario_tables import read_scenario_tables
+from stochsched.case.schema import TABLES
 from stochsched.case.workbook import workbook_bytes
 from stochsched.errors import InputError
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from stochsched.case import Case, Period, Unit, bundled_cases, load_case, read_schedule, write_case
-from stochsched.case.folder import BUNDLED, TABLES
+from stochsched.case.folder import BUNDLED
+from stochsched.case.schema import TABLES
 from stochsched.errors import InputError
 
 UNITS = "unit,capacity_mw,forced_outage_rate,maintenance_periods\nCoal,100,0.1,2\nGas,50,0.1,0\n"

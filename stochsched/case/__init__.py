@@ -1,7 +1,7 @@
 """Cases: frozen, validated data, and the files that hold it."""
 
 from stochsched.case.data import Bus, Case, Line, Period, Unit
-from stochsched.case.folder import bundled_cases, load_case, write_case
+from stochsched.case.folder import bundled_cases, load_case
 from stochsched.case.repairs import PastRepair, Pool
 from stochsched.case.responses import read_responses
 from stochsched.case.rules import (
@@ -17,6 +17,7 @@ from stochsched.case.rules import (
 )
 from stochsched.case.schedule import check_schedule_input, read_schedule
 from stochsched.case.text import spreadsheet_text
+from stochsched.case.writing import write_case
 from stochsched.case.zonal import Store, ZoneLoad
 from stochsched.case.zone_limits import ZoneLimit
 

@@ -5,7 +5,17 @@ import unicodedata
 
 from stochsched.checked import nearest, shown, suggestion
 
-__all__ = ["heading_key", "loose_key", "name_key", "nearest", "plain_text", "shown", "spreadsheet_text", "suggestion"]
+__all__ = [
+    "excel_encoding",
+    "heading_key",
+    "loose_key",
+    "name_key",
+    "nearest",
+    "plain_text",
+    "shown",
+    "spreadsheet_text",
+    "suggestion",
+]
 
 # Apostrophes already in front count too, so that the guard can always be taken off again.
 # `'#1` is the name #1 where a row would otherwise pass for a comment.
@@ -19,6 +29,11 @@ _ALIKE |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asi
 def spreadsheet_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula, such as `=1+1`."""
     return "'" + text if _FORMULA.match(text) else text
+
+
+def excel_encoding(text: str) -> str:
+    """Excel needs the byte-order mark to see UTF-8. ASCII is spared it, since it trips simple scripts."""
+    return "ascii" if text.isascii() else "utf-8-sig"
 
 
 def plain_text(cell: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stochsched.case import spreadsheet_text
+from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
 from stochsched.report.files import replace_files
 from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, AnyResult, form_of
@@ -76,8 +77,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].astype(object).map(_guarded)
     text = table.to_csv(index=False, lineterminator="\r\n")
-    # Excel needs the byte order mark to see UTF-8. ASCII is spared it, since it trips simple scripts.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+    return text.encode(excel_encoding(text), "backslashreplace")
 
 
 def _guarded(cell: object) -> object:

@@ -14,6 +14,7 @@ from typing import Any
 from stochsched.case import Case, spreadsheet_text, write_case
 from stochsched.case.planned import planned_outages
 from stochsched.case.scenario_tables import TABLES
+from stochsched.case.text import excel_encoding
 from stochsched.methods.result import Result
 from stochsched.settings import Settings
 from stochsched.version import __version__
@@ -120,7 +121,7 @@ def _schedule_csv(schedule: Mapping[str, int], case: Case) -> bytes:
     units = {outage.name: outage.unit.name for outage in planned_outages(case)}
     rows = (f"{quoted(units.get(name, name))},{start},{quoted(name)}\r\n" for name, start in schedule.items())
     text = "unit,start,outage\r\n" + "".join(rows)
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return text.encode(excel_encoding(text))
 
 
 def _version(package: str) -> str | None:
