@@ -194,8 +194,8 @@ class AdequacySettings(Group):
         default=0.05, ge=0, lt=1, description="stop when the standard error of EENS is this share of it; 0 never does"
     )
     max_samples: int = Field(default=200_000, ge=2, description="stop after this many passes through the load rows")
-    variance_reduction: bool = Field(
-        default=False, description="draw failures more often and weigh them back; for the independent sampler"
+    variance_reduction: bool | None = Field(
+        default=None, description="draw failures more often and weigh them back; null does if shortage proves rare"
     )
     threads: int | None = Field(default=None, ge=1, description="null is every core; results do not depend on it")
 

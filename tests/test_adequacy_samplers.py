@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from zonal_systems import all_states, system
 
-from stochsched import Settings, evaluate, load_case
+from stochsched import Case, Settings, assess, evaluate, load_case
 from stochsched.adequacy.build import no_repairs, scheduled_repairs, zones_of
 from stochsched.adequacy.dispatch import shortages_mw
 from stochsched.adequacy.estimates import SYSTEM, YEAR
@@ -243,3 +243,11 @@ def test_a_fixed_sample_of_hourly_rows_agrees_with_the_exact_evaluator(rts):
     found, exact = FixedSample(zones, 0).risk(50, zones.capacity_mw[50]), evaluate(rts).periods.iloc[50]
     assert abs(found.eens_mwh[SYSTEM] - exact.eens_mwh) < 3 * found.eens_mwh_se[SYSTEM] < 0.15 * exact.eens_mwh
     assert abs(found.lolp[SYSTEM] - exact.lolp) < 3 * found.lolp_se[SYSTEM] < 0.15 * exact.lolp
+
+
+def test_a_rare_shortage_turns_to_variance_reduction_by_itself():
+    """All three units must fail, which has the chance 1e-6, and then 50 MW is lost for an hour."""
+    units = [{"name": name, "capacity_mw": 100, "forced_outage_rate": 0.01} for name in "ABC"]
+    result = assess(Case(units=units, periods=[{"load_mw": [50]}]))
+    assert any("began again with variance reduction" in note for note in result.notes)
+    assert abs(result.summary["eens_mwh"] - 50e-6) < 3 * result.summary["eens_mwh_se"] < 0.16 * 50e-6

@@ -12,8 +12,8 @@ relative_error: 0.05
 # stop after this many passes through the load rows
 max_samples: 200000
 
-# draw failures more often and weigh them back; for the independent sampler
-variance_reduction: false
+# draw failures more often and weigh them back; null does if shortage proves rare
+variance_reduction: null
 
 # null is every core; results do not depend on it
 threads: null

@@ -42,6 +42,7 @@ class Estimates:
     samples: int
     short_samples: int  # those with any shortage
     stopped: Stop
+    variance_reduced: bool = False
 
     @property
     def relative_error(self) -> float | None:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 from joblib import cpu_count
@@ -19,6 +20,7 @@ from stochsched.methods.result import OnProgress, Progress
 from stochsched.settings import AdequacySettings
 
 LEAST_SHORT_SAMPLES = 100  # with fewer, the standard error is itself too unsure to stop on
+PILOT = 4000  # plain samples, before they are judged too slow
 REPORT_EVERY_S = 0.2
 
 
@@ -29,7 +31,8 @@ def estimate(
     sequential = settings.sampler == "sequential"
     if sequential and settings.variance_reduction:
         raise InputError("adequacy.variance_reduction needs adequacy.sampler=independent: change one of the two")
-    sampler = Sampler(zones, repairs, seed, sequential, settings.variance_reduction)
+    sampler = Sampler(zones, repairs, seed, sequential, bool(settings.variance_reduction))
+    may_switch = settings.variance_reduction is None and not sequential and settings.relative_error > 0
     parts = sampler.parts
     if sequential and not (parts.mttr_h > 0)[parts.forced_outage_rate + parts.derated_rate > 0].all():
         raise InputError(
@@ -39,7 +42,7 @@ def estimate(
     tally = sampler.tally(range(0))  # compiles in this thread, where Ctrl-C is heard
     history: list[tuple[int, float, float]] = []
     stopped: Stop = "max_samples"
-    due = 0.0
+    due, switch = 0.0, False
     try:
         with closing(_batches(sampler, settings)) as batches:
             for batch in batches:
@@ -52,9 +55,19 @@ def estimate(
                 if tally.short_samples >= LEAST_SHORT_SAMPLES and error / mean < settings.relative_error:
                     stopped = "relative_error"
                     break
+                may_switch &= 2 * samples < settings.max_samples
+                if (
+                    switch := may_switch
+                    and samples >= PILOT
+                    and _samples_needed(tally, settings) == settings.max_samples
+                ):
+                    break
                 if report and samples < settings.max_samples and time.monotonic() >= due:
                     due = time.monotonic() + REPORT_EVERY_S
                     report(Progress("sampling", 1, samples, _samples_needed(tally, settings), None))
+        if switch:
+            # Other random numbers, so that the choice to switch cannot bias what follows.
+            return estimate(zones, repairs, settings.replace(variance_reduction=True), seed + 2**40, report)
         if report:
             report(Progress("sampling", 1, tally.samples, tally.samples, None))
     except KeyboardInterrupt:
@@ -63,7 +76,8 @@ def estimate(
         stopped = "interrupted"
     if not history or history[-1][0] < tally.samples:
         history.append(_point(tally))
-    return estimates_of(sampler, tally, Convergence(*map(np.array, zip(*history, strict=True))), stopped)
+    found = estimates_of(sampler, tally, Convergence(*map(np.array, zip(*history, strict=True))), stopped)
+    return replace(found, variance_reduced=bool(settings.variance_reduction))
 
 
 def _point(tally: Tally) -> tuple[int, float, float]:

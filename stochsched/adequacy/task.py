@@ -105,7 +105,9 @@ def _has_limits(case: Case) -> bool:
 
 def _sampling_notes(estimates: Estimates, settings: AdequacySettings) -> Iterator[str]:
     error, further = estimates.relative_error, "Raise adequacy.max_samples"
-    if settings.sampler == "independent" and not settings.variance_reduction:
+    if estimates.variance_reduced and settings.variance_reduction is None:
+        yield "Shortage proved too rare for plain sampling, so it began again with variance reduction."
+    if settings.sampler == "independent" and not estimates.variance_reduced:
         further += ", or try adequacy.variance_reduction=true"
     if error is None:
         yield f"Seeing no shortage does not show that there is no risk, so limits are given. {further}."
