@@ -1,12 +1,10 @@
-"""Schedule a case, or score a schedule."""
+"""The public tasks: schedule a case, score a schedule, plan a hydro-thermal year, and assess adequacy."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from stochsched.adequacy.result import Assessment
 from stochsched.case import Case, check_schedule_input
@@ -14,17 +12,13 @@ from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
 from stochsched.checked import shown
 from stochsched.errors import InfeasibleError, InputError
-from stochsched.evaluation.evaluator import Evaluation, available_mw, evaluate_schedule
-from stochsched.evaluation.limits import name_periods
-from stochsched.methods.analysis import run_analyses
-from stochsched.methods.choose import own_findings, pose, run_method
-from stochsched.methods.defaults import TWO_STAGE_METHODS, resolve, unused_in_evaluation, unused_in_hydro, zonal_notes
-from stochsched.methods.levelling.water import water_findings, water_notes
-from stochsched.methods.result import Findings, OnProgress, Outcome, Result, Status
-from stochsched.methods.sampled_options import sampling_notes
-from stochsched.methods.zonal.findings import with_zone_blocks, zone_findings
-from stochsched.methods.zonal.limits import ZonalProblem, ZoneLimits, zone_limits_for
-from stochsched.model.problem import Problem
+from stochsched.evaluation.evaluator import evaluate_schedule
+from stochsched.methods.choose import pose, run_method
+from stochsched.methods.conclusion import result_of
+from stochsched.methods.defaults import TWO_STAGE_METHODS, resolve, unused_in_evaluation, unused_in_hydro
+from stochsched.methods.examination import examined
+from stochsched.methods.result import OnProgress, Outcome, Result
+from stochsched.methods.zonal.limits import ZonalProblem, zone_limits_for
 from stochsched.settings import Settings
 
 
@@ -68,10 +62,10 @@ def schedule(
     else:
         outcome = run_two_stage(posed, settings, report, customise)
         notes.append(NOTE)
-    outcome = _examined(problem, settings, outcome, report)
+    outcome = examined(problem, settings, outcome, report)
     starts = problem.options.schedule(outcome.choice)
     evaluation = evaluate_schedule(problem.system, problem.limits, starts)
-    result = _result(problem, zonal, settings, evaluation, outcome, notes, began)
+    result = result_of(problem, zonal, settings, evaluation, outcome, notes, began)
     return replace(result, customised=customise is not None)
 
 
@@ -94,9 +88,9 @@ def evaluate(
     evaluation = evaluate_schedule(problem.system, problem.limits, schedule)
     outcome = None
     if schedule is not None and not evaluation.broken_rules:
-        outcome = _examined(problem, resolved, Outcome(problem.options.choice(schedule)), on_progress or _silent)
+        outcome = examined(problem, resolved, Outcome(problem.options.choice(schedule)), on_progress or _silent)
     notes = unused_in_evaluation(settings, outcome is not None)
-    return replace(_result(problem, zonal, settings, evaluation, outcome, notes, began), task="evaluate")
+    return replace(result_of(problem, zonal, settings, evaluation, outcome, notes, began), task="evaluate")
 
 
 def plan_hydro(
@@ -134,7 +128,7 @@ def plan_hydro(
         raise
     outcome = run_hydro(problem, settings.hydro, on_progress or _silent)
     evaluation = evaluate_schedule(problem.system, problem.limits, problem.options.schedule(outcome.choice))
-    result = _result(problem, zonal, settings, evaluation, outcome, notes, began)
+    result = result_of(problem, zonal, settings, evaluation, outcome, notes, began)
     return replace(result, case=case, task="hydro")
 
 
@@ -174,92 +168,3 @@ def _silent(progress: object) -> None:
 
 def _only_checked(who: str, instead: str) -> str:
     return f"{who} plans on one bus, so the zonal limits are checked but move no outage. To meet them, use {instead}."
-
-
-def _examined(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
-    """Add the bound and the analyses that the settings ask for."""
-    outcome = replace(outcome, findings=outcome.findings + own_findings(problem, settings, outcome.choice))
-    if problem.system.case.water_conditions:
-        outcome = replace(outcome, findings=outcome.findings + water_findings(problem, settings, outcome.choice))
-    if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
-        from stochsched.methods.exact import with_bound
-
-        outcome = with_bound(problem, settings, outcome, report)
-    if outcome.interrupted:
-        return outcome
-    findings, interrupted = run_analyses(problem, settings, outcome.choice, report)
-    return replace(outcome, findings=outcome.findings + findings, interrupted=interrupted)
-
-
-def _result(
-    problem: Problem,
-    zonal: ZoneLimits | None,
-    settings: Settings,
-    evaluation: Evaluation,
-    outcome: Outcome | None,
-    notes: list[str],
-    began: float,
-) -> Result:
-    found, broken_zones = outcome.findings if outcome else Findings(), list[str]()
-    if zonal:
-        found, broken_zones = _with_zones(zonal, evaluation, outcome, found)
-    notes = zonal_notes(notes, settings, zonal is not None)
-    status, message = _verdict(evaluation, broken_zones)
-    if outcome and outcome.infeasible:
-        status, message = "infeasible", outcome.infeasible
-    if outcome and outcome.interrupted:
-        status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
-    case = problem.system.case
-    every_note = (*case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
-    every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
-    if case.seasons and "seasonal_cost" not in found.figures:
-        every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)
-    if case.storage:
-        every_note += ("Only task=adequacy uses storage.csv: stores give no help here.",)
-    seconds = time.perf_counter() - began
-    return Result(
-        case,
-        settings,
-        status,
-        evaluation,
-        seconds,
-        message,
-        every_note,
-        found.figures,
-        evaluation.tables | found.tables,
-    )
-
-
-def _with_zones(
-    zonal: ZoneLimits, evaluation: Evaluation, outcome: Outcome | None, found: Findings
-) -> tuple[Findings, list[str]]:
-    """What was found on one bus, with the zones' verdict, and the zonal limits that are broken."""
-    verdict, broken = zone_findings(zonal, available_mw(zonal.problem.system, evaluation.schedule))
-    if outcome and "moves" in found.tables:
-        verdict += Findings(tables={"moves": with_zone_blocks(zonal, outcome.choice, found.tables["moves"])})
-    if found.figures.get("bound") is not None:
-        note = "The proof leaves out the zonal limits: its bound holds, but may be reached only by breaking them."
-        verdict += Findings({"gap": None} if broken else {}, notes=(note,))
-    return found + verdict, broken
-
-
-def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
-    system = problem.system
-    short = (system.spare_mw < -1e-7) & (np.arange(system.periods) + 1 >= system.case.first_open_period)
-    if short.any():
-        yield f"The least reserve is not met in {name_periods(short)} even with no maintenance, so nothing may be out."
-    if evaluation.figures["outages_skipped"]:
-        skipped = (o.name for o in system.outages if o.may_skip and o.name not in evaluation.schedule)
-        yield f"Skipped at their skip_cost: {', '.join(skipped)}."
-    if system.move_cost and not any(outage.requested_start for outage in system.outages):
-        yield "model.move_cost has no effect, since no outage has a requested start and no schedule was given."
-
-
-def _verdict(evaluation: Evaluation, broken_zones: list[str]) -> tuple[Status, str | None]:
-    if evaluation.broken_rules:
-        return "infeasible", "The schedule breaks these rules: " + "; ".join(evaluation.broken_rules) + "."
-    over = evaluation.periods["over_limit"].to_numpy()
-    broken = [*([f"Risk is over its limit in {name_periods(over)}"] if over.any() else []), *evaluation.broken_totals]
-    if broken := broken + broken_zones:
-        return "limit_not_met", " ".join(f"{text[0].upper()}{text[1:]}." for text in broken)
-    return "ok", None
