@@ -10,7 +10,7 @@ from stochsched.case.edit import edited
 from stochsched.case.hydro import HYDRO_PARTS
 from stochsched.case.planned import period_dates, replanned
 from stochsched.case.zonal import RENEWABLES, zone_names
-from stochsched.cli.answer import Answer
+from stochsched.cli.interface import Answer
 from stochsched.errors import InfeasibleError
 from stochsched.evaluation.convolution import EENS, LOLE_HOURS, LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods

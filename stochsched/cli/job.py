@@ -17,10 +17,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from stochsched.cli.answer import Answer
 from stochsched.cli.console import complain, say, short_path
+from stochsched.cli.interface import Answer, Request
 from stochsched.cli.request import read_request
-from stochsched.cli.tasks import TASKS, Request
+from stochsched.cli.tasks import TASKS
 from stochsched.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:

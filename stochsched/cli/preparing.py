@@ -3,19 +3,15 @@
 import os
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from stochsched.cli.answer import Answer
+from stochsched.cli.interface import Answer, Request
 from stochsched.errors import InputError
 from stochsched.settings import Settings
-
-if TYPE_CHECKING:
-    from stochsched.cli.tasks import Request
 
 STARTER_NAME = "my_fleet"
 
 
-def new_case(request: "Request") -> Answer:
+def new_case(request: Request) -> Answer:
     from stochsched.case import bundled_cases
     from stochsched.case.starter import write_starter
 
@@ -39,7 +35,7 @@ def refuse_settings(settings: Settings) -> None:
         raise InputError(f"{', '.join(changed)}: task=new takes only case=PATH. Give settings when you run the case.")
 
 
-def check_case(request: "Request") -> Answer:
+def check_case(request: Request) -> Answer:
     from stochsched.cli.description import describe
 
     return describe(request.case, request.settings)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stochsched.case import bundled_cases, load_case
-from stochsched.cli.tasks import Request
+from stochsched.cli.interface import Request
 from stochsched.errors import InputError
 from stochsched.methods.defaults import resolve
 from stochsched.report.provenance import (

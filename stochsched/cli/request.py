@@ -13,8 +13,9 @@ from omegaconf.errors import OmegaConfBaseException
 from stochsched.case import Case, load_case, read_responses
 from stochsched.case.schedule import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
+from stochsched.cli.interface import Request
 from stochsched.cli.launched import check_use_of_ranks
-from stochsched.cli.tasks import TASKS, Request
+from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
 from stochsched.settings import Settings
 

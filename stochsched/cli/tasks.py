@@ -4,39 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import stochsched
-from stochsched.cli.answer import Answer
 from stochsched.cli.closing import adequacy_lines, comparison_lines, import_lines, schedule_lines
+from stochsched.cli.interface import Answer, Request
 from stochsched.cli.preparing import check_case, new_case, refuse_settings
 from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
-    from stochsched import Case, Settings
+    from stochsched import Settings
     from stochsched.methods.result import OnProgress
     from stochsched.report.forms import AnyResult
-
-
-@dataclass(frozen=True)
-class Request:
-    """A job's input, read and checked."""
-
-    task: str
-    loaded: Case | None  # None for a task that reads no case
-    settings: Settings
-    schedule: dict[str, int] | None
-    notes: tuple[str, ...] = ()
-    repeats: Path | None = None  # the folder of the run that this one repeats
-    target: str | None = None  # the case to write, for a task that writes one
-    source: str | None = None  # another tool's data, for a task that reads it
-
-    @property
-    def case(self) -> Case:
-        if self.loaded is None:
-            raise TypeError(f"task={self.task} reads no case")
-        return self.loaded
 
 
 @dataclass(frozen=True)
