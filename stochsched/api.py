@@ -15,11 +15,12 @@ from stochsched.errors import InfeasibleError, InputError
 from stochsched.evaluation.evaluator import evaluate_schedule
 from stochsched.methods.choose import pose, run_method
 from stochsched.methods.conclusion import result_of
-from stochsched.methods.defaults import TWO_STAGE_METHODS, resolve, unused_in_evaluation, unused_in_hydro
+from stochsched.methods.defaults import resolve
 from stochsched.methods.examination import examined
 from stochsched.methods.result import OnProgress, Outcome, Result
 from stochsched.methods.zonal.limits import ZonalProblem, zone_limits_for
-from stochsched.settings import Settings
+from stochsched.results.unused import unused_in_evaluation, unused_in_hydro
+from stochsched.settings import TWO_STAGE_METHODS, Settings
 
 
 def schedule(

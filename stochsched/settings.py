@@ -8,6 +8,8 @@ from stochsched.settings_group import Group
 
 Method = Literal["swarm", "nominal", "exact", "requests", "requests_dp", "risk_levelling", "reserve_levelling"]
 REQUEST_METHODS = ("requests", "requests_dp", "risk_levelling")  # they keep to the requested starts
+TWO_STAGE_METHODS = ("swarm", "nominal")
+PYOMO_SOLVERS = ("extensive", "ph", "lshaped")
 
 
 class ModelSettings(Group):

@@ -18,6 +18,7 @@ LAYERS = [
     "api",
     "report",
     "methods hydro adequacy",
+    "results",
     "solvers",
     "model",
     "evaluation",

@@ -16,10 +16,10 @@ from stochsched.evaluation.convolution import EENS, LOLE_HOURS, LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
-from stochsched.methods.defaults import TWO_STAGE_METHODS, resolve
+from stochsched.methods.defaults import resolve
 from stochsched.methods.zonal.limits import has_zone_limits
 from stochsched.model.problem import Problem, build_problem
-from stochsched.settings import REQUEST_METHODS, Settings
+from stochsched.settings import REQUEST_METHODS, TWO_STAGE_METHODS, Settings
 from stochsched.solvers.feasibility import any_schedule, check_each_outage
 
 RULE_TABLES = ("forbidden", "groups", "relations", "resources", "resource_use", "capacities", "maintenance_costs")

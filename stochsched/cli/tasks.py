@@ -39,7 +39,7 @@ class Task:
 
 
 def _check_scheduling(settings: Settings) -> None:
-    from stochsched.methods.defaults import check_together
+    from stochsched.methods.contradictions import check_together
 
     check_together(settings)
 

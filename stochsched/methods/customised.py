@@ -14,13 +14,12 @@ from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.checked import shown
 from stochsched.errors import InfeasibleError, InputError
-from stochsched.methods.defaults import TWO_STAGE_METHODS
 from stochsched.methods.zonal.limits import has_zone_limits
 from stochsched.model.milp.first_stage import start_index
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, gather
 from stochsched.model.scenarios import Scenarios
-from stochsched.settings import Settings
+from stochsched.settings import TWO_STAGE_METHODS, Settings
 from stochsched.solvers.conflicts import RuleModel
 from stochsched.solvers.extensive import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty, Solution, Solver
