@@ -1,6 +1,5 @@
 """Finding and reading a case: a folder of tables, or a workbook of them."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from stochsched.case.text import plain_text, suggestion
 from stochsched.case.zonal import zone_names
 from stochsched.case.zonal_columns import any_load_table, read_load
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 
 BUNDLED = Path(__file__).parent / "bundled"
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two get advice
@@ -88,7 +88,7 @@ def _read_workbook(path: Path, findings: Findings, dialect: Dialect) -> tuple[di
 
 def _find_case(name_or_path: str | Path, findings: Findings) -> Path:
     name, bundled = str(name_or_path), bundled_cases()
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    path = user_path(name)
     try:
         is_folder, is_file = bool(name) and path.is_dir(), path.is_file()
     except OSError as error:

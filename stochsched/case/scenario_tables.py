@@ -1,7 +1,6 @@
 """The user's own scenarios: a folder of tables, checked against a case."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from stochsched.case.spellings import Spellings
 from stochsched.case.table import Rows, Table, parse_grid
 from stochsched.case.text import suggestion
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 
 SUM_TOLERANCE = 1.001e-3  # lets three scenarios have 0.333 each
 
@@ -54,7 +54,7 @@ class ScenarioTables:
 def read_scenario_tables(folder: str | Path, case: Case) -> ScenarioTables:
     """InputError lists every fault."""
     findings = Findings()
-    files = _find_files(Path(os.path.expanduser(folder)), findings)  # noqa: PTH111 (Path's raises on an unknown user)
+    files = _find_files(user_path(folder), findings)
     sources = {name: (path, TABLES[name].header_score) for name, path in files.items()}
     grids = read_grids(sources, findings, case.places.dialect, [unit.name for unit in case.units])
     tables = {name: rows for name, grid in grids.items() if grid and (rows := parse_grid(grid, TABLES[name], findings))}

@@ -4,7 +4,6 @@ Only what makes a schedule meaningless is refused here. Broken windows, too many
 and outages left out are for the rule checker to report.
 """
 
-import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -24,6 +23,7 @@ from stochsched.case.spellings import Spellings
 from stochsched.case.table import Rows, Table, read_table
 from stochsched.case.text import name_key, shown, suggestion
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 
 _START = Column("start", int, FROM_ONE)
 SCHEDULE = Table(
@@ -69,7 +69,7 @@ def read_outage_table(
     """A table with a row for an outage. Each sound row gains the outage's `name`, as the case spells it."""
     names = [*(unit.name for unit in case.units), *(outage.name for outage in planned_outages(case))]
     owners = [unit.owner for unit in case.units if unit.owner]
-    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    path = user_path(path)
     if rows := read_table(path, table, findings, dialect, sheet, [*names, *owners]):
         Spellings(names).respell(rows.values, "unit", "outage")
         Spellings(owners).respell(rows.values, "owner")

@@ -12,6 +12,7 @@ from stochsched.case.workbook import workbook_bytes
 from stochsched.case.zonal import SERIES
 from stochsched.case.zonal_columns import zonal_column
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 
 
 def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -20,7 +21,7 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
     Its name becomes the case's. A case already there is an InputError, unless `overwrite` is set. Other files are left
     alone.
     """
-    path = Path(os.path.expanduser(folder))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    path = user_path(folder)
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
     load, rows["load"] = _load_table(case)

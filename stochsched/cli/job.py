@@ -22,6 +22,7 @@ from stochsched.cli.interface import Answer, Request
 from stochsched.cli.request import read_request
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InfeasibleError, InputError
+from stochsched.paths import user_path
 
 if TYPE_CHECKING:
     from stochsched.report.provenance import Recipe
@@ -156,7 +157,7 @@ def _input_in_the_way(config: DictConfig, folder: Path) -> str | None:
         value = OmegaConf.select(config, key, throw_on_resolution_failure=False)
         if not isinstance(value, str | int):
             continue
-        path = Path(os.path.realpath(os.path.expanduser(str(value))))  # noqa: PTH111 (Path's raises on an unknown user)
+        path = Path(os.path.realpath(user_path(str(value))))
         if path in (folder, folder / RECORD) if key == "repeat" else path.is_relative_to(folder / INPUTS):
             return f"{key}: this run would write over {value}; choose another folder for the results"
     return None

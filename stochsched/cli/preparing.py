@@ -1,11 +1,10 @@
 """The tasks that come before a run: writing a case to edit, and checking one. They need no run folder."""
 
-import os
 import shlex
-from pathlib import Path
 
 from stochsched.cli.interface import Answer, Request
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 from stochsched.settings import Settings
 
 STARTER_NAME = "my_fleet"
@@ -18,7 +17,7 @@ def new_case(request: Request) -> Answer:
     name = request.target or STARTER_NAME
     if name in bundled_cases():
         raise InputError(f"case: {name} is a bundled case's name. Choose another, as in case={STARTER_NAME}.")
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    path = user_path(name)
     files, case = write_starter(path), shlex.quote(f"case={path}")
     return Answer(
         [
