@@ -12,9 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochsched.arrays import Floats
 from stochsched.report.adequacy_words import sampled
-from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, PALE_BLUE, Boxes, frame, legend, number
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, PALE_BLUE, SERIES, SHADES, Boxes, frame, legend, number
 from stochsched.report.layout import short_name, width_em
-from stochsched.report.sweep.plots import SERIES, SHADES
 
 CLASSES = 5
 LONGEST_NAME = 22

@@ -10,6 +10,7 @@ import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -18,6 +19,8 @@ from stochsched.methods.display import number as number
 # These differ in lightness, and a shape or hatch always says the same as the colour.
 INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
 BLUE, PALE_BLUE, ORANGE, PALE_ORANGE = "#1f5f99", "#b9d3ea", "#b84a00", "#fbe3cf"
+SERIES = ((BLUE, "o", "-"), (ORANGE, "s", "--"), (INK, "^", ":"), ("#4f9a94", "D", "-."), ("#8d7bb8", "v", (0, (5, 1))))
+SHADES = LinearSegmentedColormap.from_list("shades", ["#eef4fa", "#7fadd6", "#123c63"])
 WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.45, 0.5
 FONT_PT = 9
 NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"

@@ -8,21 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from stochsched.arrays import Floats
-from stochsched.report.drawing import BLUE, INK, MUTED, ORANGE, RULE
+from stochsched.report.drawing import INK, MUTED, RULE, SERIES, SHADES
 from stochsched.report.layout import short_name
 from stochsched.report.sweep.cells import Jobs, Levels, levels, points
 
 COLUMN_IN, PAGE_IN, FONT_PT = 3.5, 7.16, 8
 HEADLINES = {"outage_cost": "Outage cost", "profit": "Expected profit", "eens_mwh": "EENS, MWh"}
-SERIES = ((BLUE, "o", "-"), (ORANGE, "s", "--"), (INK, "^", ":"), ("#4f9a94", "D", "-."), ("#8d7bb8", "v", (0, (5, 1))))
 MOST_PANELS = 12
-SHADES = LinearSegmentedColormap.from_list("shades", ["#eef4fa", "#7fadd6", "#123c63"])
 # Users' text is never read as mathematics.
 TEXT: dict[str, Any] = {"parse_math": False, "fontsize": FONT_PT}
 OVER_LIMIT: dict[str, Any] = {"marker": "o", "ms": 8, "mfc": "none", "mec": INK, "mew": 0.8, "ls": ""}
