@@ -132,6 +132,11 @@ def test_paths_are_taken_as_typed(name, capsys):
     assert f"on {name}: 3 units" in capsys.readouterr().out
 
 
+def test_a_path_under_an_unknown_user_is_bad_input(capsys):
+    assert main(["task=evaluate", "case=missing", "schedule=~no_such_user/plan.csv"]) == 2
+    assert "~no_such_user/plan.csv" in capsys.readouterr().err
+
+
 def test_no_schedule_or_unmet_limits_exit_with_3(capsys):
     assert main(["case=rts79", "model.max_simultaneous=1"]) == 3
     assert "Traceback" not in capsys.readouterr().err

@@ -6,6 +6,8 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stochsched.paths import user_path
+
 if TYPE_CHECKING:  # --help reads this module
     from stochsched import Assessment, Comparison, Result
     from stochsched.report.forms import AnyResult
@@ -107,7 +109,7 @@ def import_lines(imported: Imported) -> list[str]:
 
 
 def _top_name(file: Path, folder: Path) -> str:
-    top, *below = file.relative_to(folder.expanduser()).parts
+    top, *below = file.relative_to(user_path(folder)).parts
     return top + "/" * bool(below)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -17,6 +16,7 @@ from stochsched.cli.interface import Request
 from stochsched.cli.launched import check_use_of_ranks
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 from stochsched.settings import Settings
 
 # The command's own keys, with their defaults. All others belong to Settings.
@@ -95,7 +95,7 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[.
             path = _path("schedule", schedule_name)
             if case:
                 schedule, notes = read_schedule_with_notes(path, case)
-            elif not Path(path).expanduser().is_file():
+            elif not user_path(path).is_file():
                 faults.append(f"schedule: found {path!r}, expected a file that exists")
     if faults:
         raise InputError(faults)

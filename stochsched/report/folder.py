@@ -13,6 +13,7 @@ import pandas as pd
 from stochsched.case import spreadsheet_text
 from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 from stochsched.report.files import replace_files
 from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, AnyResult, form_of
 from stochsched.report.provenance import Recipe
@@ -24,7 +25,7 @@ _ADVICE = "choose another folder for the results"
 
 def check_folder(folder: str | Path) -> None:
     """Raise InputError if a run cannot be written to `folder`, which need not exist. Changes nothing."""
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -55,14 +56,14 @@ def write_run_of(recipe: Recipe, result: AnyResult, folder: str | Path, command:
     files = {name: _bytes(content) for name, content in contents.items()}
     files |= recipe.files(result.settings)
     files[SUMMARY] = _json(result.summary)
-    return replace_files(Path(folder).expanduser(), files)
+    return replace_files(user_path(folder), files)
 
 
 def write_failure(summary: Mapping[str, Any], folder: str | Path, recipe: Recipe | None = None) -> list[Path]:
     """Write the summary of a run that has no result, in place of any earlier run's files."""
     files = (recipe.files() if recipe else {}) | {SUMMARY: _json(summary)}
     # The earlier schedule may be this run's input, and alone is enough to get the other figures back.
-    return replace_files(Path(folder).expanduser(), files, keep={SCHEDULE, *SCHEDULE_OF.values()})
+    return replace_files(user_path(folder), files, keep={SCHEDULE, *SCHEDULE_OF.values()})
 
 
 def _bytes(content: pd.DataFrame | str | bytes) -> bytes:

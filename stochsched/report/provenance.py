@@ -16,6 +16,7 @@ from stochsched.case.planned import planned_outages
 from stochsched.case.scenario_tables import TABLES
 from stochsched.case.text import excel_encoding
 from stochsched.methods.result import Result
+from stochsched.paths import user_path
 from stochsched.settings import Settings
 from stochsched.version import __version__
 
@@ -108,9 +109,9 @@ def _portable(settings: Settings) -> dict[str, Any]:
 def _scenario_files(folder: str | None) -> dict[str, bytes]:
     names = {f"{table}.csv" for table in TABLES}
     try:
-        paths = sorted(Path(folder).expanduser().iterdir()) if folder is not None else []
+        paths = sorted(user_path(folder).iterdir()) if folder is not None else []
         return {path.name.casefold(): path.read_bytes() for path in paths if path.name.casefold() in names}
-    except (OSError, RuntimeError):
+    except OSError:
         return {}  # a run that needs the folder reports this itself
 
 
