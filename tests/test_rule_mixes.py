@@ -9,7 +9,7 @@ from stochsched import InfeasibleError, Settings, load_case, read_schedule, sche
 from stochsched.model.options import list_options
 from stochsched.model.problem import build_problem
 from stochsched.model.rules import list_rules
-from stochsched.solvers.conflicts import RuleModel
+from stochsched.solvers.rule_model import RuleModel
 
 MODEL = {"backup_reward": 0, "move_cost": 5}
 PLAIN = Settings(model=MODEL, analysis={"roster": False}, report=False)

@@ -3,31 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.hydro.risk import ShortageDays
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
-from stochsched.solvers import highs
-
-
-def cheapest(problem: Problem, allowed: Flags, cost: Floats) -> Ints | None:
-    """The choice among the allowed options that obeys the rules at the least cost, if there is one."""
-    options, rules, columns = problem.options, problem.rules, np.flatnonzero(allowed)
-    ones = np.ones(len(options.names))
-    model = highs.new_model(
-        cost[columns],
-        np.ones(len(columns)),
-        sparse.vstack([options.one_each, rules.matrix], format="csc")[:, columns],
-        np.append(ones, np.full(len(rules.limit), -np.inf)),
-        np.append(ones, rules.limit + SLACK),
-        integers=len(columns),
-    )
-    model.setOptionValue("mip_feasibility_tolerance", 1e-9)
-    model.setOptionValue("mip_rel_gap", 0.0)
-    point = highs.run(model).point
-    return None if point is None else columns[point.values > 0.5]
+from stochsched.solvers.rule_model import RuleModel
 
 
 def level_risk(problem: Problem, outside: Floats, risk_of: ShortageDays) -> Ints:
@@ -40,7 +21,7 @@ def level_risk(problem: Problem, outside: Floats, risk_of: ShortageDays) -> Ints
     if not options.names:
         return np.zeros(0, np.int64)
     # The choice is at all times a whole schedule that obeys the rules: the proof that a step is no dead end.
-    choice = cheapest(problem, np.ones(len(outside), bool), outside)
+    choice = RuleModel(options, problem.rules).cheapest(np.ones(len(outside), bool), outside)
     assert choice is not None
     allowed = outside <= outside[choice][options.outage] + SLACK
     order = np.lexsort((system.fleet.forced_outage_rate[options.unit], -options.lost_mw))
@@ -86,4 +67,4 @@ def _with_option(problem: Problem, choice: Ints, option: int, allowed: Flags) ->
         return moved
     narrowed = allowed & (options.outage != options.outage[option])
     narrowed[option] = True
-    return cheapest(problem, narrowed, np.zeros(len(allowed)))
+    return RuleModel(options, problem.rules).cheapest(narrowed, np.zeros(len(allowed)))

@@ -20,9 +20,9 @@ from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, gather
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import TWO_STAGE_METHODS, Settings
-from stochsched.solvers.conflicts import RuleModel
 from stochsched.solvers.extensive import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty, Solution, Solver
+from stochsched.solvers.rule_model import RuleModel
 
 NOTE = (
     "customise= added to the Pyomo model, so solver=extensive was run, and analysis.moves was left out. The run "

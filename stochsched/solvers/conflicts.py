@@ -9,32 +9,11 @@ from stochsched.arrays import Flags, Ints
 from stochsched.evaluation.limits import in_ranges
 from stochsched.model.options import Options, list_options
 from stochsched.model.problem import Problem
-from stochsched.model.rules import SLACK, Rules, list_rules
+from stochsched.model.rules import Rules, list_rules
 from stochsched.solvers import highs
+from stochsched.solvers.rule_model import RuleModel
 
 MOST_WORK = 300_000  # options × trials, in the search for a smaller conflict than the first one found
-
-
-class RuleModel:
-    """Asks HiGHS whether some of the rows can be obeyed."""
-
-    def __init__(self, options: Options, rules: Rules) -> None:
-        self.options, self.rules = options, rules
-
-    def obeying(self, rows: Flags) -> Ints | None:
-        options, rules = self.options, self.rules
-        count, ones = len(options.start), np.ones(len(options.names))
-        model = highs.new_model(
-            np.zeros(count),
-            np.ones(count),
-            sparse.vstack([options.one_each, rules.matrix[np.flatnonzero(rows)]]),
-            np.append(ones, np.full(rows.sum(), -np.inf)),
-            np.append(ones, rules.limit[rows] + SLACK),
-            integers=count,
-        )
-        model.setOptionValue("mip_feasibility_tolerance", 1e-9)
-        point = highs.run(model).point
-        return None if point is None else np.flatnonzero(point.values > 0.5)
 
 
 def crew_shortage(options: Options, rules: Rules) -> str | None:

@@ -7,7 +7,8 @@ from stochsched.errors import InfeasibleError
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
-from stochsched.solvers.conflicts import RuleModel, crew_shortage, explain_conflict
+from stochsched.solvers.conflicts import crew_shortage, explain_conflict
+from stochsched.solvers.rule_model import RuleModel
 
 
 def any_schedule(problem: Problem) -> Ints:
