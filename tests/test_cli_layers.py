@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,31 @@ def test_imports_point_one_way_and_hydra_stays_in_the_command():
             if upward or (top in ("hydra", "omegaconf") and layer != "cli"):
                 wrong.append(f"{path.relative_to(PACKAGE)} imports {name}")
     assert wrong == []
+
+
+def run_time_imports(node):
+    """(module, name) for each import, those inside functions too, but not those for annotations alone."""
+    if isinstance(node, ast.Import):
+        yield from ((alias.name, "") for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from ((node.module, alias.name) for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from run_time_imports(child)
+
+
+def test_modules_form_no_cycle_and_keep_their_private_names():
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = TopologicalSorter()
+    for importer, path in paths.items():
+        for module, name in run_time_imports(ast.parse(path.read_text(encoding="utf-8"))):
+            if module in paths:
+                assert name == "__version__" or not name.startswith("_"), f"{importer} imports {module}.{name}"
+                graph.add(importer, f"{module}.{name}" if f"{module}.{name}" in paths else module)
+    assert len(list(graph.static_order())) > len(LAYERS)  # a CycleError names the modules
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from stochsched.paths import user_path
 
 if TYPE_CHECKING:  # --help reads this module
     from stochsched import Assessment, Comparison, Result
-    from stochsched.report.forms import AnyResult
+    from stochsched.methods.result import AnyResult
     from stochsched.report.imported import Imported
 
 HEADINGS = {

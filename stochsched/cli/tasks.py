@@ -14,8 +14,7 @@ from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
     from stochsched import Settings
-    from stochsched.methods.result import OnProgress
-    from stochsched.report.forms import AnyResult
+    from stochsched.methods.result import AnyResult, OnProgress
 
 
 @dataclass(frozen=True)

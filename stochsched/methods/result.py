@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import pandas as pd
 
@@ -81,6 +81,23 @@ class Outcome:
     findings: Findings = field(default_factory=Findings)
     interrupted: bool = False
     infeasible: str | None = None  # the proof that no schedule meets the limits
+
+
+class AnyResult(Protocol):
+    """What every kind of result has. Each is a frozen dataclass, with `notes` among its fields."""
+
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def status(self) -> Status: ...
+    @property
+    def message(self) -> str | None: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def summary(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,10 @@ import pandas as pd
 from stochsched.case import spreadsheet_text
 from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
+from stochsched.methods.result import AnyResult
 from stochsched.paths import user_path
 from stochsched.report.files import replace_files
-from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, AnyResult, form_of
+from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, form_of
 from stochsched.report.provenance import Recipe
 
 FORMAT_VERSION = 1

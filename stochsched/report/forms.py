@@ -3,17 +3,17 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, get_args
+from typing import Any, get_args
 
 import pandas as pd
 
 from stochsched.adequacy.result import Assessment
 from stochsched.methods.compared import GIVEN, Comparison
-from stochsched.methods.result import Result, Status
+from stochsched.methods.result import AnyResult, Result
 from stochsched.report.export import exported_files
 from stochsched.report.imported import Imported, import_files
 from stochsched.report.provenance import Recipe
-from stochsched.settings import Method, Settings
+from stochsched.settings import Method
 
 SCHEDULE, PAGE = "schedule.csv", "report.html"
 CASE_FILES = ("units.csv", "load.csv")
@@ -21,23 +21,6 @@ SCHEDULE_OF = {name: f"schedules/{name}.csv" for name in (GIVEN, *get_args(Metho
 
 # By their paths in the run folder. A table is written as CSV, and text as UTF-8.
 Files = Mapping[str, pd.DataFrame | str | bytes]
-
-
-class AnyResult(Protocol):
-    """What every kind of result has. Each is a frozen dataclass, with `notes` among its fields."""
-
-    @property
-    def settings(self) -> Settings: ...
-    @property
-    def status(self) -> Status: ...
-    @property
-    def message(self) -> str | None: ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-    @property
-    def seconds(self) -> float: ...
-    @property
-    def summary(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
