@@ -5,10 +5,11 @@ from itertools import product
 import numpy as np
 from small_cases import random_case
 
-from stochsched.evaluation.checker import broken_rules
+from stochsched.evaluation.checker import _outage_faults, broken_rules
 from stochsched.model.problem import build_problem
 
 PERIODS = 6
+_LAWFUL = {}
 
 
 def mixed_case(seed):
@@ -74,11 +75,13 @@ def mixed_case(seed):
 
 def lawful_schedules(system):
     """By the checker alone, so that neither the options nor the rows of the rules have a say."""
-    starts = [[None, *range(1, system.periods + 1)] for _ in system.outages]
-    for picked in product(*starts):
-        schedule = {o.name: start for o, start in zip(system.outages, picked, strict=True) if start}
-        if not broken_rules(system, schedule):
-            yield schedule
+    key = system.case.digest, tuple(system.max_simultaneous), system.capacity_mw.tobytes()
+    if key not in _LAWFUL:
+        every = [None, *range(1, system.periods + 1)]
+        starts = [[start for start in every if not any(_outage_faults(system, o, start))] for o in system.outages]
+        tried = ({o.name: s for o, s in zip(system.outages, each, strict=True) if s} for each in product(*starts))
+        _LAWFUL[key] = [schedule for schedule in tried if not broken_rules(system, schedule)]
+    return (dict(schedule) for schedule in _LAWFUL[key])
 
 
 def every_score(case, settings):
