@@ -42,11 +42,12 @@ if TYPE_CHECKING:
     )
     from stochsched.case.importers import import_case
     from stochsched.comparison import compare
-    from stochsched.methods.compared import Comparison
-    from stochsched.methods.result import Progress, Result
     from stochsched.report import write_run
     from stochsched.report.export import apply_to_pypsa, availability, write_excel
     from stochsched.report.kinds import plot
+    from stochsched.results.compared import Comparison
+    from stochsched.results.outcome import Progress
+    from stochsched.results.result import Result
     from stochsched.settings import Settings
 
 __all__ = [
@@ -106,11 +107,12 @@ _EXPORTS = {
     "case.zone_limits": "ZoneLimit",
     "case.zonal": "Store ZoneLoad",
     "comparison": "compare",
-    "methods.compared": "Comparison",
-    "methods.result": "Progress Result",
     "report": "write_run",
     "report.export": "apply_to_pypsa availability write_excel",
     "report.kinds": "plot",
+    "results.compared": "Comparison",
+    "results.outcome": "Progress",
+    "results.result": "Result",
     "settings": "Settings",
 }
 

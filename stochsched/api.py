@@ -17,8 +17,9 @@ from stochsched.methods.choose import pose, run_method
 from stochsched.methods.conclusion import result_of
 from stochsched.methods.defaults import resolve
 from stochsched.methods.examination import examined
-from stochsched.methods.result import OnProgress, Outcome, Result
 from stochsched.methods.zonal.limits import ZonalProblem, zone_limits_for
+from stochsched.results.outcome import OnProgress, Outcome
+from stochsched.results.result import Result
 from stochsched.results.unused import unused_in_evaluation, unused_in_hydro
 from stochsched.settings import TWO_STAGE_METHODS, Settings
 

@@ -10,8 +10,9 @@ from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
 from stochsched.case.planned import planned_outages, replanned
 from stochsched.errors import InfeasibleError, InputError
-from stochsched.methods.compared import GIVEN, Comparison
-from stochsched.methods.result import OnProgress, Progress, Result, blank_summary
+from stochsched.results.compared import GIVEN, Comparison
+from stochsched.results.outcome import OnProgress, Progress
+from stochsched.results.result import Result, blank_summary
 from stochsched.settings import REQUEST_METHODS, AnalysisSettings, Method, Settings
 
 _NO_EFFECT = " has no effect with "

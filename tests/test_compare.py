@@ -9,8 +9,8 @@ import stochsched
 from stochsched import Case, InputError, Period, Settings, Unit, compare
 from stochsched.cli import main
 from stochsched.cli.tasks import TASKS, Task
-from stochsched.methods.result import blank_summary
 from stochsched.report.forms import FORMS, Form
+from stochsched.results.result import blank_summary
 
 # By hand, with B out in period 1, 2 or 3: EENS is 4 + 0.4 + 2.5, the same, or 0.4 + 0.4 + 7.
 CASE = Case(

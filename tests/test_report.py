@@ -12,8 +12,8 @@ import pytest
 from stochsched import api, report
 from stochsched.case import Case, Period, Unit, load_case, read_schedule, write_case
 from stochsched.errors import InputError
-from stochsched.methods.result import blank_summary
 from stochsched.report import page, plots
+from stochsched.results.result import blank_summary
 from stochsched.settings import Settings
 
 NAMES = ["=1+1", "<script>", r"$x\oops$", "نیروگاه ۱", "Çayırhan İ", 'a,"b";c', "#1", "007", "'@a", "発電所"]

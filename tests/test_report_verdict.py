@@ -8,9 +8,9 @@ import pytest
 import stochsched
 from stochsched import Case, InputError, Period, Settings, Unit
 from stochsched.cli.closing import schedule_lines
-from stochsched.methods import verdict
 from stochsched.report import analyses, page
 from stochsched.report.layout import LONGEST_NAME_EM, short_name, width_em
+from stochsched.results import verdict
 
 NAME = r"<b>$\oops$ 水"
 

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from stochsched.case import Case
-from stochsched.methods.display import card, short_repr
-from stochsched.methods.result import Result, Status, blank_summary
+from stochsched.results.display import card, short_repr
+from stochsched.results.result import Result, Status, blank_summary
 from stochsched.settings import Settings
 
 # What the summary takes from the run that made the schedule.

@@ -10,8 +10,8 @@ from stochsched.paths import user_path
 
 if TYPE_CHECKING:  # --help reads this module
     from stochsched import Assessment, Comparison, Result
-    from stochsched.methods.result import AnyResult
     from stochsched.report.imported import Imported
+    from stochsched.results.result import AnyResult
 
 HEADINGS = {
     "ok": "Done",
@@ -45,7 +45,7 @@ def closing_summary(result: AnyResult, body: list[str], folder: Path, files: lis
 
 def schedule_lines(result: Result) -> list[str]:
     """The figures, led by the one that the run was about."""
-    from stochsched.methods import verdict
+    from stochsched.results import verdict
 
     figures, rows = result.summary, {}
     for key in verdict.key_figures(result):

@@ -164,8 +164,8 @@ def _input_in_the_way(config: DictConfig, folder: Path) -> str | None:
 
 
 def record_failure(folder: Path, recipe: "Recipe | None", **fields: object) -> None:
-    from stochsched.methods.result import blank_summary
     from stochsched.report import check_folder, write_failure
+    from stochsched.results.result import blank_summary
 
     try:
         check_folder(folder)

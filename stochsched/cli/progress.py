@@ -11,7 +11,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from stochsched.cli.console import say
-from stochsched.methods.result import OnProgress, Progress
+from stochsched.results.outcome import OnProgress, Progress
 
 QUIET_SECONDS = 15
 COMPILING = "The first run compiles its inner loops, which can take a minute. Later runs reuse them."

@@ -77,9 +77,9 @@ class GridSweeper(Sweeper):
 
     def _conclude(self, jobs: "list[Job]", root: Path, keep_earlier: bool, stopped: bool) -> int:
         with holding_ctrl_c() as pressed:
-            from stochsched.methods.result import blank_summary
             from stochsched.report.sweep.folder import write_sweep
             from stochsched.report.sweep.table import Row
+            from stochsched.results.result import blank_summary
 
             rows = []
             for job in jobs:

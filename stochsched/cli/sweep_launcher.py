@@ -14,8 +14,8 @@ from stochsched.cli.progress import has_compiled
 from stochsched.cli.sweep_jobs import Job, read_json
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
-from stochsched.methods.result import blank_summary
 from stochsched.report.folder import SUMMARY
+from stochsched.results.result import blank_summary
 
 THREAD_LIMITS = (
     "OMP_NUM_THREADS",

@@ -14,7 +14,8 @@ from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
     from stochsched import Settings
-    from stochsched.methods.result import AnyResult, OnProgress
+    from stochsched.results.outcome import OnProgress
+    from stochsched.results.result import AnyResult
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from stochsched.hydro.operation import Operation, Row
 from stochsched.hydro.outage_table import at_least, plant_tables
 from stochsched.hydro.risk import ShortageDays
 from stochsched.hydro.year import Year
-from stochsched.methods.result import Findings
+from stochsched.results.outcome import Findings
 
 
 def operation_findings(operations: Sequence[Operation], weights: Floats, chosen: Floats) -> Findings:

@@ -11,8 +11,8 @@ from stochsched.hydro.operation import Operation
 from stochsched.hydro.risk import classed_days, exact_days
 from stochsched.hydro.seasonal import Inputs
 from stochsched.hydro.year import Scenario, Year
-from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.settings import HydroSettings
 from stochsched.solvers.feasibility import check_each_outage
 

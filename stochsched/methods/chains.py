@@ -8,10 +8,10 @@ import pandas as pd
 from stochsched.arrays import Floats, Ints
 from stochsched.methods.company import Company
 from stochsched.methods.iso import negotiate, round_notes, round_tables
-from stochsched.methods.result import Findings, OnProgress, Outcome
 from stochsched.model.chains.roster import guessed_rho, particle_shape
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import unit_types
+from stochsched.results.outcome import Findings, OnProgress, Outcome
 from stochsched.settings import Settings
 from stochsched.solvers.chains.rosters import ChainProblem
 from stochsched.solvers.chains.schedule import ChainSolver

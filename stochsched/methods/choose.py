@@ -5,8 +5,8 @@ Imports wait until they are needed: evaluating needs no solver.
 
 from stochsched.arrays import Ints
 from stochsched.case import Case
-from stochsched.methods.result import Findings, OnProgress, Outcome
 from stochsched.model.problem import Problem, build_problem
+from stochsched.results.outcome import Findings, OnProgress, Outcome
 from stochsched.settings import REQUEST_METHODS, Settings
 
 

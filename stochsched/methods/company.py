@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from stochsched.arrays import Floats, Ints
-from stochsched.methods.result import OnProgress, Progress
 from stochsched.methods.swarm import fly
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
+from stochsched.results.outcome import OnProgress, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.interface import Penalty, Solution, Solver
 from stochsched.solvers.scenario_costs import ScenarioCosts

@@ -8,11 +8,12 @@ import numpy as np
 from stochsched.evaluation.evaluator import Evaluation, available_mw
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.levelling.water import water_notes
-from stochsched.methods.result import Findings, Outcome, Result, Status
 from stochsched.methods.sampled_options import sampling_notes
 from stochsched.methods.zonal.findings import with_zone_blocks, zone_findings
 from stochsched.methods.zonal.limits import ZoneLimits
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, Outcome
+from stochsched.results.result import Result, Status
 from stochsched.results.unused import zonal_notes
 from stochsched.settings import Settings
 

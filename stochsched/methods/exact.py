@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Ints
-from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
 from stochsched.model.problem import Problem, Score
 from stochsched.model.symmetry import count_states, same_effect
+from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.feasibility import any_schedule, check_each_outage

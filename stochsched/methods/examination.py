@@ -5,8 +5,8 @@ from dataclasses import replace
 from stochsched.methods.analysis import run_analyses
 from stochsched.methods.choose import own_findings
 from stochsched.methods.levelling.water import water_findings
-from stochsched.methods.result import OnProgress, Outcome
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import OnProgress, Outcome
 from stochsched.settings import Settings
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from stochsched.errors import InputError
 from stochsched.methods.company import Company
 from stochsched.methods.iso import negotiate, round_notes, round_tables
-from stochsched.methods.result import Findings, OnProgress, Outcome
 from stochsched.methods.zonal.limits import ZonalProblem, ZoneLimits
 from stochsched.methods.zonal.solver import ZonalSolver
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import build_scenarios
 from stochsched.model.scenarios import Scenarios
+from stochsched.results.outcome import Findings, OnProgress, Outcome
 from stochsched.settings import Settings
 from stochsched.solvers.choose import WarmStarted, build_solver
 from stochsched.solvers.corrected import CorrectedSolver, on_one_bus

@@ -7,9 +7,9 @@ from stochsched.adequacy.result import Assessment
 from stochsched.report import adequacy_plots as plots
 from stochsched.report import adequacy_words as words
 from stochsched.report import assumptions
-from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table
 from stochsched.report.shell import Page, render
+from stochsched.results.display import number
 
 EXPLANATION = (
     "Figures are for the whole horizon, and ± is one standard error. Where no shortage was seen, < or > gives a limit "

@@ -12,8 +12,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochsched.arrays import Floats
 from stochsched.report.adequacy_words import sampled
-from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, PALE_BLUE, SERIES, SHADES, Boxes, frame, legend, number
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, PALE_BLUE, SERIES, SHADES, Boxes, frame, legend
 from stochsched.report.layout import short_name, width_em
+from stochsched.results.display import number
 
 CLASSES = 5
 LONGEST_NAME = 22

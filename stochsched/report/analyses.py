@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from stochsched.methods.result import Result
-from stochsched.methods.verdict import aim, has_costs
 from stochsched.report import analysis_plots as plots
-from stochsched.report.drawing import number, signed
-from stochsched.report.parts import Section, Table, with_error
+from stochsched.report.drawing import signed
+from stochsched.report.parts import Section, Table
+from stochsched.results.display import number, with_error
+from stochsched.results.result import Result
+from stochsched.results.verdict import aim, has_costs
 
 CHART_ROWS = 48  # each cell carries its own hover text, so more would make a heavy page
 

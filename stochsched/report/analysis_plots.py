@@ -11,8 +11,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochsched.arrays import Floats
 from stochsched.case.planned import planned_outages
-from stochsched.methods.result import Result
-from stochsched.methods.verdict import has_costs
 from stochsched.report.drawing import (
     BLUE,
     BOTTOM_IN,
@@ -28,6 +26,8 @@ from stochsched.report.drawing import (
     signed,
 )
 from stochsched.report.layout import ROW_IN, by_period, left_in, number_the_top, period_names, short_name
+from stochsched.results.result import Result
+from stochsched.results.verdict import has_costs
 
 SHADES = ("#d3e3f2", "#9cc0e0", "#5c94c4", BLUE, "#0d2c49")  # each a tenfold step in cost
 SAVING = "#eb9a5c"

@@ -10,10 +10,10 @@ from markupsafe import Markup
 from pydantic import BaseModel
 
 from stochsched.case import Case
-from stochsched.methods.result import Result
-from stochsched.methods.verdict import has_costs
-from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table
+from stochsched.results.display import number
+from stochsched.results.result import Result
+from stochsched.results.verdict import has_costs
 from stochsched.settings import Settings
 
 ASSUMED = re.compile(r"^\W*assum(ed|ptions?)\b", re.IGNORECASE | re.MULTILINE)

@@ -6,13 +6,14 @@ from math import ceil
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from stochsched.methods.compared import Comparison
-from stochsched.methods.verdict import has_costs
 from stochsched.report import assumptions, sections
 from stochsched.report.comparison_table import OUTCOMES, figures_table, measures, reasons, verdict
-from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, Chart, as_pdf, number
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, Chart, as_pdf
 from stochsched.report.parts import Section, Table
 from stochsched.report.shell import Page, render
+from stochsched.results.compared import Comparison
+from stochsched.results.display import number
+from stochsched.results.verdict import has_costs
 
 PLOT = "comparison.pdf"
 PANELS_ACROSS = 3

@@ -1,7 +1,8 @@
 """A comparison in words and cells, for the page and the terminal alike."""
 
-from stochsched.methods.compared import Comparison
-from stochsched.report.parts import Table, with_error
+from stochsched.report.parts import Table
+from stochsched.results.compared import Comparison
+from stochsched.results.display import with_error
 
 MEASURES = {
     "objective": "Objective",

@@ -14,7 +14,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from stochsched.methods.display import number as number
+from stochsched.results.display import number
 
 # These differ in lightness, and a shape or hatch always says the same as the colour.
 INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"

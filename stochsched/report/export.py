@@ -16,7 +16,7 @@ from stochsched.case.text import plain_text, shown, suggestion
 from stochsched.case.workbook import workbook_bytes
 from stochsched.errors import InputError
 from stochsched.evaluation.system import capacities_mw
-from stochsched.methods.result import Result
+from stochsched.results.result import Result
 
 WORKBOOK, AVAILABILITY = "schedule.xlsx", "pypsa_availability.csv"
 SNAPSHOT = "snapshot"

@@ -13,11 +13,11 @@ import pandas as pd
 from stochsched.case import spreadsheet_text
 from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
-from stochsched.methods.result import AnyResult
 from stochsched.paths import user_path
 from stochsched.report.files import replace_files
 from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, form_of
 from stochsched.report.provenance import Recipe
+from stochsched.results.result import AnyResult
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"

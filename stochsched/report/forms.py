@@ -8,11 +8,11 @@ from typing import Any, get_args
 import pandas as pd
 
 from stochsched.adequacy.result import Assessment
-from stochsched.methods.compared import GIVEN, Comparison
-from stochsched.methods.result import AnyResult, Result
 from stochsched.report.export import exported_files
 from stochsched.report.imported import Imported, import_files
 from stochsched.report.provenance import Recipe
+from stochsched.results.compared import GIVEN, Comparison
+from stochsched.results.result import AnyResult, Result
 from stochsched.settings import Method
 
 SCHEDULE, PAGE = "schedule.csv", "report.html"

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from stochsched.case import Case
 from stochsched.case.planned import Planned, period_dates, planned_outages
-from stochsched.methods.result import Result
 from stochsched.report.drawing import (
     BLUE,
     BOTTOM_IN,
@@ -26,6 +25,7 @@ from stochsched.report.drawing import (
     number,
 )
 from stochsched.report.layout import ROW_IN, by_period, number_the_top, short_name
+from stochsched.results.result import Result
 
 HALF_BAR = 0.36
 LETTER_IN = 0.06

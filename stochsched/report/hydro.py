@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochsched.methods.result import Result
-from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, legend, number
+from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, legend
 from stochsched.report.layout import ROW_IN, by_period, margin_in, short_name
 from stochsched.report.parts import Section, numbers_table
+from stochsched.results.display import number
+from stochsched.results.result import Result
 
 SCENARIO = ["water", "load", "delay"]
 

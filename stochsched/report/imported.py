@@ -12,8 +12,8 @@ import pandas as pd
 from stochsched.case import write_case
 from stochsched.case.importers import convert
 from stochsched.case.importers.draft import Conversion
-from stochsched.methods.result import Status, blank_summary
 from stochsched.report.provenance import dotted
+from stochsched.results.result import Status, blank_summary
 from stochsched.settings import Settings
 
 CASE_FOLDER, CHANGES = "case", "import_changes.csv"

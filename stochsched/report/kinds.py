@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from stochsched.adequacy.result import Assessment
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
-from stochsched.methods.compared import Comparison
-from stochsched.methods.result import Result
 from stochsched.report import adequacy_plots, comparison_page, hydro, levelling, network, plots, zonal
 from stochsched.report.resources import use_and_supply
+from stochsched.results.compared import Comparison
+from stochsched.results.result import Result
 
 Charts = dict[str, Callable[[], Figure]]
 

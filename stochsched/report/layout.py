@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from stochsched.arrays import Floats
 from stochsched.case.planned import period_dates
-from stochsched.methods.result import Result
 from stochsched.report.drawing import FONT_PT, INK, MUTED, Boxes, frame
+from stochsched.results.result import Result
 
 ROW_IN = 0.175
 NAME_PT, LONGEST_NAME_EM = 8.5, 16.5

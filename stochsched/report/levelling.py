@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochsched.methods.result import Result
-from stochsched.report.drawing import BLUE, INK, MUTED, ORANGE, legend, number
+from stochsched.report.drawing import BLUE, INK, MUTED, ORANGE, legend
 from stochsched.report.layout import by_period, short_name
 from stochsched.report.parts import Section, numbers_table
+from stochsched.results.display import number
+from stochsched.results.result import Result
 
 OWN = "As in the case"
 STYLES = ((BLUE, "-"), (INK, "--"), (ORANGE, "-."), (MUTED, ":"))

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochsched.methods.result import Result
-from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, frame, legend, number
+from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, frame, legend
 from stochsched.report.layout import ROW_IN, margin_in, short_name
-from stochsched.report.parts import Section, Table, with_error
+from stochsched.report.parts import Section, Table
+from stochsched.results.display import number, with_error
+from stochsched.results.result import Result
 
 MOST_BARS = 20
 

@@ -1,10 +1,10 @@
 """report.html: a schedule's verdict and key figures, then its sections."""
 
-from stochsched.methods import verdict
-from stochsched.methods.result import Result
-from stochsched.report.parts import with_error
 from stochsched.report.sections import COSTS, SECTIONS
 from stochsched.report.shell import Page, render
+from stochsched.results import verdict
+from stochsched.results.display import with_error
+from stochsched.results.result import Result
 
 
 def render_page(result: Result, command: str | None = None) -> str:

@@ -7,8 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from stochsched.methods.display import number
-from stochsched.methods.display import with_error as with_error
+from stochsched.results.display import number
 
 OPEN_ROWS = 40
 

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stochsched.arrays import Floats
-from stochsched.methods.result import Result
 from stochsched.report.analysis_plots import moves, profit, proof
 from stochsched.report.drawing import (
     BLUE,
@@ -24,6 +23,7 @@ from stochsched.report.drawing import (
 from stochsched.report.gantt import gantt
 from stochsched.report.layout import by_period, hover, hover_columns, left_in, period_edges
 from stochsched.report.resources import resource
+from stochsched.results.result import Result
 
 __all__ = ["capacity", "gantt", "iso", "moves", "profit", "proof", "resource", "risk", "swarm"]
 

@@ -15,8 +15,8 @@ from stochsched.case import Case, spreadsheet_text, write_case
 from stochsched.case.planned import planned_outages
 from stochsched.case.scenario_tables import TABLES
 from stochsched.case.text import excel_encoding
-from stochsched.methods.result import Result
 from stochsched.paths import user_path
+from stochsched.results.result import Result
 from stochsched.settings import Settings
 from stochsched.version import __version__
 

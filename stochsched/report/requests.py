@@ -1,9 +1,9 @@
 """The report's sections on the owners' requests."""
 
 from stochsched.case.planned import planned_outages
-from stochsched.methods.result import Result
-from stochsched.report.drawing import number
 from stochsched.report.parts import Section, Table, numbers_table
+from stochsched.results.display import number
+from stochsched.results.result import Result
 
 
 def owners(result: Result) -> Section | None:

@@ -9,10 +9,11 @@ from stochsched.arrays import Floats
 from stochsched.case.planned import planned_outages
 from stochsched.evaluation.checker import ROUNDING
 from stochsched.evaluation.limits import in_ranges
-from stochsched.methods.result import Result
-from stochsched.report.drawing import BLUE, FONT_PT, INK, OVER, Boxes, legend, number
+from stochsched.report.drawing import BLUE, FONT_PT, INK, OVER, Boxes, legend
 from stochsched.report.layout import by_period, hover, period_edges, short_name
 from stochsched.report.parts import Section, Table
+from stochsched.results.display import number
+from stochsched.results.result import Result
 
 MOST_CHARTS = 8
 

@@ -1,8 +1,8 @@
 """The report's section on who covers whom."""
 
-from stochsched.methods.result import Result
-from stochsched.report.drawing import number
 from stochsched.report.parts import Section, numbers_table
+from stochsched.results.display import number
+from stochsched.results.result import Result
 
 PAIRS = 10
 

@@ -7,14 +7,14 @@ from math import ceil
 
 from stochsched.case.planned import planned_outages
 from stochsched.evaluation.limits import name_periods
-from stochsched.methods.result import Result
 from stochsched.report import analyses, assumptions, hydro, levelling, network, plots, requests, zonal
-from stochsched.report.drawing import number
 from stochsched.report.gantt import gantt_rows
 from stochsched.report.layout import period_names
 from stochsched.report.parts import Section, Table, numbers_table
 from stochsched.report.resources import resources
 from stochsched.report.roster import roster
+from stochsched.results.display import number
+from stochsched.results.result import Result
 
 GANTT_ROWS = 64  # as many as fit a printed page
 COSTS = (

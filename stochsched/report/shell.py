@@ -7,11 +7,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from stochsched.case import Case
 from stochsched.case.planned import period_dates
-from stochsched.methods.result import AnyResult
 from stochsched.report.assumptions import ASSUMED
-from stochsched.report.drawing import number
 from stochsched.report.markup import inline_svg
 from stochsched.report.parts import Section
+from stochsched.results.display import number
+from stochsched.results.result import AnyResult
 
 
 @dataclass(frozen=True)

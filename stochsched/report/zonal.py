@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochsched.methods.result import Result
-from stochsched.report.drawing import BLUE, INK, ORANGE, frame, legend, number
+from stochsched.report.drawing import BLUE, INK, ORANGE, frame, legend
 from stochsched.report.layout import short_name
-from stochsched.report.parts import Section, Table, with_error
+from stochsched.report.parts import Section, Table
+from stochsched.results.display import number, with_error
+from stochsched.results.result import Result
 
 MOST_CHARTS = 6
 LABELS = {"eens_mwh": "EENS (MWh)", "lolp": "LOLP"}

@@ -3,8 +3,8 @@
 from importlib import import_module
 
 from stochsched.arrays import Ints
-from stochsched.methods.result import Findings, OnProgress
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, OnProgress
 from stochsched.settings import Settings
 
 

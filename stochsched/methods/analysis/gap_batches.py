@@ -9,9 +9,9 @@ from scipy import stats
 
 from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
-from stochsched.methods.result import Findings, OnProgress, Progress
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import sampled
+from stochsched.results.outcome import Findings, OnProgress, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.extensive import ExtensiveSolver
 from stochsched.solvers.interface import Penalty

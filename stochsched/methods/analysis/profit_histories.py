@@ -8,10 +8,10 @@ from stochsched.compiled import kernel
 from stochsched.errors import InputError
 from stochsched.evaluation.convolution import Fleet
 from stochsched.evaluation.system import System
-from stochsched.methods.result import Findings, OnProgress, Progress
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import history_stream, memory_h, persistence
 from stochsched.model.tail import cvar, value_at_risk
+from stochsched.results.outcome import Findings, OnProgress, Progress
 from stochsched.settings import Settings
 
 SIMULATION, BOOTSTRAP, LOAD_ERROR = 1, 2, 7  # purposes of random streams

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.cover import NEGLIGIBLE_MWH, expected_cover
-from stochsched.methods.result import Findings, OnProgress
 from stochsched.model.chains.roster import NOBODY
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, OnProgress
 from stochsched.settings import Settings
 
 MOST_ROWS = 60_000  # sets how many backups of a unit are listed

@@ -13,7 +13,7 @@ from stochsched.methods.levelling.greedy import place_by_room
 from stochsched.methods.levelling.limit_cuts import LimitCuts
 from stochsched.methods.levelling.program import Answer, Effort, Program
 from stochsched.methods.levelling.room import Room
-from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
+from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.feasibility import check_each_outage
 from stochsched.solvers.proof.incumbent import relative_gap

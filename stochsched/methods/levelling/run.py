@@ -6,8 +6,8 @@ from stochsched.methods.levelling.greedy import place_by_room
 from stochsched.methods.levelling.optimal import maximise_least_reserve
 from stochsched.methods.levelling.room import Room
 from stochsched.methods.levelling.water import water_findings
-from stochsched.methods.result import Findings, OnProgress, Outcome
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, OnProgress, Outcome
 from stochsched.settings import Settings
 from stochsched.solvers.feasibility import any_schedule
 

@@ -10,8 +10,8 @@ from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.system import System
-from stochsched.methods.result import Findings
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 

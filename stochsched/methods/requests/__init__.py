@@ -7,8 +7,8 @@ import numpy as np
 from stochsched.errors import InputError
 from stochsched.methods.requests.answers import answer_tables
 from stochsched.methods.requests.hybrid import hybrid, level_risk
-from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
 from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.deviation.drafts import DeadEndError, Drafter
 from stochsched.solvers.deviation.least import LeastDeviation

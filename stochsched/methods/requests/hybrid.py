@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from stochsched.arrays import Flags, Floats
-from stochsched.methods.result import Findings, OnProgress, Outcome, Progress
+from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.settings import RequestsSettings
 from stochsched.solvers.deviation.drafts import DeadEndError, Drafter, Drafts, in_order
 

@@ -8,9 +8,9 @@ import pandas as pd
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOLERANCE, name_periods
-from stochsched.methods.result import Findings
 from stochsched.methods.zonal.cuts import MOST_FOR_COVERS
 from stochsched.methods.zonal.limits import ERRORS, ZoneLimits
+from stochsched.results.outcome import Findings
 
 MEASURES = ("eens_mwh", "lolp")
 UNSEEN = 3  # what n draws never show has a chance below this over n, at 95%

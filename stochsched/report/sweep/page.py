@@ -7,12 +7,13 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from stochsched.report.drawing import as_pdf, number
+from stochsched.report.drawing import as_pdf
 from stochsched.report.markup import inline_svg
 from stochsched.report.parts import OPEN_ROWS
 from stochsched.report.shell import template
 from stochsched.report.sweep.cells import Jobs, points, spelled
 from stochsched.report.sweep.plots import COLUMN_IN, HEADLINES, figures
+from stochsched.results.display import number
 from stochsched.version import __version__
 
 STATUS_WORDS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochsched.methods.result import SUMMARY_KEYS
+from stochsched.results.result import SUMMARY_KEYS
 
 # A setting that shares its name with a figure of the summary, and the column that it gets instead.
 RENAMED = {"bound": "bound_setting"}

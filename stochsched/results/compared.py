@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from stochsched.case import Case
-from stochsched.methods.display import card, short_repr
-from stochsched.methods.result import Result, Status, blank_summary
+from stochsched.results.display import card, short_repr
+from stochsched.results.result import Result, Status, blank_summary
 from stochsched.settings import Settings
 
 GIVEN = "given"  # the row of the user's own schedule

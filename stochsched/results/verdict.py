@@ -5,12 +5,12 @@ from __future__ import annotations
 from math import ceil, floor, isfinite, log10
 from typing import TYPE_CHECKING
 
-from stochsched.methods.display import number, with_error
+from stochsched.results.display import number, with_error
 from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
     from stochsched.case import Case, Outage, Unit
-    from stochsched.methods.result import Result
+    from stochsched.results.result import Result
 
 # The label and the unit of each key figure, in their usual order.
 FIGURES = {

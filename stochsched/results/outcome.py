@@ -1,0 +1,45 @@
+"""What a method reports on the way, and what it hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from stochsched.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One step of a run. `best_cost` is the exact objective of the best schedule so far."""
+
+    stage: str
+    round: int
+    step: int
+    steps: int
+    best_cost: float | None
+
+
+OnProgress = Callable[[Progress], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a method or an analysis adds to a result: keys of the summary, tables by file name, and notes."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(self.figures | other.figures, self.tables | other.tables, self.notes + other.notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method hands back, before the evaluator scores it."""
+
+    choice: Ints
+    findings: Findings = field(default_factory=Findings)
+    interrupted: bool = False
+    infeasible: str | None = None  # the proof that no schedule meets the limits
