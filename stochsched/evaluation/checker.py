@@ -19,10 +19,13 @@ def broken_rules(system: System, schedule: Mapping[str, int]) -> list[str]:
     """A sentence for each rule that the schedule breaks."""
     broken = [text for outage in system.outages for text in _outage_faults(system, outage, schedule.get(outage.name))]
     taken = {o.name: o.periods(schedule[o.name], system.periods) for o in system.outages if o.name in schedule}
-    for period in range(system.case.first_open_period, system.periods + 1):
+    for period in range(1, system.periods + 1):
         out = [outage for outage in system.outages if period in taken.get(outage.name, ())]
         steps = [taken[outage.name].index(period) + 1 for outage in out]
-        faults = [*_crowding(system, period, out), *_resource_faults(system, period, out, steps)]
+        of_unit = Counter(outage.unit.name for outage in out)
+        faults = [f"has {count} outages of {unit} at once" for unit, count in of_unit.items() if count > 1]
+        if period >= system.case.first_open_period:
+            faults += [*_crowding(system, period, out), *_resource_faults(system, period, out, steps)]
         broken += [f"period {period} {text}" for text in faults]
     for first, relation, second in all_relations(system.case):
         both = first.name in taken and second.name in taken
@@ -48,6 +51,8 @@ def _outage_faults(system: System, outage: Planned, start: int | None) -> Iterat
         yield f"{name} starts in period {start}, and not at its fixed_start {outage.fixed_start}"
     if outage.fixed_start is None and start < case.first_open_period:
         yield f"{name} starts in period {start}, before the first open period {case.first_open_period}"
+    elif outage.fixed_start is None and start != outage.requested_start and min(periods) < case.first_open_period:
+        yield f"{name} runs round the year's end into periods before the first open period {case.first_open_period}"
     if min(periods) < (unit.online_from or 1) or max(periods) > (unit.online_until or system.periods):
         yield f"{name} is out in periods {in_ranges(periods)}, but its unit is not online in all of them"
     forbidden = {t for row in case.forbidden if outage.goes_by(row.unit) for t in row.periods(system.periods)}
@@ -66,9 +71,6 @@ def _crowding(system: System, period: int, out: Sequence[Planned]) -> Iterator[s
     allowed = system.max_simultaneous[period - 1]
     if allowed is not None and len(out) > allowed:
         yield f"has {len(out)} units out ({_names(out)}); max_simultaneous is {allowed}"
-    for unit, count in Counter(outage.unit.name for outage in out).items():
-        if count > 1:
-            yield f"has {count} outages of {unit} at once"
     for group in system.case.groups:
         own = [outage for outage in out if group.has(outage.unit) and period in group.periods(system.periods)]
         if group.max_units_out is not None and len(own) > group.max_units_out:

@@ -29,6 +29,10 @@ def bars(case: Case, outage: Planned) -> Iterator[tuple[str, Flags]]:
         yield f"the fixed start of {name} ({outage.fixed_start})", start != outage.fixed_start
     elif case.first_open_period > 1:
         yield f"no new start before period {case.first_open_period}", start < case.first_open_period
+        if case.wraps:  # the past has no rules, so it would be a free place for the outage's end
+            wraps_back = (periods < np.minimum(start, case.first_open_period)[:, None]).max(axis=1)
+            words = f"no outage moved round the year's end into the periods before {case.first_open_period}"
+            yield words, wraps_back & (start != outage.requested_start)
     if unit.online_from or unit.online_until:
         low, high = unit.online_from or 1, unit.online_until or horizon
         yield f"{unit.name} online in periods {low}-{high}", ((periods < low) | (periods > high)).max(axis=1)

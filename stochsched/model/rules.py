@@ -89,6 +89,7 @@ def barred_starts(system: System, options: Options) -> Iterator[Row]:
 
 
 def one_outage_of_a_unit(system: System, options: Options) -> Iterator[Row]:
+    """Bounds and linear models add up a unit's lost MW, so this holds in the past too, and is never loosened."""
     for unit in np.flatnonzero(np.bincount(options.unit) > 1):
         rule = f"one outage of {system.units[unit].name} at a time"
         yield from _under_way(options, rule, 1.0 * (options.unit == unit), [1] * options.periods)
@@ -178,8 +179,11 @@ RULES = (
 
 
 def list_rules(system: System, options: Options) -> Rules:
-    """Periods before the first open one have no rules, since nothing in them can change."""
-    rows = (row for family in RULES for row in family(system, options))
-    return gather(
-        (row for row in rows if row.period is None or row.period + 1 >= system.case.first_open_period), options
+    """Periods before the first open one have no rules of their own, since nothing in them can change."""
+    rows = (
+        row
+        for family in RULES
+        for row in family(system, options)
+        if row.period is None or row.period + 1 >= system.case.first_open_period or family is one_outage_of_a_unit
     )
+    return gather(rows, options)

@@ -57,7 +57,7 @@ class Descent(Neighbourhood):
         super().__init__(costs.problem)
         self.costs = costs
         self._tables, self._figures = self.problem.system.scratch(), np.zeros(FIGURES)
-        self._excess: dict[tuple[int, bytes], float] = {}
+        self._known: dict[tuple[int, bytes], tuple[Floats, float]] = {}
 
     def value(self, choice: Ints, weights: Floats, penalty: Penalty) -> float:
         """The objective plus the penalty."""
@@ -65,7 +65,8 @@ class Descent(Neighbourhood):
         value = self.costs.objective(choice, weights)
         if penalty.per_outage_period is not None:
             value += options.total(penalty.per_outage_period)[choice].sum()
-        return float(value + self._charges(self.costs.periods, options.covers[choice].T, penalty).sum())
+        out = options.covers[choice].T
+        return float(value + self._charges(self.costs.periods, out, penalty).sum() + self._yearly_charge(out, penalty))
 
     def run(self, choice: Ints, weights: Floats, penalty: Penalty) -> Ints:
         options = self.problem.options
@@ -99,12 +100,14 @@ class Descent(Neighbourhood):
         change = moved - costs.blend(mean, yearly) + prices[neighbours].sum(axis=1) - prices[choice].sum()
         # Risks are dear to work out, so first suppose that a move clears the penalty of each period it touches.
         change -= member @ self._charges(costs.periods, out.T, penalty)[periods[first]]
+        change -= self._yearly_charge(out.T, penalty)
         best, least = None, -1e-11 * abs(mean) - 1e-9
         for index in np.argsort(change, kind="stable"):
             if change[index] >= least:
                 break
             own = neighbour == index
-            if (total := change[index] + self._charges(periods[own], states[own], penalty).sum()) < least:
+            total = change[index] + self._charges(periods[own], states[own], penalty).sum()
+            if total < least and (total := total + self._yearly_charge(moved_out[index].T, penalty)) < least:
                 best, least = neighbours[index], total
         return best, len(first) + len(now)
 
@@ -112,15 +115,25 @@ class Descent(Neighbourhood):
         """[state]: what the ISO charges for its exact risks."""
         if not (penalty.per_excess_mwh and self.problem.limits.any):
             return np.zeros(len(periods))
-        excess_mwh = [self._excess_mwh(t, row) for t, row in zip(periods.tolist(), out, strict=True)]
+        excess_mwh = [self._risks(t, row)[1] for t, row in zip(periods.tolist(), out, strict=True)]
         return penalty.per_excess_mwh * np.array(excess_mwh)
 
-    def _excess_mwh(self, period: int, out: Flags) -> float:
+    def _yearly_charge(self, out: Flags, penalty: Penalty) -> float:
+        """The same for the limits on the whole horizon, given `out[period, outage]`."""
+        limits = self.problem.limits
+        if not (penalty.per_excess_mwh and limits.any_total):
+            return 0.0
+        risks = np.array([self._risks(t, row)[0] for t, row in enumerate(out)])
+        return float(penalty.per_excess_mwh * limits.total_excess_mwh(risks).sum())
+
+    def _risks(self, period: int, out: Flags) -> tuple[Floats, float]:
+        """A state's risks, and its excess in MWh over the period's own limits."""
         key = (period, np.packbits(out).tobytes())
-        if key not in self._excess:
+        if key not in self._known:
             system, limits = self.problem.system, self.problem.limits
             available_mw = self.costs.available_mw(np.array([period]), out[None])[0]
             period_risks(system.fleet, system.grid, period, available_mw, self._tables, self._figures)
-            over = np.maximum(self._figures[:RISKS] - limits.ceiling[period], 0)
-            self._excess[key] = float(over @ limits.mwh_per_unit[period])
-        return self._excess[key]
+            risks = self._figures[:RISKS].copy()
+            over = np.maximum(risks - limits.ceiling[period], 0)
+            self._known[key] = risks, float(over @ limits.mwh_per_unit[period])
+        return self._known[key]

@@ -19,6 +19,7 @@ from stochsched.settings import Settings
 
 WINDOW = "window"
 LIMIT_NAMES = tuple(f"{name} limit" for name in RISK_NAMES)
+TOTAL_LIMIT_NAMES = tuple(f"limit on {name}" for name in TOTAL_NAMES)
 
 
 class Move(NamedTuple):
@@ -92,7 +93,7 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
                 blocks.setdefault(LIMIT_NAMES[risk], []).append(t)
             if limits.any_total:
                 for risk in np.flatnonzero(total_change[outage, flipped].sum(axis=0) > total_room).tolist():
-                    blocks[f"limit on {TOTAL_NAMES[risk]}"] = []
+                    blocks[TOTAL_LIMIT_NAMES[risk]] = []
             eens_change_mwh = eens_change[outage, flipped].sum()
             yield Move(outage, option, start if length else None, objective_change, eens_change_mwh, blocks)
 

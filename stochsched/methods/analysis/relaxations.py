@@ -10,10 +10,11 @@ import pandas as pd
 
 from stochsched.arrays import Ints
 from stochsched.evaluation.convolution import EENS
-from stochsched.methods.analysis.moves import LIMIT_NAMES, Move, list_moves
+from stochsched.methods.analysis.moves import LIMIT_NAMES, TOTAL_LIMIT_NAMES, Move, list_moves
 from stochsched.methods.exact import find_schedule, solve_exactly
 from stochsched.methods.result import Findings, OnProgress, Progress
 from stochsched.model.problem import Problem, Score
+from stochsched.model.rules import one_outage_of_a_unit
 from stochsched.settings import Settings
 
 LOOSER = 0.1
@@ -84,7 +85,8 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
 def _loosened(problem: Problem, period: int | None) -> Iterator[Relaxation]:
     rules, limits = problem.rules, problem.limits
     here = np.array([period is None or period == each for each in rules.period], bool)
-    for name in dict.fromkeys(rules.rule):
+    kept = {row.rule for row in one_outage_of_a_unit(problem.system, problem.options)}
+    for name in dict.fromkeys(rule for rule in rules.rule if rule not in kept):
         rows = np.array([rule == name for rule in rules.rule])
         uses = np.abs(rules.matrix[np.flatnonzero(rows)].data)
         if len(uses):
@@ -97,6 +99,11 @@ def _loosened(problem: Problem, period: int | None) -> Iterator[Relaxation]:
             per_period[slice(None) if period is None else period, risk] *= 1 + LOOSER
             relaxed = replace(problem, limits=replace(limits, per_period=per_period))
             yield Relaxation(name, f"{LOOSER:.0%}", period, relaxed)
+    for risk, name in enumerate(TOTAL_LIMIT_NAMES):
+        if period is None and np.isfinite(limits.total[risk]):
+            total = limits.total.copy()
+            total[risk] *= 1 + LOOSER
+            yield Relaxation(name, f"{LOOSER:.0%}", None, replace(problem, limits=replace(limits, total=total)))
 
 
 def _best(problem: Problem, found: list[Score]) -> Score:
@@ -122,7 +129,10 @@ def _descend(problem: Problem, score: Score) -> Score:
             # Moves of different outages in different periods add up exactly.
             periods = covers[choice[move.outage]] != covers[moved[move.outage]]
             unmoved = choice[move.outage] == score.choice[move.outage]
-            if unmoved and not (periods & touched).any() and not len(problem.rules.broken(moved)):
+            if not unmoved or (periods & touched).any() or len(problem.rules.broken(moved)):
+                continue
+            # They share the room under a yearly limit, though.
+            if not (problem.limits.any_total and touched.any()) or problem.score(moved).beats(score):
                 choice, touched = moved, touched | periods
         if not savings:
             break

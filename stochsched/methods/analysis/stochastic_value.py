@@ -29,8 +29,10 @@ MOVES_PER_OPTION, FEWEST_MOVES = 8, 5000
 def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgress) -> Findings:
     ours, notes = problem.score(choice), []
     if not ours.within_limits:
-        loosened = np.maximum(problem.limits.per_period, ours.risks)
-        problem = replace(problem, limits=replace(problem.limits, per_period=loosened))
+        limits = problem.limits
+        per_period = np.maximum(limits.per_period, ours.risks)
+        total = np.maximum(limits.total, (limits.total_weight * ours.risks).sum(axis=0))
+        problem = replace(problem, limits=replace(limits, per_period=per_period, total=total))
         notes.append("For vss and evpi, each limit that the schedule breaks was raised to the schedule's own risk.")
     if settings.model.cvar_weight:
         notes.append("vss and evpi compare means, so they count what model.cvar_weight gives up on the mean.")
@@ -68,7 +70,8 @@ def plan_on_means(problem: Problem, settings: Settings, ours: Ints, own: Scenari
     costs = ScenarioCosts(problem, means, None, derating)
     # The annealing needs true capacities for the limits, so it raises the load instead of derating the units.
     # Prices on the outages make up the difference around the best schedule so far.
-    kept = (system.capacity_mw * derating).sum(axis=1, keepdims=True) / system.capacity_mw.sum(axis=1, keepdims=True)
+    installed_mw = np.maximum(system.capacity_mw.sum(axis=1, keepdims=True), 1e-300)
+    kept = (system.capacity_mw * derating).sum(axis=1, keepdims=True) / installed_mw
     proxy = replace(means, load_factor=load / np.maximum(kept, 0.1))
     rough = ScenarioCosts(problem, proxy, None)
     solver = DecomposedSolver(problem, proxy, None, settings.search, settings.seed)

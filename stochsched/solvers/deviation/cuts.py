@@ -93,8 +93,7 @@ class CutModel:
         """Cut off a solution, whole or not, if it lies outside the hull of what the period allows."""
         options = self.problem.options
         share = options.one_each @ (options.covers[:, period] * values[: self.starts])
-        past = period + 1 < self.problem.system.case.first_open_period  # where a unit's outages may overlap
-        if past or share.max() < 1e-6 or not (self.limited[period] or self.totals):
+        if share.max() < 1e-6 or not (self.limited[period] or self.totals):
             return
         listed = self.hulls.around(period, share)
         at = listed.member @ share
