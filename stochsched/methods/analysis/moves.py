@@ -11,10 +11,10 @@ from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.flips import flipped_figures
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, in_ranges
 from stochsched.evaluation.starts import bars, cheapest_start_cost, start_costs
-from stochsched.methods.result import Findings, OnProgress
 from stochsched.model.options import Options
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
+from stochsched.results.outcome import Findings, OnProgress
 from stochsched.settings import Settings
 
 WINDOW = "window"

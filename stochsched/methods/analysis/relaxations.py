@@ -12,9 +12,9 @@ from stochsched.arrays import Ints
 from stochsched.evaluation.convolution import EENS
 from stochsched.methods.analysis.moves import LIMIT_NAMES, TOTAL_LIMIT_NAMES, Move, list_moves
 from stochsched.methods.exact import find_schedule, solve_exactly
-from stochsched.methods.result import Findings, OnProgress, Progress
 from stochsched.model.problem import Problem, Score
 from stochsched.model.rules import one_outage_of_a_unit
+from stochsched.results.outcome import Findings, OnProgress, Progress
 from stochsched.settings import Settings
 
 LOOSER = 0.1

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.methods.result import Findings, OnProgress, Progress
 from stochsched.model.own_scenarios import from_folder
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import sampled
 from stochsched.model.scenarios import Scenarios, as_histories, failure_rates
+from stochsched.results.outcome import Findings, OnProgress, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.descent import Descent
