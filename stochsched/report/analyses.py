@@ -94,7 +94,7 @@ def relaxations(result: Result) -> Section | None:
 
 
 def _relaxation_cells(row: Any) -> dict[str, str]:
-    where = "every period" if pd.isna(row.period) else f"period {row.period}"
+    where = "throughout" if pd.isna(row.period) else f"period {row.period}"
     proven = pd.notna(row.saving_at_least)
     found, low, high = (number(round(x, 6)) for x in (row.saving_found, row.saving_at_least, row.saving_at_most))
     return {

@@ -16,6 +16,7 @@ from stochsched.case.text import plain_text, shown, suggestion
 from stochsched.case.workbook import workbook_bytes
 from stochsched.errors import InputError
 from stochsched.evaluation.system import capacities_mw
+from stochsched.paths import user_path
 from stochsched.results.result import Result
 
 WORKBOOK, AVAILABILITY = "schedule.xlsx", "pypsa_availability.csv"
@@ -38,7 +39,7 @@ def exported_files(result: Result) -> dict[str, pd.DataFrame | bytes]:
 def write_excel(result: Result, path: str | Path) -> None:
     """Write the schedule and its figures as a workbook, in place of any file there. `read_schedule` reads it back."""
     try:
-        Path(path).expanduser().write_bytes(_workbook(result))
+        user_path(path).write_bytes(_workbook(result))
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}); close any program that has it open, or choose another path"
@@ -86,7 +87,7 @@ def apply_to_pypsa(schedule: Result | str | os.PathLike[str], network: Any) -> N
     Their `p_max_pu`, `p_min_pu` and `p_set` are multiplied by the availability, and their ramp limits are
     lifted where it changes. They are no longer `maintainable`, or PyPSA would take them out a second time.
     """
-    table = availability(schedule) if isinstance(schedule, Result) else _read_availability(Path(schedule).expanduser())
+    table = availability(schedule) if isinstance(schedule, Result) else _read_availability(user_path(schedule))
     static, series = network.generators, network.generators_t
     known = {str(name).strip(): name for name in static.index}
     if missing := [name for name in table if name not in known]:

@@ -13,6 +13,7 @@ from stochsched.case.importers.rts_gmlc import read_rts_gmlc
 from stochsched.case.importers.sheet import find
 from stochsched.case.text import shown
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 
 _EXPECTED = (
     "an RTS-GMLC folder (with gen.csv in it, in SourceData or in RTS_Data/SourceData), a MATPOWER .m file, "
@@ -35,7 +36,7 @@ def convert(source: object) -> Conversion:
         return read_pypsa_network(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source: found {shown(source)}, expected a path or a pypsa.Network")
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    path = user_path(source)
     try:
         return _convert_path(path)
     except OSError as error:
