@@ -41,10 +41,7 @@ def schedule(
     """
     began, report = time.perf_counter(), on_progress or _silent
     settings = checked_arguments(case, settings)
-    case = edited(case, settings.edit)
-    if plan is not None:
-        check_schedule_input(plan, case)
-    case = replanned(case, plan, settings.model.replan_from)
+    case = _to_plan(case, settings, plan)
     if customise is not None:
         from stochsched.methods.customised import NOTE, settings_for_customising  # Pyomo is slow to import
         from stochsched.methods.two_stage import run_two_stage
@@ -113,10 +110,7 @@ def plan_hydro(
     began, settings = time.perf_counter(), checked_arguments(case, settings)
     check_settings(settings)
     check_case(case, settings)
-    case = edited(case, settings.edit)
-    if plan is not None:
-        check_schedule_input(plan, case)
-    case = replanned(case, plan, settings.model.replan_from)
+    case = _to_plan(case, settings, plan)
     caps = plant_caps(case) if settings.hydro.one_unit_per_plant else []
     problem = pose(case.replace(groups=(*case.groups, *caps)), settings)
     zonal, notes = zone_limits_for(problem, settings), unused_in_hydro(settings)
@@ -158,6 +152,14 @@ def checked_arguments(case: object, settings: object) -> Settings:
     if not isinstance(settings, Settings | None):
         raise InputError(f"settings: found {shown(settings)}, expected Settings, as in stochsched.Settings(seed=1)")
     return settings or Settings()
+
+
+def _to_plan(case: Case, settings: Settings, plan: Mapping[str, int] | None) -> Case:
+    """The case with the settings' edit, and with an earlier plan's starts as its requests."""
+    case = edited(case, settings.edit)
+    if plan is not None:
+        check_schedule_input(plan, case)
+    return replanned(case, plan, settings.model.replan_from)
 
 
 def _scheduler(report: OnProgress) -> Callable[[Case, Settings], Result]:

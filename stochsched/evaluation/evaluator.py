@@ -57,7 +57,7 @@ def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int
     available = available_mw(system, starts)
     exact = system.figures(available)
     risks = limits.risks(available, exact)
-    periods = _period_table(system, limits, starts, exact)
+    periods = _period_table(system, limits, starts, available, exact)
     periods["over_limit"] = limits.period_excess_mwh(risks) > 0
     if limits.measure is not None:
         periods["model_shortage_mwh"] = risks[:, conv.EENS]
@@ -115,9 +115,10 @@ def _outage_table(system: System, starts: Mapping[str, int]) -> pd.DataFrame:
     return table
 
 
-def _period_table(system: System, limits: Limits, starts: Mapping[str, int], exact: Figures) -> pd.DataFrame:
+def _period_table(
+    system: System, limits: Limits, starts: Mapping[str, int], available: Floats, exact: Figures
+) -> pd.DataFrame:
     stated = np.where(np.isfinite(limits.per_period), limits.per_period, np.nan)
-    available = available_mw(system, starts)
     dates = pd.DataFrame(period_dates(system.case) or [], columns=["start_date", "end_date"])
     return pd.DataFrame(
         {

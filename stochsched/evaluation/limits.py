@@ -1,6 +1,6 @@
 """The operator's reliability limits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,9 +31,14 @@ def in_ranges(numbers: Iterable[int]) -> str:
     return ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in runs)
 
 
+def periods_in_words(numbers: Collection[int]) -> str:
+    """`period 3` or `periods 3, 5-7`."""
+    return f"period{'s' * (len(numbers) > 1)} {in_ranges(numbers)}"
+
+
 def name_periods(where: Flags) -> str:
-    """`period 3` or `periods 3, 5-7`, counted from 1."""
-    return f"period{'s' if where.sum() > 1 else ''} {in_ranges(int(t) + 1 for t in np.flatnonzero(where))}"
+    """The periods that are flagged, counted from 1."""
+    return periods_in_words((np.flatnonzero(where) + 1).tolist())
 
 
 @dataclass(frozen=True, eq=False)

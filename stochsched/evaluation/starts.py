@@ -7,7 +7,7 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Case
 from stochsched.case.planned import Planned
-from stochsched.evaluation.limits import in_ranges
+from stochsched.evaluation.limits import periods_in_words
 from stochsched.evaluation.system import System
 
 
@@ -40,7 +40,7 @@ def bars(case: Case, outage: Planned) -> Iterator[tuple[str, Flags]]:
         if outage.goes_by(row.unit):
             span = row.periods(horizon)
             inside = (periods >= max(span.start, case.first_open_period)) & (periods < span.stop)
-            words = f"period{'s' * (len(span) > 1)} {in_ranges(span)} forbidden to {row.unit or 'all units'}"
+            words = f"{periods_in_words(span)} forbidden to {row.unit or 'all units'}"
             yield words, inside.max(axis=1)
 
 

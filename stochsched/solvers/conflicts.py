@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Flags, Ints
-from stochsched.evaluation.limits import in_ranges
+from stochsched.evaluation.limits import periods_in_words
 from stochsched.model.options import Options, list_options
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Rules, list_rules
@@ -61,7 +61,7 @@ def explain_conflict(problem: Problem) -> str:
         own = [row for row in dated if of_row[row] == rule]
         limits = " to ".join(dict.fromkeys(f"{limit:g}" for limit in np.sort(rules.limit[own])[[0, -1]])) if own else ""
         periods = {(rules.period[row] or 0) + 1 for row in own}
-        where = f" (at most {limits} in period{'s' * (len(periods) > 1)} {in_ranges(periods)})" if own else ""
+        where = f" (at most {limits} in {periods_in_words(periods)})" if own else ""
         lines.append(f"{names[rule]}{where}")
     if len(lines) == 1:
         trapped = _unavoidable(options, rules, dated)

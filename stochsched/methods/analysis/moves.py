@@ -9,7 +9,7 @@ import pandas as pd
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.flips import flipped_figures
-from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, in_ranges
+from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, periods_in_words
 from stochsched.evaluation.starts import bars, cheapest_start_cost, start_costs
 from stochsched.model.options import Options
 from stochsched.model.problem import Problem
@@ -133,4 +133,4 @@ def _starts(options: Options, outage: int, wraps: bool) -> list[tuple[int, int, 
 
 def _in_words(name: str, periods: list[int]) -> str:
     numbers = {t + 1 for t in periods}
-    return f"{name} in period{'s' * (len(numbers) > 1)} {in_ranges(numbers)}" if numbers else name
+    return f"{name} in {periods_in_words(numbers)}" if numbers else name

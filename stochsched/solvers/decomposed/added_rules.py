@@ -41,8 +41,10 @@ class AddedRulesSolver(DecomposedSolver):
         objective = self._objective(penalty, alone)
         return lambda choice: self._value(objective, choice) - idle_cost
 
-    def _cool(self, objective: Objective, start: Ints, lawful: Ints, hot: float, cold: float, moves: int) -> Ints:
-        best, walk = super()._cool(objective, start, lawful, hot, cold, moves), self.walk
+    def _cool(
+        self, objective: Objective, start: Ints, lawful: Ints, hot: float, cold: float, moves: int, share: float = 1.0
+    ) -> Ints:
+        best, walk = super()._cool(objective, start, lawful, hot, cold, moves, share), self.walk
         if walk.totals[BREACH] < self._nearest[0] and not len(self.problem.rules.broken(walk.choice)):
             self._nearest = walk.totals[BREACH], walk.choice.copy()
         return best

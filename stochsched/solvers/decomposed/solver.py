@@ -72,7 +72,6 @@ class DecomposedSolver:
         large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
         self.slopes = Slopes(problem, scenarios) if large else None
         self.solves = 0
-        self.first_share = 1.0  # of the penalty, as the next cooling begins
 
     def solve(
         self, weights: Floats, penalty: Penalty, start: Ints | None, heat: float | None = None, seconds: float = np.inf
@@ -95,8 +94,8 @@ class DecomposedSolver:
             for number, hot in enumerate(heats if len(best) else ()):
                 # A walk that feels a steep penalty from the start cannot cross to another safe region.
                 gentle = number % 2 and penalty.per_excess_mwh
-                self.first_share = min(self.problem.money_per_mwh / penalty.per_excess_mwh, 1.0) if gentle else 1.0
-                choice = self._search(objective, best, hot * scale, COLD * scale, moves)
+                share = min(self.problem.money_per_mwh / penalty.per_excess_mwh, 1.0) if gentle else 1.0
+                choice = self._search(objective, best, hot * scale, COLD * scale, moves, share)
                 value = self._value(objective, choice)
                 # The margin keeps rounding from choosing between equal schedules.
                 if value < least - 1e-12 * abs(least):
@@ -113,9 +112,10 @@ class DecomposedSolver:
         idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
         return self._value(self._objective(Penalty(), alone), choice) - idle_cost
 
-    def _search(self, objective: Objective, start: Ints, hot: float, cold: float, moves: int) -> Ints:
+    def _search(self, objective: Objective, start: Ints, hot: float, cold: float, moves: int, share: float) -> Ints:
+        """The first cooling begins by feeling `share` of the penalty."""
         if self.surrogate is None:
-            choice = self._cool(objective, start, start, hot, cold, moves)
+            choice = self._cool(objective, start, start, hot, cold, moves, share)
             return self._cool(objective, choice, choice, cold, cold / 100, moves // 10)
         rough = objective._replace(surrogate=self.surrogate)
         if self.slopes is not None and self.problem.limits.measure is None:
@@ -124,8 +124,8 @@ class DecomposedSolver:
         choice = lawful = start
         for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
             self._correct(objective, choice)
-            lawful = self._cool(rough, choice, lawful, high, low, moves // CORRECTIONS)
-            choice = self.walk.choice.copy()
+            lawful = self._cool(rough, choice, lawful, high, low, moves // CORRECTIONS, share)
+            choice, share = self.walk.choice.copy(), 1.0
         if self.slopes is not None:
             self._correct(objective, lawful)
             return self._cool(rough, lawful, lawful, cold, cold / 10, moves // 5)
@@ -181,12 +181,14 @@ class DecomposedSolver:
         annealing.anneal(self.starts, self.usage, self.memo, objective, self.walk, 1.0, 1.0, 0)
         return float(self.walk.totals[VALUE])
 
-    def _cool(self, objective: Objective, start: Ints, lawful: Ints, hot: float, cold: float, moves: int) -> Ints:
+    def _cool(
+        self, objective: Objective, start: Ints, lawful: Ints, hot: float, cold: float, moves: int, share: float = 1.0
+    ) -> Ints:
         """The best schedule that obeys the rules on a walk from `start`, or `lawful` if none beats it."""
         walk = self.walk
         walk.totals[BEST_VALUE], walk.totals[BREACH_PRICE] = self._value(objective, lawful), 10 * hot
         walk.best[:], walk.choice[:] = lawful, start
-        walk.totals[PENALTY_SHARE], self.first_share = self.first_share, 1.0
+        walk.totals[PENALTY_SHARE] = share
         calls = moves // MOVES_PER_CALL + 1
         for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
             annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)
