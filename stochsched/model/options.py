@@ -36,8 +36,18 @@ class Options:
 
     @cached_property
     def covers(self) -> Flags:
-        """[option, period]: whether the outage is under way."""
-        return (np.arange(self.periods) - self.start[:, None]) % self.periods < self.length[:, None]
+        """`under_way` for every option. It grows with the square of the periods, so it is for linear models only."""
+        return self.under_way(np.arange(len(self.start)))
+
+    def under_way(self, options: Ints | int) -> Flags:
+        """[..., period]: whether each of these options has its outage under way. For a choice, [outage, period]."""
+        start, length = self.start[options, None], self.length[options, None]
+        periods = np.arange(self.periods)
+        return ((periods >= start) & (periods < start + length)) | (periods < start + length - self.periods)
+
+    def covering(self, period: int) -> Flags:
+        """[option]: whether it has its outage under way in this period."""
+        return (period - self.start) % self.periods < self.length
 
     @cached_property
     def one_each(self) -> sparse.csr_array:

@@ -63,7 +63,7 @@ class Problem:
     def available_mw(self, choice: Ints) -> Floats:
         """[period, unit]: the capacity that a choice leaves in service."""
         available = self.system.capacity_mw.copy()
-        lost = self.options.covers[choice] * self.options.lost_mw[:, None]
+        lost = self.options.under_way(choice) * self.options.lost_mw[:, None]
         np.subtract.at(available.T, self.options.unit, lost)
         return np.maximum(available, 0)
 

@@ -86,7 +86,7 @@ class ScenarioCosts:
 
     def of(self, choice: Ints) -> Floats:
         """[period, group]."""
-        return self.of_states(self.periods, self.problem.options.covers[choice].T)
+        return self.of_states(self.periods, self.problem.options.under_way(choice).T)
 
     def losses(self, yearly: Floats) -> Floats:
         """[..., history]: minus the profit before the outages' own costs, from costs summed over the periods."""
@@ -118,7 +118,7 @@ class ScenarioCosts:
 
     def margins(self, choice: Ints) -> Floats:
         """[outage, period]: the mean cost of being out, with the other outages as they are."""
-        out = self.problem.options.covers[choice].T
+        out = self.problem.options.under_way(choice).T
         flips, now = np.eye(len(choice), dtype=bool), self.of(choice).sum(axis=1)
         flipped = [self.of_states(np.full(len(choice), t), row ^ flips).sum(axis=1) for t, row in enumerate(out)]
         return (np.where(out, -1, 1) * (np.array(flipped) - now[:, None])).T

@@ -133,7 +133,7 @@ class DecomposedSolver:
 
     def _correct(self, objective: Objective, choice: Ints) -> None:
         assert self.surrogate is not None
-        out = np.ascontiguousarray(self.problem.options.covers[choice].T)
+        out = np.ascontiguousarray(self.problem.options.under_way(choice).T)
         if self.slopes is None:
             correct_by_flips(self.surrogate, out, self._margins(out)[1])
         else:
