@@ -10,7 +10,7 @@ from stochsched.arrays import Flags, Floats
 from stochsched.evaluation.network import SLACK_MW, Network
 
 if TYPE_CHECKING:
-    import highspy
+    from stochsched.evaluation.checked_highs import CheckedHighs
 
 # Per MWh. They break the LP's ties, in file order and against needless flows, and enter no figure.
 TIE_COST, FLOW_COST = 1e-5, 1e-6
@@ -109,16 +109,16 @@ class Dispatcher:
         solved = []
         for state in range(len(states)):
             highs.changeColsBounds(len(columns), columns, lower[state], upper[state])
-            _solve(highs)
+            highs.optimise()
             solved.append(highs.getSolution().col_value)
         output, short, spill, _, flows = np.split(np.array(solved)[which], np.cumsum([units, buses, buses, 1]), axis=1)
         dispatch.output[where], dispatch.short[where], dispatch.spill[where] = output, short, spill.sum(axis=1)
         dispatch.flow[where] = np.subtract(*np.split(flows, 2, axis=1))
 
     @cached_property
-    def _highs(self) -> "highspy.Highs":
+    def _highs(self) -> "CheckedHighs":
         """Columns: outputs, shortages, spills, the load, and flows forward and back. Rows: buses, then loops."""
-        import highspy
+        from stochsched.evaluation.checked_highs import CheckedHighs
 
         network = self.network
         assert network is not None
@@ -129,27 +129,10 @@ class Dispatcher:
         carried = np.vstack([-network.leaving, network.voltage_law])
         matrix = sparse.csc_array(np.hstack([supply, carried, -carried]))
         upper = np.concatenate([np.zeros(supply.shape[1]), network.capacity_mw, network.capacity_mw])
-        highs, none, zeros = highspy.Highs(), np.zeros(0, np.int32), np.zeros(len(supply))
-        highs.silent()
-        highs.setOptionValue("threads", 1)
-        highs.setOptionValue("presolve", "off")
+        highs, none, zeros = CheckedHighs(presolve="off"), np.zeros(0, np.int32), np.zeros(len(supply))
         highs.addRows(len(zeros), zeros, zeros, 0, none, none, np.zeros(0))
         highs.addCols(
             len(upper), np.full(len(upper), FLOW_COST), np.zeros(len(upper)), upper,
             matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data,
         )  # fmt: skip
         return highs
-
-
-def _solve(highs: "highspy.Highs") -> None:
-    """The small costs that break ties can stall the dual simplex, and then another algorithm gets through."""
-    highs.run()
-    for option, value, usual in (("simplex_strategy", 4, 1), ("presolve", "on", "off"), ("solver", "ipm", "choose")):
-        if highs.getModelStatus().name == "kOptimal":
-            return
-        highs.clearSolver()
-        highs.setOptionValue(option, value)
-        highs.run()
-        highs.setOptionValue(option, usual)
-    if (status := highs.getModelStatus().name) != "kOptimal":
-        raise RuntimeError(f"A dispatch LP ended with the status {status}.")

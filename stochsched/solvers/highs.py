@@ -1,4 +1,4 @@
-"""HiGHS on plain arrays: silent, on one thread and open to Ctrl-C."""
+"""HiGHS on plain arrays, open to Ctrl-C. A solve that fails raises, and is never taken for an answer."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Floats
+from stochsched.evaluation.checked_highs import CheckedHighs
 
 Status = highspy.HighsModelStatus
 
@@ -33,14 +34,8 @@ class Run:
     bound: float
 
 
-def new_highs(**options: float | str) -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.silent()
-    # The first solve fixes the thread count for the process, and more than one hangs a forked child.
-    for name, value in {"threads": 1, **options}.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise ValueError(f"HiGHS refused the option {name}={value}")
-    return highs
+def new_highs(**options: float | str) -> CheckedHighs:
+    return CheckedHighs(**options)
 
 
 def new_model(
@@ -50,7 +45,7 @@ def new_model(
     row_lower: Floats,
     row_upper: Floats,
     integers: int = 0,
-) -> highspy.Highs:
+) -> CheckedHighs:
     """Minimise over columns in [0, upper], of which the first `integers` are whole."""
     highs, none = new_highs(), np.zeros(0, np.int32)
     highs.addRows(len(row_lower), row_lower, row_upper, 0, none, none, np.zeros(0))
@@ -82,6 +77,7 @@ def run(
     """
     points: SimpleQueue[Point | None] = SimpleQueue()
     cancelled, suspect = Event(), False
+    failures: list[Exception] = []
 
     def improved(event: Any) -> None:
         nonlocal suspect
@@ -98,6 +94,8 @@ def run(
     def work() -> None:
         try:
             highs.run()
+        except Exception as error:
+            failures.append(error)
         finally:
             points.put(None)
 
@@ -112,6 +110,8 @@ def run(
     finally:
         cancelled.set()
         worker.join(GRACE_S)
+    if failures:
+        raise failures[0]
     return _result(highs)
 
 
@@ -141,10 +141,7 @@ def solve_lp(highs: highspy.Highs, seconds: float) -> tuple[Floats, Floats] | No
     # For an LP, HiGHS counts the time of all solves on one object.
     highs.setOptionValue("time_limit", highs.getRunTime() + seconds + 0.05)
     highs.run()
-    if highs.getModelStatus() not in (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit):
-        highs.clearSolver()  # a warm start can leave the simplex stuck where a cold one is not
-        highs.run()
-    if highs.getModelStatus() == Status.kInfeasible:
+    if highs.getModelStatus() in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
         return None
     solution = highs.getSolution()
     values = np.array(solution.col_value) if solution.value_valid else np.zeros(highs.getNumCol())

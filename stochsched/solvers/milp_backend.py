@@ -53,12 +53,10 @@ class Program:
         highs.changeColsCost(len(every), every, self.cost)
         highs.changeColsIntegrality(len(every), every, self.whole.astype(np.uint8))
         highs.changeObjectiveOffset(self.offset)
-        status = highs.addRows(
+        highs.addRows(
             len(self.row_lower), self.row_lower, self.row_upper,
             matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data,
         )  # fmt: skip
-        if status == highspy.HighsStatus.kError:
-            raise ValueError("HiGHS refused the model: a coefficient or a limit is too large or not a number")
         return highs
 
     def complete(self, variables: list[Any], values: Floats) -> Point | None:

@@ -66,7 +66,7 @@ class PeriodProgram:
     def relaxed_uncovered_mwh(self) -> float:
         highs = new_model(self.cost, self.upper, self.matrix, *self.sides)
         highs.setOptionValue("presolve", "off")
-        highs.run()
+        highs.optimise()
         per_mw = np.concatenate([self.system.fleet.forced_outage_rate, [1], -self.called])
         return float(np.kron(self.load.hours, per_mw) @ highs.getSolution().col_value)
 
@@ -81,7 +81,7 @@ class PeriodProgram:
             upper = (self.upper[changed] * wanted[wanted != allowed]).ravel()
             highs.changeColsBounds(changed.size, changed.ravel(), np.zeros(changed.size), upper)
             allowed[:] = wanted
-            highs.run()
+            highs.optimise()
             return float(highs.getObjectiveValue())
 
         bound = value = solve(allowed)
