@@ -1,11 +1,19 @@
-"""Decorators for compiled inner loops. None of them may allocate an array."""
+"""Decorators for compiled inner loops. None of them may allocate an array.
+
+Numba's private names are used here and nowhere else, and pyproject.toml caps its version for them.
+"""
 
 import hashlib
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,7 +38,58 @@ def inlined(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+@contextmanager
+def on_first_compile(tell: Callable[[bool], None]) -> Iterator[None]:
+    """Call `tell` when a kernel first has to be compiled, with whether it can be cached for later runs."""
+    with event.install_listener("numba:compile", _FirstCompile(tell)):
+        yield
+
+
+def awaits_caching(package: Path) -> bool:
+    """Whether the kernels under this folder can be cached, and none has been for this Python."""
+    # Numba chooses a cache folder by a function's file, so ask it about an empty function in each subpackage.
+    empty = (lambda: None).__code__
+    caches = (_cache(FunctionType(empty.replace(co_filename=str(file)), {})) for file in package.rglob("__init__.py"))
+    folders = [Path(cache.cache_path) for cache in caches if cache]
+    indexes = f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+    return bool(folders) and not any(any(folder.glob(indexes)) for folder in folders)
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, tell: Callable[[bool], None]) -> None:
+        self.tell, self.told = tell, False
+
+    def on_start(self, started: event.Event) -> None:
+        function = started.data["dispatcher"]
+        if not self.told and hasattr(function, "source_digest"):
+            self.told = True
+            self.tell(function.stats.cache_path is not None)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk or another user's file costs a compile, not the run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(*arguments)
+
+
+def _cache(function: Callable[..., Any]) -> FunctionCache | None:
+    try:
+        return _OptionalCache(function)
+    except RuntimeError:  # no folder can be written: not NUMBA_CACHE_DIR, the package's own, or one in the home folder
+        return None
+
+
+def _compile(function: Function, cache: bool = False, **options: Any) -> Function:
     # Numba names its cache after the function and misses edits to functions imported from other files,
     # so the name carries a digest of those too.
     imported = {
@@ -44,5 +103,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # Counting references (`_nrt`) to every array of a named tuple takes longer than most kernels do.
     options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     compiled: Any = njit(fastmath={"reassoc", "contract"}, **options)(function)
+    if cache and (on_disk := _cache(function)):
+        compiled._cache = on_disk
     compiled.source_digest = digest
     return cast(Function, compiled)

@@ -1,10 +1,9 @@
 """A progress bar on a terminal, and a few plain lines anywhere else."""
 
-import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from rich import progress as bars
@@ -14,7 +13,11 @@ from stochsched.cli.console import say
 from stochsched.results.outcome import OnProgress, Progress
 
 QUIET_SECONDS = 15
-COMPILING = "The first run compiles its inner loops, which can take a minute. Later runs reuse them."
+COMPILING = "Compiling the inner loops, which can take a minute."
+REUSED = "Later runs reuse them."
+NOT_REUSED = (
+    "There is no folder to keep them in, so every run does this. Set NUMBA_CACHE_DIR to one that can be written."
+)
 
 
 @contextmanager
@@ -63,7 +66,15 @@ def _cost(progress: Progress) -> str:
     return "" if progress.best_cost is None else f"best cost {progress.best_cost:,.0f}"
 
 
+def announcing_compiles(label: str = "") -> AbstractContextManager[None]:
+    """Explain the wait, once, if Numba starts to compile."""
+    from stochsched.compiled import on_first_compile
+
+    return on_first_compile(lambda cached: say(f"{label}{COMPILING} {REUSED if cached else NOT_REUSED}"))
+
+
 def has_compiled(subpackage: str) -> bool:
-    """Whether Numba's cache holds anything for this Python. It only decides whether to warn of the wait."""
-    cache = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parents[1] / subpackage)
-    return any(cache.rglob(f"*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"))
+    """False if running one job first would spare the others a compile."""
+    from stochsched.compiled import awaits_caching
+
+    return not awaits_caching(Path(__file__).parents[1] / subpackage)
