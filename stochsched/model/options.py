@@ -8,15 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.evaluation.starts import allowed_starts, cheapest_start_cost, start_costs
+from stochsched.errors import InputError
+from stochsched.evaluation.starts import allowed_starts, by_start, cheapest_start_cost, start_costs
 from stochsched.evaluation.system import System
+
+MOST_CELLS = 1_000_000_000  # of `Options.covers`
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
     """Every allowed start of every outage. Periods count from 0 here.
 
-    A *choice* is an array that gives each outage's option.
+    A *choice* is an array that gives each outage's option. An outage's options go by start, with a skip last.
     """
 
     periods: int
@@ -37,6 +40,7 @@ class Options:
     @cached_property
     def covers(self) -> Flags:
         """`under_way` for every option. It grows with the square of the periods, so it is for linear models only."""
+        check_fits(len(self.start) * self.periods, MOST_CELLS, "a table of every start against every period")
         return self.under_way(np.arange(len(self.start)))
 
     def under_way(self, options: Ints | int) -> Flags:
@@ -48,6 +52,14 @@ class Options:
     def covering(self, period: int) -> Flags:
         """[option]: whether it has its outage under way in this period."""
         return (period - self.start) % self.periods < self.length
+
+    def first_from(self, outage: Ints, period: Ints) -> Ints:
+        """Each outage's first option that starts in the period or later, or else the one after its last start."""
+        return np.searchsorted(self._order, outage * (self.periods + 1) + np.clip(period, 0, self.periods))
+
+    @cached_property
+    def _order(self) -> Ints:
+        return self.outage * (self.periods + 1) + np.where(self.length > 0, self.start, self.periods)
 
     @cached_property
     def one_each(self) -> sparse.csr_array:
@@ -68,6 +80,12 @@ class Options:
         running = np.cumsum(np.pad(np.tile(per_period, 2), ((0, 0), (1, 0))), axis=1)
         return running[self.outage, self.start + self.length] - running[self.outage, self.start]
 
+    def least(self, per_period: Floats, outage: int) -> Floats:
+        """[option of this outage]: the least of `per_period` over the periods that it covers. Infinite for a skip."""
+        own = slice(self.first[outage], self.first[outage + 1])
+        least = by_start(per_period, max(self.length[own].max(), 1)).min(axis=1)
+        return np.where(self.length[own] > 0, least[self.start[own]], np.inf)
+
     def schedule(self, choice: Ints) -> dict[str, int]:
         """A choice as users see it: starts by name, from 1, without the outages that are skipped."""
         return {name: int(self.start[k]) + 1 for name, k in zip(self.names, choice, strict=True) if self.length[k]}
@@ -80,6 +98,15 @@ class Options:
                 for outage, name in enumerate(self.names)
             ],
             np.int64,
+        )
+
+
+def check_fits(entries: int, most: int, what: str) -> None:
+    if entries > most:
+        raise InputError(
+            f"This run needs {what}, which would have {entries:,} entries; the limit is {most:,}. Use fewer and longer "
+            "periods, or narrow the windows with earliest_start and latest_start. A run with solver=decomposed, "
+            "method=swarm or nominal and no bound needs it only where the rules make a first schedule hard to find."
         )
 
 

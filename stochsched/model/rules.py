@@ -4,8 +4,9 @@ The search, the Pyomo model and the bounds all read these rows, so a new rule is
 restatement in the checker.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +16,11 @@ from stochsched.case import Relation
 from stochsched.case.planned import all_relations
 from stochsched.evaluation.starts import bars
 from stochsched.evaluation.system import System
-from stochsched.model.options import Options
+from stochsched.model.options import Options, check_fits
+from stochsched.model.runs import Runs
 
 SLACK = 1e-9
+MOST_ENTRIES = 100_000_000  # of `Rules.matrix`
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +37,83 @@ class Row:
 class Rules:
     """`matrix @ chosen <= limit`, with the rule and period that each row stands for."""
 
-    matrix: sparse.csr_array
+    runs: Runs
     limit: Floats
     rule: tuple[str, ...]
     period: tuple[int | None, ...]
+    columns: int = 0  # one for each option
+
+    def __post_init__(self) -> None:
+        given: object = self.runs
+        if isinstance(given, sparse.csr_array):
+            self.__dict__.update(runs=Runs.of(given), columns=given.shape[1])
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """[row, option]. It grows with the square of the periods, so it is for linear models only."""
+        check_fits(int((self.runs.high - self.runs.low).sum()), MOST_ENTRIES, "the rules as a matrix over the starts")
+        return self.runs.matrix((len(self.limit), self.columns))
+
+    def used(self, choice: Ints) -> Floats:
+        """[row]: `matrix @ chosen`."""
+        runs, before = self.runs, np.cumsum(np.bincount(choice + 1, minlength=self.columns + 1))
+        return np.bincount(runs.row, runs.use * (before[runs.high] - before[runs.low]), len(self.limit)).astype(float)
 
     def broken(self, choice: Ints) -> Ints:
         """The rows that a choice breaks."""
-        return np.flatnonzero(self.matrix[:, choice].sum(axis=1) > self.limit + SLACK)
+        return np.flatnonzero(self.used(choice) > self.limit + SLACK)
+
+
+def stack(parts: Iterable[Rules], options: Options) -> Rules:
+    runs, limit, rule, period = list[Runs](), list[float](), list[str](), list[int | None]()
+    for part in parts:
+        runs.append(part.runs._replace(row=part.runs.row + len(limit)))
+        limit += part.limit.tolist()
+        rule += part.rule
+        period += part.period
+    return Rules(Runs.joined(runs), np.array(limit, float), tuple(rule), tuple(period), len(options.start))
 
 
 def gather(rows: Iterable[Row], options: Options) -> Rules:
-    columns, values, limit, rule, period = [np.zeros(0, np.int64)], [np.zeros(0)], [], [], []
-    for row in rows:
-        columns.append(np.flatnonzero(row.use))
-        values.append(row.use[columns[-1]].astype(float))
-        limit.append(row.limit)
-        rule.append(row.rule)
-        period.append(row.period)
-    matrix = sparse.csr_array(
-        (np.concatenate(values), np.concatenate(columns), np.cumsum([len(part) for part in columns])),
-        shape=(len(limit), len(options.start)),
-    )
-    return Rules(matrix, np.array(limit, float), tuple(rule), tuple(period))
+    """For a few rows, written out in full."""
+
+    def single(row: Row) -> Rules:
+        option = np.flatnonzero(row.use)
+        runs = Runs(np.zeros_like(option), option, option + 1, row.use[option].astype(float))
+        return Rules(runs, np.array([row.limit]), (row.rule,), (row.period,), len(options.start))
+
+    return stack(map(single, rows), options)
 
 
-def _under_way(options: Options, rule: str, amount: Floats, limits: Iterable[float | None]) -> Iterator[Row]:
-    """For each period with a limit, a row on the sum of `amount[outage]`, or `amount[period, outage]`, under way."""
-    amount = np.broadcast_to(amount, (options.periods, len(options.names)))
-    for t, limit in enumerate(limits):
-        if limit is not None and limit < np.inf:
-            yield Row(rule, t, options.covers[:, t] * amount[t, options.outage], limit)
+def _under_way(
+    options: Options,
+    rule: str,
+    amount: Floats,
+    limits: Iterable[float | None],
+    first_period: int,
+    stages: tuple[Ints, Ints, Ints] | None = None,
+) -> Rules:
+    """For each period with a limit, a row on the sum of `amount[stage]`, or `amount[period, stage]`, under way.
+
+    A stage is an outage from one step up to another, and by default each whole outage.
+    """
+    count, horizon = len(options.names), options.periods
+    outage, begin, end = stages or (np.arange(count), np.zeros(count, np.int64), options.length[options.first[:-1]])
+    limit = np.array(list(limits), float)
+    periods = np.flatnonzero((limit < np.inf) & (np.arange(horizon) + 1 >= first_period))
+    use = np.broadcast_to(amount, (horizon, len(outage)))[periods].T
+    stage, row = np.nonzero(use)
+    parts = []
+    for after in (periods[row] + 1 + horizon, periods[row] + 1):  # outages begun the year before, then the others
+        low, high = (options.first_from(outage[stage], after - step[stage]) for step in (end, begin))
+        parts.append(Runs(row, low, high, use[stage, row]).where(low < high))
+    names = (rule,) * len(periods)
+    return Rules(Runs.joined(parts), limit[periods], names, tuple(periods.tolist()), len(options.start))
+
+
+def _edges(flags: Flags) -> Ints:
+    """Where each stretch of true values begins, and where it has ended, by turns."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False))
 
 
 def _lost_mw(system: System, options: Options) -> Floats:
@@ -72,89 +121,93 @@ def _lost_mw(system: System, options: Options) -> Floats:
     return np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
 
 
-def simultaneous_outages(system: System, options: Options) -> Iterator[Row]:
+def simultaneous_outages(system: System, options: Options) -> Iterator[Rules]:
     """At most n units are out in a period (eq. 4)."""
-    return _under_way(options, "max_simultaneous", np.ones(1), system.max_simultaneous)
+    yield _under_way(options, "max_simultaneous", np.ones(1), system.max_simultaneous, system.case.first_open_period)
 
 
-def barred_starts(system: System, options: Options) -> Iterator[Row]:
+def barred_starts(system: System, options: Options) -> Iterator[Rules]:
     """Windows, fixed starts and forbidden periods, for such barred starts as are among the options."""
     for number, outage in enumerate(system.outages):
-        own = np.array([option for option in options.of(number) if options.length[option]], np.int64)
+        own = _taken(options, number)
         for rule, barred in bars(system.case, outage):
             if barred[options.start[own]].any():
                 use = np.zeros(len(options.start))
                 use[own] = barred[options.start[own]]
-                yield Row(rule, None, use, 0)
+                yield gather([Row(rule, None, use, 0)], options)
 
 
-def one_outage_of_a_unit(system: System, options: Options) -> Iterator[Row]:
+def one_outage_of_a_unit(system: System, options: Options) -> Iterator[Rules]:
     """Bounds and linear models add up a unit's lost MW, so this holds in the past too, and is never loosened."""
     for unit in np.flatnonzero(np.bincount(options.unit) > 1):
         rule = f"one outage of {system.units[unit].name} at a time"
-        yield from _under_way(options, rule, 1.0 * (options.unit == unit), [1] * options.periods)
+        yield _under_way(options, rule, 1.0 * (options.unit == unit), [1] * options.periods, 1)
 
 
-def group_caps(system: System, options: Options) -> Iterator[Row]:
+def group_caps(system: System, options: Options) -> Iterator[Rules]:
     for group in system.case.groups:
         member = np.array([group.has(outage.unit) for outage in system.outages], float)
         span = group.periods(options.periods)
         for column, amount in (("max_units_out", member), ("max_mw_out", member * _lost_mw(system, options))):
             limits = [getattr(group, column) if t + 1 in span else None for t in range(options.periods)]
-            yield from _under_way(options, f"{column} of {group.name}", amount, limits)
+            yield _under_way(options, f"{column} of {group.name}", amount, limits, system.case.first_open_period)
 
 
-def least_reserve(system: System, options: Options) -> Iterator[Row]:
+def least_reserve(system: System, options: Options) -> Iterator[Rules]:
     """Where the reserve is short even with no maintenance, no capacity may be out."""
-    return _under_way(options, "the least reserve", _lost_mw(system, options), np.maximum(system.spare_mw, 0))
+    spare_mw = np.maximum(system.spare_mw, 0)
+    yield _under_way(options, "the least reserve", _lost_mw(system, options), spare_mw, system.case.first_open_period)
 
 
-def resource_supply(system: System, options: Options) -> Iterator[Row]:
+def resource_supply(system: System, options: Options) -> Iterator[Rules]:
     case, horizon = system.case, options.periods
     for name in dict.fromkeys(row.name for row in case.resources):
         supply = np.full(horizon, np.inf)
         for row in sorted(case.resources, key=lambda row: bool(row.first_period or row.last_period)):
             if row.name == name:
                 supply[np.array(row.periods(horizon)) - 1] = row.supply
-        by_step = np.zeros((len(options.names), horizon))
+        by_step = np.zeros((len(options.names), horizon + 1))
         for use in case.resource_use:
             for number, outage in enumerate(system.outages):
                 if use.resource == name and outage.goes_by(use.unit):
                     by_step[number, np.array(use.steps(outage.length), int) - 1] += use.amount
-        for t in np.flatnonzero(supply < np.inf).tolist():
-            amount = options.covers[:, t] * by_step[options.outage, (t - options.start) % horizon]
-            yield Row(f"the supply of {name}", t, amount, supply[t])
+        # A stage lasts from one change in use to the next. An outage's last change is to none, which adds no entry.
+        user, step = np.nonzero(np.diff(by_step, prepend=0))
+        stages = user, step, np.roll(step, -1)
+        yield _under_way(options, f"the supply of {name}", by_step[user, step], supply, case.first_open_period, stages)
 
 
-def relations(system: System, options: Options) -> Iterator[Row]:
+def relations(system: System, options: Options) -> Iterator[Rules]:
     """Each row holds starts of two outages of which at most one can be taken. A skipped outage clashes with none."""
-    number = {name: outage for outage, name in enumerate(options.names)}
+    number, ahead = {name: k for k, name in enumerate(options.names)}, np.arange(1 - options.periods, options.periods)
     for first, relation, second in all_relations(system.case):
-        ours, theirs = (np.array(options.of(number[outage.name])) for outage in (first, second))
-        ours, theirs = ours[options.length[ours] > 0], theirs[options.length[theirs] > 0]
+        ours, theirs = (_taken(options, number[outage.name]) for outage in (first, second))
         gaps = [f"{field} {gap}" for field in ("min_gap", "max_gap") if (gap := getattr(relation, field)) is not None]
         kind = "apart from" if relation.relation == "apart" else relation.relation
         rule = f"{first.name} {kind} {second.name}" + (f" ({', '.join(gaps)})" if gaps else "")
-        for clash in _clashes(options, ours, relation, theirs, system.case.wraps):
-            patterns = np.unique(clash[clash.any(axis=1)], axis=0)
-            # Every start that clashes with at least the same ones joins the row, which tightens the LP.
-            for pattern in patterns:
-                use = np.zeros(len(options.start))
-                use[ours[clash[:, pattern].all(axis=1)]] = use[theirs[pattern]] = 1
-                yield Row(rule, None, use, 1)
+        for clash in _clashes(system, first.length, relation, second.length, ahead):
+            # [edge, our option]: the stretches of their options that it clashes with.
+            edges = np.searchsorted(options.start[theirs], options.start[ours] + ahead[0] + _edges(clash)[:, None])
+            if rows := list(_exclusive(edges, ours, theirs)):
+                yield _at_most_one(options, rule, rows)
 
 
-def _clashes(options: Options, ours: Ints, relation: Relation, theirs: Ints, wraps: bool) -> Iterator[Flags]:
-    """[our option, their option], once for each way in which the relation can fail."""
-    shared = options.covers[ours].astype(float) @ options.covers[theirs].T
-    ahead = options.start[theirs] - options.start[ours, None]
-    gap = ahead - options.length[ours, None]
-    back = -ahead - options.length[theirs]
-    least, year = relation.min_gap or 0, options.periods
+def _taken(options: Options, outage: int) -> Ints:
+    """An outage's options, but for its skip."""
+    own = np.arange(options.first[outage], options.first[outage + 1])
+    return own[options.length[own] > 0]
+
+
+def _clashes(system: System, ours: int, relation: Relation, theirs: int, ahead: Ints) -> Iterator[Flags]:
+    """Whether outages of these lengths clash if theirs starts so far ahead, for each way that the relation fails."""
+    least, year, wraps = relation.min_gap or 0, system.periods, system.case.wraps
+    turns = ahead + year * np.arange(-1, 2)[:, None]
+    shared = (np.clip(turns + theirs, 0, ours) - np.clip(turns, 0, ours)).sum(axis=0)
+    gap, back = ahead - ours, -ahead - theirs
     if relation.relation == "overlaps":
         yield shared == 0
     elif relation.relation == "during":
-        yield shared < options.length[ours, None]
+        yield shared < ours
     elif relation.relation == "apart" and wraps:
         yield (gap + year * (ahead < 0) < least) | (back + year * (ahead >= 0) < least)
     elif relation.relation == "apart":
@@ -165,6 +218,29 @@ def _clashes(options: Options, ours: Ints, relation: Relation, theirs: Ints, wra
             yield gap > relation.max_gap
         if wraps:
             yield back + year < least
+
+
+def _exclusive(edges: Ints, ours: Ints, theirs: Ints) -> Iterator[Ints]:
+    """For each set of their options that one of ours clashes with, the edges of a row's runs."""
+    # Stretches that touch are one, and an empty one is none: either way an edge comes twice.
+    sets = {tuple(edge for edge in own if own.count(edge) % 2) for own in edges.T.tolist()}
+    distinct = {tuple(dict.fromkeys(own)) for own in sets} - {()}
+    for own in sorted(distinct, key=lambda own: [edge if k % 2 else -edge for k, edge in enumerate(own)]):
+        # Every start that clashes with at least the same ones joins the row, which tightens the LP.
+        stretches = list(zip(own[::2], own[1::2], strict=True))
+        before = np.sum([edges.clip(low, high) for low, high in stretches], axis=0)
+        joins = np.sum(before[1::2] - before[::2], axis=0) == sum(high - low for low, high in stretches)
+        yield np.append(ours[0] + _edges(joins), theirs[0] + np.array(own))
+
+
+def _at_most_one(options: Options, rule: str, rows: Sequence[Ints]) -> Rules:
+    row, low, high = np.array(
+        sorted((k, row, *run) for row, edges in enumerate(rows) for k, run in enumerate(edges.reshape(-1, 2).tolist()))
+    ).T[1:]  # like runs of neighbouring rows lie side by side, which keeps `Runs.spans` short
+    count = len(rows)
+    return Rules(
+        Runs(row, low, high, np.ones(len(row))), np.ones(count), (rule,) * count, (None,) * count, len(options.start)
+    )
 
 
 RULES = (
@@ -180,10 +256,4 @@ RULES = (
 
 def list_rules(system: System, options: Options) -> Rules:
     """Periods before the first open one have no rules of their own, since nothing in them can change."""
-    rows = (
-        row
-        for family in RULES
-        for row in family(system, options)
-        if row.period is None or row.period + 1 >= system.case.first_open_period or family is one_outage_of_a_unit
-    )
-    return gather(rows, options)
+    return stack((part for family in RULES for part in family(system, options)), options)

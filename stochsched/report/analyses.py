@@ -96,7 +96,8 @@ def relaxations(result: Result) -> Section | None:
 def _relaxation_cells(row: Any) -> dict[str, str]:
     where = "throughout" if pd.isna(row.period) else f"period {row.period}"
     proven = pd.notna(row.saving_at_least)
-    found, low, high = (number(round(x, 6)) for x in (row.saving_found, row.saving_at_least, row.saving_at_most))
+    savings, noise = (row.saving_found, row.saving_at_least, row.saving_at_most), 1e-10 * abs(row.objective)
+    found, low, high = (number(0 if abs(saving) <= noise else saving) for saving in savings)
     return {
         "Loosened": f"{row.relaxed} + {row.by}, {where}" if row.by else "Nothing",
         "Objective": number(row.objective),

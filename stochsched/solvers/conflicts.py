@@ -22,14 +22,21 @@ def crew_shortage(options: Options, rules: Rules) -> str | None:
     for row, (rule, period) in enumerate(zip(rules.rule, rules.period, strict=True)):
         if rule == "max_simultaneous":
             offered[period] = rules.limit[row]
-    before = np.pad(np.cumsum(options.covers, axis=1), ((0, 0), (1, 0)))
-    for first in range(options.periods):
+    outages, horizon = np.arange(len(options.names)), options.periods
+    bound = outages[options.length[options.first[1:] - 1] > 0]  # the others may be skipped
+    low, count, length = options.first[bound], np.diff(options.first)[bound], options.length[options.first[bound]]
+    for first in range(horizon):
+        # However long the span, the best start is one of the two nearest to ending just before it, round the year.
+        after = options.first_from(bound, (first - length) % horizon)
+        ahead = (options.start[low + (after - low - [[0], [1]]) % count] - first) % horizon
+        caught = _inside(ahead, length, horizon - first, horizon).min(axis=0) > 0
         # [outage, last period]: the fewest of its periods that can fall in the span.
-        forced = np.minimum.reduceat(before[:, first + 1 :] - before[:, [first]], options.first[:-1])
+        spans = np.arange(1, horizon - first + 1)
+        forced = _inside(ahead[:, caught, None], length[caught, None], spans, horizon).min(axis=0)
         needed, supply = forced.sum(axis=0), np.cumsum(offered[first:])
         last = int(np.argmax(needed - supply))
         if needed[last] > supply[last]:
-            names = [options.names[outage] for outage in np.flatnonzero(forced[:, last])]
+            names = [options.names[outage] for outage in bound[caught][forced[:, last] > 0]]
             who = ", ".join(names) if len(names) <= 8 else f"{len(names)} units"
             return (
                 f"the outages of {who} need {needed[last]} unit-periods within periods "
@@ -37,6 +44,11 @@ def crew_shortage(options: Options, rules: Rules) -> str | None:
                 f"it to at least {-(-needed[last] // (last + 1))} (model.max_simultaneous)."
             )
     return None
+
+
+def _inside(start: Ints, length: Ints, span: Ints | int, horizon: int) -> Ints:
+    """How many of an outage's periods fall in the first `span` periods of the year."""
+    return np.clip(span - start, 0, length) + np.clip(start + length - horizon, 0, span)
 
 
 def explain_conflict(problem: Problem) -> str:
@@ -74,8 +86,9 @@ def explain_conflict(problem: Problem) -> str:
 
 def _unavoidable(options: Options, rules: Rules, rows: list[int]) -> str:
     """A sentence on the outages that fall in the rows' periods wherever they start."""
-    periods = sorted({rules.period[row] or 0 for row in rows})
-    inside = np.minimum.reduceat(options.covers[:, periods].sum(axis=1), options.first[:-1])
+    named = np.isin(np.arange(options.periods), [rules.period[row] or 0 for row in rows])
+    spent = options.total(np.tile(1.0 * named, (len(options.names), 1)))
+    inside = np.minimum.reduceat(spent, options.first[:-1]).astype(int)
     names = ", ".join(options.names[outage] for outage in np.flatnonzero(inside))
     return f" There {names} must spend at least {inside.sum()} unit-periods." if names else ""
 

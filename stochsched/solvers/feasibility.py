@@ -24,18 +24,17 @@ def any_schedule(problem: Problem) -> Ints:
 def _greedy(problem: Problem) -> Ints | None:
     """Place the outages with the least freedom first, each where it leaves the most reserve."""
     system, options, rules = problem.system, problem.options, problem.rules
-    columns = rules.matrix.tocsc()
     room = rules.limit + SLACK
     reserve_mw = system.capacity_mw.sum(axis=1) - system.peak_mw
     choice = np.zeros(len(options.names), np.int64)
     for outage in np.lexsort((-options.lost_mw, np.diff(options.first))):
-        own = slice(options.first[outage], options.first[outage + 1])
-        use = columns[:, own].tocoo()
-        clashes = np.bincount(use.col, use.data > room[use.row], use.shape[1])
-        least_mw = np.where(options.covers[own], reserve_mw, np.inf).min(axis=1)
-        choice[outage] = option = own.start + np.lexsort((-least_mw, options.cost[own], clashes))[0]
-        room = room - columns[:, [option]].toarray()[:, 0]
-        reserve_mw = reserve_mw - options.lost_mw[outage] * options.covers[option]
+        own = options.of(outage)
+        runs = rules.runs.among(own)
+        clashes = runs.where(runs.use > room[runs.row]).holding(own)
+        least_mw = options.least(reserve_mw, outage)
+        choice[outage] = option = own[np.lexsort((-least_mw, options.cost[own.start : own.stop], clashes))[0]]
+        room = room - runs.column(option, len(room))
+        reserve_mw = reserve_mw - options.lost_mw[outage] * options.under_way(option)
     return None if len(rules.broken(choice)) else choice
 
 
@@ -47,10 +46,10 @@ def check_each_outage(problem: Problem) -> str | None:
         available = system.capacity_mw.copy()
         available[:, options.unit[outage]] -= options.lost_mw[outage]
         excess_mwh = limits.period_excess_mwh(system.figures(np.maximum(available, 0)).risks)
-        worst = (options.covers[options.of(outage)] * excess_mwh).max(axis=1)
+        worst = np.maximum(-options.least(-excess_mwh, outage), 0)
         if worst.min() > 0:
             option = options.first[outage] + worst.argmin()
-            over = options.covers[option] & (excess_mwh > 0)
+            over = options.under_way(option) & (excess_mwh > 0)
             return (
                 f"No schedule meets the limits: even with nothing else out, the outage of {options.names[outage]} "
                 f"breaks a limit at every start. Its safest start, period {options.start[option] + 1}, breaks the "

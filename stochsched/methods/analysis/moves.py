@@ -1,19 +1,19 @@
 """What moving each outage to each other start would cost, or what forbids it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stochsched.arrays import Floats, Ints
+from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.flips import flipped_figures
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, periods_in_words
-from stochsched.evaluation.starts import bars, cheapest_start_cost, start_costs
+from stochsched.evaluation.starts import bars, by_start, cheapest_start_cost, start_costs
 from stochsched.model.options import Options
 from stochsched.model.problem import Problem
-from stochsched.model.rules import SLACK
+from stochsched.model.rules import SLACK, Rules
 from stochsched.results.outcome import Findings, OnProgress
 from stochsched.settings import Settings
 
@@ -34,18 +34,22 @@ class Move(NamedTuple):
 
 
 def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgress) -> Findings:
-    moves = list(list_moves(problem, choice))
-    if not moves:
-        return Findings()
-    table = {
-        "unit": [problem.options.names[move.outage] for move in moves],
-        "start": pd.array([None if move.start is None else move.start + 1 for move in moves], "Int64"),
-        "objective_change": [move.objective_change for move in moves],
-        "eens_change_mwh": [move.eens_change_mwh for move in moves],
-        "allowed": [not move.blocks for move in moves],
-        "blocked_by": ["; ".join(_in_words(*block) for block in move.blocks.items()) for move in moves],
-    }
-    return Findings(tables={"moves": pd.DataFrame(table)})
+    names = problem.options.names
+    rows = [
+        (
+            names[move.outage],
+            None if move.start is None else move.start + 1,
+            move.objective_change,
+            move.eens_change_mwh,
+            not move.blocks,
+            "; ".join(_in_words(*block) for block in move.blocks.items()),
+        )
+        for move in list_moves(problem, choice)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["unit", "start", "objective_change", "eens_change_mwh", "allowed", "blocked_by"]
+    )
+    return Findings(tables={"moves": table.astype({"start": "Int64"})} if rows else {})
 
 
 def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
@@ -60,23 +64,25 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
     total = (limits.total_weight * now).sum(axis=0)
     total_room = np.maximum(limits.total_ceiling, total * (1 + SLACK)) - total
     total_change = limits.total_weight * (risks - now)
-    columns = rules.matrix.tocsc()
-    room = rules.limit + SLACK - columns[:, choice].sum(axis=1)
+    room = rules.limit + SLACK - rules.used(choice)
     case, planned = problem.system.case, {outage.name: outage for outage in problem.system.outages}
     wraps = case.wraps or bool((options.start + options.length > options.periods).any())
     for outage, chosen in enumerate(choice):
         own, record = options.of(outage), planned.get(options.names[outage])
         barring = list(bars(case, record)) if record else []
         paid = start_costs(problem.system, record) - cheapest_start_cost(problem.system, record) if record else None
-        use = columns[:, own.start : own.stop]
-        rows = np.unique(use.indices)
-        use = use[rows].toarray()
-        broken = (use - use[:, [chosen - own.start]] > room[rows, None]).T
+        out, longest = options.under_way(chosen), int(options.length[own.start : own.stop].max())
+        costs, eens, *totals = (
+            _by_move(change, out, longest)
+            for change in (cost_change[outage], eens_change[outage], *total_change[outage].T)
+        )
+        breaking, (over_risk, over_period) = _breaking(rules, own, chosen, room), np.nonzero(breaks[outage].T)
+        over = [(LIMIT_NAMES[risk], over_period[over_risk == risk]) for risk in np.unique(over_risk)]
         for start, length, option in _starts(options, outage, wraps):
             if option == chosen:
                 continue
-            flipped = ((np.arange(options.periods) - start) % options.periods < length) != options.covers[chosen]
-            objective_change = cost_change[outage, flipped].sum()
+            place = start if length else -1
+            objective_change = costs[place]
             blocks: dict[str, list[int]] = {}
             if option is None:
                 blocks = {WINDOW if WINDOW in rule else rule: [] for rule, barred in barring if barred[start]} or {
@@ -85,23 +91,44 @@ def list_moves(problem: Problem, choice: Ints) -> Iterator[Move]:
                 objective_change += 0 if paid is None else paid[start] - options.cost[chosen]
             else:
                 objective_change += options.cost[option] - options.cost[chosen]
-                for row in rows[broken[option - own.start]]:
+                for row in breaking(option):
                     periods = blocks.setdefault(rules.rule[row], [])
                     if (period := rules.period[row]) is not None:
                         periods.append(period)
-            for risk, t in np.argwhere(breaks[outage].T & flipped).tolist():
-                blocks.setdefault(LIMIT_NAMES[risk], []).append(t)
+            for name, at in over:
+                within = ((at >= start) & (at < start + length)) | (at < start + length - options.periods)
+                if flipped := at[within != out[at]].tolist():
+                    blocks[name] = flipped
             if limits.any_total:
-                for risk in np.flatnonzero(total_change[outage, flipped].sum(axis=0) > total_room).tolist():
-                    blocks[TOTAL_LIMIT_NAMES[risk]] = []
-            eens_change_mwh = eens_change[outage, flipped].sum()
-            yield Move(outage, option, start if length else None, objective_change, eens_change_mwh, blocks)
+                for name, change, most in zip(TOTAL_LIMIT_NAMES, totals, total_room, strict=True):
+                    if change[place] > most:
+                        blocks[name] = []
+            yield Move(outage, option, start if length else None, objective_change, eens[place], blocks)
+
+
+def _by_move(change: Floats, out: Flags, length: int) -> Floats:
+    """[start], and last for a skip: the sum of `change` over the periods that the outage enters or leaves."""
+    left = change[out].sum()
+    if not change.any() or not length:
+        return np.full(len(out) + 1, left)
+    entered, kept = (by_start(np.where(part, change, 0), length).sum(axis=1) for part in (~out, out))
+    return np.append(entered + (left - kept), left)
+
+
+def _breaking(rules: Rules, own: range, chosen: int, room: Floats) -> Callable[[int], list[int]]:
+    """The rows that an outage has a part in, and that would be broken if it took another of its options."""
+    runs = rules.runs.among(own)
+    room = room + runs.column(chosen, len(room))
+    rows = np.unique(runs.row[np.maximum(runs.use, 0) > room[runs.row]])
+    runs, room = runs.where(np.isin(runs.row, rows)), room[rows]
+    runs = runs._replace(row=np.searchsorted(rows, runs.row))
+    return lambda option: rows[runs.column(option, len(rows)) > room].tolist() if len(rows) else []
 
 
 def _flip_each(problem: Problem, choice: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """If each outage left or entered each period: the change in cost and EENS, and the risks before and after."""
     system, options = problem.system, problem.options
-    available_mw, out = problem.available_mw(choice), options.covers[choice]
+    available_mw, out = problem.available_mw(choice), options.under_way(choice)
     # Overlapping outages can claim more than their unit has, and then the end of one frees less than its size.
     left_mw = system.capacity_mw.copy()
     np.subtract.at(left_mw.T, options.unit, out * options.lost_mw[:, None])

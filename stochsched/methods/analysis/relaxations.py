@@ -1,7 +1,7 @@
 """What one more crew or a looser limit is worth, by solving again with it."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,11 +61,11 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
     # The search may better the schedule with nothing loosened, and that is no relaxation's saving.
     for step, target in enumerate([problem, *(each.problem for each in everywhere)]):
         solve(target, 1, step, len(everywhere) + 1, prove)
-    moves = list(list_moves(problem, _best(problem, found).choice))
+    gains = _gains(list_moves(problem, _best(problem, found).choice))
     singles = [
         single
         for each in everywhere
-        for period in _binding(problem, each, _best(each.problem, found), moves)
+        for period in _binding(problem, each, _best(each.problem, found), gains[each.name])
         for single in _loosened(problem, period)
         if single.name == each.name
     ]
@@ -85,12 +85,14 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
 def _loosened(problem: Problem, period: int | None) -> Iterator[Relaxation]:
     rules, limits = problem.rules, problem.limits
     here = np.array([period is None or period == each for each in rules.period], bool)
-    kept = {row.rule for row in one_outage_of_a_unit(problem.system, problem.options)}
+    kept = {rule for part in one_outage_of_a_unit(problem.system, problem.options) for rule in part.rule}
     for name in dict.fromkeys(rule for rule in rules.rule if rule not in kept):
         rows = np.array([rule == name for rule in rules.rule])
-        uses = np.abs(rules.matrix[np.flatnonzero(rows)].data)
-        if len(uses):
-            typical = float(np.quantile(uses, 0.5, method="higher"))
+        runs = rules.runs.where(rows[rules.runs.row])
+        if len(runs.use):
+            # The median entry, or the higher of the two in the middle.
+            sizes, entries = np.abs(runs.use), runs.high - runs.low
+            typical = float(-np.quantile(-sizes, 0.5, weights=entries, method="inverted_cdf"))
             looser = replace(rules, limit=rules.limit + typical * (rows & here))
             yield Relaxation(name, f"{typical:g}", period, replace(problem, rules=looser))
     for risk, name in enumerate(LIMIT_NAMES):
@@ -118,7 +120,7 @@ def _best(problem: Problem, found: list[Score]) -> Score:
 
 def _descend(problem: Problem, score: Score) -> Score:
     """Take the single moves that still save, which annealing can leave behind and the table of moves would show."""
-    covers, noise = problem.options.covers, 1e-13 * np.abs(score.figures.net_cost).sum()
+    under_way, noise = problem.options.under_way, 1e-13 * np.abs(score.figures.net_cost).sum()
     for _ in range(MOST_DESCENTS):
         choice, touched = score.choice, np.zeros(problem.options.periods, bool)
         savings = [m for m in list_moves(problem, choice) if not m.blocks and m.objective_change < -noise]
@@ -127,7 +129,7 @@ def _descend(problem: Problem, score: Score) -> Score:
             moved = choice.copy()
             moved[move.outage] = move.option
             # Moves of different outages in different periods add up exactly.
-            periods = covers[choice[move.outage]] != covers[moved[move.outage]]
+            periods = under_way(choice[move.outage]) != under_way(move.option)
             unmoved = choice[move.outage] == score.choice[move.outage]
             if not unmoved or (periods & touched).any() or len(problem.rules.broken(moved)):
                 continue
@@ -140,18 +142,26 @@ def _descend(problem: Problem, score: Score) -> Score:
     return score
 
 
-def _binding(problem: Problem, relaxation: Relaxation, relaxed: Score, moves: list[Move]) -> list[int]:
+def _gains(moves: Iterable[Move]) -> defaultdict[str, Counter[int]]:
+    """For each rule or limit and period, its largest share in the saving of a move that it blocks."""
+    gains = defaultdict[str, Counter[int]](Counter)
+    for move in moves:
+        if move.objective_change < 0:
+            share = -move.objective_change / max(sum(map(len, move.blocks.values())), 1)
+            for name, periods in move.blocks.items():
+                gain = gains[name]
+                for t in periods:
+                    gain[t] = max(gain[t], share)
+    return gains
+
+
+def _binding(problem: Problem, relaxation: Relaxation, relaxed: Score, gain: Counter[int]) -> list[int]:
     """First the periods where the relaxed schedule uses its room, then those that block the best single moves."""
     if relaxation.name in LIMIT_NAMES:
         risk = LIMIT_NAMES.index(relaxation.name)
         used = set(np.flatnonzero(relaxed.risks[:, risk] > problem.limits.ceiling[:, risk]).tolist())
     else:
         used = {problem.rules.period[row] for row in problem.rules.broken(relaxed.choice)} - {None}
-    gain: Counter[int] = Counter()
-    for move in moves:
-        if move.objective_change < 0:
-            share = -move.objective_change / max(sum(map(len, move.blocks.values())), 1)
-            gain |= Counter(dict.fromkeys(move.blocks.get(relaxation.name, ()), share))
     return sorted(sorted(used | set(gain), key=lambda t: (t not in used, -gain[t], t))[:SINGLE_PERIODS])
 
 

@@ -19,8 +19,9 @@ from stochsched.solvers.descent import Descent
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
-STEEP = Penalty(per_excess_mwh=1e6)  # the annealing may still cross a limit on its way
-WALL = Penalty(per_excess_mwh=1e15)
+# Prices on excess, as multiples of the problem's own money per MWh.
+STEEP = 1e4  # the annealing may still cross a limit on its way
+WALL = 1e13
 CORRECTIONS = 8
 # For each history's solve, unless search.moves is set. There are many, and each starts from a good schedule.
 MOVES_PER_OPTION, FEWEST_MOVES = 8, 5000
@@ -77,7 +78,7 @@ def plan_on_means(problem: Problem, settings: Settings, ours: Ints, own: Scenari
     solver = DecomposedSolver(problem, proxy, None, settings.search, settings.seed)
     descent, weights, best = Descent(costs), means.weights(), ours
     for attempt in range(CORRECTIONS if len(ours) else 0):
-        penalty = replace(STEEP, per_outage_period=costs.margins(best) - rough.margins(best))
+        penalty = replace(_price(problem, STEEP), per_outage_period=costs.margins(best) - rough.margins(best))
         best = _better(descent, weights, best, _annealed(solver, weights, penalty, best if attempt else None))
     return best
 
@@ -87,8 +88,12 @@ def gain_from_foresight(problem: Problem, settings: Settings, ours: Ints, histor
     costs, weights = ScenarioCosts(problem, history, None), history.weights()
     moves = settings.search.moves or max(MOVES_PER_OPTION * len(problem.options.start), FEWEST_MOVES)
     solver = DecomposedSolver(problem, history, None, settings.search.replace(moves=moves), settings.seed)
-    best = _better(Descent(costs), weights, ours, _annealed(solver, weights, STEEP, ours))
+    best = _better(Descent(costs), weights, ours, _annealed(solver, weights, _price(problem, STEEP), ours))
     return costs.objective(ours) - costs.objective(best)
+
+
+def _price(problem: Problem, multiple: float) -> Penalty:
+    return Penalty(per_excess_mwh=multiple * problem.money_per_mwh)
 
 
 def _only(problem: Problem, histories: Scenarios, history: int) -> Scenarios:
@@ -106,7 +111,8 @@ def _annealed(solver: DecomposedSolver, weights: Floats, penalty: Penalty, start
 
 def _better(descent: Descent, weights: Floats, best: Ints, found: Ints) -> Ints:
     """`best` is within the limits, and so is the result."""
-    found = descent.run(found, weights, WALL)
+    wall = _price(descent.problem, WALL)
+    found = descent.run(found, weights, wall)
     if not descent.problem.score(found).within_limits:
-        found = descent.run(best, weights, WALL)
-    return found if descent.value(found, weights, WALL) < descent.value(best, weights, WALL) else best
+        found = descent.run(best, weights, wall)
+    return found if descent.value(found, weights, wall) < descent.value(best, weights, wall) else best

@@ -26,8 +26,10 @@ MOST_BREACH = 3.5  # in outages; moves that go further are not worth evaluating
 class Usage(NamedTuple):
     """The rules by option, with each row scaled so that a typical outage uses 1."""
 
-    first: Ints
-    row: Ints
+    first: Ints  # [option + 1]: its spans
+    begin: Ints  # [span]: its runs
+    end: Ints
+    row: Ints  # [run]
     use: Floats
     limit: Floats
 
@@ -71,16 +73,11 @@ class Walk(NamedTuple):
 
 
 def usage_of(rules: Rules) -> Usage:
-    sizes = abs(rules.matrix)
-    scale = np.maximum(sizes.sum(axis=1), 1e-300) / np.maximum(np.diff(sizes.indptr), 1)
-    scale[np.diff(sizes.indptr) == 0] = 1
-    columns = rules.matrix.tocsc()
-    return Usage(
-        columns.indptr.astype(np.int64),
-        columns.indices.astype(np.int64),
-        columns.data / scale[columns.indices],
-        (rules.limit + SLACK) / scale,
-    )
+    runs, rows = rules.runs, len(rules.limit)
+    entries = runs.high - runs.low
+    count, total = np.bincount(runs.row, entries, rows), np.bincount(runs.row, entries * np.abs(runs.use), rows)
+    scale = np.where(total > 0, total / np.maximum(count, 1), 1.0)
+    return Usage(*runs.spans(rules.columns), runs.row, runs.use / scale[runs.row], (rules.limit + SLACK) / scale)
 
 
 def new_walk(periods: int, outages: int, rule_rows: int, seed: int) -> Walk:
@@ -150,11 +147,12 @@ def total_penalty(objective: Objective, risks: Floats) -> float:
 def use_rules(usage: Usage, used: Floats, option: int, sign: int) -> float:
     """Add or remove an option's use of the rules. Returns the change in the total breach."""
     change = 0.0
-    for entry in range(usage.first[option], usage.first[option + 1]):
-        row = usage.row[entry]
-        change -= max(used[row] - usage.limit[row], 0.0)
-        used[row] += sign * usage.use[entry]
-        change += max(used[row] - usage.limit[row], 0.0)
+    for span in range(usage.first[option], usage.first[option + 1]):
+        for run in range(usage.begin[span], usage.end[span]):
+            row = usage.row[run]
+            change -= max(used[row] - usage.limit[row], 0.0)
+            used[row] += sign * usage.use[run]
+            change += max(used[row] - usage.limit[row], 0.0)
     return change
 
 

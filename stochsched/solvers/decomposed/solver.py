@@ -81,7 +81,8 @@ class DecomposedSolver:
         set_weights(self.memo, weights)
         idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
         objective = self._objective(penalty, alone)
-        scale = self._cost_scale(objective)
+        # Where nothing costs anything, the price on excess is the only sum of money.
+        scale = self._cost_scale(objective) or 1e-6 * penalty.per_excess_mwh or 1.0
         best = any_schedule(self.problem) if start is None else start
         least = self._value(objective, best)
         heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
@@ -174,7 +175,7 @@ class DecomposedSolver:
             return 1.0
         cost = options.cost + options.total(objective.alone.T)
         spread = np.mean([cost[options.of(outage)].std() for outage in range(len(options.names))])
-        return float(spread + 1e-3 * np.abs(cost).mean() + 1e-9)
+        return float(spread + 1e-3 * np.abs(cost).mean())
 
     def _value(self, objective: Objective, choice: Ints) -> float:
         self.walk.choice[:] = choice
