@@ -10,21 +10,26 @@ Method = Literal["swarm", "nominal", "exact", "requests", "requests_dp", "risk_l
 REQUEST_METHODS = ("requests", "requests_dp", "risk_levelling")  # they keep to the requested starts
 TWO_STAGE_METHODS = ("swarm", "nominal")
 PYOMO_SOLVERS = ("extensive", "ph", "lshaped")
+# A count of work is limited to days of computing. One that is only a ceiling may be any 64-bit number.
+CEILING = 2**63 - 1
 
 
 class ModelSettings(Group):
     """The two-stage model."""
 
-    max_simultaneous: int | None = Field(default=None, ge=0, description="n, in every period; null keeps the case's")
+    max_simultaneous: int | None = Field(
+        default=None, ge=0, le=CEILING, description="n, in every period; null keeps the case's"
+    )
     shortage_penalty: float = Field(default=50, ge=0, description="K, paid per MWh of the virtual plant")
     backup_reward: float = Field(default=5, ge=0, description="α, earned per MWh of backup")
     backup_levels: int | None = Field(
         default=None,
         ge=0,
+        le=CEILING,
         description="R, the most failures in a scenario; null is 2, or 1 for a Pyomo solver",
     )
     load_blocks: int | None = Field(
-        default=None, ge=1, description="load blocks per period; null is all rows, or 3 for a Pyomo solver"
+        default=None, ge=1, le=CEILING, description="load blocks per period; null is all rows, or 3 for a Pyomo solver"
     )
     network: Literal["none", "transport", "dc"] = Field(default="none", description="how lines limit the dispatch")
     must_run: bool = Field(default=False, description="every available unit runs at least at its min_mw")
@@ -73,16 +78,18 @@ class IsoSettings(Group):
     measure: Literal["exact", "model"] = Field(
         default="exact", description="what the EENS limits hold: exact EENS, or the model's own virtual plant"
     )
-    max_rounds: int = Field(default=12, ge=1, description="most rounds of solve, check and penalise")
-    penalty: float = Field(default=1000, gt=0, description="C in round 2, per MWh over the limit")
+    max_rounds: int = Field(default=12, ge=1, le=CEILING, description="most rounds of solve, check and penalise")
+    penalty: float | None = Field(
+        default=None, gt=0, description="C in round 2, per MWh over the limit; null is ten times the dearest MWh"
+    )
     penalty_growth: float = Field(default=4, ge=1, description="factor on C each round, under the anticipated rule")
 
 
 class SwarmSettings(Group):
     """The particle swarm over backup probabilities."""
 
-    particles: int = Field(default=6, ge=1, description="size of the swarm")
-    steps: int = Field(default=6, ge=1, description="times that each particle is scored in a round")
+    particles: int = Field(default=6, ge=1, le=10**7, description="size of the swarm")
+    steps: int = Field(default=6, ge=1, le=10**8, description="times that each particle is scored in a round")
     update: Literal["pso", "random"] = Field(default="pso", description="random draws every position afresh")
     inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
     cognitive: float = Field(default=1.0, ge=0, description="c1, the pull to a particle's own best")
@@ -92,8 +99,12 @@ class SwarmSettings(Group):
 class SearchSettings(Group):
     """The decomposed solver's annealing."""
 
-    moves: int | None = Field(default=None, ge=1, description="annealing moves per solve; null scales with the fleet")
-    restarts: int = Field(default=6, ge=1, description="independent runs in a solve that has no schedule to start from")
+    moves: int | None = Field(
+        default=None, ge=1, le=10**12, description="annealing moves per solve; null scales with the fleet"
+    )
+    restarts: int = Field(
+        default=6, ge=1, le=10**8, description="independent runs in a solve that has no schedule to start from"
+    )
 
 
 class MilpSettings(Group):
@@ -108,16 +119,19 @@ class MilpSettings(Group):
 class DecompositionSettings(Group):
     """Progressive hedging and the L-shaped method, under mpi-sppy."""
 
-    max_iterations: int = Field(default=50, ge=1, description="for each solve")
+    max_iterations: int = Field(default=50, ge=1, le=CEILING, description="for each solve")
     rho: float = Field(default=1, gt=0, description="factor on the proximal weights, which follow the outages' costs")
 
 
 class SamplingSettings(Group):
     """Scenario sets that are drawn at random, or read from files."""
 
-    histories: int = Field(default=100, ge=1, description="yearly histories in scenarios=sampled")
+    histories: int = Field(default=100, ge=1, le=10**8, description="yearly histories in scenarios=sampled")
     states: int = Field(
-        default=200, ge=2, description="failure states per period that score a schedule with a network or must-run"
+        default=200,
+        ge=2,
+        le=10**8,
+        description="failure states per period that score a schedule with a network or must-run",
     )
     folder: str | None = Field(default=None, description="where scenarios=file reads its tables")
 
@@ -133,7 +147,10 @@ class RequestsSettings(Group):
     """How much method=requests_dp leaves to dynamic programming."""
 
     dynamic_units: int | None = Field(
-        default=None, ge=1, description="outages tried in combination, with any of equal size; null is three sizes"
+        default=None,
+        ge=1,
+        le=CEILING,
+        description="outages tried in combination, with any of equal size; null is three sizes",
     )
     max_states: int = Field(
         default=10_000, ge=1, le=200_000, description="combinations kept at each stage, nearest to the requests first"
@@ -159,10 +176,13 @@ class AnalysisSettings(Group):
         default=False, description="the values of the stochastic solution and of perfect information"
     )
     profit_histories: int = Field(
-        default=0, ge=0, description="fresh histories for the distribution of yearly profit and its CVaR"
+        default=0, ge=0, le=10**9, description="fresh histories for the distribution of yearly profit and its CVaR"
     )
     gap_batches: int = Field(
-        default=0, ge=0, description="fresh samples for a confidence interval on the gap of a sampled solution"
+        default=0,
+        ge=0,
+        le=10**7,
+        description="fresh samples for a confidence interval on the gap of a sampled solution",
     )
 
 
@@ -195,11 +215,15 @@ class AdequacySettings(Group):
     relative_error: float = Field(
         default=0.05, ge=0, lt=1, description="stop when the standard error of EENS is this share of it; 0 never does"
     )
-    max_samples: int = Field(default=200_000, ge=2, description="stop after this many passes through the load rows")
+    max_samples: int = Field(
+        default=200_000, ge=2, le=CEILING, description="stop after this many passes through the load rows"
+    )
     variance_reduction: bool | None = Field(
         default=None, description="draw failures more often and weigh them back; null does if shortage proves rare"
     )
-    threads: int | None = Field(default=None, ge=1, description="null is every core; results do not depend on it")
+    threads: int | None = Field(
+        default=None, ge=1, le=CEILING, description="null is every core; results do not depend on it"
+    )
 
 
 class CompareSettings(Group):

@@ -78,7 +78,7 @@ def expected(field: FieldInfo) -> str:
     if group := _group_of(field):
         return f"a group of settings ({', '.join(group.model_fields)})"
     bounds = [
-        f"{words} {getattr(mark, name):g}"
+        f"{words} {getattr(mark, name):,}"
         for name, words in _BOUNDS.items()
         for mark in field.metadata
         if hasattr(mark, name)

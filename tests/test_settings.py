@@ -95,3 +95,13 @@ def test_the_manual_gives_every_key_with_its_default():
     rows = dict(re.findall(r"^\| `([\w.]+)` \| `([^`]*)` \|", DOC.read_text(encoding="utf-8"), re.MULTILINE))
     defaults = COMMAND_KEYS | {key: field.default for key, field in Settings.leaves().items()}
     assert rows == {key: "null" if value is None else str(value).lower() for key, value in defaults.items()}
+
+
+def test_every_count_has_a_limit():
+    unlimited = {"seed", "model.replan_from"}  # neither is a count
+    for key, field in Settings.leaves().items():
+        if field.annotation in (int, int | None) and key not in unlimited:
+            group, name = key.split(".")
+            (fault,) = faults_of(Settings, **{group: {name: 10**19}})
+            assert fault.startswith(key) and "at most" in fault
+    assert "at most 10,000,000" in faults_of(Settings, swarm={"particles": 1e9})[0]

@@ -138,7 +138,7 @@ assert not logging.root.handlers and not logging.getLogger("mpisppy").handlers
 try:
     schedule(case, Settings(solver="lshaped"))
 except InputError as error:
-    print("stochsched[mpi]" in str(error))
+    print(".[mpi]" in str(error))
 """
 
 

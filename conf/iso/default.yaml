@@ -39,8 +39,8 @@ measure: exact
 # most rounds of solve, check and penalise
 max_rounds: 12
 
-# C in round 2, per MWh over the limit
-penalty: 1000
+# C in round 2, per MWh over the limit; null is ten times the dearest MWh
+penalty: null
 
 # factor on C each round, under the anticipated rule
 penalty_growth: 4

@@ -29,6 +29,7 @@ def _checked(name: str) -> Callable[..., Any]:
 class CheckedHighs(highspy.Highs):
     """Silent and on one thread, since more would hang a forked child."""
 
+    objective_unit = 1.0  # what 1 in its objective stands for
     addRows, addCols, addVars = _checked("addRows"), _checked("addCols"), _checked("addVars")
 
     def __init__(self, **options: float | str) -> None:
@@ -64,3 +65,11 @@ class CheckedHighs(highspy.Highs):
     def optimise(self) -> None:
         """Solve a model that is known to have an optimum."""
         self.run((Status.kOptimal,))
+
+
+def usable_threads() -> int:
+    """The `threads` option with which HiGHS will run in this thread, for solves made through Pyomo."""
+    probe = CheckedHighs()
+    probe.addVar(0, 1)
+    probe.optimise()
+    return int(probe.getOptionValue("threads")[1])

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Flags, Floats
+from stochsched.evaluation.money import money_unit
 from stochsched.evaluation.network import SLACK_MW, Network
 
 if TYPE_CHECKING:
     from stochsched.evaluation.checked_highs import CheckedHighs
 
-# Per MWh. They break the LP's ties, in file order and against needless flows, and enter no figure.
+# Per MWh, in `money_unit`. They break the LP's ties, in file order and against needless flows, and enter no figure.
 TIE_COST, FLOW_COST = 1e-5, 1e-6
 
 
@@ -63,8 +64,10 @@ class Dispatcher:
     def cheapest(self, low_mw: Floats, high_mw: Floats, load_mw: Floats, virtual_cost: float) -> Dispatch:
         dispatch, fits = self.in_merit_order(low_mw, high_mw, load_mw)
         ahead = np.arange(len(self.cost_per_mwh)) - np.searchsorted(self.cost_per_mwh, self.cost_per_mwh)
-        costs = self.cost_per_mwh + TIE_COST * ahead
-        self._redispatch(dispatch, ~fits, low_mw, high_mw, load_mw, costs, virtual_cost + TIE_COST * (ahead.max() + 1))
+        unit = money_unit(self.cost_per_mwh, virtual_cost, self.spill_cost)
+        costs = self.cost_per_mwh / unit + TIE_COST * ahead
+        shortage_cost = virtual_cost / unit + TIE_COST * (ahead.max() + 1)
+        self._redispatch(dispatch, ~fits, low_mw, high_mw, load_mw, costs, shortage_cost, self.spill_cost / unit)
         return dispatch
 
     def least_shortage_mw(self, up_mw: Floats, load_mw: Floats, known: Dispatch) -> Floats:
@@ -73,7 +76,7 @@ class Dispatcher:
         dispatch, fits = self.in_merit_order(none, up_mw, load_mw)
         as_good = ~fits & (known.short.sum(axis=1) <= dispatch.short.sum(axis=1) + SLACK_MW)
         dispatch.short[as_good] = known.short[as_good]
-        self._redispatch(dispatch, ~fits & ~as_good, none, up_mw, load_mw, none[0], 1000.0)
+        self._redispatch(dispatch, ~fits & ~as_good, none, up_mw, load_mw, none[0], 1000.0, 0.0)
         return dispatch.short
 
     def hourly_cost(self, dispatch: Dispatch, virtual_cost: float) -> Floats:
@@ -90,6 +93,7 @@ class Dispatcher:
         load_mw: Floats,
         costs: Floats,
         shortage_cost: float,
+        spill_cost: float,
     ) -> None:
         """Overwrite some states with the LP's optimum. Each distinct one is solved once, from the last's basis."""
         if not where.any():
@@ -103,7 +107,7 @@ class Dispatcher:
         upper = np.hstack([high, demand, low @ network.at_bus, states[:, :1]])
         columns = np.arange(units + 2 * buses + 1, dtype=np.int32)
         highs.changeColsCost(
-            len(columns), columns, np.append(costs, np.repeat([shortage_cost, self.spill_cost, 0], [buses, buses, 1]))
+            len(columns), columns, np.append(costs, np.repeat([shortage_cost, spill_cost, 0], [buses, buses, 1]))
         )
         highs.clearSolver()  # so that ties do not depend on earlier calls
         solved = []

@@ -7,6 +7,7 @@ import numpy as np
 
 from stochsched.arrays import Floats
 from stochsched.errors import InfeasibleError
+from stochsched.evaluation.money import money_unit
 from stochsched.hydro.seasonal import Inputs, build_model
 from stochsched.solvers import highs
 from stochsched.solvers.milp_backend import Program
@@ -19,6 +20,9 @@ class Operation:
 
     def __init__(self, given: Inputs) -> None:
         self.given, self._model = given, build_model(given)
+        unserved_cost = [season.unserved_cost_per_mwh for season in given.case.seasons]
+        unit = money_unit(given.year.cost_per_mwh, unserved_cost, np.abs(given.options.cost).max(initial=0) / 1e4)
+        self._model.money_unit = unit
         self._program = Program(self._model)
         solver = self._program.load()
         found = highs.run(solver)
@@ -27,7 +31,8 @@ class Operation:
         if found.status != highs.Status.kOptimal or found.point is None:
             raise RuntimeError(f"HiGHS ended the seasonal programme with {found.status.name}")
         self._program.store(highs.Point(found.point.objective, found.point.values + 0.0))
-        self._dual = dict(zip(map(id, self._program.constraints), solver.getSolution().row_dual, strict=True))
+        duals = [unit * dual for dual in solver.getSolution().row_dual]
+        self._dual = dict(zip(map(id, self._program.constraints), duals, strict=True))
         self.cost = found.point.objective
         self.taken = np.array([variable.value for variable in self._model.taken.values()], float).clip(0, 1)
 

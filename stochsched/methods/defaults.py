@@ -8,6 +8,7 @@ from stochsched.methods.chain_defaults import resolve_chains
 from stochsched.methods.contradictions import check_together
 from stochsched.methods.sampled_options import SKIPPED_ANALYSES, named
 from stochsched.methods.zonal.limits import has_zone_limits
+from stochsched.model.problem import build_problem
 from stochsched.results.unused import notes_on_unused, unread_in_scheduling
 from stochsched.settings import PYOMO_SOLVERS, TWO_STAGE_METHODS, Settings
 
@@ -57,6 +58,10 @@ def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
     resolved = settings.replace(method=method, solver=solver, scenarios=scenarios, model=model)
     if settings.model.sampled:
         resolved = resolved.replace(analysis=dict.fromkeys(SKIPPED_ANALYSES, False))
+    if settings.analysis.gap_batches and settings.iso.penalty is None:
+        from stochsched.methods.iso import first_penalty  # pandas is slow to import
+
+        resolved = resolved.replace(iso={"penalty": first_penalty(build_problem(case, resolved), settings.iso)})
     return resolved, notes + notes_on_unused(settings, dict(unread_in_scheduling(resolved)))
 
 

@@ -15,6 +15,8 @@ from stochsched.model.symmetry import same_effect
 from stochsched.settings import IsoSettings
 from stochsched.solvers.interface import Penalty
 
+PENALTY_FACTOR = 10  # times the dearest MWh of the case
+
 
 @dataclass
 class Negotiation:
@@ -45,8 +47,13 @@ def _shared(excess_mwh: Floats, missing_mw: Floats) -> Floats:
     return missing_mw / np.maximum(missing_mw.sum(axis=1, keepdims=True), 1e-300) * excess_mwh[:, None]
 
 
+def first_penalty(problem: Problem, iso: IsoSettings) -> float:
+    """C in round 2, per MWh."""
+    return iso.penalty or PENALTY_FACTOR * problem.money_per_mwh
+
+
 def negotiate(problem: Problem, company: Company, iso: IsoSettings) -> Negotiation:
-    record, penalty, price = Negotiation(), Penalty(), iso.penalty
+    record, penalty, price = Negotiation(), Penalty(), first_penalty(problem, iso)
     classes = same_effect(problem)
     if isinstance(problem, ZonalProblem):
         classes = np.arange(len(classes))  # each unit has its own zone and draws

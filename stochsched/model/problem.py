@@ -7,6 +7,7 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.evaluation.limits import Limits, limits_for
+from stochsched.evaluation.money import money_unit
 from stochsched.evaluation.sampled import system_for
 from stochsched.evaluation.system import Figures, System
 from stochsched.model.options import Options, list_options
@@ -49,7 +50,12 @@ class Problem:
         """The size of a price in this problem, whatever its currency."""
         unit_mwh = self.system.capacity_mw.mean() * self.system.hours.mean()
         spread = np.abs(self.options.cost).max(initial=0) / max(unit_mwh, 1e-9)
-        return float(max(np.abs(self.system.virtual_cost).max(), spread, 1e-6))
+        return float(max(np.abs(self.system.virtual_cost).max(), self.system.backup_reward, spread)) or 1.0
+
+    @property
+    def money_unit(self) -> float:
+        """The unit in which linear programs count this problem's money."""
+        return money_unit(self.system.fleet.cost_per_mwh, self.system.virtual_cost, self.money_per_mwh)
 
     @property
     def trivial_bound(self) -> float:

@@ -67,7 +67,7 @@ def set_start(highs: highspy.Highs, point: Point) -> None:
 
 
 def run(
-    highs: highspy.Highs,
+    highs: CheckedHighs,
     on_point: Callable[[Point], None] | None = None,
     is_suspect: Callable[[Point], bool] | None = None,
 ) -> Run:
@@ -82,7 +82,8 @@ def run(
     def improved(event: Any) -> None:
         nonlocal suspect
         if not cancelled.is_set():
-            point = Point(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
+            objective = event.data_out.objective_function_value * highs.objective_unit
+            point = Point(objective, np.array(event.data_out.mip_solution))
             # Judged in the solver's thread, so that where it stops does not depend on timing.
             suspect = is_suspect is not None and is_suspect(point)
             points.put(point)
@@ -124,13 +125,14 @@ def _next(points: SimpleQueue[Point | None]) -> Point | None:
             continue
 
 
-def _result(highs: highspy.Highs) -> Run:
+def _result(highs: CheckedHighs) -> Run:
     status, info, point = highs.getModelStatus(), highs.getInfo(), None
+    objective = info.objective_function_value * highs.objective_unit
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        point = Point(info.objective_function_value, np.array(highs.getSolution().col_value))
+        point = Point(objective, np.array(highs.getSolution().col_value))
     if info.mip_node_count >= 0:
-        return Run(status, point, info.mip_dual_bound)
-    return Run(status, point, info.objective_function_value if status == Status.kOptimal else -np.inf)
+        return Run(status, point, info.mip_dual_bound * highs.objective_unit)
+    return Run(status, point, objective if status == Status.kOptimal else -np.inf)
 
 
 def solve_lp(highs: highspy.Highs, seconds: float) -> tuple[Floats, Floats] | None:

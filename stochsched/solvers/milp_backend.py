@@ -6,18 +6,22 @@ Pyomo's own HiGHS interfaces offer no callbacks, and capture the process's outpu
 from collections.abc import Iterable
 from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from stochsched.arrays import Floats, Ints
+from stochsched.evaluation.checked_highs import CheckedHighs
 from stochsched.solvers.highs import Point, new_highs, run
 
 
 class Program:
-    """A snapshot of a linear Pyomo model, with whatever the user has added to it or fixed."""
+    """A snapshot of a linear Pyomo model, with whatever the user has added to it or fixed.
+
+    Solvers count money in `model.money_unit`, if there is one: the objective, and the variables in `model.in_money`
+    with their rows. `cost`, `offset` and the objectives of solutions are in the case's own money.
+    """
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
@@ -31,6 +35,19 @@ class Program:
         bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
         self.lower, self.upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
         self.whole = np.array([variable.is_integer() for variable in form.columns], bool)
+        self.money_unit: float = getattr(model, "money_unit", 1.0)
+        self._column_unit = np.ones(len(self.cost))
+        if self.money_unit != 1:
+            self._count_in_money_unit(self.columns(getattr(model, "in_money", ())))
+
+    def _count_in_money_unit(self, columns: Ints) -> None:
+        columns = columns[columns >= 0]
+        self._column_unit[columns] = self.money_unit
+        row_unit = np.where(abs(self.matrix[:, columns]).sum(axis=1) > 0, self.money_unit, 1)
+        self.matrix.data *= self._column_unit[self.matrix.indices] / np.repeat(row_unit, np.diff(self.matrix.indptr))
+        self.row_lower, self.row_upper = self.row_lower / row_unit, self.row_upper / row_unit
+        self.lower, self.upper = self.lower / self._column_unit, self.upper / self._column_unit
+        self.cost = self.cost * self._column_unit
 
     def columns(self, variables: Iterable[Any]) -> Ints:
         """-1 stands for a variable that is fixed or unused."""
@@ -38,21 +55,22 @@ class Program:
 
     def read(self, variables: list[Any], point: Point) -> Floats:
         columns = self.columns(variables)
-        return np.where(columns >= 0, point.values[columns], [v.value if v.fixed else 0.0 for v in variables])
+        values = point.values[columns] * self._column_unit[columns]
+        return np.where(columns >= 0, values, [v.value if v.fixed else 0.0 for v in variables])
 
     def store(self, point: Point) -> None:
         """Put a solution in the Pyomo variables."""
-        for variable, value in zip(self.variables, point.values.tolist(), strict=True):
+        for variable, value in zip(self.variables, (point.values * self._column_unit).tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
-    def load(self, **options: float) -> highspy.Highs:
+    def load(self, **options: float) -> CheckedHighs:
         highs = new_highs(**options)
-        matrix = self.matrix
+        matrix, highs.objective_unit = self.matrix, self.money_unit
         highs.addVars(len(self.cost), self.lower, self.upper)
         every = np.arange(len(self.cost), dtype=np.int32)
-        highs.changeColsCost(len(every), every, self.cost)
+        highs.changeColsCost(len(every), every, self.cost / self.money_unit)
         highs.changeColsIntegrality(len(every), every, self.whole.astype(np.uint8))
-        highs.changeObjectiveOffset(self.offset)
+        highs.changeObjectiveOffset(self.offset / self.money_unit)
         highs.addRows(
             len(self.row_lower), self.row_lower, self.row_upper,
             matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data,

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyomo.opt import TerminationCondition as Ending
 from stochsched.arrays import Floats
 from stochsched.checked import suggestion
 from stochsched.errors import InputError
+from stochsched.evaluation.checked_highs import usable_threads
 from stochsched.solvers.highs import Point, Run, Status
 from stochsched.solvers.milp_backend import Program
 
@@ -58,11 +60,8 @@ def check_solver(name: str) -> None:
         raise InputError(f"milp.solver={name} cannot be used: {reason}. Install it, or use milp.solver=highs.")
 
 
-def solve_by_name(name: str, program: Program, seconds: float, gap: float, duals: Floats | None = None) -> Run:
-    """For an LP, `duals[row]` is filled if it is given."""
-    model, solver = _flat_model(program), pyo.SolverFactory(name)
-    if duals is not None:
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+def solve_by_name(name: str, program: Program, seconds: float, gap: float) -> Run:
+    began, model, solver = perf_counter(), _flat_model(program), pyo.SolverFactory(name)
     keywords: dict[str, Any] = {"load_solutions": False}
     family = next((family for family in OPTION_NAMES if family in name), None)
     whole_seconds = min(max(math.ceil(seconds), 1), 10**6)
@@ -71,7 +70,7 @@ def solve_by_name(name: str, program: Program, seconds: float, gap: float, duals
     else:
         solver.options[OPTION_NAMES[family][0]], solver.options[OPTION_NAMES[family][1]] = whole_seconds, gap
     if family == "highs":
-        solver.options["threads"] = 1  # the first solve fixes the count for the process
+        solver.options["threads"] = usable_threads()
     with LoggingIntercept(module="pyomo"):
         if name.endswith("_persistent"):
             solver.set_instance(model)
@@ -86,16 +85,16 @@ def solve_by_name(name: str, program: Program, seconds: float, gap: float, duals
             model.solutions.load_from(results)
     values = np.array([variable.value or 0.0 for variable in model.x.values()], float)
     if not len(results.solution) or not _is_feasible(program, values):  # some hand back a relaxation's solution
+        if perf_counter() - began < whole_seconds / 2:
+            raise RuntimeError(f"{name} stopped with the status '{ending}' and no feasible solution.")
         return Run(Status.kTimeLimit, None, -np.inf)
     point = Point(float(program.cost @ values + program.offset), values)
-    if duals is not None:
-        duals[:] = [model.dual.get(row, 0.0) for row in model.rows.values()]
     optimal, reported = ending == Ending.optimal, results.problem.lower_bound
     bound = -np.inf
     if optimal:  # some report the objective as the bound, though they stopped at the gap
         bound = point.objective - gap * abs(point.objective) * bool(program.whole.any())
-    elif isinstance(reported, float) and reported < point.objective - 1e-6 * abs(point.objective):
-        bound = reported
+    elif isinstance(reported, float) and reported * program.money_unit < point.objective - 1e-6 * abs(point.objective):
+        bound = reported * program.money_unit
     close = ending == Ending.feasible and family == "glpk" and results.solver.time < whole_seconds
     return Run(Status.kOptimal if optimal or close else Status.kTimeLimit, point, bound)
 
@@ -116,8 +115,9 @@ def _flat_model(program: Program) -> pyo.ConcreteModel:
         )
         model.rows.add(body == lower if lower == upper else (lower, body, upper))
     model.one = pyo.Var(bounds=(1, 1))  # so that every solver counts the offset in its gap
-    terms = [cost * variable for cost, variable in zip(program.cost.tolist(), x, strict=True) if cost]
-    model.cost = pyo.Objective(expr=sum(terms) + program.offset * model.one)
+    costs, offset = program.cost / program.money_unit, program.offset / program.money_unit
+    terms = [cost * variable for cost, variable in zip(costs.tolist(), x, strict=True) if cost]
+    model.cost = pyo.Objective(expr=sum(terms) + offset * model.one)
     return model
 
 

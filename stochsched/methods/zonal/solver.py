@@ -103,7 +103,7 @@ class ZonalSolver:
         before, after = covers[choice], covers[neighbours]
         left, entered = (before & ~after).max(axis=1), (after & ~before).max(axis=1)
         hopes = np.array([value(neighbour) for neighbour in neighbours]) - now - price * (left @ excess_mwh)
-        best, least = None, -1e-11 * abs(now) - 1e-9
+        best, least = None, -1e-11 * (abs(now) + self.problem.money_per_mwh)
         for index in np.argsort(hopes, kind="stable"):
             change = hopes[index]
             relieved = left[index] & (excess_mwh > 0)  # first, since most moves of an outage share them

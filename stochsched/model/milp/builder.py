@@ -59,6 +59,7 @@ def build_model(
     if scenarios.cvar_weight and len(members) < len(scenarios):
         raise ValueError("a CVaR weight ties all the scenarios together, so it takes no subset")
     model = pyo.ConcreteModel("stochsched")
+    model.money_unit = problem.money_unit
     with PauseGC():
         layout = lay_out(problem.system, scenarios, members, load_blocks)
         for schedule_family in SCHEDULE:
@@ -75,6 +76,7 @@ def build_model(
         model.lines = lines if lazy else None
         if scenarios.cvar_weight:
             tail_risk(block, layout, problem.system, scenarios)
+            model.in_money = (block.value_at_risk, *block.tail_loss.values())
     model.cost = pyo.Objective(expr=model.first_stage_cost + block.cost)
     nominal = scenarios.probabilities(scenarios.weights())
     set_probabilities(model, nominal / np.maximum(nominal[:, members].sum(axis=1, keepdims=True), 1e-300))

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.load import LoadRows
+from stochsched.evaluation.money import money_unit
 from stochsched.evaluation.system import System
 from stochsched.model.chains.roster import NOBODY, Roster, backup_gain, plan_cost
 from stochsched.solvers.highs import Point, add_columns, new_model, run, set_start
@@ -36,8 +37,9 @@ class PeriodProgram:
         self.slot, self.couple = self.covered * levels + self.level, self.covered * units + self.backup
         self.most_mw = np.minimum(offered_mw[self.backup], offered_mw[self.covered])
         self.called = (1 - rates[self.backup]) * rates[self.covered] * rho[self.covered, self.level]
-        self.gain = self.called * backup_gain(system, period)[self.backup]
-        hourly = np.concatenate([plan_cost(system, period), [system.virtual_cost[period]], -self.gain])
+        self.money_unit = unit = money_unit(system.fleet.cost_per_mwh, system.virtual_cost, system.backup_reward)
+        self.gain = self.called * backup_gain(system, period)[self.backup] / unit
+        hourly = np.append(np.append(plan_cost(system, period), system.virtual_cost[period]) / unit, -self.gain)
         self.cost = np.kron(load.hours, hourly)
         self.held = np.arange(len(self.cost), dtype=np.int32).reshape(len(load.hours), -1)[:, units + 1 :]
         self.upper = np.tile(np.concatenate([offered_mw, [np.inf], self.most_mw]), len(load.hours))
@@ -145,6 +147,5 @@ class PeriodProgram:
             level = np.count_nonzero(backup[unit] != NOBODY)
             backup[unit, level], held_mw[:, unit, level] = self.backup[pair], rows[:, self.units + 1 + pair]
         plan_mw, unplanned_mw = rows[:, : self.units].copy(), rows[:, self.units].copy()
-        return Roster(
-            self.system, self.period, self.load.hours, plan_mw, unplanned_mw, backup, held_mw, point.objective, bound
-        )
+        cost, bound = point.objective * self.money_unit, bound * self.money_unit
+        return Roster(self.system, self.period, self.load.hours, plan_mw, unplanned_mw, backup, held_mw, cost, bound)

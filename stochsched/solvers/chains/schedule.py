@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
+from stochsched.evaluation.checked_highs import CheckedHighs
 from stochsched.evaluation.convolution import EENS
 from stochsched.model.chains.relaxed import build_relaxed, set_rho
 from stochsched.model.milp import set_penalty
@@ -41,6 +42,7 @@ class ChainSolver:
     def __init__(self, problem: ChainProblem, settings: Settings) -> None:
         self.problem, self.settings, self.exact = problem, settings, _exact_limits_only(problem)
         self.model = model = build_relaxed(problem, problem.rosters.load, problem.rosters.levels)
+        model.money_unit = problem.money_unit
         self.starts = [model.start[index] for index in start_index(problem.options)]
         self.cuts = RiskCuts(self.exact, model)
         self._basis: tuple[tuple[int, int], highspy.HighsBasis] | None = None
@@ -102,11 +104,12 @@ class ChainSolver:
             raise KeyboardInterrupt
         return solution.choice
 
-    def _relaxation(self, program: Program) -> highspy.Highs:
+    def _relaxation(self, program: Program) -> CheckedHighs:
         highs, count = program.load(), len(program.cost)
         highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.zeros(count, np.uint8))
         # Late rounds price excess a million times above a MWh, and the simplex needs costs of a usual size.
-        highs.setOptionValue("user_objective_scale", -int(np.log2(max(np.abs(program.cost).max() / 1e5, 1))))
+        dearest = np.abs(program.cost).max() / program.money_unit
+        highs.setOptionValue("user_objective_scale", -int(np.log2(max(dearest / 1e5, 1))))
         if self._basis is not None and self._basis[0] == program.matrix.shape:
             highs.setBasis(self._basis[1])
         run(highs)

@@ -21,7 +21,17 @@ def option_aims(problem: Problem) -> Floats:
         taken = options.length[own] > 0
         aims[own[taken], DEVIATION] = deviations_mw_periods(system.case, outage)[options.start[own[taken]]]
         aims[own[~taken], :DEVIATION] = outage.skip_cost or 0, 1
+    aims[:, SKIP_COST] = _as_ratios(aims[:, SKIP_COST])
     return aims
+
+
+def _as_ratios(costs: Floats) -> Floats:
+    """Free of the unit of money: the least whole numbers in the same ratios, scaled down if those pass a billion."""
+    if not costs.any():
+        return costs
+    digits = np.round(costs / 10 ** np.floor(np.log10(costs.max())) * 1e12).astype(np.int64)
+    ratios = digits / np.gcd.reduce(digits)
+    return ratios if ratios.max() <= 1e9 else ratios * (1e6 / ratios.max())
 
 
 class OutageSets:

@@ -54,22 +54,26 @@ class ProgressiveHedging:
         model = self.cuts[name].model
         for block in ("_mpisppy_data", "_mpisppy_model"):  # left by the last solve
             model.del_component(block)
-        model.cost.expr = model.first_stage_cost + model.operation.cost
+        model.cost.expr = (model.first_stage_cost + model.operation.cost) / search.money_unit
         search.models.weigh(model, name, search.probabilities, search.penalty)
         first_stage = [model.start[index] for index in start_index(search.problem.options)]
-        sputils.attach_root_node(model, model.first_stage_cost, [*first_stage, *model.shared_plan.values()])
+        sputils.attach_root_node(
+            model, model.first_stage_cost / search.money_unit, [*first_stage, *model.shared_plan.values()]
+        )
         return model
 
 
 def _proximal_weights(search: Search, model: pyo.ConcreteModel) -> list[tuple[int, float]]:
     """A start weighs as much as its outage's cost varies, and a plan's whole range as much as its reward."""
     options, factor = search.problem.options, search.settings.decomposition.rho
-    spread = np.array([search.lone_cost[options.of(outage)].std() for outage in range(len(options.names))])
-    spread += 0.01 * spread.mean() + 1e-3 * np.abs(search.lone_cost).mean() + 1e-6
+    lone_cost = search.lone_cost / search.money_unit
+    spread = np.array([lone_cost[options.of(outage)].std() for outage in range(len(options.names))])
+    spread += 0.01 * spread.mean() + 1e-3 * np.abs(lone_cost).mean() + 1e-6
     weights = [
         (id(model.start[i]), factor * spread[o]) for i, o in zip(start_index(options), options.outage, strict=True)
     ]
-    reward = {market.index: market.hours * search.problem.system.backup_reward for market in search.models.markets}
+    per_mwh = search.problem.system.backup_reward / search.money_unit
+    reward = {market.index: market.hours * per_mwh for market in search.models.markets}
     return weights + [
         (id(plan), factor * max(abs(reward[index[1:]]), 1e-6) / max(plan.ub, 1))
         for index, plan in model.shared_plan.items()

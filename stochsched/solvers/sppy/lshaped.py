@@ -45,7 +45,7 @@ class _Method(LShapedMethod):
             "sp_solver": PLUGIN,
             "sp_solver_options": {"solve": self._solve_scenario},
             "max_iter": search.settings.decomposition.max_iterations,
-            "tol": 1e-7 + 1e-11 * abs(search.baseline) / len(search.models.names),
+            "tol": 1e-7 + 1e-11 * abs(search.baseline) / search.money_unit / len(search.models.names),
             "verbose": False,
             "turn_off_names_check": True,
         }
@@ -57,7 +57,7 @@ class _Method(LShapedMethod):
         model = search.models.build(name)
         search.models.weigh(model, name, search.probabilities, search.penalty)
         first_stage = list(model.component_data_objects(pyo.Var, descend_into=False))
-        sputils.attach_root_node(model, model.first_stage_cost, first_stage)
+        sputils.attach_root_node(model, model.first_stage_cost / search.money_unit, first_stage)
         return model
 
     def create_root(self) -> None:

@@ -22,12 +22,15 @@ class ScenarioModels:
 
     def __init__(self, problem: Problem, scenarios: Scenarios, load_blocks: int | None) -> None:
         self.problem, self.scenarios, self.load_blocks = problem, scenarios, load_blocks
+        self.money_unit = problem.money_unit
         self.names = [f"scenario{position}" for position in range(len(scenarios))]
         self.layout = lay_out(problem.system, scenarios, [0], load_blocks)  # refuses a model that is too large
         self.markets = self._shared_markets() if problem.system.backup_reward else []
 
     def build(self, name: str) -> pyo.ConcreteModel:
         model = build_model(self.problem, self.scenarios, self.load_blocks, [self.names.index(name)])
+        # mpi-sppy makes cuts and multipliers from the objective, so that is itself put in the unit of money.
+        model.cost.expr, model.money_unit = model.cost.expr / self.money_unit, 1.0
         self._share_plan(model)
         return model
 

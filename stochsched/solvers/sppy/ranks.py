@@ -10,7 +10,7 @@ from typing import Any
 
 from stochsched.errors import InputError
 
-INSTALL = "Install it with: pip install 'stochsched[mpi]' (in a checkout: uv sync --extra mpi)."
+INSTALL = "In your clone of stochsched, run: pip install '.[mpi]' (or uv sync --extra mpi)."
 LAUNCHERS = (("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"), ("PMIX_RANK", "SLURM_NTASKS"))
 LOOPBACK = {"UCX_NET_DEVICES": "lo", "FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo"}
 

@@ -29,7 +29,8 @@ class OutOfTime(Exception):
 
 
 class Search:
-    """`value` and `bound` are above `baseline`, the cost with no maintenance.
+    """`value` and `bound` are above `baseline`, the cost with no maintenance. They are in the case's money, and the
+    objectives of the scenario models are in `money_unit`.
 
     `whole` is the model of all scenarios, if prices need it to choose the plan.
     """
@@ -48,6 +49,7 @@ class Search:
         self.deadline = perf_counter() + settings.milp.time_limit_s
         self.models, self.prices, self.settings, self.alone = models, prices, settings, alone
         self.problem, self.weights, self.penalty = models.problem, weights, penalty
+        self.money_unit = models.money_unit
         self.probabilities = models.scenarios.probabilities(weights)
         self.hinged = bool(penalty.per_excess_mwh and self.problem.limits.any)
         self.timed_out = self.interrupted = self._solving = False
@@ -78,7 +80,7 @@ class Search:
 
     def prove(self, whole_cost: float) -> None:
         if whole_cost > -1e15:  # mpi-sppy has a huge number for no bound
-            self.bound = max(self.bound, float(whole_cost) - self.baseline)
+            self.bound = max(self.bound, float(whole_cost) * self.money_unit - self.baseline)
 
     def offer(self, choices: Iterable[Ints]) -> None:
         fresh = list({c.tobytes(): c for c in choices if c.tobytes() not in self._seen}.values())
@@ -107,17 +109,18 @@ class Search:
     def solve_milp(self, model: pyo.ConcreteModel, cuts: RiskCuts, seconds: float) -> tuple[Ints | None, float]:
         """Solve under the true hinge, and leave the solution in the model. Returns its schedule and a bound."""
         until, choice, bound = perf_counter() + seconds, None, -np.inf
+        baseline = self.baseline / self.money_unit
         starts = [model.start[index] for index in start_index(self.problem.options)]
         wanted = cuts.singles() + cuts.violated(self.choice, np.zeros(len(model.excess_mwh))) if self.hinged else []
         while not self.expired():
             cuts.add(wanted)
             program = Program(model)
-            program.offset -= self.baseline  # so that the gap is on the cost above it
+            program.offset -= baseline  # so that the gap is on the cost above it
             hint = program.columns(starts), np.isin(np.arange(len(starts)), self.choice).astype(float)
             result = self._run(program, max(until - perf_counter(), 0.0), hint=hint)
             if result.status not in (Status.kOptimal, Status.kTimeLimit):
                 raise RuntimeError(f"A scenario's MILP ended with the status {result.status.name}.")
-            bound = max(bound, result.bound + self.baseline)
+            bound = max(bound, result.bound + baseline)
             if result.point is None:
                 break
             whole = program.whole
@@ -131,7 +134,7 @@ class Search:
         return choice, bound
 
     def solve_lp(self, program: Program) -> tuple[Run, Floats]:
-        """The program with nothing whole, and its rows' duals."""
+        """The program with nothing whole, and its rows' duals. HiGHS solves it, as some solvers give none."""
         duals, program.whole = np.zeros(len(program.row_lower)), np.zeros_like(program.whole)
         return self._run(program, self.seconds_left, duals=duals), duals
 
@@ -141,8 +144,8 @@ class Search:
         milp, result = self.settings.milp, Run(Status.kTimeLimit, None, -np.inf)
         with nullcontext() if self.alone else suppress(KeyboardInterrupt):
             self._solving = True
-            if milp.solver != "highs":
-                result = solve_by_name(milp.solver, program, seconds, milp.gap / 2, duals)
+            if milp.solver != "highs" and duals is None:
+                result = solve_by_name(milp.solver, program, seconds, milp.gap / 2)
             else:
                 highs = program.load(
                     time_limit=seconds, mip_rel_gap=milp.gap / 2, random_seed=self.settings.seed % 2**31
