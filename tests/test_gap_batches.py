@@ -7,6 +7,7 @@ from scenario_dispatch import objectives
 from small_cases import every_choice, random_case
 
 from stochsched.methods.analysis.gap_batches import FIRST_HISTORY, analyse, interval
+from stochsched.methods.defaults import resolve
 from stochsched.model.problem import build_problem
 from stochsched.model.sampling import sampled
 from stochsched.settings import Settings
@@ -16,7 +17,9 @@ def prepare(reward=0, limit_mwh=None, **milp):
     settings = Settings(
         model={"backup_reward": reward}, sampling={"histories": 5}, analysis={"gap_batches": 4}, milp={"gap": 0} | milp
     )
-    problem = build_problem(random_case(4, 3, 3, rows=2, eens_limit_mwh=limit_mwh), settings)
+    case = random_case(4, 3, 3, rows=2, eens_limit_mwh=limit_mwh)
+    settings = settings.replace(iso=resolve(settings, case)[0].iso)
+    problem = build_problem(case, settings)
     scores = sorted(map(problem.score, every_choice(problem)), key=lambda score: score.objective)
     return problem, settings, scores
 

@@ -76,6 +76,8 @@ def solve_by_name(name: str, program: Program, seconds: float, gap: float) -> Ru
             solver.set_instance(model)
         results = solver.solve(model, **keywords)
         ending = results.solver.termination_condition
+        if family == "scip" and "gap limit reached" in str(results.solver.message):
+            ending = Ending.optimal  # as the others call it
         if ending in INFEASIBLE:
             return Run(Status.kInfeasible, None, -np.inf)
         if ending in BROKEN:
