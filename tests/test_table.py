@@ -73,16 +73,16 @@ def test_other_numbers_settle_the_decimal_mark(tmp_path, content, capacity_mw):
         (HEADER + "A,12,5,0.1", "row 2, column D: found '0.1'"),
         *(
             (HEADER + f"A,{cell},0", f"found '{cell}'")
-            for cell in ["8%", "NaN", "inf", "1_0", "10²", "1 2", "5 kW", "$5"]
+            for cell in ["8%", "NaN", "inf", "1_0", "10²", "1 2", "5 kWh", "$5"]
         ),
         (HEADER + "A,1e999,0", "found inf"),
         (PLAIN.encode("utf-8-sig") + b"\xfc", "row 3: found the byte 0xFC"),
-        (HEADER + ",kW,%\nA,1,1\n", "row 2, column capacity_mw: found the unit 'kW', expected MW"),
+        (HEADER + ",kV,%\nA,1,1\n", "row 2, column capacity_mw: found the unit 'kV', expected MW"),
         (b"PK\x03\x04", "workbook"),
         (HEADER + '"A,1,0\nB,1,0\n', "row 2: found an opening quote"),
         ("A,1,0\n" + PLAIN, "row 1: found data"),
         (PLAIN.replace("capacity_mw", "capcity_mw"), "did you mean 'capacity_mw'"),
-        (PLAIN.replace("rate", "rate (%)"), "expected a known column"),
+        (PLAIN.replace("rate", "rate (MW)"), "expected a known column"),
         (PLAIN.replace("rate", "rate,Unit"), "repeats column A"),
     ],
 )

@@ -1,13 +1,18 @@
 """From tables that have been read to a case, checking them against each other."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from datetime import date
+from fractions import Fraction
 
 from stochsched.case.consistency import case_faults
+from stochsched.case.currencies import currency_codes
 from stochsched.case.data import HORIZON, Case
 from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.numbering import check_load, check_periods
+from stochsched.case.period_length import count_in_periods, usual_hours
 from stochsched.case.places import Places, label_of
 from stochsched.case.record import Values
 from stochsched.case.schema import (
@@ -39,6 +44,11 @@ def assemble_case(
         check_periods(periods, horizon)
     if (scalars := tables.get("horizon")) and len(scalars.values) > 1:
         scalars.report(Fault("", f"{len(scalars.values)} rows", "one row under the header", position=1))
+    if load and horizon:
+        period_h = _period_hours(load, periods)
+        for rows in filter(None, tables.values()):
+            count_in_periods(rows, period_h)
+    _check_currencies(filter(None, tables.values()))
     values: dict[str, list[Values] | None] = {part: [] for part in RECORD_TABLES}
     values |= {part: rows.values if rows else None for part, rows in tables.items()}
     for fault in findings.first_of(case_faults(values, horizon, energy_by_zone_mwh(load) if load else None)):
@@ -81,6 +91,31 @@ def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date
         if horizon:
             horizon.report(fault._replace(position=0))
     return first_day
+
+
+def _period_hours(load: Rows, periods: Rows | None) -> Fraction | None:
+    """A load that calls its periods weeks is believed, even if its rows are only a typical day of each."""
+    hours: Counter[int] = Counter()
+    for row in load.values:
+        hours[row.get("period", 0)] += row.get("hours") or 1
+    days = {row.get("period"): row.get("days") for row in (periods.values if periods else ())}
+    lengths_h = [24 * (days.get(period) or 0) or hours[period] for period in sorted(hours)]
+    usual_h = usual_hours(lengths_h)
+    named_h = load.timed[0].measure.hours if load.timed else None
+    return named_h if named_h and (usual_h or max(lengths_h)) <= named_h else usual_h
+
+
+def _check_currencies(tables: Iterable[Rows]) -> None:
+    first, possible = "", frozenset[str]()
+    for rows in tables:
+        for name, (position, field) in rows.currencies.items():
+            if not first:
+                first, possible = name, currency_codes(name)
+            elif possible & currency_codes(name):
+                possible &= currency_codes(name)
+            else:
+                expected = f"the one currency of the whole case, which began with {first.upper()!r}"
+                rows.report(Fault(field, name.upper(), expected, position=position, hint=" (convert the values)"))
 
 
 def _check_for_total(units: Rows, size: str, noun: str) -> None:

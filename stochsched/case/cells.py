@@ -33,11 +33,13 @@ class Typed(str):
     """A workbook's cell that is more than text. `kind` is number, percent, date, or what is wrong with it."""
 
     kind: str
+    unit = ""  # what its number format shows beside it
+    thousands = 0  # how many times that format divides it by 1000
 
     @classmethod
-    def of(cls, text: str, kind: str) -> "Typed":
+    def of(cls, text: str, kind: str, unit: str = "", thousands: int = 0) -> "Typed":
         cell = cls(text)
-        cell.kind = kind
+        cell.kind, cell.unit, cell.thousands = kind, unit, thousands
         return cell
 
 

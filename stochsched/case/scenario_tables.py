@@ -11,6 +11,7 @@ from stochsched.case.data import Case
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.grid import read_grids
 from stochsched.case.listing import find_files
+from stochsched.case.period_length import count_in_periods, period_hours
 from stochsched.case.record import Values
 from stochsched.case.spellings import Spellings
 from stochsched.case.table import Rows, Table, parse_grid
@@ -64,6 +65,7 @@ def read_scenario_tables(folder: str | Path, case: Case) -> ScenarioTables:
         if scenarios.values and all("scenario" in row for row in scenarios.values):
             names = [row["scenario"] for row in scenarios.values]
     for name, rows in tables.items():
+        count_in_periods(rows, period_hours(case))
         if names and name != "scenarios":
             _match_names(rows, "scenario", names, "a scenario of scenarios.csv")
         _match_names(rows, "unit", [unit.name for unit in case.units], "a unit of the case")

@@ -17,6 +17,7 @@ from stochsched.case.data import Case
 from stochsched.case.dates import DATE_ORDERS
 from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
+from stochsched.case.period_length import count_in_periods, period_hours
 from stochsched.case.planned import Planned, period_dates, planned_outages
 from stochsched.case.record import Values
 from stochsched.case.spellings import Spellings
@@ -71,6 +72,7 @@ def read_outage_table(
     owners = [unit.owner for unit in case.units if unit.owner]
     path = user_path(path)
     if rows := read_table(path, table, findings, dialect, sheet, [*names, *owners]):
+        count_in_periods(rows, period_hours(case))
         Spellings(names).respell(rows.values, "unit", "outage")
         Spellings(owners).respell(rows.values, "owner")
         for fault in findings.first_of(chain(name_outages(rows.values, case), start_faults(rows.values, case))):

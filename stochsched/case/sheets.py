@@ -13,6 +13,7 @@ from typing import Any
 
 from stochsched.case.cells import OLD_EXCEL, Grid, Typed
 from stochsched.case.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, MOST_UNPACKED_BYTES, check_size
+from stochsched.case.number_formats import shown_with
 from stochsched.case.text import spreadsheet_text
 from stochsched.errors import InputError
 
@@ -103,7 +104,8 @@ def _text(cell: Any) -> str:
     if isinstance(value, int | float):
         shape = cell.number_format or ""
         text = repr(value).removesuffix(".0").zfill(0 if shape.strip("0") else len(shape))  # 007 stays so
-        return Typed.of(text, "percent" if "%" in re.sub(r'"[^"]*"|\\.', "", shape) else "number")
+        shown = shown_with(shape, value)
+        return Typed.of(text, "percent" if shown.is_percent else "number", shown.unit, shown.thousands)
     if isinstance(value, date | time | timedelta):
         return Typed.of(_moment(value), "date")
     text = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), str(value))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from stochsched.case.cells import Grid, Typed
 from stochsched.case.columns import Column
@@ -15,19 +15,14 @@ from stochsched.case.dates import column_order, date_hint, date_readings
 from stochsched.case.dialect import Dialect
 from stochsched.case.faults import Fault, Findings
 from stochsched.case.grid import read_grids
-from stochsched.case.layout import (
-    filled_rows,
-    find_layout,
-    is_comment,
-    is_percent,
-    is_row_of_units,
-    unit_expected,
-    without_unit,
-)
+from stochsched.case.headings import Heading, Headings
+from stochsched.case.layout import filled_rows, find_layout, is_comment, is_row_of_units
 from stochsched.case.limits import MOST_CELLS, MOST_ROWS, check_size
+from stochsched.case.measures import POSITION, Measure, quantity_of, scaled
 from stochsched.case.numerals import decimal_mark, readings
 from stochsched.case.record import Record, Values, columns_of
-from stochsched.case.text import heading_key, plain_text, shown, spreadsheet_text, suggestion
+from stochsched.case.stated_units import check_titles, column_measures, read_number
+from stochsched.case.text import plain_text, shown, spreadsheet_text, suggestion
 from stochsched.case.workbook import Literal
 
 
@@ -49,7 +44,10 @@ class Table:
 
     def heading(self, cell: str) -> str | None:
         """The column that a header cell names, whatever its case, spacing and punctuation."""
-        return self._headings.get(heading_key(cell))
+        return self.read_heading(cell).name
+
+    def read_heading(self, cell: str) -> Heading:
+        return self._headings.read(cell)
 
     def hint(self, cell: str) -> str:
         """What to say of a header cell that names no column."""
@@ -59,8 +57,18 @@ class Table:
         return len({self.heading(cell) for cell in cells} - {None})
 
     @cached_property
-    def _headings(self) -> dict[str, str]:
-        return {heading_key(heading): heading for heading in self.columns}
+    def _headings(self) -> Headings:
+        return Headings(self.columns)
+
+
+class Timed(NamedTuple):
+    """A number whose unit is a time, in a column that goes by periods."""
+
+    position: int
+    column: Column
+    cell: str
+    number: float
+    measure: Measure
 
 
 @dataclass
@@ -72,13 +80,26 @@ class Rows:
     findings: Findings
     values: list[Values] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)  # as a spreadsheet numbers the rows
+    timed: list[Timed] = field(default_factory=list)  # left for `count_in_periods`, as the periods are not yet known
+    currencies: dict[str, tuple[int, str]] = field(
+        default_factory=dict
+    )  # the position and field of each one's first use
+    _converted: dict[tuple[int | None, str], str] = field(default_factory=dict)
+    _noted: set[tuple[str, str]] = field(default_factory=set)
+
+    def note_conversion(self, position: int, name: str, cell: str, unit: str) -> None:
+        self._converted[position, name] = f" (converted from {shown(cell)}, in {unit})"
+        if (name, unit) not in self._noted:
+            self._noted.add((name, unit))
+            self.findings.notes.append(f"{self.source}: {name} was converted from {unit}")
 
     def report(self, fault: Fault) -> None:
         """Record a fault at its file, row and column."""
         heading = next((h for h, c in self.table.columns.items() if c.field == fault.field), fault.field)
         row = "" if fault.position is None else f", row {self.numbers[fault.position]}"
         column = f", column {heading}" if heading else ""
-        self.findings.add(f"{self.source}{row}{column}: {fault.text}", self.source + column, fault.kind)
+        origin = self._converted.get((fault.position, fault.field), "")
+        self.findings.add(f"{self.source}{row}{column}: {fault.text}{origin}", self.source + column, fault.kind)
 
 
 def read_table(
@@ -117,16 +138,23 @@ def parse_grid(grid: Grid, table: Table, findings: Findings) -> Rows | None:
     findings.notes += [
         f"{grid.source}: the column {heading} is free text, and is not used" for heading in notes_columns
     ]
+    if body and body[0][1][0].startswith("#") and _is_comment_of_units(body[0][1], header, places):
+        body[0] = body[0][0], ["", *body[0][1][1:]]
     if any(column.is_numeric and column.required for column in places.values()):
         # A comment that holds the separator falls into several cells.
         body = [(n, cells) for n, cells in body if not cells[0].startswith("# ") or any(map(readings, cells))]
+    unit_rows = [(header_number, [table.read_heading(cell).unit for cell in header])]
     if body and is_row_of_units(body[0][1], header, places):
-        body = _under_units(grid.source, body, header, places, findings)
+        unit_rows.append(body.pop(0))
+        findings.notes.append(f"{grid.source}: row {unit_rows[1][0]} was read as the columns' units")
+    measures = column_measures(grid.source, unit_rows, header, places, findings)
     with findings.gathering():
         check_size(grid.source, len(body), table.most_rows, "rows")
         check_size(grid.source, len(body) * len(places), MOST_CELLS, "cells")
         rows = Rows(grid.source, table, findings, numbers=[number for number, _ in body])
-        _read_cells(rows, [cells for _, cells in body], header, places, grid)
+        stated = _read_cells(rows, [cells for _, cells in body], header, places, measures, grid)
+        stated |= {index for index, measure in measures.items() if measure.text}
+        check_titles(grid.source, above, places, stated, findings)
         return rows
     return None
 
@@ -182,48 +210,34 @@ def _match_header(place: str, header: Sequence[str], table: Table, findings: Fin
     return {index: table.columns[heading] for heading, index in positions.items()}
 
 
-def _under_units(
-    source: str, body: list[tuple[int, list[str]]], header: list[str], places: dict[int, Column], findings: Findings
-) -> list[tuple[int, list[str]]]:
-    """The rows under a row of units. A unit that the column is not read in is a fault, and % is applied."""
-    (number, units), *rest = body
-    findings.notes.append(f"{source}: row {number} was read as the columns' units")
-    for index, unit in enumerate(units):
-        if index not in places or not places[index].is_numeric or unit == header[index]:
-            continue
-        if expected := unit_expected(unit, places[index]):
-            findings.add(
-                f"{source}, row {number}, column {header[index]}: found the unit {shown(unit)}, expected {expected}; "
-                "convert the column's values"
-            )
-        elif is_percent(unit):
-            for cells in (cells for _, cells in rest if index < len(cells) and readings(cells[index])):
-                cell = cells[index]
-                if not isinstance(cell, Typed):
-                    cells[index] = cell + "%"
-                elif cell.kind == "number":
-                    cells[index] = Typed.of(cell + "%", "percent")
-    return rest
+def _is_comment_of_units(cells: list[str], header: list[str], places: dict[int, Column]) -> bool:
+    return len(cells) >= len(places) and is_row_of_units(["", *cells[1:]], header, places)
 
 
-def _readings(cell: str, column: Column) -> dict[str, float]:
-    found = readings(cell, column.allowed.is_fraction) or readings(without_unit(cell, column))
-    # A workbook's number is beyond doubt, and tells nothing of how those in text are written.
-    return dict.fromkeys(".,", found["."]) if isinstance(cell, Typed) and "." in found else found
-
-
-def _read_cells(rows: Rows, body: list[list[str]], header: list[str], places: dict[int, Column], grid: Grid) -> None:
+def _read_cells(
+    rows: Rows,
+    body: list[list[str]],
+    header: list[str],
+    places: dict[int, Column],
+    measures: dict[int, Measure],
+    grid: Grid,
+) -> set[int]:
+    """Returns the columns in which some number has a unit."""
     numeric = {
-        (position, index): _readings(cells[index], column)
+        (position, index): read_number(cells[index], places[index], measure)
         for position, cells in enumerate(body)
-        for index, column in places.items()
-        if column.is_numeric and index < len(cells)
+        for index, measure in measures.items()
+        if index < len(cells) and cells[index]
     }
     dated = [index for index, column in places.items() if column.kind is date]
     order = grid.date_order or column_order(cell for cells in body for i in dated for cell in cells[i : i + 1])
-    mark = decimal_mark(numeric.values(), None)
+    mark = decimal_mark((number.readings for number in numeric.values()), None)
     # With nothing to go by, 1.234 in a comma-separated file has a decimal point, but "1,234" could be either.
-    unmarked = decimal_mark(numeric.values(), grid.usual_decimal_mark) if mark is None else None
+    unmarked = (
+        decimal_mark((number.readings for number in numeric.values()), grid.usual_decimal_mark)
+        if mark is None
+        else None
+    )
     defaults = {c.field: c.default for c in rows.table.columns.values() if not c.required}
     for position, cells in enumerate(body):
         values = dict(defaults)
@@ -236,8 +250,15 @@ def _read_cells(rows: Rows, body: list[list[str]], header: list[str], places: di
             elif column.kind is date and cell and order:
                 days = date_readings(cell, order, short_years=bool(grid.date_order))
                 value = days[0] if days else Fault(column.field, cell, column.expected, hint=date_hint(cell, order))
+            elif number := numeric.get((position, index)):
+                value = number.fault or _one_reading(cell, column, number.readings, cell_mark)
+                if not isinstance(value, Fault):
+                    value = _converted(rows, Timed(position, column, cell, value, number.measure))
+                if value is None:
+                    values.pop(column.field, None)
+                    continue
             else:
-                value = _cell_value(cell, column, numeric.get((position, index), {}), cell_mark)
+                value = column.check(plain_text(cell))
             if isinstance(value, Fault):
                 faults.append(value)
                 values.pop(column.field, None)
@@ -252,6 +273,7 @@ def _read_cells(rows: Rows, body: list[list[str]], header: list[str], places: di
             f"{rows.source}: {len(short)} row(s), first row {short[0]}, have fewer cells than the header; "
             "their last columns were read as empty"
         )
+    return {index for (_, index), number in numeric.items() if number.measure.text}
 
 
 def _stray_cells(cells: Sequence[str], header: Sequence[str]) -> Iterator[Fault]:
@@ -268,16 +290,32 @@ def _typed_fault(cell: Typed, column: Column) -> Fault | None:
     return None if cell.kind in ("date", "number", "percent", "text") else Fault(column.field, cell, cell.kind)
 
 
-def _cell_value(cell: str, column: Column, numbers: dict[str, float], mark: str | None) -> Any:
-    if not column.is_numeric or not cell:
-        return column.check(plain_text(cell))
+def _converted(rows: Rows, given: Timed) -> Any:
+    """The value in the column's own unit, or a `Fault`. None if it must wait for the length of a period."""
+    position, column, cell, number, measure = given
+    if not measure.text:
+        return column.check(number)
+    if measure.currency:
+        rows.currencies.setdefault(measure.currency, (position, column.field))
+    if measure.hours:
+        if quantity_of(column) is not POSITION:
+            rows.timed.append(given)
+            return None
+        if not isinstance(column.check(number), Fault):
+            rows.timed.append(given)
+    elif measure.factor != 1 and measure.text != "%":
+        rows.note_conversion(position, column.field, cell, measure.text)
+    return column.check(scaled(number, measure.factor))
+
+
+def _one_reading(cell: str, column: Column, numbers: dict[str, float], mark: str | None) -> float | Fault:
     if not numbers:
         hint = "" if column.required else " or an empty cell"
         return Fault(column.field, cell, column.expected, hint=hint)
     if len(set(numbers.values())) == 1:
-        return column.check(next(iter(numbers.values())))
+        return next(iter(numbers.values()))
     if mark:
-        return column.check(numbers[mark])
+        return numbers[mark]
     small, large = sorted(numbers.values(), key=abs)
     hint = f" (write {large:.0f}, or {small:.4f} if it has decimals)"
     return Fault(column.field, cell, "a number that can be read only one way", hint=hint)

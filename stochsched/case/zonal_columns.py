@@ -1,5 +1,6 @@
 """The columns of load.csv that vary: those of a zone, such as `load_mw:North`, and those that tell the time."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,12 +8,16 @@ from functools import cached_property
 from stochsched.case.cells import Grid
 from stochsched.case.columns import NOT_NEGATIVE, Column
 from stochsched.case.faults import Fault, Findings
+from stochsched.case.headings import Heading
 from stochsched.case.layout import filled_rows, find_layout
+from stochsched.case.measures import is_measure
 from stochsched.case.record import Values
 from stochsched.case.series import CLOCK_HEADINGS, DAY_HEADINGS, TIME_COLUMNS
 from stochsched.case.table import Rows, Table, parse_grid
 from stochsched.case.text import loose_key, nearest, plain_text, shown, suggestion
 from stochsched.case.zonal import SERIES, is_the_sum
+
+_WITH_UNIT = re.compile(r"(.{1,200}?) ?[(\[]([^()\[\]]+)[)\]]")
 
 
 def zonal_heading(series: str, zone: str) -> str:
@@ -29,13 +34,30 @@ class LoadTable(Table):
 
     zones: Sequence[str] = ()
 
-    def heading(self, cell: str) -> str | None:
+    def read_heading(self, cell: str) -> Heading:
         series, zone = self._parts(cell)
-        if series is None and (known := self._plain.heading(cell)):
+        if (
+            series is None
+            and (known := self._plain.read_heading(cell)).name
+            and not (known.unit and cell in self.zones)
+        ):
             return known
-        alike = [zone] if zone in self.zones else self._alike.get(loose_key(zone).casefold(), [])
-        alike = [name for name in alike if loose_key(name) == loose_key(zone)] or alike
-        return zonal_heading(series or "load_mw", alike[0]) if len(alike) == 1 else None
+        unit = self._plain.read_heading(cell.partition(":")[0]).unit if series else ""
+        if name := self._zone(zone):
+            return Heading(zonal_heading(series or "load_mw", name), unit)
+        if (
+            not unit
+            and (found := _WITH_UNIT.fullmatch(zone))
+            and is_measure(found[2])
+            and (name := self._zone(found[1]))
+        ):
+            return Heading(zonal_heading(series or "load_mw", name), found[2])
+        return Heading()
+
+    def _zone(self, text: str) -> str | None:
+        alike = [text] if text in self.zones else self._alike.get(loose_key(text).casefold(), [])
+        alike = [name for name in alike if loose_key(name) == loose_key(text)] or alike
+        return alike[0] if len(alike) == 1 else None
 
     def header_score(self, cells: Sequence[str]) -> int:
         """Zones are often numbered, so their names alone would make a row of data look like the header."""
