@@ -38,6 +38,7 @@ class Estimates:
     shortage_free: Figure  # the share of time with no shortage; its `limit` is a lower one
     events: Figure | None  # runs of short rows, in the period where they begin; None unless sequential
     event_hours: Figure | None  # their mean length; NaN where there was none
+    event_days: Figure | None  # days with any shortage, in the period of its first; None unless sequential
     convergence: Convergence
     samples: int
     short_samples: int  # those with any shortage

@@ -15,6 +15,8 @@ class Horizon(NamedTuple):
     period: Ints  # [row]
     hours: Floats
     start_h: Floats  # [row + 1]
+    first_day: Ints  # [row], in days of 24 hours from the first row
+    end_day: Ints  # the day after its last
     load_chance: Floats  # [step]
     load_mw: Floats  # [step, row, zone]
     ceiling_mw: Floats  # [zone, row]: the most in any step
@@ -30,4 +32,8 @@ def horizon_of(zones: Zones) -> Horizon:
         np.put_along_axis(peak[:, first:end], with_system_mw[:, first:end].argmax(axis=1, keepdims=True), True, axis=1)
     hours, chance = np.array(zones.hours, float), np.array(zones.load_chance, float)
     period, ceiling_mw = np.array(zones.period, np.int64), load_mw.max(axis=0).T.copy()
-    return Horizon(first_row, period, hours, np.append(0, hours.cumsum()), chance, load_mw, ceiling_mw, peak)
+    start_h = np.append(0, hours.cumsum())
+    days = (start_h / HOURS_PER_DAY).round(6)  # rows of ten minutes do not add up to a day exactly
+    first_day = np.floor(days[:-1]).astype(np.int64)
+    end_day = np.maximum(np.ceil(days[1:]).astype(np.int64), first_day + 1)
+    return Horizon(first_row, period, hours, start_h, first_day, end_day, chance, load_mw, ceiling_mw, peak)

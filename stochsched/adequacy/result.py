@@ -42,7 +42,13 @@ class Assessment:
     def _repr_html_(self) -> str:
         whole = pd.DataFrame([{"zone": "All zones", **self.figures}])
         table = pd.concat([whole, self.zones]) if len(self.zones) > 1 else self.zones
-        table = table.filter(regex="^(zone$|eens_mwh|lole_hours)").dropna(axis="columns", how="all")
+        shown = [
+            key
+            for start in ("zone", "event_days", "eens_mwh", "lole_hours")
+            for key in table
+            if str(key).startswith(start)
+        ]
+        table = table[shown].dropna(axis="columns", how="all")
         lines = [self.message, f"From {self.figures['samples']:,} samples; _se is a standard error.", *self.notes]
         return card(
             f"Adequacy: {self.case.name}", lines, table, "Tables: .zones, .periods, .zone_periods, .convergence."

@@ -18,7 +18,7 @@ from stochsched.adequacy.zones import Repairs, Zones
 from stochsched.arrays import Floats, Ints
 from stochsched.compiled import inner, threaded
 
-MWH, HOURS, PEAKS, EVENTS, EVENT_HOURS = range(5)  # what is counted
+MWH, HOURS, PEAKS, EVENTS, EVENT_HOURS, EVENT_DAYS = COUNTS = range(6)  # what is counted
 TOTAL, SQUARES, TIMES_EVENTS = range(3)  # its sums over samples
 BLOCK_ROWS = 128
 
@@ -50,7 +50,7 @@ class Sampler:
 
     def tally(self, samples: range) -> Tally:
         zones = len(self.zones.names)
-        counts = np.zeros((5, len(self.horizon.first_row), zones + 1))
+        counts = np.zeros((len(COUNTS), len(self.horizon.first_row), zones + 1))
         marks = np.zeros((2, zones + 1), np.int64)
         scratch = Scratch(np.zeros(1, np.uint64), counts, marks[0], marks[1], np.zeros(len(self.parts.size_mw)))
         room = blank_draw(self.parts), blank_balance(zones, self.zones.ties), blank_storage(self.zones), scratch
@@ -68,7 +68,9 @@ def _count(horizon: Horizon, draw: Draw, short_mw: Floats, row: int, scratch: Sc
         mw = short_mw[zone] if zone < zones else total_mw
         if mw > 0:
             total_mw += mw
-            begins = scratch.last_short_row[zone] != row - 1
+            last = scratch.last_short_row[zone]
+            begins = last != row - 1
+            new_days = horizon.end_day[row] - max(horizon.first_day[row], horizon.end_day[last] if last >= 0 else 0)
             if begins:
                 scratch.began[zone] = period
             scratch.last_short_row[zone] = row
@@ -77,6 +79,7 @@ def _count(horizon: Horizon, draw: Draw, short_mw: Floats, row: int, scratch: Sc
                 counts[HOURS, cell, zone] += weight * horizon.hours[row]
                 counts[PEAKS, cell, zone] += weight * horizon.peak[draw.step[row], row, zone]
                 counts[EVENTS, cell, zone] += begins
+                counts[EVENT_DAYS, cell, zone] += new_days
                 counts[EVENT_HOURS, event_cell, zone] += horizon.hours[row]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from stochsched.adequacy.estimates import Convergence, Estimates, Figure, Stop, mean_and_error
 from stochsched.adequacy.sampling import (
+    EVENT_DAYS,
     EVENT_HOURS,
     EVENTS,
     HOURS,
@@ -29,9 +30,9 @@ def estimates_of(sampler: Sampler, tally: Tally, convergence: Convergence, stopp
         by_period = gather.reduceat(by_row, horizon.first_row[:-1])
         return np.vstack([by_period, gather.reduce(by_period)])
 
-    def figure(kind: int, worst_by_row: Floats) -> Figure:
+    def figure(kind: int, worst_by_row: Floats, most: Floats | None = None) -> Figure:
         """With no shortage seen, a limit on its chance is known, and its size is taken at the worst."""
-        whole = over_cells(np.add, worst_by_row)
+        whole = over_cells(np.add, worst_by_row) if most is None else most
         if sequential:  # at most this share of histories has one
             limit = (1 - UNLUCKY ** (1 / tally.samples)) * whole
         else:  # at most this many rows of a sample have one
@@ -43,6 +44,8 @@ def estimates_of(sampler: Sampler, tally: Tally, convergence: Convergence, stopp
     peak = horizon.peak[0].astype(float)
     lost_hours, lost_peaks = figure(HOURS, hours), figure(PEAKS, peak)
     lost_share = _per(lost_hours, over_cells(np.add, hours))
+    first_day, end_day = horizon.first_day[:, None].astype(float), horizon.end_day[:, None].astype(float)
+    days = over_cells(np.maximum, end_day) - over_cells(np.minimum, first_day)
     return Estimates(
         eens_mwh=figure(MWH, hours * np.column_stack([load_mw, load_mw.sum(axis=1)])),
         lole_hours=lost_hours,
@@ -51,6 +54,7 @@ def estimates_of(sampler: Sampler, tally: Tally, convergence: Convergence, stopp
         shortage_free=Figure(1 - lost_share.mean, lost_share.se, 1 - lost_share.limit),
         events=figure(EVENTS, np.ones_like(hours)) if sequential else None,
         event_hours=_mean_length(tally) if sequential else None,
+        event_days=figure(EVENT_DAYS, end_day - first_day, days) if sequential else None,
         convergence=convergence,
         samples=tally.samples,
         short_samples=tally.short_samples,

@@ -12,7 +12,7 @@ from stochsched.arrays import Floats
 from stochsched.case import Case
 from stochsched.case.planned import period_dates
 
-RISKS = ("eens_mwh", "lole_hours", "lole_days", "lolp", "shortage_free", "events", "event_hours")
+RISKS = ("eens_mwh", "lole_hours", "lole_days", "lolp", "shortage_free", "events", "event_hours", "event_days")
 
 
 class Tables(NamedTuple):

@@ -16,6 +16,7 @@ EXPLANATION = (
     "at 95% confidence. Shortage-free operation is the share of time in which all load is served."
 )
 _HEADINGS = {
+    "event_days": "Days short",
     "eens_mwh": "EENS (MWh)",
     "lole_hours": "LOLE (hours)",
     "lolp": "LOLP",
@@ -32,8 +33,9 @@ def render_assessment(result: Assessment, command: str | None = None) -> str:
         if (text := words.sampled(result.figures, key))
     ]
     body = [*_findings(result), _method(result), assumptions.case(result), assumptions.settings(result)]
+    explanation = f"{EXPLANATION} {words.off_peak(result)}".strip()
     # No limit is checked, so a tick would promise too much.
-    page = Page("Adequacy", result.case, words.verdict(result), body, (), key_figures, EXPLANATION, mark="i")
+    page = Page("Adequacy", result.case, words.verdict(result), body, (), key_figures, explanation, mark="i")
     return render(page, result, command)
 
 

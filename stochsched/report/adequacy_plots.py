@@ -83,6 +83,7 @@ def risk_tips(table: pd.DataFrame) -> list[str]:
         where = f"{row['zone']}, period" if "zone" in row else "Period"
         lines = [f"{where} {row['period']}" + (f" (from {row['start_date']})" if "start_date" in row else "")]
         lines += ["No shortage seen; limits at 95% confidence:"] * bool(pd.isna(row["eens_mwh"]))
+        lines += [f"Days short {days}"] if (days := sampled(row, "event_days")) else []
         lines += [f"EENS {sampled(row, 'eens_mwh')} MWh", f"LOLE {sampled(row, 'lole_hours')} hours"]
         tips.append("\n".join([*lines, f"LOLP {sampled(row, 'lolp')}", f"In repair {number(row['mw_in_repair'])} MW"]))
     return tips

@@ -1,5 +1,6 @@
 """An assessment in words, for the terminal and the page alike."""
 
+import textwrap
 from collections.abc import Mapping
 from math import nan
 from typing import Any
@@ -11,6 +12,7 @@ from stochsched.adequacy.tables import limit_key
 
 # The label and the unit of each figure.
 LABELS = {
+    "event_days": ("Days with any shortage", "days"),
     "eens_mwh": ("Energy not served (EENS)", "MWh"),
     "lole_hours": ("Loss of load (LOLE)", "hours"),
     "lole_days": ("LOLE at daily peaks", "days"),
@@ -20,6 +22,7 @@ LABELS = {
     "event_hours": ("Mean length of an event", "hours"),
 }
 ZONES_IN_TERMINAL = 8
+_ZONE_COLUMNS = {"event_days": "Days short", "eens_mwh": "EENS, MWh", "lole_hours": "LOLE, hours", "lolp": "LOLP"}
 
 
 def sampled(row: Mapping[Any, Any], risk: str) -> str:
@@ -65,14 +68,16 @@ def repairs(result: Assessment) -> str:
 
 def verdict(result: Assessment) -> str:
     figures = result.figures
+    days = sampled(figures, "event_days")
     if figures["eens_mwh"] is None:
+        on_days = f", on under {days.removeprefix('< ')} days" if days else ""
         return (
             f"No shortage was seen in {figures['samples']:,} samples. With 95% confidence, the expected shortage "
-            f"is under {sampled(figures, 'lole_hours').removeprefix('< ')} hours."
+            f"is under {sampled(figures, 'lole_hours').removeprefix('< ')} hours{on_days}."
         )
-    text = (
-        f"Expect {sampled(figures, 'lole_hours')} hours of shortage, and {sampled(figures, 'eens_mwh')} MWh not served."
-    )
+    hours = f"{sampled(figures, 'lole_hours')} hours"
+    when = f"a shortage on {days} day{'s' * (days != '1')}, for {hours} in all" if days else f"{hours} of shortage"
+    text = f"Expect {when}, and {sampled(figures, 'eens_mwh')} MWh not served."
     places = []
     for key, table in (("zone", result.zones), ("period", result.periods)):
         if len(table) > 1:
@@ -83,16 +88,15 @@ def verdict(result: Assessment) -> str:
 
 
 def terminal_lines(result: Assessment) -> list[str]:
-    rows = {"Planned repairs": repairs(result), "Samples": stopping(result)}
-    rows |= {name: f"{text} {unit}" for key, (name, unit) in LABELS.items() if (text := sampled(result.figures, key))}
+    rows = {name: f"{text} {unit}" for key, (name, unit) in LABELS.items() if (text := sampled(result.figures, key))}
+    rows |= {"Planned repairs": repairs(result), "Samples": stopping(result)}
     width = max(map(len, rows))
     lines = [f"{name:<{width}}  {value}" for name, value in rows.items()]
     if len(result.zones) > 1:
         worst = result.zones.sort_values("eens_mwh", ascending=False, kind="stable").head(ZONES_IN_TERMINAL)
-        cells = [["Zone", "EENS, MWh", "LOLE, hours", "LOLP"]]
-        cells += [
-            [r["zone"], *(sampled(r, k) for k in ("eens_mwh", "lole_hours", "lolp"))] for r in worst.to_dict("records")
-        ]
+        risks = [risk for risk in _ZONE_COLUMNS if sampled(result.figures, risk)]
+        cells = [["Zone", *(_ZONE_COLUMNS[risk] for risk in risks)]]
+        cells += [[row["zone"], *(sampled(row, risk) for risk in risks)] for row in worst.to_dict("records")]
         first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
         lines += ["", *("   ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in cells)]
         if rest := len(result.zones) - len(worst):
@@ -100,4 +104,12 @@ def terminal_lines(result: Assessment) -> list[str]:
     key = "± is one standard error."
     if any(" < " in line for line in lines):
         key += " < and > are limits at 95% confidence, where no shortage was seen."
-    return [*lines, "", key]
+    return [*lines, "", key, *textwrap.wrap(off_peak(result), 78)]
+
+
+def off_peak(result: Assessment) -> str:
+    """Why the two counts of days differ, where they do."""
+    days, at_peaks = result.figures["event_days"], result.figures["lole_days"] or 0
+    if days is None or not sampled(result.figures, "lole_days") or days <= 1.01 * at_peaks:
+        return ""
+    return "LOLE at daily peaks and LOLP miss the shortages that fall outside each day's peak hour."
