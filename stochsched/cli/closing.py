@@ -31,10 +31,19 @@ COLUMNS = {
 
 
 def closing_summary(result: AnyResult, body: list[str], folder: Path, files: list[Path], label: str = "") -> str:
+    from stochsched.results.display import warnings_and_notes
+
+    warnings, notes = warnings_and_notes(result.notes)
     heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
     names = ", ".join(dict.fromkeys(_top_name(file, folder) for file in files))
-    lines = ["", heading.rstrip(), *(f"  {line}".rstrip() for line in body), ""]
-    lines += [f"Note: {note}" for note in result.notes]
+    lines = [
+        "",
+        *(f"{warning}\n" for warning in warnings),
+        heading.rstrip(),
+        *(f"  {line}".rstrip() for line in body),
+        "",
+    ]
+    lines += [f"Note: {note}" for note in notes]
     lines += [
         f"Files in {folder}",
         *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  "),

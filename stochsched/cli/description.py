@@ -17,13 +17,13 @@ from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
 from stochsched.methods.defaults import resolve
+from stochsched.methods.withheld import never_run, sometimes_withheld
 from stochsched.methods.zonal.limits import has_zone_limits
 from stochsched.model.problem import Problem, build_problem
 from stochsched.settings import REQUEST_METHODS, TWO_STAGE_METHODS, Settings
 from stochsched.solvers.feasibility import any_schedule, check_each_outage
 
 RULE_TABLES = ("forbidden", "groups", "relations", "resources", "resource_use", "capacities", "maintenance_costs")
-MOST_NAMES = 6
 # The pairwise form and sampled figures take as long as a run.
 _ONE_BUS = {"network": "none", "must_run": False, "backup": "scenarios"}
 
@@ -59,7 +59,16 @@ def describe(case: Case, settings: Settings) -> Answer:
     lines = [f"  {'' if i else name:<{width}}  {text}" for name, texts in rows.items() for i, text in enumerate(texts)]
     remarks = [f"Note: {note}" for note in (*case.notes, *notes)]
     remarks += [f"Warning: {warning}" for warning in _warnings(problem, zonal, settings.iso.enabled)]
-    lines = [f"{case.name}: no fault in the input.", "", *lines, *[""] * bool(remarks), *remarks]
+    first = never_run(system, settings.model.must_run)
+    lines = [
+        *first,
+        *[""] * bool(first),
+        f"{case.name}: no fault in the input.",
+        "",
+        *lines,
+        *[""] * bool(remarks),
+        *remarks,
+    ]
     try:
         any_schedule(problem)
     except InfeasibleError as error:
@@ -75,11 +84,6 @@ def _count(number: int, noun: str) -> str:
 
 def _span(values: Floats | Sequence[float]) -> str:
     return " to ".join(dict.fromkeys(f"{value:,.6g}" for value in (np.min(values), np.max(values))))
-
-
-def _named(names: Sequence[str]) -> str:
-    more = len(names) - MOST_NAMES
-    return ", ".join(names[:MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 def _fleet(system: System) -> list[str]:
@@ -193,13 +197,7 @@ def _warnings(problem: Problem, zonal: bool, wants_limits: bool) -> Iterable[str
     yield from limits.notes
     if wants_limits and not (limits.any or zonal):
         yield "No limit holds the risk down. Set iso.eens_limit, or eens_limit_mwh or lolp_limit for each period."
-    if (dear := costs > system.virtual_cost[:, None]).any():
-        names = [unit.name for unit, withheld in zip(system.units, dear.any(axis=0), strict=True) if withheld]
-        yield (
-            f"Dearer than K plus the price, and so withheld in {name_periods(dear.any(axis=1))}: {_named(names)}. "
-            f"To run all units, set model.shortage_penalty={np.ceil(costs.max() - system.price_per_mwh.min()):.0f} "
-            "or more."
-        )
+    yield from sometimes_withheld(system)
     if not costs.any():
         yield "No unit has a cost, so the objective counts only shortage and backup. Fill in cost_per_mwh."
     if not (system.fleet.forced_outage_rate.any() or system.fleet.derated_rate.any()):

@@ -9,6 +9,7 @@ from stochsched.evaluation.evaluator import Evaluation, available_mw
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.levelling.water import water_notes
 from stochsched.methods.sampled_options import sampling_notes
+from stochsched.methods.withheld import never_run
 from stochsched.methods.zonal.findings import with_zone_blocks, zone_findings
 from stochsched.methods.zonal.limits import ZoneLimits
 from stochsched.model.problem import Problem
@@ -37,7 +38,9 @@ def result_of(
     if outcome and outcome.interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case = problem.system.case
-    every_note = (*case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
+    # The seasonal programme has its own cost of shortage.
+    warnings = [] if "seasonal_cost" in found.figures else never_run(problem.system, settings.model.must_run)
+    every_note = (*warnings, *case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
     if case.seasons and "seasonal_cost" not in found.figures:
         every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)

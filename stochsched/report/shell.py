@@ -10,7 +10,7 @@ from stochsched.case.planned import period_dates
 from stochsched.report.assumptions import ASSUMED
 from stochsched.report.markup import inline_svg
 from stochsched.report.parts import Section
-from stochsched.results.display import number
+from stochsched.results.display import number, warnings_and_notes
 from stochsched.results.result import AnyResult
 
 
@@ -32,7 +32,10 @@ class Page:
 def render(page: Page, result: AnyResult, command: str | None) -> str:
     facts = _facts(page.case) if page.case else ""
     assumed = bool(page.case and ASSUMED.search(page.case.about))
-    return template("report.html").render(page=page, result=result, facts=facts, assumed=assumed, command=command)
+    warnings, notes = warnings_and_notes(result.notes)
+    return template("report.html").render(
+        page=page, result=result, facts=facts, assumed=assumed, command=command, warnings=warnings, notes=notes
+    )
 
 
 def template(name: str) -> Template:

@@ -1,6 +1,6 @@
 """How figures are written, and how a result shows at a prompt and in a notebook."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -8,6 +8,12 @@ import pandas as pd
 
 _IN_REPR = ("status", "objective", "eens_mwh", "eens_mwh_se", "gap")
 MOST_ROWS = 12
+WARNING = "Warning: "  # begins a note that must be read before any figure
+
+
+def warnings_and_notes(notes: Sequence[str]) -> tuple[list[str], list[str]]:
+    warnings = [note for note in notes if note.startswith(WARNING)]
+    return warnings, [note for note in notes if note not in warnings]
 
 
 def number(value: float) -> str:
@@ -31,7 +37,9 @@ def short_repr(kind: str, case: str, summary: Mapping[str, Any]) -> str:
 
 def card(heading: str, lines: list[str | None], table: pd.DataFrame, more: str) -> str:
     """A heading, some sentences and the main table. `more` names the result's other tables."""
-    parts = [f"<p><strong>{escape(heading)}</strong></p>", *(f"<p>{escape(line)}</p>" for line in lines if line)]
+    warnings, others = warnings_and_notes([line for line in lines if line])
+    parts = [f"<p><strong>{escape(line)}</strong></p>" for line in (*warnings, heading)]
+    parts += [f"<p>{escape(line)}</p>" for line in others]
     parts.append(table.to_html(index=False, max_rows=MOST_ROWS, na_rep="", border=0, float_format="{:,.8g}".format))
     parts.append(f"<p><small>{escape(more)} For charts, use stochsched.plot(result).</small></p>")
     # The classes keep a notebook from reading a name such as $x$ as mathematics.
