@@ -96,7 +96,7 @@ def test_the_description_has_the_figures_worked_by_hand():
     ("changes", "warning"),
     [
         ({"load_mw": (50, 250)}, "above the whole fleet's capacity in period 2"),
-        ({"cost": 61, "price_per_mwh": 10}, "periods 1-2: A, B. To run all units, set model.shortage_penalty=51"),
+        ({"cost": 61, "price_per_mwh": 10}, "K is 50. To let every unit run, set model.shortage_penalty=51 "),
         ({"cost": 0}, "No unit has a cost"),
         ({"rate": 0}, "No unit can fail"),
         ({"length": 0}, "nothing to schedule"),
