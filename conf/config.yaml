@@ -48,8 +48,6 @@ hydra:
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}_multirun
     subdir: ${hydra.job.num}
-  sweeper:
-    _target_: hydra_plugins.stochsched.GridSweeper  # stochsched/cli/sweep.py
   # Of the libraries' logs, only warnings reach the screen.
   hydra_logging:
     loggers:

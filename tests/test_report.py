@@ -184,19 +184,21 @@ def test_a_scheduling_run_shows_its_histories_and_docs_name_every_column(pair, t
     assert not {name for name in names if f"`{name}`" not in docs and not name.startswith("rho_")}
 
 
-def test_reuse_clears_our_files_and_keeps_the_users(pair, tmp_path, no_charts):
+def test_reuse_keeps_our_files_and_the_users(pair, tmp_path, no_charts):
     (tmp_path / "swarm.csv").write_text("mine")
     (tmp_path / "schedule.csv").write_text("my plan")
     report.write_run(replace(pair, tables={"old": pair.units, "edited": pair.units}), tmp_path)
     (tmp_path / "edited.csv").write_text("my edit")
     report.write_run(pair, tmp_path)
     assert listing(tmp_path) == FILES | {"swarm.csv", "kept"}
-    assert contents(tmp_path / "kept") == {"schedule.csv": b"my plan", "edited.csv": b"my edit"}
+    assert (tmp_path / "kept" / "schedule.csv").read_text() == "my plan"
+    assert (tmp_path / "kept" / "2" / "edited.csv").read_text() == "my edit"
+    assert listing(tmp_path / "kept" / "2") == FILES | {"old.csv", "edited.csv"}
 
     report.write_failure(FAILURE, tmp_path)
     assert listing(tmp_path) == {"summary.json", "swarm.csv", "kept"}
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "bad_input"
-    assert read_schedule(tmp_path / "kept" / "schedule-2.csv", pair.case) == pair.schedule
+    assert read_schedule(tmp_path / "kept" / "3" / "schedule.csv", pair.case) == pair.schedule
 
 
 def test_a_case_folder_or_a_file_is_refused(pair, tmp_path):
@@ -234,6 +236,6 @@ def test_a_stopped_write_leaves_no_partial_file(pair, odd, tmp_path, monkeypatch
         assert contents(run) == before
     else:
         assert "summary.json" not in listing(run)
-        assert all((run / name).read_bytes() == (whole / name).read_bytes() for name in listing(run))
+        assert all((run / name).read_bytes() == (whole / name).read_bytes() for name in listing(run) - {"kept"})
     report.write_run(pair, run)
-    assert listing(run) == FILES
+    assert listing(run) == FILES | {"kept"}

@@ -26,6 +26,9 @@ class Mishap(Callback):
         pathlib.Path(f"threads_{config.seed}").write_text(os.environ.get("OPENBLAS_NUM_THREADS", ""))
         if config.seed == 9:
             os.kill(os.getpid(), signal.SIGKILL)
+        if config.seed == 7:  # the job kills the sweep's own process, which leads the session, and works on
+            from stochsched.cli import job
+            job._run = lambda *arguments: (os.kill(os.getsid(0), signal.SIGKILL), time.sleep(300))
         if config.seed == 8 and not pathlib.Path("waiting").exists():
             pathlib.Path("waiting").touch()
             time.sleep(300)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from stochsched.cli.console import complain, say
+from stochsched.cli.console import complain, escape_what_cannot_be_shown, say
 from stochsched.cli.launched import on_rank_0
 from stochsched.cli.status import EXIT_STATUS
 from stochsched.errors import InputError
@@ -12,6 +12,7 @@ from stochsched.version import __version__
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. Heavy modules load only once they are needed."""
+    escape_what_cannot_be_shown()
     return on_rank_0(lambda: _command(list(sys.argv[1:] if arguments is None else arguments)))
 
 

@@ -1,11 +1,19 @@
 """Plain output. Nothing here reads markup, and neither a closed pipe nor a narrow encoding ends a run."""
 
+import io
 import os
 import shutil
 import sys
 import textwrap
 from pathlib import Path
 from typing import TextIO
+
+
+def escape_what_cannot_be_shown() -> None:
+    """For what others write, such as Hydra's log, to a console that lacks some letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(text: str) -> None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from stochsched.cli.inputs import Inputs
 
 if TYPE_CHECKING:
     from stochsched import Case, Settings
@@ -22,6 +24,8 @@ class Request:
     repeats: Path | None = None  # the folder of the run that this one repeats
     target: str | None = None  # the case to write, for a task that writes one
     source: str | None = None  # another tool's data, for a task that reads it
+    inputs: Inputs = field(default_factory=Inputs)
+    scenario_folder: str | None = None  # as the user named it, where `settings` name a sweep's copy
 
     @property
     def case(self) -> Case:

@@ -7,9 +7,9 @@ import signal
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -17,12 +17,14 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from stochsched.cli.console import complain, say, short_path
+from stochsched.cli.console import complain, escape_what_cannot_be_shown, say, short_path
+from stochsched.cli.inputs import Inputs
 from stochsched.cli.interface import Answer, Request
-from stochsched.cli.request import read_request
+from stochsched.cli.lifeline import LIFELINE_VARIABLE, end_with_parent
+from stochsched.cli.request import read_request, with_scenario_folder
+from stochsched.cli.reuse import INPUT_KEYS, input_in_the_way, make_room, put_back
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InfeasibleError, InputError
-from stochsched.paths import user_path
 
 if TYPE_CHECKING:
     from stochsched.report.provenance import Recipe
@@ -39,11 +41,21 @@ class _Run:
     label: str  # empty unless it is a job of a sweep
     alone: bool
     has_folder: bool
+    paths: Mapping[str, object]  # of its inputs
+    earlier_record: Mapping[str, bytes]
     recipe: "Recipe | None" = None  # once the input is read
 
 
-def run_job(config: DictConfig, flags: list[str], has_folder: bool = True) -> tuple[str, str | None]:
-    """Returns the job's status and message. `flags` are those needed to repeat it."""
+def run_job(
+    config: DictConfig, flags: list[str], has_folder: bool, earlier_record: Mapping[str, bytes]
+) -> tuple[str, str | None]:
+    """Returns the job's status and message. `flags` are those needed to repeat it.
+
+    `earlier_record` has Hydra's files of the run that was in the folder before.
+    """
+    escape_what_cannot_be_shown()  # a worker has streams of its own
+    if lifeline := os.environ.get(LIFELINE_VARIABLE):
+        end_with_parent(lifeline)
     began = time.perf_counter()
     hydra = HydraConfig.get()
     folder, start = Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd)
@@ -51,11 +63,14 @@ def run_job(config: DictConfig, flags: list[str], has_folder: bool = True) -> tu
     # Jobs that run side by side cannot share a live bar.
     alone = not label or hydra.runtime.choices["hydra/launcher"] == "basic"
     typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
-    run = _Run(short_path(folder, start), typed, shlex.join(["stochsched", *typed, *flags]), label, alone, has_folder)
+    paths = {key: OmegaConf.select(config, key, throw_on_resolution_failure=False) for key in INPUT_KEYS}
+    command = shlex.join(["stochsched", *typed, *flags])
+    run = _Run(short_path(folder, start), typed, command, label, alone, has_folder, paths, earlier_record)
     clash = None
     try:
         with chdir(start), _marked_running(folder, bool(label)):  # paths mean the same under hydra.job.chdir=true
-            if has_folder and (clash := _input_in_the_way(config, folder)):
+            if has_folder and (clash := input_in_the_way(folder, paths)):
+                put_back(earlier_record, folder)
                 raise InputError(clash)
             task = TASKS.get(str(OmegaConf.select(config, "task", throw_on_resolution_failure=False)))
             return _answer(config, run, began) if task and task.answers else _run(config, run)
@@ -91,7 +106,14 @@ def _answer(config: DictConfig, run: _Run, began: float) -> tuple[str, str | Non
     if answer.status == "infeasible":
         raise InfeasibleError(answer.message)
     if run.has_folder:
-        record_failure(run.folder, None, status="ok", seed=request.settings.seed, seconds=time.perf_counter() - began)
+        record_failure(
+            run.folder,
+            None,
+            status=answer.status,
+            message=answer.message,
+            seed=request.settings.seed,
+            seconds=time.perf_counter() - began,
+        )
     return answer.status, answer.message
 
 
@@ -99,17 +121,24 @@ def _read(config: DictConfig, run: _Run) -> Request:
     faults: list[str] = []
     if not run.label and config.get("study") is not None:
         faults.append("study: a study draws on a sweep, so a single run would ignore it; add -m, or study=null")
+    usable = False
     if run.has_folder:
         from stochsched.report.folder import check_folder
 
         try:
             check_folder(run.folder)
+            usable = True
         except InputError as error:
             faults += error.faults
     try:
-        request = read_request(config, run.typed)
+        request = read_request(config, run.typed, inputs=Inputs.of_this_job())
     except InputError as error:
         faults += error.faults
+    if usable:  # no sooner, as the input may lie there; no later, or a run that is killed would leave a stale summary
+        with holding_ctrl_c() as pressed:
+            make_room(run.folder, run.paths, run.earlier_record)
+        if pressed:
+            raise KeyboardInterrupt
     if faults:
         raise InputError(faults)
     return request
@@ -133,11 +162,15 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
     try:
         with showing_progress(label, live=run.alone) as report:
             result: Any = task.run(request, report)
-    except Exception:
+    except Exception as error:
         for note in request.notes:  # they may be the cause
             say(f"{label}Note: {note}")
+        if isinstance(error, InputError):
+            raise InputError(_as_named(fault, request) for fault in error.faults) from None
         raise
-    result = replace(result, notes=(*request.notes, *result.notes))
+    result = replace(result, notes=(*request.notes, *(_as_named(note, request) for note in result.notes)))
+    if request.scenario_folder is not None and any(field.name == "settings" for field in fields(result)):
+        result = replace(result, settings=with_scenario_folder(result.settings, request.scenario_folder))
     with holding_ctrl_c() as pressed:
         files = write_run_of(run.recipe, result, folder, run.command)
         say(closing_summary(result, task.summarise(result), folder, files, label))
@@ -148,22 +181,13 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
     return "interrupted" if pressed else result.status, result.message
 
 
-def _input_in_the_way(config: DictConfig, folder: Path) -> str | None:
-    """A fault if the run would replace the record or the copies that it reads."""
-    from stochsched.report.provenance import INPUTS, RECORD
-
-    folder = folder.resolve()
-    for key in ("repeat", "case", "schedule", "sampling.folder"):
-        value = OmegaConf.select(config, key, throw_on_resolution_failure=False)
-        if not isinstance(value, str | int):
-            continue
-        path = Path(os.path.realpath(user_path(str(value))))
-        if path in (folder, folder / RECORD) if key == "repeat" else path.is_relative_to(folder / INPUTS):
-            return f"{key}: this run would write over {value}; choose another folder for the results"
-    return None
+def _as_named(text: str, request: Request) -> str:
+    """With the user's own folder of scenarios in place of a sweep's copy."""
+    copy = request.settings.sampling.folder
+    return text.replace(copy, request.scenario_folder) if copy and request.scenario_folder else text
 
 
-def record_failure(folder: Path, recipe: "Recipe | None", **fields: object) -> None:
+def record_failure(folder: Path, recipe: "Recipe | None", **values: object) -> None:
     from stochsched.report import check_folder, write_failure
     from stochsched.results.result import blank_summary
 
@@ -172,7 +196,7 @@ def record_failure(folder: Path, recipe: "Recipe | None", **fields: object) -> N
     except InputError:
         return  # already reported, and the folder may hold a case
     try:
-        write_failure(blank_summary("error") | fields, folder, recipe)
+        write_failure(blank_summary("error") | values, folder, recipe)
     except (InputError, OSError) as error:
         complain(f"The summary could not be written: {error}")
 

@@ -1,34 +1,44 @@
 """Hand the command line to Hydra, and turn what its jobs did into an exit status."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import hydra
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from stochsched.cli.job import run_job
+from stochsched.cli.hooks import CONF, BundledConfigs, Hooks
+from stochsched.cli.job import record_failure, run_job
 from stochsched.cli.launched import check_launcher
-from stochsched.cli.overrides import MULTIRUN_FLAGS, CommandLine, read_command_line
+from stochsched.cli.overrides import MULTIRUN_FLAGS, NAME_FLAGS, PATH_FLAGS, CommandLine, read_command_line, typed_paths
 from stochsched.cli.request import read_request
+from stochsched.cli.reuse import hydra_record, input_in_the_way, make_room
 from stochsched.cli.status import EXIT_STATUS
-from stochsched.cli.sweep import GridSweeper
+from stochsched.cli.sweep import Sweep
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds conf/ inside the package; a checkout, beside it.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _PACKAGE.parent / "conf"
 NO_FOLDER = ("hydra.run.dir=.", "hydra.output_subdir=null")
 
 
 def launch(arguments: list[str]) -> int:
-    line = read_command_line(arguments)
+    try:
+        return _launch(arguments)
+    except InputError as error:
+        _record_refusal(arguments, str(error))
+        raise
+
+
+def _launch(arguments: list[str]) -> int:
+    line = read_command_line(arguments, _groups_of)
     check_launcher(line.overrides)
     flags = [flag for flag in line.flags if flag not in MULTIRUN_FLAGS]
     has_folder = _has_folder(line)
@@ -36,18 +46,26 @@ def launch(arguments: list[str]) -> int:
 
     @hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")
     def job(config: DictConfig) -> tuple[str, str | None]:
-        status, message = run_job(config, flags, has_folder)
+        status, message = run_job(config, flags, has_folder, Hooks.earlier_record)
         statuses.append(status)
         if status == "interrupted":
             raise KeyboardInterrupt  # Hydra would go on to the next job after anything else
         return status, message
 
-    GridSweeper.install(arguments)
+    Hooks.install(arguments)
     try:
         if line.multirun and line.unknown:
             _refuse_sweep(line)
-        with _hydra_arguments([*line.overrides, *(() if has_folder else NO_FOLDER), *line.flags]):
-            job()
+        overrides = [*line.overrides, *(() if has_folder else NO_FOLDER), Hooks.OVERRIDE]
+        with _hydra_arguments([*overrides, *line.flags, "--config-path", _config_path(line)]):
+            try:
+                job()
+            except KeyboardInterrupt:
+                if Sweep.current is None:
+                    raise
+                Sweep.current.stopped = True
+            finally:  # also if the sweeper fails, the jobs that ran get their table
+                exit_status = Sweep.current.conclude() if Sweep.current else None
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
@@ -57,9 +75,45 @@ def launch(arguments: list[str]) -> int:
         raise InputError("\n".join(filter(None, lines))) from None
     except OSError as error:
         raise InputError(f"{error.filename or error}: cannot be used ({error.strerror}); choose another path") from None
-    if GridSweeper.exit_status is not None:
-        return GridSweeper.exit_status
+    if exit_status is not None:
+        return exit_status
     return EXIT_STATUS[statuses[0]] if statuses else 0
+
+
+def _config_path(line: CommandLine) -> str:
+    """Hydra would look for a relative path inside this package."""
+    path = line.flag(PATH_FLAGS)
+    if path is None:
+        return str(CONF)
+    Plugins.instance().register(BundledConfigs)
+    return path if path.startswith("pkg://") else str(user_path(path).absolute())
+
+
+def _groups_of(line: CommandLine) -> list[str]:
+    """The groups in the defaults list of the user's own primary config."""
+    path, more = _config_path(line), line.flag(("--config-dir", "-cd"))
+    name = line.flag(NAME_FLAGS) or "config"
+    for folder, other in ((path, more), (more, path)):
+        with suppress(HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError):  # the run reports it
+            if folder:
+                Plugins.instance().register(BundledConfigs)
+                search = [f"hydra.searchpath=['{Path(other).absolute()}']"] if other else []
+                with hydra.initialize_config_dir(str(Path(folder).absolute()), version_base="1.3"):
+                    return list(hydra.compose(name, search, return_hydra_config=True).hydra.runtime.choices)
+    return ["experiment", "hydra/preset"]
+
+
+def _record_refusal(arguments: list[str], message: str) -> None:
+    """No job started. If the folder named holds an earlier run, its summary must not pass for this one's."""
+    paths = typed_paths(arguments)
+    no_run = any(re.match(r"(-m|--multirun|-c|--cfg|-i|--info)(=|$)", argument) for argument in arguments)
+    if no_run or "hydra.run.dir" not in paths:
+        return
+    folder = Path(paths["hydra.run.dir"])
+    with suppress(InputError, OSError):  # the first fault is the one to report
+        if (folder / "summary.json").is_file() and not input_in_the_way(folder, paths):
+            make_room(folder, paths, hydra_record(folder, ".hydra"))
+            record_failure(folder, None, status="bad_input", message=message)
 
 
 def _has_folder(line: CommandLine) -> bool:

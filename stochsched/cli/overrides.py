@@ -2,20 +2,28 @@
 
 import os
 import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
+from stochsched.cli.literal import escaped, unescaped
 from stochsched.cli.mistakes import VALUE_FLAGS, advice, flag_faults
 from stochsched.cli.request import COMMAND_KEYS
 from stochsched.errors import InputError
+from stochsched.paths import user_path
 from stochsched.settings import Settings
 
 PATH_KEYS = ("case", "schedule", "repeat", "responses", "source", "sampling.folder", "hydra.run.dir", "hydra.sweep.dir")
 MULTIRUN_FLAGS = ("-m", "--multirun")
+PATH_FLAGS, NAME_FLAGS = ("--config-path", "-cp"), ("--config-name", "-cn")
+_KEYS = {*COMMAND_KEYS, *Settings.leaves()}
+# After a `${`: a resolver, or a key of the config. Anything else is part of a file's name.
+_REFERENCE = rf"\s*(?:[\w.]+:|\.|hydra\.|(?:{'|'.join(map(re.escape, sorted(_KEYS)))})\s*\}})"
 
 
 @dataclass(frozen=True)
@@ -28,18 +36,28 @@ class CommandLine:
     unknown: list[str]
     multirun: bool
 
+    def flag(self, names: Collection[str]) -> str | None:
+        """The value of the last flag that has one of these names."""
+        words = [word for flag in self.flags for word in (flag.split("=", 1) if flag.startswith("-") else [flag])]
+        return next((value for name, value in reversed([*pairwise(words)]) if name in names), None)
 
-def read_command_line(arguments: list[str]) -> CommandLine:
+
+def read_command_line(
+    arguments: list[str], groups_of: Callable[[CommandLine], Collection[str]] | None = None
+) -> CommandLine:
+    """`groups_of` gives the groups in the defaults list of a primary config that the flags name."""
     flags: list[str] = []
     texts: list[str] = []
     for before, argument in zip(["", *arguments], arguments, strict=False):
         is_flag = argument.startswith("-") or VALUE_FLAGS.fullmatch(before)
         (flags if is_flag else texts).append(argument)
-    multirun = any(a in (*MULTIRUN_FLAGS, "hydra.mode=MULTIRUN") or a.startswith("experiment=") for a in arguments)
+    multirun = any(re.match(r"(-m|--multirun|hydra.mode=MULTIRUN)$|\+*experiment=", a) for a in arguments)
     line = CommandLine(flags, [], [], [], multirun)
     known = {"experiment", *COMMAND_KEYS, *Settings.model_fields, *Settings.leaves(), *_own_groups(flags)}
     if faults := list(flag_faults(arguments, known)):
         raise InputError(faults)
+    own = groups_of(line) if groups_of and line.flag((*PATH_FLAGS, *NAME_FLAGS)) else None
+    groups = ("experiment", "hydra/preset") if own is None else own
     for before, typed in zip(["", *texts], texts, strict=False):
         text = _quote_paths(typed, multirun)
         override = _parse(text)
@@ -50,14 +68,26 @@ def read_command_line(arguments: list[str]) -> CommandLine:
         if key not in known and not re.match(r"[+~]|hydra[./]", text):
             text = f"++{text}"
             line.unknown.append(text)
+        elif key == "experiment" and not override.is_delete():  # Hydra wants a + only if the group is not listed
+            text = "+" * (key not in groups) + text.lstrip("+")
+        elif own is not None and key in _KEYS and text.startswith(key):  # that config need not list every key
+            text = f"++{text}"
         line.overrides.append(text)
-        if key == "hydra/launcher" and not override.is_sweep_override() and not override.is_delete():
+        has_value = not override.is_sweep_override() and not override.is_delete()
+        if key == "hydra/launcher" and has_value and "hydra/preset" in groups:
             line.overrides.insert(0, f"hydra/preset={override.value()}")
-        if not override.is_sweep_override() and key in (*COMMAND_KEYS, *Settings.leaves()):
+        if not override.is_sweep_override() and key in _KEYS:
             line.fixed.append(text)
     if faults:
         raise InputError(faults)
     return line
+
+
+def typed_paths(arguments: list[str]) -> dict[str, str]:
+    """The paths that can be made out in a command line that has faults."""
+    texts = (_quote_paths(text, False) for text in arguments if text.partition("=")[0].lstrip("+") in PATH_KEYS)
+    parsed = (override for override in map(_parse, texts) if override and not override.is_sweep_override())
+    return {override.key_or_group: unescaped(str(override.value())) for override in parsed}
 
 
 def _own_groups(flags: list[str]) -> list[str]:
@@ -79,16 +109,27 @@ def _quote_paths(text: str, multirun: bool) -> str:
         return text
     if os.path.lexists(value):
         return f"{key}={_quoted(value)}"
-    if re.search(r"(^|,)\s*['\"]|\$\{", value) or re.match(r"(choice|range|glob|sort|shuffle)\(", value):
-        return text  # written in Hydra's own grammar
-    parts = value.split(",") if multirun and not key.startswith("hydra") else [value]
+    if re.search(r"(^|,)\s*['\"]", value) or re.match(r"(choice|range|glob|sort|shuffle)\(", value):
+        # Written in Hydra's own grammar.
+        return key + "=" + re.sub(r"""(['"])(.*?)\1""", lambda found: found[1] + _as_text(found[2]) + found[1], value)
+    parts = re.split(r",(?![^{]*\})", value) if multirun and not key.startswith("hydra") else [value]
     return f"{key}={','.join(part if part == 'null' else _quoted(part.strip()) for part in parts)}"
+
+
+def _as_text(path: str) -> str:
+    """Escape each `${` that is in the name of something that exists, or that refers to nothing."""
+    if "${" not in path:
+        return path
+    ends = [found.start() for found in re.finditer(r"[/\\]|$", path)]
+    end = max((end for end in ends if os.path.lexists(user_path(path[:end]))), default=0)
+    return escaped(path[:end]) + re.sub(rf"(?<!\\)\$\{{(?!{_REFERENCE})", r"\\${", path[end:])
 
 
 def _quoted(path: str) -> str:
     """The path in quotes, if Hydra would refuse it or read it as something else, such as 007 as 7."""
     if path.startswith("~/"):
         path = str(Path(path).expanduser())
+    path = _as_text(path)
     override = _parse(f"key={path}")
     if override and not override.is_sweep_override() and override.value() == path:
         return path

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -12,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from stochsched.case import Case, load_case, read_responses
 from stochsched.case.schedule import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
+from stochsched.cli.inputs import Inputs
 from stochsched.cli.interface import Request
 from stochsched.cli.launched import check_use_of_ranks
 from stochsched.cli.tasks import TASKS
@@ -33,15 +35,19 @@ COMMAND_KEYS = {
 }
 
 
-def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[..., Case] = load_case) -> Request:
+def read_request(
+    config: DictConfig, typed: Sequence[str] = (), load: Callable[..., Case] = load_case, inputs: Inputs | None = None
+) -> Request:
     """`typed` are the job's overrides: with `repeat=`, only they count."""
     faults: list[str] = []
+    inputs = inputs or Inputs()
     given = _resolved(config, faults)
     original = None
     if given.get("repeat") is not None:
         from stochsched.cli.repeat import Original
 
-        original = Original.read(_path("repeat", given["repeat"]), _typed_keys(typed))
+        earlier, keys = _path("repeat", given["repeat"]), _typed_keys(typed)
+        original = inputs.once(("repeat", earlier, sorted(keys)), lambda: Original.read(earlier, keys))
         given = original.laid_under(given)
     source = given.get("source")
     dialect = {key: str(given[key]) for key in ("encoding", "date_order") if given.get(key) is not None}
@@ -54,6 +60,9 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[.
     values, found = Settings.examine(given, known=tuple(COMMAND_KEYS))
     faults += found
     settings = Settings(**values)
+    scenario_folder = settings.sampling.folder
+    if scenario_folder is not None:
+        settings = with_scenario_folder(settings, inputs.scenario_folder(scenario_folder))
     if task:
         with _gathering(faults):
             task.check(settings)
@@ -70,7 +79,7 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[.
     case_given = case_name is not None and (case_name != COMMAND_KEYS["case"] or "case" in _typed_keys(typed))
     if task is None or task.reads_case:
         with _gathering(faults):
-            case = load(_path("case", case_name), **dialect)
+            case = inputs.once(("case", case_name, dialect), lambda: load(_path("case", case_name), **dialect))
     elif case_given and task.writes_case:
         with _gathering(faults):
             target = _path("case", case_name)
@@ -94,16 +103,22 @@ def read_request(config: DictConfig, typed: Sequence[str] = (), load: Callable[.
         with _gathering(faults):
             path = _path("schedule", schedule_name)
             if case:
-                schedule, notes = read_schedule_with_notes(path, case)
+                schedule, notes = inputs.once(
+                    ("schedule", path, case_name, dialect), partial(read_schedule_with_notes, path, case)
+                )
             elif not user_path(path).is_file():
                 faults.append(f"schedule: found {path!r}, expected a file that exists")
     if faults:
         raise InputError(faults)
     request = Request(name, case, settings, schedule)
-    request = replace(request, target=target, source=source)
+    request = replace(request, target=target, source=source, inputs=inputs, scenario_folder=scenario_folder)
     request = original.checked(request) if original else request
     request = replace(request, notes=(*request.notes, *notes))
     return request if responses is None else _with_responses(request, _path("responses", responses))
+
+
+def with_scenario_folder(settings: Settings, folder: str) -> Settings:
+    return settings.replace(sampling=settings.sampling.replace(folder=folder))
 
 
 def _with_responses(request: Request, path: str) -> Request:
@@ -115,7 +130,8 @@ def _with_responses(request: Request, path: str) -> Request:
             "responses: the starts in schedule= would replace the revised requests. Use schedule=null: a copy of "
             "offers.csv holds the requests already."
         )
-    return replace(request, loaded=read_responses(path, request.case))
+    key = ("responses", path, request.case.name, request.case.digest)
+    return replace(request, loaded=request.inputs.once(key, lambda: read_responses(path, request.case)))
 
 
 def _typed_keys(overrides: Sequence[str]) -> set[str]:

@@ -1,22 +1,29 @@
-"""The sweeper behind every multirun: Hydra's grid of jobs, less those already done, then a table and a page."""
+"""Every multirun: the jobs of a grid or of another sweeper, less those already done, then a table and a page."""
 
+import math
 import shlex
-import sys
+import shutil
+import tempfile
 import traceback
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.plugins.launcher import Launcher
 from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
 from stochsched.cli.console import complain, say, short_path
+from stochsched.cli.inputs import Inputs
 from stochsched.cli.job import RUNNING, holding_ctrl_c
+from stochsched.cli.lifeline import LIFELINE, holding_lifeline
 from stochsched.cli.status import EXIT_STATUS, multirun_exit_status
 from stochsched.errors import InputError
 
@@ -25,57 +32,70 @@ if TYPE_CHECKING:
 
     from stochsched.cli.sweep_jobs import Job
 
+PLUGINS = "hydra_plugins.stochsched"  # Hydra builds no plugin whose name lies outside that package
+_STORE = ".stochsched-inputs-"
+_CONFIG, _OPTIMUM = "multirun.yaml", "optimization_results.yaml"
 
-class GridSweeper(Sweeper):
-    """Hydra builds this from conf/config.yaml, and drops what it returns: hence the class's two variables."""
 
-    __module__ = "hydra_plugins.stochsched"  # Hydra builds no plugin whose name lies outside that package
+class Sweep:
+    """Hydra builds the plugins that make this, and drops what they return: hence the class's two variables."""
 
     typed: ClassVar[Sequence[str]] = ()
-    exit_status: ClassVar[int | None] = None
+    current: ClassVar["Sweep | None"] = None
 
-    @classmethod
-    def install(cls, typed: Sequence[str]) -> None:
-        sys.modules[cls.__module__] = sys.modules[__name__]
-        Plugins.instance().register(cls)
-        cls.typed, cls.exit_status = typed, None
+    def __init__(self, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
+        from stochsched.cli.sweep_jobs import Planner
 
-    def __init__(self, max_batch_size: int | None = None, params: dict[str, str] | None = None) -> None:
-        self.batch_size, self.params = max_batch_size, params or {}
-
-    def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        self.loader, self.master = hydra_context.config_loader, config
-        self.chosen_launcher = Plugins.instance().instantiate_launcher(
+        self.master, self.root = config, Path(str(config.hydra.sweep.dir)).absolute()
+        self.launcher = Plugins.instance().instantiate_launcher(
             hydra_context=hydra_context, task_function=task_function, config=config
         )
+        self.jobs: list[Job] = []
+        self.stopped = False
+        self.root.mkdir(parents=True, exist_ok=True)
+        for stale in self.root.glob(f"{_STORE}*"):  # of a sweep that was killed
+            shutil.rmtree(stale, ignore_errors=True)
+        self.store = Path(tempfile.mkdtemp(prefix=_STORE, dir=self.root))
+        self.held = ExitStack()
+        self.held.callback(shutil.rmtree, self.store, ignore_errors=True)
+        self.held.enter_context(holding_lifeline(self.store / LIFELINE))
+        self.planner = Planner(hydra_context.config_loader, config, self.root, Inputs(self.store))
+        Sweep.current = self
 
-    def sweep(self, arguments: list[str]) -> None:
-        from stochsched.cli.sweep_jobs import plan_jobs
+    def run(self, grid: Sequence[Sequence[str]], batch_size: int | None = None) -> "list[Job]":
         from stochsched.cli.sweep_launcher import run_jobs
 
-        texts = [*(f"{key}={values}" for key, values in self.params.items()), *arguments]
-        (grid,) = BasicSweeper.split_arguments(OverridesParser.create(self.loader).parse_overrides(texts), None)
-        root = Path(str(self.master.hydra.sweep.dir)).absolute()
-        jobs, others = plan_jobs(grid, self.loader, self.master, root)
-        root.mkdir(parents=True, exist_ok=True)
-        OmegaConf.save(self.master, root / "multirun.yaml")
-
+        jobs = self.planner.plan(grid, len(self.jobs))
+        if not self.jobs:
+            self._make_room(jobs)
+        self.jobs += jobs
         pending = [job for job in jobs if job.summary is None]
         if len(pending) < len(jobs):
             say(f"Resuming: {len(jobs) - len(pending)} of {len(jobs)} jobs are already finished.")
-        if others:
+        run_jobs(self.launcher, pending, batch_size, self.store)
+        return jobs
+
+    def _make_room(self, jobs: "list[Job]") -> None:
+        """An earlier table is only replaced by one that has all its finished runs."""
+        from stochsched.report.files import holds_results, set_aside
+        from stochsched.report.sweep.folder import MANIFEST
+        from stochsched.studies.conclusion import FILES
+
+        set_aside(self.root, also=[".hydra"] if holds_results(self.root) else [])  # a single run's
+        if others := sorted(self.planner.finished.keys() - {job.subdir for job in jobs}):
             say(
                 f"Note: {len(others)} finished run(s) in this folder have other settings, inputs or version. They stay "
                 f"where they are, outside this sweep: {', '.join(others[:8])}{', ...' * (len(others) > 8)}"
             )
-        stopped = False
-        try:
-            run_jobs(self.chosen_launcher, pending, self.batch_size)
-        except KeyboardInterrupt:
-            stopped = True
-        GridSweeper.exit_status = self._conclude(jobs, root, bool(others), stopped)
+            set_aside(self.root, MANIFEST, also=[_CONFIG, _OPTIMUM, *FILES])
+        OmegaConf.save(self.master, self.root / _CONFIG)
 
-    def _conclude(self, jobs: "list[Job]", root: Path, keep_earlier: bool, stopped: bool) -> int:
+    def conclude(self) -> int:
+        """Write the table and the page, and return the exit status."""
+        self.held.close()
+        jobs, root, stopped = self.jobs, self.root, self.stopped
+        if not jobs:
+            return EXIT_STATUS["interrupted" if stopped else "ok"]
         with holding_ctrl_c() as pressed:
             from stochsched.report.sweep.folder import write_sweep
             from stochsched.report.sweep.table import Row
@@ -88,7 +108,7 @@ class GridSweeper(Sweeper):
                 summary = job.summary or blank_summary("interrupted", "The sweep was stopped before this job ended.")
                 rows.append(Row(job.values, summary, job.subdir))
             shown = short_path(root, Path.cwd())
-            table = write_sweep(rows, root, shlex.join(["stochsched", *self.typed]), keep_earlier)
+            table = write_sweep(rows, root, shlex.join(["stochsched", *self.typed]))
             statuses = list(table["status"])
             tally = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
             say(f"\nJobs: {tally}. Their folders and sweep.csv are in {shown}\nOpen {shown / 'sweep.html'}")
@@ -100,6 +120,55 @@ class GridSweeper(Sweeper):
         if (study := self.master.get("study")) and not _conclude_study(str(study), table, root):
             return EXIT_STATUS["error"]
         return multirun_exit_status(statuses)
+
+
+class GridSweeper(Sweeper):
+    """Takes the place of Hydra's basic sweeper, to plan the whole grid before any job starts."""
+
+    __module__ = PLUGINS
+
+    def __init__(self, max_batch_size: int | None = None, params: dict[str, str] | None = None) -> None:
+        self.batch_size, self.params = max_batch_size, params or {}
+
+    def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
+        self.loader, self.whole = hydra_context.config_loader, Sweep(hydra_context, task_function, config)
+
+    def sweep(self, arguments: list[str]) -> None:
+        texts = [*(f"{key}={values}" for key, values in self.params.items()), *arguments]
+        (grid,) = BasicSweeper.split_arguments(OverridesParser.create(self.loader).parse_overrides(texts), None)
+        self.whole.run(grid, self.batch_size)
+
+
+class TrialLauncher(Launcher):
+    """Stands between any other sweeper and the `chosen` launcher, and answers each trial with its objective."""
+
+    __module__ = PLUGINS
+
+    chosen: ClassVar[str] = ""
+
+    def __init__(self, **for_the_chosen: Any) -> None:
+        pass
+
+    def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
+        config.hydra.launcher._target_ = self.chosen
+        direction = config.hydra.sweeper.get("direction")
+        if OmegaConf.is_list(direction) and len(direction) > 1:
+            raise InputError("hydra.sweeper.direction: found several, expected one, since a job has one objective")
+        self.worst = -math.inf if "maximize" in str(direction) else math.inf
+        self.whole = Sweep(hydra_context, task_function, config)
+
+    def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> list[JobReturn]:
+        returns = []
+        for job in self.whole.run(job_overrides):
+            summary, returned = job.summary or {}, JobReturn(overrides=job.overrides, status=JobStatus.COMPLETED)
+            if summary["status"] == "interrupted":
+                raise KeyboardInterrupt
+            if summary["status"] == "ok" and summary.get("objective") is None:
+                raise InputError(f"hydra/sweeper: task={job.task} gave no objective to minimise; sweep it over a grid")
+            # A schedule over the limits may be cheaper than any within them, and must not win.
+            returned.return_value = summary["objective"] if summary["status"] == "ok" else self.worst
+            returns.append(returned)
+        return returns
 
 
 def _conclude_study(name: str, table: "pd.DataFrame", root: Path) -> bool:

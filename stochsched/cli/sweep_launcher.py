@@ -1,15 +1,21 @@
 """Take a sweep's jobs through any Hydra launcher, so that the death of one costs no other."""
 
 import os
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from hydra.core.utils import JobStatus
 from hydra.plugins.launcher import Launcher
 
 from stochsched.cli.console import complain
+from stochsched.cli.inputs import STORE_VARIABLE
 from stochsched.cli.job import RUNNING, record_failure
+from stochsched.cli.lifeline import LIFELINE, LIFELINE_VARIABLE, end_with_parent
+from stochsched.cli.literal import override
 from stochsched.cli.progress import has_compiled
 from stochsched.cli.sweep_jobs import Job, read_json
 from stochsched.cli.tasks import TASKS
@@ -26,8 +32,8 @@ THREAD_LIMITS = (
 )
 
 
-def run_jobs(launcher: Launcher, jobs: list[Job], batch_size: int | None) -> None:
-    """Give each job its summary. After Ctrl-C, some have none."""
+def run_jobs(launcher: Launcher, jobs: list[Job], batch_size: int | None, store: Path) -> None:
+    """Give each job its summary. After Ctrl-C, some have none. `store` holds the inputs, as they were read."""
     kind = type(launcher).__name__
     if kind == "LocalLauncher" and not batch_size:  # submitit would start them all at once
         from joblib import cpu_count
@@ -35,6 +41,12 @@ def run_jobs(launcher: Launcher, jobs: list[Job], batch_size: int | None) -> Non
         batch_size = cpu_count()
     for job in jobs:
         job.clear()
+    lifeline = store / LIFELINE
+    shared = [override(f"++hydra.job.env_set.{STORE_VARIABLE}", store)]
+    if kind == "LocalLauncher":
+        shared.append(override(f"++hydra.job.env_set.{LIFELINE_VARIABLE}", lifeline))
+    elif kind == "JoblibLauncher":  # a worker that has no job yet must end too
+        launcher.joblib.update(initializer=end_with_parent, initargs=(str(lifeline),))  # type: ignore[attr-defined]
     suspects: list[Job] = []
     # The first job to need the inner loops runs alone, so that they are compiled and cached just once.
     cold = kind != "BasicLauncher" and not all(map(_is_compiled, jobs))
@@ -42,7 +54,7 @@ def run_jobs(launcher: Launcher, jobs: list[Job], batch_size: int | None) -> Non
         while waiting := [job for job in jobs if job.summary is None]:
             size = 1 if cold else batch_size if batch_size and batch_size > 0 else len(waiting)
             batch = [suspects.pop(0)] if suspects else waiting[:size]
-            died = _attempt(launcher, batch)
+            died = _attempt(launcher, batch, shared)
             left = [job for job in batch if job.summary is None]
             if died and kind == "JoblibLauncher" and len(batch) > 1:
                 # A dead worker takes the pool with it. Run alone, each job shows whether it was the cause.
@@ -54,12 +66,12 @@ def run_jobs(launcher: Launcher, jobs: list[Job], batch_size: int | None) -> Non
             cold = cold and not any((job.folder / "periods.csv").exists() for job in batch)
 
 
-def _attempt(launcher: Launcher, batch: list[Job]) -> str:
+def _attempt(launcher: Launcher, batch: list[Job], shared: list[str]) -> str:
     """Returns what is known of a process that died, if one did."""
     try:
         with _submissions(launcher) as submitted:
             try:
-                returns = launcher.launch([job.arguments for job in batch], initial_job_idx=batch[0].number)
+                returns = launcher.launch([[*job.arguments, *shared] for job in batch], initial_job_idx=batch[0].number)
             except Exception as error:
                 if submitted:
                     for submission in submitted:  # the launcher gives up at the first that fails
@@ -108,7 +120,7 @@ def _one_thread_each(wanted: bool) -> Iterator[None]:
 
 @contextmanager
 def _submissions(launcher: Launcher) -> Iterator[list[Any]]:
-    """What submitit is handed, which Hydra's launcher keeps to itself. Ctrl-C cancels it."""
+    """What submitit is handed, which Hydra's launcher keeps to itself. Ctrl-C or `kill` cancels it."""
     submitted: list[Any] = []
     if "submitit" not in type(launcher).__module__:
         yield submitted
@@ -123,6 +135,9 @@ def _submissions(launcher: Launcher) -> Iterator[list[Any]]:
         return submitted
 
     executor.map_array = map_array
+    # A cluster's jobs cannot see this process die, so it has to cancel them first.
+    on_cluster = type(launcher).__name__ == "SlurmLauncher" and threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_cluster else None
     try:
         yield submitted
     except KeyboardInterrupt:
@@ -132,3 +147,5 @@ def _submissions(launcher: Launcher) -> Iterator[list[Any]]:
         raise
     finally:
         executor.map_array = submit
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

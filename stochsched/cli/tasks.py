@@ -14,6 +14,7 @@ from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
     from stochsched import Settings
+    from stochsched.case.importers.draft import Conversion
     from stochsched.results.outcome import OnProgress
     from stochsched.results.result import AnyResult
 
@@ -61,10 +62,16 @@ def _check_adequacy(settings: Settings) -> None:
         _check_scheduling(settings)
 
 
+def read_source(request: Request) -> Conversion:
+    from stochsched.case.importers import convert
+
+    return request.inputs.once(("source", request.source), lambda: convert(request.source))
+
+
 def _import(request: Request, report: OnProgress) -> AnyResult:
     from stochsched.report.imported import run_import
 
-    return run_import(request.source, request.settings)
+    return run_import(request.source, request.settings, lambda source: read_source(request))
 
 
 def _replans(settings: Settings) -> bool:

@@ -15,7 +15,7 @@ from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 from stochsched.report.files import replace_files
-from stochsched.report.forms import CASE_FILES, SCHEDULE, SCHEDULE_OF, form_of
+from stochsched.report.forms import CASE_FILES, form_of
 from stochsched.report.provenance import Recipe
 from stochsched.results.result import AnyResult
 
@@ -42,7 +42,7 @@ def check_folder(folder: str | Path) -> None:
 
 
 def write_run(result: AnyResult, folder: str | Path, command: str | None = None) -> list[Path]:
-    """Write any result's files in place of any earlier run's, and return their paths, summary.json last.
+    """Write any result's files and return their paths, summary.json last. An earlier run's move to `kept`.
 
     `command` is shown in the report as the way to repeat the run.
     """
@@ -61,10 +61,9 @@ def write_run_of(recipe: Recipe, result: AnyResult, folder: str | Path, command:
 
 
 def write_failure(summary: Mapping[str, Any], folder: str | Path, recipe: Recipe | None = None) -> list[Path]:
-    """Write the summary of a run that has no result, in place of any earlier run's files."""
+    """Write the summary of a run that has no result. An earlier run's files move to `kept`."""
     files = (recipe.files() if recipe else {}) | {SUMMARY: _json(summary)}
-    # The earlier schedule may be this run's input, and alone is enough to get the other figures back.
-    return replace_files(user_path(folder), files, keep={SCHEDULE, *SCHEDULE_OF.values()})
+    return replace_files(user_path(folder), files)
 
 
 def _bytes(content: pd.DataFrame | str | bytes) -> bytes:

@@ -3,6 +3,7 @@
 import tempfile
 import textwrap
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,11 +36,11 @@ class Imported:
         return blank_summary(self.status) | {"source_kind": self.conversion.kind, **counts, "seconds": self.seconds}
 
 
-def run_import(source: str | None, settings: Settings) -> Imported:
+def run_import(source: str | None, settings: Settings, read: Callable[[Any], Conversion] = convert) -> Imported:
     began, defaults = time.perf_counter(), dotted(Settings())
     changed = (key for key, value in dotted(settings).items() if value != defaults[key])
     notes = tuple(f"{key} has no effect with task=import." for key in changed)
-    return Imported(convert(source), settings, time.perf_counter() - began, notes)
+    return Imported(read(source), settings, time.perf_counter() - began, notes)
 
 
 def import_files(result: Imported) -> dict[str, pd.DataFrame | bytes]:

@@ -14,14 +14,10 @@ TABLE, PAGE = "sweep.csv", "sweep.html"
 MANIFEST = ".stochsched-sweep-files"
 
 
-def write_sweep(rows: Sequence[Row], folder: Path, command: str, keep_earlier: bool = False) -> pd.DataFrame:
-    """Write the table, the page and the figures, and return the table.
-
-    With `keep_earlier`, a different table that is already there moves to `kept`.
-    """
+def write_sweep(rows: Sequence[Row], folder: Path, command: str) -> pd.DataFrame:
+    """Write the table, the page and the figures, and return the table."""
     cells = sweep_table(rows)
     table, data = pd.DataFrame(cells.to_dict("list")), csv_bytes(cells)
-    differs = (folder / TABLE).is_file() and (folder / TABLE).read_bytes() != data
     files: dict[str, bytes] = {}
     try:
         from stochsched.report.sweep.page import render_sweep
@@ -29,5 +25,5 @@ def write_sweep(rows: Sequence[Row], folder: Path, command: str, keep_earlier: b
         page, files = render_sweep(table, swept_keys(rows), command)
         files[PAGE] = page.encode(errors="backslashreplace")
     finally:  # the table is wanted whatever becomes of the drawing
-        replace_files(folder, files | {TABLE: data}, {TABLE} if keep_earlier and differs else (), MANIFEST)
+        replace_files(folder, files | {TABLE: data}, keep=False, manifest=MANIFEST)
     return table
