@@ -49,6 +49,8 @@ def moves(result: Result) -> Section | None:
         text += f" Savings remain because method={result.settings.method} has another aim."
     if (count := table["unit"].nunique()) > CHART_ROWS:
         text += f" The chart shows the {CHART_ROWS} largest of {count} outages; the table and moves.csv have them all."
+    if (step := plots.starts_apart(result)) > 1:
+        text += f" The chart shows one start in {step}; the table and moves.csv count every start."
     headings = ["Outage", "Start", "Other starts allowed", "Cheapest of them", f"Its change in {measure}"]
     starts = result.schedule
     rows = [

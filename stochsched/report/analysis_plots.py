@@ -32,6 +32,7 @@ from stochsched.results.verdict import has_costs
 SHADES = ("#d3e3f2", "#9cc0e0", "#5c94c4", BLUE, "#0d2c49")  # each a tenfold step in cost
 SAVING = "#eb9a5c"
 KEY_IN = 0.3
+MOST_STARTS = 366  # drawn for one outage; more would be thinner than a line
 
 
 def moves(result: Result, rows: slice = slice(None)) -> Figure:
@@ -39,7 +40,8 @@ def moves(result: Result, rows: slice = slice(None)) -> Figure:
     table = result.tables["moves"].dropna(subset="start")
     size_mw = {outage.name: outage.unit.capacity_mw for outage in planned_outages(result.case)}
     names = sorted(table["unit"].unique(), key=lambda name: -size_mw.get(name, 0))[rows]
-    table = table[table["unit"].isin(names)]
+    step = starts_apart(result)
+    table = table[table["unit"].isin(names) & ((table["start"] - 1) % step == 0)]
     figure, axes = by_period(result, TOP_IN + BOTTOM_IN + KEY_IN + ROW_IN * max(len(names), 3))
     place = axes.get_position()
     axes.set_position((place.x0, place.y0, place.width, place.height - KEY_IN / figure.get_figheight()))
@@ -63,7 +65,7 @@ def moves(result: Result, rows: slice = slice(None)) -> Figure:
         + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
         for row, cost in zip(table.itertuples(), change, strict=True)
     ]
-    cells = list(zip(x - 0.46, x + 0.46, y_of - half, y_of + half, strict=True))
+    cells = list(zip(x - 0.46, x + (step - 1) + 0.46, y_of - half, y_of + half, strict=True))
     colours = np.array([to_rgb(colour) for colour in (*SHADES, SAVING)])[shade]
     axes.add_collection(Boxes(cells, tips, facecolor=colours, clip_on=False))
 
@@ -90,6 +92,11 @@ def moves(result: Result, rows: slice = slice(None)) -> Figure:
     legend(axes, gap_em=3.6)
     legend(axes, gap_em=1.9, handles=scale)
     return figure
+
+
+def starts_apart(result: Result) -> int:
+    """The periods from one start in the chart of moves to the next."""
+    return -(-len(result.periods) // MOST_STARTS)
 
 
 def move_costs(result: Result, table: pd.DataFrame) -> Floats:

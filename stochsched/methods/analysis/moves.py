@@ -18,6 +18,7 @@ from stochsched.results.outcome import Findings, OnProgress
 from stochsched.settings import Settings
 
 WINDOW = "window"
+MOST_RANGES = 8  # of periods, named for one rule or limit that blocks a move
 LIMIT_NAMES = tuple(f"{name} limit" for name in RISK_NAMES)
 TOTAL_LIMIT_NAMES = tuple(f"limit on {name}" for name in TOTAL_NAMES)
 
@@ -159,5 +160,9 @@ def _starts(options: Options, outage: int, wraps: bool) -> list[tuple[int, int, 
 
 
 def _in_words(name: str, periods: list[int]) -> str:
-    numbers = {t + 1 for t in periods}
-    return f"{name} in {periods_in_words(numbers)}" if numbers else name
+    numbers = sorted({t + 1 for t in periods})
+    if not numbers:
+        return name
+    ranges = periods_in_words(numbers).split(", ")
+    more = len(ranges) - MOST_RANGES
+    return f"{name} in {', '.join(ranges[:MOST_RANGES])}" + f" and {more} more" * (more > 0)
