@@ -1,6 +1,8 @@
 import gc
 import signal
 
+import pytest
+
 # A shell starts background jobs with Ctrl-C ignored, and the tests of Ctrl-C and their children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -8,3 +10,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def pytest_collection_finish():
     """The libraries are loaded by now, and the collector need not walk them again and again."""
     gc.freeze()
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--no-skips", action="store_true", help="fail if a test is skipped, unless for want of public data"
+    )
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if not (reporter and session.config.getoption("--no-skips")):
+        return
+    for report in reporter.stats.get("skipped", []):
+        reason = report.longrepr[-1]
+        if "public data" not in reason:
+            reporter.write_line(f"\nERROR {report.nodeid} must run. {reason}", red=True)
+            session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED

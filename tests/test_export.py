@@ -70,7 +70,7 @@ def grid(pypsa):
     kept = {"maintainable": True, "maintenance_duration": 24}
     network.add("Generator", "coal", bus="a", p_nom=200, marginal_cost=10, p_min_pu=0.2, **kept)
     network.add("Generator", "gas", bus="c", p_nom=100, marginal_cost=30, p_max_pu=0.8, maintenance_pu=0.5, **kept)
-    network.add("Generator", "oil", bus="c", p_nom=200, marginal_cost=90)
+    network.add("Generator", "oil", bus="c", p_nom=200, marginal_cost=90, maintainable=False)
     return network
 
 
@@ -94,10 +94,7 @@ def test_pypsa_solves_with_the_units_off_and_at_our_cost(pypsa):
 @pytest.mark.parametrize(("name", "writer"), [("grid.nc", "export_to_netcdf"), ("grid.h5", "export_to_hdf5")])
 def test_a_saved_network_gives_the_same_case(pypsa, name, writer, tmp_path):
     network = grid(pypsa)
-    try:
-        getattr(network, writer)(tmp_path / name)
-    except ImportError as error:
-        pytest.skip(str(error))
+    getattr(network, writer)(tmp_path / name)
     assert import_case(tmp_path / name).digest == import_case(network).digest
 
 
