@@ -2,12 +2,15 @@
 
 import errno
 import runpy
+from dataclasses import replace
 
 import pytest
 from numba import config
 from numba.core.caching import IndexDataCacheFile
 
+from stochsched.cli import main
 from stochsched.cli.progress import announcing_compiles
+from stochsched.cli.tasks import TASKS
 from stochsched.compiled import awaits_caching
 
 SOURCE = """
@@ -82,3 +85,21 @@ def test_a_full_disk_or_an_unreadable_cache(run, monkeypatch, action, code):
 
     monkeypatch.setattr(IndexDataCacheFile, action, fail)
     assert run()[0] == 42
+
+
+@pytest.mark.parametrize("name", ["check", "evaluate"])
+def test_the_command_says_compiling_only_when_it_is(name, package, tmp_path, monkeypatch, capsys):
+    task = TASKS[name]
+
+    def with_a_new_kernel(request, report):
+        runpy.run_path(str(package / "__init__.py"), run_name=__name__)["times"](21)
+        return task.run(request, report)
+
+    def announcements():
+        assert main([f"task={name}", "report=false", "analysis.moves=false"]) == 0
+        return capsys.readouterr().out.count("Compiling")
+
+    monkeypatch.chdir(tmp_path)
+    announcements()  # the package's own kernels
+    monkeypatch.setitem(TASKS, name, replace(task, run=with_a_new_kernel))
+    assert [announcements(), announcements()] == [1, 0]

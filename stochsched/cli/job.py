@@ -8,7 +8,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import chdir, contextmanager, suppress
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -23,7 +23,7 @@ from stochsched.cli.interface import Answer, Request
 from stochsched.cli.lifeline import LIFELINE_VARIABLE, end_with_parent
 from stochsched.cli.request import read_request, with_scenario_folder
 from stochsched.cli.reuse import INPUT_KEYS, input_in_the_way, make_room, put_back
-from stochsched.cli.tasks import TASKS
+from stochsched.cli.tasks import TASKS, Task
 from stochsched.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -96,12 +96,8 @@ def run_job(
 def _answer(config: DictConfig, run: _Run, began: float) -> tuple[str, str | None]:
     request = _read(config, run)
     task = TASKS[request.task]
-    if task.compiles:
-        from stochsched.cli.progress import COMPILING, has_compiled
-
-        if not has_compiled(task.compiles):
-            say(run.label + COMPILING)
-    answer = cast(Answer, task.run(request, lambda progress: None))
+    with _announcing_compiles(task, run.label):
+        answer = cast(Answer, task.run(request, lambda progress: None))
     say(run.label + "\n".join(answer.lines))
     if answer.status == "infeasible":
         raise InfeasibleError(answer.message)
@@ -146,7 +142,7 @@ def _read(config: DictConfig, run: _Run) -> Request:
 
 def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
     from stochsched.cli.closing import closing_summary
-    from stochsched.cli.progress import COMPILING, has_compiled, showing_progress
+    from stochsched.cli.progress import showing_progress
     from stochsched.report.folder import write_run_of
     from stochsched.report.provenance import Recipe
 
@@ -157,10 +153,8 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
         say(f"{label}Repeating {request.repeats} from its record and its copy of the inputs")
     subject = f" on {case.name}: {len(case.units)} units, {len(case.periods)} periods" if case else ""
     say(f"{label}task={request.task}{subject}")
-    if task.compiles and not has_compiled(task.compiles):
-        say(label + COMPILING)
     try:
-        with showing_progress(label, live=run.alone) as report:
+        with _announcing_compiles(task, label), showing_progress(label, live=run.alone) as report:
             result: Any = task.run(request, report)
     except Exception as error:
         for note in request.notes:  # they may be the cause
@@ -179,6 +173,14 @@ def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
 
             say(label + comparison(json.loads(files[-1].read_bytes()), request.repeats))
     return "interrupted" if pressed else result.status, result.message
+
+
+def _announcing_compiles(task: Task, label: str) -> AbstractContextManager[None]:
+    if not task.compiles:  # spare it the import of Numba
+        return nullcontext()
+    from stochsched.cli.progress import announcing_compiles
+
+    return announcing_compiles(label)
 
 
 def _as_named(text: str, request: Request) -> str:
