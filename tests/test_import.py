@@ -129,7 +129,7 @@ def test_pypsa_folder_by_hand_and_without_pypsa(tmp_path, monkeypatch):
     assert case.start_date == date(2030, 1, 1)
     for item in ("old", "heat", "slack", "pump", "global_constraints", "ramp_limit_up"):
         assert told(case, "Dropped", f"({item})")
-    with pytest.raises(InputError, match=r"pip install '.*\[pypsa\]'"):
+    with pytest.raises(InputError, match=r"In your clone of stochsched, run pip install '\.\[pypsa\]'"):
         import_case(write(tmp_path, {"grid.nc": ""}) / "grid.nc")
 
 

@@ -28,8 +28,8 @@ def read_pypsa_file(path: Path) -> Conversion:
             read(path.resolve())
         except ImportError as error:
             raise InputError(
-                f"{path}: this kind of file needs PyPSA and its readers ({_first_line(error)}). Run "
-                f"pip install 'stochsched[pypsa]', {_OR_CSV}"
+                f"{path}: this kind of file needs PyPSA and its readers ({_first_line(error)}). In your clone "
+                f"of stochsched, run pip install '.[pypsa]', {_OR_CSV}"
             ) from None
         except Exception as error:  # each layer of PyPSA's readers has errors of its own
             raise InputError(
