@@ -80,6 +80,20 @@ def test_a_load_that_lies_on_a_state(sampler, over_mw, tied):
     assert lolp == pytest.approx(0.4 if over_mw else 0.1, abs=0.04)
 
 
+@pytest.mark.parametrize("sampler", ["independent", "sequential"])
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize(("load_mw", "hours", "mwh"), [(1000, None, None), (1000.1, 24, pytest.approx(2.4))])
+def test_sure_units_meet_their_sum_and_not_a_tenth_more(sampler, tied, load_mw, hours, mwh):
+    case = Case(
+        units=[unit("A", 600.1, bus="N"), unit("B", 399.9, bus="S" if tied else "N")],
+        periods=[Period(load_mw=[load_mw] * 24)],
+        buses=[Bus(name="N", load_share=0.7), Bus(name="S", load_share=0.3)] if tied else [Bus(name="N", load_share=1)],
+        lines=[Line(from_bus="N", to_bus="S", capacity_mw=99.9)] * tied,
+    )
+    summary = sampled(case, sampler).summary
+    assert (summary["lole_hours"], summary["eens_mwh"]) == (hours, mwh)
+
+
 @pytest.mark.parametrize(("over_mw", "hours"), [(0, None), (0.01, 1)])
 def test_a_store_or_a_lossy_tie_that_just_suffices(over_mw, hours):
     store = Store(name="S", power_mw=1, energy_mwh=0.3, initial_mwh=0.3)

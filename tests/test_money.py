@@ -1,6 +1,7 @@
 """No result depends on the unit of money."""
 
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,6 +65,12 @@ def two_units():
 @pytest.mark.parametrize("scale", [0, 1, *SCALES])
 def test_the_iso_enforces_its_limit_in_any_currency(scale):
     result = run(two_units(), scale)
+    assert (result.status, result.schedule) == ("ok", {"Base": 2})
+
+
+def test_a_case_written_in_a_small_currency():
+    case = load_case(Path(__file__).parent / "data" / "faults" / "small-currency")
+    result = schedule(case, Settings(model={"shortage_penalty": 5e7, "backup_reward": 5e6}))
     assert (result.status, result.schedule) == ("ok", {"Base": 2})
 
 
