@@ -85,6 +85,11 @@ def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int
     }
     if limits.measure is not None:
         figures["model_shortage_mwh"] = float(risks[:, conv.EENS].sum())
+    if not system.grid.exact:
+        least = exact.least_risks
+        periods["eens_mwh_at_least"], periods["lolp_at_least"], periods["lole_hours_at_least"] = least.T
+        figures["eens_mwh_at_least"], _, figures["lole_hours_at_least"] = least.sum(axis=0).tolist()
+        figures["lole_days_at_least"] = float(days @ least[:, conv.LOLP]) if system.hourly else None
     tables = {}
     if isinstance(system, SampledSystem):
         add_errors(system, system.estimates(available), figures, periods)

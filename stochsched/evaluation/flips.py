@@ -1,4 +1,4 @@
-"""A period's exact figures with one unit's capacity changed, for many units at once.
+"""A period's figures on the search grid with one unit's capacity changed, for many units at once.
 
 Every figure is linear in each unit's table of losses. A forward pass keeps the table of the units before
 each one, and a backward pass gives the expected figures after it, so a change costs one unit's work.
@@ -10,35 +10,61 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.compiled import kernel
-from stochsched.evaluation.convolution import EENS, RISKS, Fleet, add_unit, lost_plan_mwh
+from stochsched.evaluation.convolution import (
+    EENS,
+    ON_POINT,
+    RISKS,
+    Fleet,
+    add_state,
+    in_steps,
+    lost_plan_mwh,
+    scale_table,
+    trimmed,
+)
 from stochsched.evaluation.load import Curves, shortfall_mwh
 from stochsched.evaluation.system import System
 
 COST = RISKS  # the backward pass has a row for each risk, then this
 
 
+@kernel
+def add_losses(fleet: Fleet, unit: int, mw: float, step_mw: float, source: Floats, target: Floats) -> int:
+    """Convolve a unit into a table of the chance of each loss. Returns the new size.
+
+    Its capacity counts as a whole number of steps, so every state also loses the part by which that is too much.
+    """
+    size, steps = len(source), int(np.ceil(mw / step_mw - ON_POINT))
+    failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
+    scale_table(source, size, target, size + steps, 0.0)
+    for chance, left_mw in ((1 - failed - derated, mw), (derated, mw - fleet.derated_by_mw[unit]), (failed, 0.0)):
+        lost, part = in_steps(steps * step_mw - max(left_mw, 0.0), step_mw)
+        add_state(source, size, target, size + steps, chance * (1 - part), lost, 0.0, 0.0)
+        add_state(source, size, target, size + steps, chance * part, lost + 1, 0.0, 0.0)
+    return trimmed(target, size + steps)
+
+
 def flipped_figures(
     system: System, period: int, available_mw: Floats, units: Ints, flipped_mw: Floats
 ) -> tuple[Floats, Floats]:
-    """The change in net cost [flip] and the new risks [flip, risk], if `units[flip]` alone had `flipped_mw[flip]`."""
+    """The change in net cost [flip] and in the risks [flip, risk], if `units[flip]` alone had `flipped_mw[flip]`."""
     fleet, step_mw = system.fleet, system.grid.step_mw
-    steps, flipped_steps = (np.ceil(mw / step_mw - 1e-9).astype(int) for mw in (available_mw, flipped_mw))
+    steps, flipped_steps = (np.ceil(mw / step_mw - ON_POINT).astype(int) for mw in (available_mw, flipped_mw))
     flips_of = defaultdict(list)
     for flip, unit in enumerate(units.tolist()):
         flips_of[unit].append(flip)
 
     def joined(table: Floats, unit: int, mw: float) -> Floats:
-        return scratch[: add_unit(fleet, unit, mw, step_mw, table, scratch, len(table))] if mw > 0 else table
+        return scratch[: add_losses(fleet, unit, mw, step_mw, table, scratch)] if mw > 0 else table
 
-    scratch, certain = system.scratch()[0], np.ones(1)
+    scratch, certain = np.zeros(system.points + 2), np.ones(1)
     forward = [certain]
     for unit, mw in enumerate(available_mw):
         forward.append(joined(forward[-1], unit, mw).copy())
 
     # A flip shifts all later tables by at most one unit's size, so the backward pass keeps that margin.
     margin = int(max(steps.max(), flipped_steps.max(initial=0))) + 1
-    risk = np.pad(system.grid.risk[period], ((0, 0), (margin, margin + 2)))
-    first = system.grid.risk.shape[2] - 1 - np.append(0, np.cumsum(steps))
+    risk = np.pad(system.risk_table(period), ((0, 0), (margin, margin + 2)))
+    first = system.points - 1 - np.append(0, np.cumsum(steps))
     weights = _unserved_weights(system, period)
     after, before = np.zeros((2, RISKS + 1, max(map(len, forward)) + 2 * margin))
     width = len(forward[-1]) + 2 * margin
@@ -56,7 +82,7 @@ def flipped_figures(
         if flips_of[unit]:
             unchanged = np.empty(RISKS + 1)
             _expect(forward[unit], after, margin, width, unchanged)
-            found[flips_of[unit], COST] -= unchanged[COST]
+            found[flips_of[unit]] -= unchanged
 
     offered = int((fleet.cost_per_mwh <= system.virtual_cost[period]).sum())
     kept_mwh = np.empty(len(units))

@@ -76,6 +76,16 @@ class Limits:
         """[period, risk]: what the operator holds against the limits."""
         return _risks(self.measure, available_mw, figures)
 
+    def judged(self, system: System, period: int, available_mw: Floats) -> Floats:
+        """[risk]: a period's risks on one bus, as exactly as the verdict on every limit needs."""
+        return system.risks(period, np.maximum(available_mw, 0), None if self.any_total else self.ceiling[period])
+
+    def in_doubt(self, low: Floats, high: Floats) -> Flags:
+        """[period]: whether a verdict turns on where its risks lie between `low` and `high`."""
+        least, most = ((self.total_weight * risks).sum(axis=0) for risks in (low, high))
+        on_total = (least <= self.total_ceiling) & (self.total_ceiling < most)
+        return (((low <= self.ceiling) & (self.ceiling < high)) | (on_total & (low < high))).max(axis=1)
+
     def period_excess_mwh(self, risks: Floats) -> Floats:
         """By how much each period is over its own limits."""
         return (np.maximum(risks - self.ceiling, 0) * self.mwh_per_unit).sum(axis=1)

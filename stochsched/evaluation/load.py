@@ -11,7 +11,7 @@ from stochsched.compiled import inlined
 
 HOURS_PER_DAY = 24
 # Capacity this close to a load is equal to it, whatever rounding did to either.
-EQUAL_MW = 1e-9
+EQUAL_MW = 1e-8
 # A normal error in steps of one standard deviation, from three below to three above (Billinton and Allan).
 ERROR_CHANCES = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
 
@@ -35,34 +35,29 @@ class Curves(NamedTuple):
 
     first_row: Ints  # [period + 1]
     load_mw: Floats  # [row]
+    hours: Floats  # [row]
+    peaks: Floats  # [row]: its part in LOLP
     hours_from: Floats  # [row]: hours in this row and the higher ones
+    peaks_from: Floats  # [row]: their part in LOLP
     mwh_from: Floats  # [row]: their energy
     row_above: Ints  # [period, cell]: the first row above the cell's lower edge
     cells_per_mw: float
 
 
-def duration_curves(periods: Sequence[LoadRows]) -> Curves:
-    """Sort and accumulate the rows of every period."""
+def duration_curves(periods: Sequence[LoadRows], peaks: Sequence[Floats] | None = None) -> Curves:
+    """Sort and accumulate the rows of every period. Without each row's part in LOLP, that risk is 0."""
     peak_mw = max(max(rows.load_mw.max() for rows in periods), 1e-6)
     cells = min(8 * max(len(rows.hours) for rows in periods), 4096)
     edges_mw = np.arange(cells + 1) * (peak_mw / cells)
-    first_row, load_mw, hours_from, mwh_from, row_above = [0], [], [], [], []
-    for rows in periods:
-        order = np.argsort(rows.load_mw, kind="stable")
-        rising, hours = rows.load_mw[order], rows.hours[order]
-        load_mw.append(np.append(rising, np.inf))
-        hours_from.append(np.append(np.cumsum(hours[::-1])[::-1], 0))
-        mwh_from.append(np.append(np.cumsum((hours * rising)[::-1])[::-1], 0))
+    first_row, columns, row_above = [0], [], []
+    for number, rows in enumerate(periods):
+        rising, merged = np.unique(rows.load_mw, return_inverse=True)
+        weights = rows.hours, 0 * rows.hours if peaks is None else peaks[number], rows.hours * rows.load_mw
+        own = np.array([np.bincount(merged, weight, len(rising) + 1) for weight in weights])
+        columns.append(np.vstack([np.append(rising, np.inf), own[:2], np.cumsum(own[:, ::-1], axis=1)[:, ::-1]]))
         row_above.append(first_row[-1] + np.searchsorted(rising, edges_mw, side="right"))
         first_row.append(first_row[-1] + len(rising) + 1)
-    return Curves(
-        np.array(first_row),
-        np.concatenate(load_mw),
-        np.concatenate(hours_from),
-        np.concatenate(mwh_from),
-        np.array(row_above),
-        float(cells / peak_mw),
-    )
+    return Curves._make([np.array(first_row), *np.hstack(columns), np.array(row_above), float(cells / peak_mw)])
 
 
 @inlined

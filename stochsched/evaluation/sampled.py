@@ -11,7 +11,7 @@ from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.dispatch import Dispatch, Dispatcher, merit_order
 from stochsched.evaluation.network import SLACK_MW, Network
 from stochsched.evaluation.states import draw_states
-from stochsched.evaluation.system import Figures, System
+from stochsched.evaluation.system import Figures, InDoubt, System
 from stochsched.settings import Settings
 
 # Columns that follow those named in `convolution`.
@@ -61,7 +61,7 @@ class SampledSystem(System):
         self.states = [draw_states(self, t, settings.sampling.states, settings.seed) for t in range(self.periods)]
         self._kept: dict[tuple[int, bytes], PeriodEstimates] = {}
 
-    def figures(self, available_mw: Floats) -> Figures:
+    def figures(self, available_mw: Floats, in_doubt: InDoubt | None = None) -> Figures:
         exact, periods = self.one_bus.figures(available_mw), self.estimates(available_mw)
         change = np.array([period.figures.mean for period in periods])
         return Figures(
@@ -70,6 +70,7 @@ class SampledSystem(System):
             exact.backup_mwh + [period.backup_mwh for period in periods],
             exact.running_cost + change[:, RUNNING_COST],
             exact.net_cost + change[:, NET_COST],
+            exact.least_risks + change[:, : conv.RISKS],
         )
 
     def estimates(self, available_mw: Floats) -> list[PeriodEstimates]:

@@ -1,19 +1,18 @@
 """A case as arrays in merit order, with the exact figures of any pattern of outages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stochsched.arrays import Floats
+from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Capacity, Case, Unit, Water
 from stochsched.case.planned import planned_outages, water_rows
-from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
+from stochsched.evaluation.grid import choose_grid
 from stochsched.evaluation.load import (
     Curves,
-    LoadRows,
     duration_curves,
     forecast_steps,
     in_blocks,
@@ -24,19 +23,10 @@ from stochsched.evaluation.load import (
 )
 from stochsched.settings import ModelSettings
 
-FEWEST_POINTS = 2048  # when capacities must be split between points
-MOST_DECIMAL_POINTS = 8192  # when a decimal step would make them exact
-MOST_GRID_CELLS = 100_000_000  # periods × points; 2.4 GB of tables
+CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables of risk
 
-
-def grid_step_mw(sizes_mw: Floats, total_mw: float) -> float:
-    """The coarsest step that holds every size exactly, or else a fine one of at most 1 MW."""
-    kilowatts = np.round(sizes_mw * 1000)
-    if np.allclose(kilowatts, sizes_mw * 1000, rtol=0, atol=1e-7) and kilowatts.any():
-        step_mw = int(np.gcd.reduce(kilowatts.astype(np.int64))) / 1000
-        if step_mw >= 1 or total_mw / step_mw <= MOST_DECIMAL_POINTS:
-            return step_mw
-    return float(min(1, 2 ** np.floor(np.log2(max(total_mw, 1e-6) / FEWEST_POINTS))))
+# From the least and the most that each risk can be, [period, risk], to the periods that need a finer step.
+InDoubt = Callable[[Floats, Floats], Flags]
 
 
 def capacities_mw(case: Case, units: Sequence[Unit], water: str | None) -> Floats:
@@ -61,6 +51,7 @@ class Figures:
     backup_mwh: Floats  # [period, unit]
     running_cost: Floats  # [period]: production, and the virtual plant at K + π
     net_cost: Floats  # [period]: that, less the reward for backup
+    least_risks: Floats  # [period, risk]: below the risks only where a grid was too coarse to give them exactly
 
     @property
     def risks(self) -> Floats:
@@ -100,57 +91,104 @@ class System:
         self.shortage_penalty = float(model.shortage_penalty)
         self.backup_reward = float(model.backup_reward)
         self.virtual_cost = self.shortage_penalty + self.price_per_mwh
-        self.curves = duration_curves(self.load)
-        self.grid = self._tabulate(self.load)
+        self.curves = duration_curves(self.load, self.peak_weight)
+        self.largest_mw = self.capacity_mw.max(axis=0)  # [unit]
+        partial_mw = [outage.lost_mw for outage in self.outages if outage.lost_mw < outage.unit.capacity_mw]
+        derates_mw = self.fleet.derated_by_mw[self.fleet.derated_rate > 0]
+        sizes_mw = np.concatenate([np.unique(self.capacity_mw), derates_mw, partial_mw])
+        self.grid = choose_grid(sizes_mw, self.largest_mw.sum(), len(self.units))
+        self.points = int(np.ceil(self.largest_mw / self.grid.step_mw - conv.ON_POINT).sum()) + 1  # of the search grid
+        self._known: dict[tuple[int, int, bytes], Floats] = {}
+        self._risk_tables: dict[int, Floats] = {}
 
-    def in_blocks(self, blocks: int | None) -> tuple[Curves, conv.Grid]:
-        """The curves and grid for costs on a coarser load. Risks need the full load, so they are not these."""
-        if blocks is None:
-            return self.curves, self.grid
-        load = [in_blocks(rows, blocks) for rows in self.load]
-        return duration_curves(load), self._tabulate(load)
+    def __getstate__(self) -> dict[str, object]:
+        """Another rank is sent no scratch space and no cache."""
+        return {name: value for name, value in vars(self).items() if name != "_judge"} | {"_known": {}}
+
+    def in_blocks(self, blocks: int | None) -> Curves:
+        """The curves for costs on a coarser load. Risks need the full load, so they are not taken from these."""
+        return self.curves if blocks is None else duration_curves([in_blocks(rows, blocks) for rows in self.load])
 
     def column(self, field: str) -> Floats:
         """One number of every unit."""
         return np.array([getattr(unit, field) for unit in self.units], float)
 
-    def _tabulate(self, load: list[LoadRows]) -> conv.Grid:
-        largest_mw = self.capacity_mw.max(axis=0)
-        partial_mw = [outage.lost_mw for outage in self.outages if outage.lost_mw < outage.unit.capacity_mw]
-        sizes_mw = np.concatenate([np.unique(self.capacity_mw), self.fleet.derated_by_mw, partial_mw])
-        step_mw = grid_step_mw(sizes_mw, largest_mw.sum())
-        points = np.ceil(largest_mw / step_mw - 1e-9).sum() + 1
-        if points * self.periods > MOST_GRID_CELLS:
-            raise InputError(
-                f"{largest_mw.sum():,.0f} MW in steps of {step_mw:g} MW over {self.periods} periods needs a "
-                f"table of {points * self.periods:,.0f} cells, and the limit is {MOST_GRID_CELLS:,}. Check "
-                "that capacities are in MW, round them to 5 or 10 MW, or use longer periods."
-            )
-        firm_mw = np.arange(points, dtype=np.float64)[::-1] * step_mw
-        risk = np.empty((self.periods, conv.RISKS, len(firm_mw)))
-        for table, rows, weights in zip(risk, load, self.peak_weight, strict=True):
+    def risk_table(self, period: int) -> Floats:
+        """[risk, point]: the risks at each firm capacity of the search grid. Point 0 is the largest."""
+        if (table := self._risk_tables.get(period)) is None:
+            rows, firm_mw = self.load[period], np.arange(self.points, dtype=np.float64)[::-1] * self.grid.step_mw
+            table = np.empty((conv.RISKS, self.points))
             table[conv.LOLE_HOURS], table[conv.EENS] = weight_above(rows, firm_mw)
-            table[conv.LOLP] = weight_above(rows._replace(hours=weights), firm_mw)[0] if load is self.load else 0
-        return conv.Grid(step_mw, risk)
+            table[conv.LOLP] = weight_above(rows._replace(hours=self.peak_weight[period]), firm_mw)[0]
+            if len(self._risk_tables) * table.nbytes < CACHE_BYTES:
+                self._risk_tables[period] = table
+        return table
 
-    def scratch(self) -> Floats:
-        """Room for the two outage tables of a convolution."""
-        return np.zeros((2, self.grid.risk.shape[2] + 2))
+    def new_judge(self) -> conv.Judge:
+        tables = np.empty((2, int(self.largest_mw.sum() / self.grid.steps_mw[-1]) + 8))
+        return conv.Judge(
+            self.fleet, self.curves, *self.grid, np.zeros(1, np.int64), tables, np.empty((3, 1, conv.RISKS))
+        )
 
-    def figures(self, available_mw: Floats) -> Figures:
-        """The exact figures when `available_mw[period, unit]` is not in maintenance."""
-        available_mw = np.ascontiguousarray(available_mw, float)
-        by_period = np.empty((self.periods, conv.FIGURES))
-        by_unit = np.empty((self.periods, 2, len(self.units)))
-        tables = self.scratch()
-        for t in range(self.periods):
-            conv.period_figures(
-                self.fleet, self.grid, self.curves, t, self.virtual_cost[t], available_mw[t], tables,
-                by_period[t], by_unit[t],
-            )  # fmt: skip
+    @cached_property
+    def _judge(self) -> conv.Judge:
+        return self.new_judge()
+
+    def risks(self, period: int, available_mw: Floats, ceiling: Floats | None = None) -> Floats:
+        """[risk]: exact, or with a `ceiling[risk]`, quick and on the right side of it."""
+        judge, risks = self._judge, np.empty(conv.RISKS)
+        if ceiling is None:
+            judge, ceiling = judge._replace(steps_mw=judge.steps_mw[-1:]), np.full(conv.RISKS, np.inf)
+        conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), ceiling, risks)
+        return risks
+
+    def figures(self, available_mw: Floats, in_doubt: InDoubt | None = None) -> Figures:
+        """The exact figures when `available_mw[period, unit]` is not in maintenance.
+
+        With `in_doubt` they come from the search grid, and from finer ones only in the periods that it names.
+        """
+        available_mw, last = np.ascontiguousarray(available_mw, float), len(self.grid.steps_mw) - 1
+        level = last if in_doubt is None else 0
+        rows = self._rows(level, np.arange(self.periods), available_mw)
+        while in_doubt and level < last and len(periods := np.flatnonzero(in_doubt(*np.split(rows[:, -6:], 2, 1)))):
+            level += 1
+            rows[periods] = self._rows(level, periods, available_mw)
+        by_period, by_unit = rows[:, : conv.FIGURES], np.split(rows[:, conv.FIGURES : -6], 2, axis=1)
         running = by_period[:, conv.PRODUCTION_COST] + self.virtual_cost * by_period[:, conv.VIRTUAL_MWH]
         net = running - self.backup_reward * by_period[:, conv.BACKUP_MWH]
-        return Figures(by_period, by_unit[:, 0], by_unit[:, 1], running, net)
+        return Figures(by_period, by_unit[0], by_unit[1], running, net, rows[:, -6:-3])
+
+    def _rows(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
+        """[period]: its figures, each unit's output and backup, then the least and the most of each risk."""
+        if len(self._known) * 24 * (len(self.units) + 10) > CACHE_BYTES:
+            self._known.clear()
+        keys = [(level, t, available_mw[t].tobytes()) for t in periods.tolist()]
+        alike: dict[bytes, list[int]] = {}
+        for key in keys:
+            if key not in self._known:
+                alike.setdefault(key[2], []).append(key[1])
+        for state, missing in alike.items():
+            rows = self._convolve(level, np.array(missing), available_mw[missing[0]])
+            self._known.update(((level, t, state), row) for t, row in zip(missing, rows, strict=True))
+        return np.array([self._known[key] for key in keys])
+
+    def _convolve(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
+        def run(rounding: int, width: int) -> Floats:
+            figures = np.empty((len(periods), width))
+            conv.period_figures(
+                self.fleet, self.curves, periods, self.virtual_cost, available_mw, self.grid.steps_mw[level], rounding,
+                self._judge.tables, figures,
+            )  # fmt: skip
+            return figures
+
+        figures, finest = run(conv.SPLIT, conv.FIGURES + 2 * len(self.units)), level == len(self.grid.steps_mw) - 1
+        low = high = figures[:, : conv.RISKS]
+        if not (finest and self.grid.exact):
+            low, high = run(conv.DOWN, conv.RISKS), run(conv.UP, conv.RISKS)
+            high[:, conv.EENS] = figures[:, conv.EENS]
+        if finest:  # limits are judged on the safe side of a range
+            figures[:, : conv.RISKS] = high
+        return np.hstack([figures, low, high])
 
     @cached_property
     def spare_mw(self) -> Floats:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import kernel
-from stochsched.evaluation.convolution import EENS, LOLE_HOURS, dot
+from stochsched.compiled import inlined, kernel
+from stochsched.evaluation.convolution import EENS, LOLE_HOURS
 from stochsched.evaluation.system import System
 
 # Leaving out rare states only lowers a sum of terms that are never negative, so a tangent stays below.
@@ -26,6 +26,14 @@ class Tangent:
     constant: float
     slope: Floats  # [unit]
     moments: Floats  # [unit, moment]
+
+
+@inlined
+def dot(first: Floats, second: Floats, size: int) -> float:
+    total = 0.0
+    for point in range(size):
+        total += first[point] * second[point]
+    return total
 
 
 @kernel
@@ -120,19 +128,19 @@ class Tangents:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.tables, self.worth = np.empty(1 << 16), system.scratch()
+        self.tables, self.worth = np.empty(1 << 16), np.zeros((2, system.points + 2))
 
     def at(self, period: int, available_mw: Floats, *weights: Floats) -> list[Tangent]:
         """One for each array of weights, touching at the grid point nearest to `available_mw`."""
-        grid, units = self.system.grid, len(available_mw)
+        grid, risk, units = self.system.grid, self.system.risk_table(period), len(available_mw)
         shares, chance = state_shares(self.system, period)
         steps = np.round(np.maximum(available_mw, 0)[:, None] * shares / grid.step_mw).astype(np.int64)
         ends, moments = np.zeros(units + 2, np.int64), np.empty((units, 4))
-        while not forward(grid.risk[period], grid.step_mw, steps, chance, self.tables, ends, moments):
+        while not forward(risk, grid.step_mw, steps, chance, self.tables, ends, moments):
             self.tables = np.empty(2 * len(self.tables))
         tangents, slopes = [], np.empty((units, 3))
         for weight in weights:
-            backward(grid.risk[period], steps, chance, weight, self.tables, ends, self.worth, slopes)
+            backward(risk, steps, chance, weight, self.tables, ends, self.worth, slopes)
             constant = weight @ moments[:, UNSERVED] - (slopes * steps).sum() * grid.step_mw
             tangents.append(Tangent(float(constant), (slopes * shares).sum(axis=1), moments))
         return tangents

@@ -1,12 +1,12 @@
 """Moves and swaps after the greedy pass: to lower the worst period's risk, and to meet the reliability limits."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.hydro.risk import ShortageDays, exact_risks
+from stochsched.hydro.risk import ShortageDays
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 
@@ -29,7 +29,7 @@ def polished(problem: Problem, choice: Ints, outside: Floats, risk_of: ShortageD
 
 def within_limits(problem: Problem, choice: Ints, outside: Floats) -> Ints:
     """Lessen the excess over the reliability limits, which outrank the pattern."""
-    risks_of, limits = _by_period(problem, partial(exact_risks, problem.system)), problem.limits
+    risks_of, limits = _by_period(problem, problem.system.risks), problem.limits
     tried = 0
     while limits.any and tried < MOST_TRIALS and (excess_mwh := limits.excess_mwh(risks_of(choice))).any():
         trials = list(_neighbours(problem, choice, excess_mwh > 0))

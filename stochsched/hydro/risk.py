@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from stochsched.arrays import Floats
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.load import HOURS_PER_DAY
@@ -14,15 +12,8 @@ from stochsched.hydro.outage_table import at_least, in_classes, shortage_days
 ShortageDays = Callable[[int, Floats], float]
 
 
-def exact_risks(system: System, period: int, available_mw: Floats) -> Floats:
-    """[risk]."""
-    risks = np.empty(conv.RISKS)
-    conv.period_risks(system.fleet, system.grid, period, np.ascontiguousarray(available_mw), system.scratch(), risks)
-    return risks
-
-
 def exact_days(system: System) -> ShortageDays:
-    return lambda t, available_mw: exact_risks(system, t, available_mw)[conv.LOLP] * system.hours[t] / HOURS_PER_DAY
+    return lambda t, available_mw: system.risks(t, available_mw)[conv.LOLP] * system.hours[t] / HOURS_PER_DAY
 
 
 def classed_days(system: System, step_mw: float) -> ShortageDays:

@@ -78,6 +78,12 @@ def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
     short = (system.spare_mw < -1e-7) & (np.arange(system.periods) + 1 >= system.case.first_open_period)
     if short.any():
         yield f"The least reserve is not met in {name_periods(short)} even with no maintenance, so nothing may be out."
+    if not system.grid.exact:
+        low, high = evaluation.figures["lole_hours_at_least"], evaluation.figures["lole_hours"]
+        yield (
+            f"Exact risks would need too fine a table for these capacities, so each is a proven range: LOLE is "
+            f"{low:.6g} to {high:.6g} hours. Figures and verdicts take the upper end; *_at_least is the lower."
+        )
     if evaluation.figures["outages_skipped"]:
         skipped = (o.name for o in system.outages if o.may_skip and o.name not in evaluation.schedule)
         yield f"Skipped at their skip_cost: {', '.join(skipped)}."

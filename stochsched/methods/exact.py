@@ -22,6 +22,7 @@ from stochsched.solvers.proof.tree import branch_and_price
 PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops
 QUICK_SETS = 50_000  # with up to three times the mean number of outages
 BOUND_SHARE = 0.6  # of the time limit, which the first search leaves alone
+WIDEST_OVERSHOOT = 1e-8  # of a bound, by rounding
 DEAREST_EXCESS = 1e8  # times the first price on it
 
 
@@ -134,9 +135,13 @@ def with_bound(problem: Problem, settings: Settings, outcome: Outcome, report: O
     """State the true gap of another method's schedule, which is left as it is."""
     history: list[tuple] = []
     proof = solve_exactly(problem, settings, report, outcome.choice, history)
-    score = problem.score(outcome.choice)
+    score = problem.score(outcome.choice, exact=True)
     findings = outcome.findings + _findings(proof, score, history)
-    if proof.best.within_limits and proof.best.beats(score) and not np.isclose(proof.upper, score.objective, rtol=1e-9):
+    if (
+        proof.best.within_limits
+        and proof.best.beats(score)
+        and relative_gap(score.objective, proof.upper, problem.rounding) > 1e-9
+    ):
         note = (
             f"The proof met a schedule within the limits whose objective is {proof.upper:,.2f}; method=exact gives one."
         )
@@ -145,9 +150,12 @@ def with_bound(problem: Problem, settings: Settings, outcome: Outcome, report: O
 
 
 def _findings(proof: Proof, score: Score, history: list[tuple]) -> Findings:
-    # A proof that started from the best schedule may later meet one that rounding makes a hair cheaper.
-    bound = None if proof.conflict or proof.bound is None else min(proof.bound, proof.upper)
-    gap = relative_gap(score.objective, bound) if bound is not None and score.within_limits else None
+    bound, rounding = None if proof.conflict else proof.bound, proof.problem.rounding
+    if bound is not None and bound > proof.upper:
+        if relative_gap(bound, proof.upper, rounding) > WIDEST_OVERSHOOT:
+            raise RuntimeError(f"The bound {bound} is above a schedule's objective, {proof.upper}. Please report this.")
+        bound = proof.upper
+    gap = relative_gap(score.objective, bound, rounding) if bound is not None and score.within_limits else None
     notes = []
     if not proof.closed and not proof.interrupted:
         if not proof.seconds_left:

@@ -31,8 +31,8 @@ def sometimes_withheld(system: System) -> list[str]:
     if not (some := dear & ~_always(system, dear)).any():
         return []
     return [
-        f"Dearer than K plus the price, and so withheld in {name_periods(some.any(axis=1))}: "
-        f"{_names(system, some.any(axis=0))}. {_advice(system, dear)}"
+        f"Dearer than K plus the price, and so withheld in {name_periods(some.max(axis=1))}: "
+        f"{_names(system, some.max(axis=0))}. {_advice(system, dear)}"
     ]
 
 

@@ -58,6 +58,11 @@ class Problem:
         return money_unit(self.system.fleet.cost_per_mwh, self.system.virtual_cost, self.money_per_mwh)
 
     @property
+    def rounding(self) -> float:
+        """Objectives are differences of large sums, so they are known to no better than this."""
+        return float(1e-13 * np.abs(self.system.baseline.net_cost).sum() + 1e-9 * self.money_unit)
+
+    @property
     def trivial_bound(self) -> float:
         """Maintenance never lowers the cost of running, but it could raise the reward up to this."""
         system = self.system
@@ -73,9 +78,10 @@ class Problem:
         np.subtract.at(available.T, self.options.unit, lost)
         return np.maximum(available, 0)
 
-    def score(self, choice: Ints) -> Score:
+    def score(self, choice: Ints, exact: bool = False) -> Score:
+        """The verdict on the limits is always exact. So are the figures, if asked or if the search grid allows."""
         available_mw = self.available_mw(choice)
-        figures = self.system.figures(available_mw)
+        figures = self.system.figures(available_mw, None if exact else self.limits.in_doubt)
         risks = self.limits.risks(available_mw, figures)
         objective = (figures.net_cost - self.system.baseline.net_cost).sum() + self.options.cost[choice].sum()
         return Score(choice, float(objective), self.limits.excess_mwh(risks), figures, risks)

@@ -33,7 +33,7 @@ class Runs(NamedTuple):
         return cls(*map(np.concatenate, zip((none, none, none, np.zeros(0)), *parts, strict=True)))
 
     def where(self, kept: Flags) -> Self:
-        return self._make(field[kept] for field in self)
+        return self._replace(low=self.low[kept], high=self.high[kept], row=self.row[kept], use=self.use[kept])
 
     def among(self, own: range) -> Self:
         """The runs of one outage, given its options."""

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.evaluation.convolution import FIGURES, RISKS, period_risks
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 from stochsched.solvers.interface import Penalty
@@ -56,7 +55,6 @@ class Descent(Neighbourhood):
     def __init__(self, costs: ScenarioCosts) -> None:
         super().__init__(costs.problem)
         self.costs = costs
-        self._tables, self._figures = self.problem.system.scratch(), np.zeros(FIGURES)
         self._known: dict[tuple[int, bytes], tuple[Floats, float]] = {}
 
     def value(self, choice: Ints, weights: Floats, penalty: Penalty) -> float:
@@ -101,7 +99,7 @@ class Descent(Neighbourhood):
         # Risks are dear to work out, so first suppose that a move clears the penalty of each period it touches.
         change -= member @ self._charges(costs.periods, out.T, penalty)[periods[first]]
         change -= self._yearly_charge(out.T, penalty)
-        best, least = None, -1e-11 * abs(mean) - 1e-9
+        best, least = None, -1e-11 * abs(mean) - 1e-9 * self.problem.money_unit
         for index in np.argsort(change, kind="stable"):
             if change[index] >= least:
                 break
@@ -132,8 +130,7 @@ class Descent(Neighbourhood):
         if key not in self._known:
             system, limits = self.problem.system, self.problem.limits
             available_mw = self.costs.available_mw(np.array([period]), out[None])[0]
-            period_risks(system.fleet, system.grid, period, available_mw, self._tables, self._figures)
-            risks = self._figures[:RISKS].copy()
+            risks = limits.judged(system, period, available_mw)
             over = np.maximum(risks - limits.ceiling[period], 0)
             self._known[key] = risks, float(over @ limits.mwh_per_unit[period])
         return self._known[key]

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
-from stochsched.evaluation.convolution import EENS, RISKS, period_risks
+from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import VirtualPlant
@@ -169,9 +169,9 @@ class RiskCuts:
         if (t, out) not in self._risks:
             system, options = self.problem.system, self.problem.options
             outages = np.array([self.outages[kind][k - 1] for kind, k in sorted(out)], np.int64)
-            available_mw, risks = system.capacity_mw[t].copy(), np.empty(RISKS)
+            available_mw = system.capacity_mw[t].copy()
             np.subtract.at(available_mw, options.unit[outages], options.lost_mw[outages])
-            period_risks(system.fleet, system.grid, t, np.maximum(available_mw, 0), system.scratch(), risks)
+            risks = system.risks(t, np.maximum(available_mw, 0))
             if self.networked is not None:
                 risks += self.networked.estimate(t, np.maximum(available_mw, 0)).figures.mean[:RISKS]
             if (measure := self.problem.limits.measure) is not None:

@@ -36,7 +36,7 @@ class ScenarioCosts:
         system = problem.system
         self.problem, self.scenarios, self.derating = problem, scenarios, derating
         self.load_blocks = load_blocks
-        self.curves = system.in_blocks(load_blocks)[0]
+        self.curves = system.in_blocks(load_blocks)
         self.listed, self.plan = list_failures(system, scenarios), empty_plan(len(system.units))
         self.share = np.bincount(scenarios.group, scenarios.share).astype(np.float64)
         self.revenue = np.bincount(scenarios.group, scenarios.share * revenues(system, scenarios))

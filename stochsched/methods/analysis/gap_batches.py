@@ -9,6 +9,7 @@ from scipy import stats
 
 from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
+from stochsched.methods.iso import first_penalty
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import sampled
 from stochsched.results.outcome import Findings, OnProgress, Progress
@@ -74,7 +75,7 @@ def _batch(problem: Problem, settings: Settings, choice: Ints, batch: int) -> di
     solver = ExtensiveSolver(problem, scenarios, blocks, settings.milp, settings.seed)
     cost, bound = prices.value(weights, choice), np.nan
     for number in range(iso.max_rounds):
-        solution = solver.solve(weights, Penalty(iso.penalty * iso.penalty_growth**number), choice)
+        solution = solver.solve(weights, Penalty(first_penalty(problem, iso) * iso.penalty_growth**number), choice)
         bound = np.fmax(bound, np.nan if solution.bound is None else solution.bound)
         if solution.timed_out or solution.interrupted or problem.score(solution.choice).within_limits:
             break

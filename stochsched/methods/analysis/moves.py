@@ -18,6 +18,8 @@ from stochsched.results.outcome import Findings, OnProgress
 from stochsched.settings import Settings
 
 WINDOW = "window"
+MOST_EXACT_WORK = 2e9  # operations, for all moves on the finest grid
+CLOSE_CALL = 1.2  # a risk within this factor of its limit
 MOST_RANGES = 8  # of periods, named for one rule or limit that blocks a move
 LIMIT_NAMES = tuple(f"{name} limit" for name in RISK_NAMES)
 TOTAL_LIMIT_NAMES = tuple(f"limit on {name}" for name in TOTAL_NAMES)
@@ -136,16 +138,31 @@ def _flip_each(problem: Problem, choice: Ints) -> tuple[Floats, Floats, Floats, 
     flipped_mw = np.maximum(left_mw[:, options.unit] + np.where(out.T, 1, -1) * options.lost_mw, 0)
     flipped_mw = np.minimum(flipped_mw, system.capacity_mw[:, options.unit])
     cost_change, risks = np.empty(out.shape), np.empty((*out.shape, RISKS))
-    for t in range(options.periods):
-        cost_change[:, t], risks[:, t] = flipped_figures(system, t, available_mw[t], options.unit, flipped_mw[t].copy())
-    figures = system.figures(available_mw)
+    figures, limits, grid = system.figures(available_mw), problem.limits, system.grid
+
+    def flipped(outage: int) -> Floats:
+        changed_mw = available_mw.copy()
+        changed_mw[:, options.unit[outage]] = flipped_mw[:, outage]
+        return changed_mw
+
+    work = out.size * len(system.units) * system.largest_mw.sum() / grid.steps_mw[-1]
+    if not grid.search_is_exact and work < MOST_EXACT_WORK:
+        for outage in range(len(out)):
+            after = system.figures(flipped(outage))
+            cost_change[outage], risks[outage] = after.net_cost - figures.net_cost, after.risks
+    else:
+        for t, row in enumerate(available_mw):
+            cost_change[:, t], risks[:, t] = flipped_figures(system, t, row, options.unit, flipped_mw[t].copy())
+        risks += figures.risks
+        # A grid that misses some capacities can misplace a step, so a close call is worked out again.
+        close = ((risks > limits.ceiling / CLOSE_CALL) & (risks < limits.ceiling * CLOSE_CALL)).any(axis=2)
+        for outage, t in np.argwhere(close & ~out & (not grid.search_is_exact)).tolist():
+            risks[outage, t] = system.risks(t, flipped(outage)[t], limits.ceiling[t])
     eens_change = risks[..., EENS] - figures.risks[:, EENS]
-    if (measure := problem.limits.measure) is not None:
-        for outage, t in np.ndindex(out.shape):
-            row = available_mw[t].copy()
-            row[options.unit[outage]] = flipped_mw[t, outage]
-            risks[outage, t, EENS] = measure(t, row)
-    return cost_change, eens_change, problem.limits.risks(available_mw, figures), risks
+    if limits.measure is not None:
+        for outage in range(len(out)):
+            risks[outage, :, EENS] = [limits.measure(t, row) for t, row in enumerate(flipped(outage))]
+    return cost_change, eens_change, limits.risks(available_mw, figures), risks
 
 
 def _starts(options: Options, outage: int, wraps: bool) -> list[tuple[int, int, int | None]]:

@@ -89,7 +89,7 @@ def simulate(problem: Problem, choice: Ints, histories: int, seed: int, report: 
     redraw = _redraw_chances(system)
     changes = (np.diff(period, prepend=-1) > 0) | redraw[-1].any()
     draws, lost_mw = np.empty((changes.sum(), len(system.units))), np.zeros(len(system.units))
-    years, objective = np.empty((histories, 2)), problem.score(choice).objective
+    years, objective = np.empty((histories, 2)), problem.score(choice, exact=True).objective
     for history in range(histories):
         history_stream(seed, history, SIMULATION).random(out=draws)
         load_mw, hours = loads[turned_out[history]]

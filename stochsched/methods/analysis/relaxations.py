@@ -1,6 +1,6 @@
 """What one more crew or a looser limit is worth, by solving again with it."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,7 +37,7 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
     if not everywhere or not len(choice):
         return Findings(notes=("analysis.relaxations found no rule or limit to loosen.",))
     prove = settings.method == "exact" or settings.bound
-    given = problem.score(choice)
+    given = problem.score(choice, exact=True)
     found, bounds = [given], dict[Problem, float | None]()
 
     def solve(target: Problem, stage: int, step: int, steps: int, prove: bool) -> None:
@@ -138,13 +138,13 @@ def _descend(problem: Problem, score: Score) -> Score:
                 choice, touched = moved, touched | periods
         if not savings:
             break
-        score = problem.score(choice)
+        score = problem.score(choice, exact=True)
     return score
 
 
-def _gains(moves: Iterable[Move]) -> defaultdict[str, Counter[int]]:
+def _gains(moves: Iterable[Move]) -> defaultdict[str, defaultdict[int, float]]:
     """For each rule or limit and period, its largest share in the saving of a move that it blocks."""
-    gains = defaultdict[str, Counter[int]](Counter)
+    gains = defaultdict[str, defaultdict[int, float]](lambda: defaultdict(float))
     for move in moves:
         if move.objective_change < 0:
             share = -move.objective_change / max(sum(map(len, move.blocks.values())), 1)
@@ -155,7 +155,7 @@ def _gains(moves: Iterable[Move]) -> defaultdict[str, Counter[int]]:
     return gains
 
 
-def _binding(problem: Problem, relaxation: Relaxation, relaxed: Score, gain: Counter[int]) -> list[int]:
+def _binding(problem: Problem, relaxation: Relaxation, relaxed: Score, gain: defaultdict[int, float]) -> list[int]:
     """First the periods where the relaxed schedule uses its room, then those that block the best single moves."""
     if relaxation.name in LIMIT_NAMES:
         risk = LIMIT_NAMES.index(relaxation.name)

@@ -28,7 +28,7 @@ MOVES_PER_OPTION, FEWEST_MOVES = 8, 5000
 
 
 def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgress) -> Findings:
-    ours, notes = problem.score(choice), []
+    ours, notes = problem.score(choice, exact=True), []
     if not ours.within_limits:
         limits = problem.limits
         per_period = np.maximum(limits.per_period, ours.risks)
@@ -48,7 +48,7 @@ def analyse(problem: Problem, settings: Settings, choice: Ints, report: OnProgre
         costs = ScenarioCosts(problem, histories, None)
         vss = costs.objective(rival) - costs.objective(choice)
     else:
-        vss = problem.score(rival).objective - ours.objective
+        vss = problem.score(rival, exact=True).objective - ours.objective
     gains = np.zeros(len(histories))
     for history in range(len(histories)):
         gains[history] = gain_from_foresight(problem, settings, choice, _only(problem, histories, history))

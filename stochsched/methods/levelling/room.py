@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.evaluation.convolution import RISKS, period_risks
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 
@@ -40,12 +39,11 @@ class Room:
         return own[np.bincount(use.col, use.data > left[use.row], len(own)) == 0]
 
     def risks(self, period: int, outages: Ints) -> Floats:
-        """[risk]: exactly, with these outages under way."""
+        """[risk]: with these outages under way."""
         system, options = self.problem.system, self.problem.options
-        available_mw, risks = system.capacity_mw[period].copy(), np.empty(RISKS)
+        available_mw = system.capacity_mw[period].copy()
         np.subtract.at(available_mw, options.unit[outages], options.lost_mw[outages])
-        period_risks(system.fleet, system.grid, period, np.maximum(available_mw, 0), system.scratch(), risks)
-        return risks
+        return self.problem.limits.judged(system, period, available_mw)
 
     def excess_mwh(self, candidates: Ints, others: Ints) -> Floats:
         """[candidate]: the excess over the limits if that option of one outage joins the others."""

@@ -118,8 +118,8 @@ class ZonalProblem(Problem):
 
     zonal: ZoneLimits
 
-    def score(self, choice: Ints) -> Score:
-        score, by_zone = super().score(choice), self.zonal.excess_mwh(choice)
+    def score(self, choice: Ints, exact: bool = False) -> Score:
+        score, by_zone = super().score(choice, exact), self.zonal.excess_mwh(choice)
         return Score(
             choice, score.objective, score.excess_mwh + by_zone.sum(axis=1), score.figures, score.risks, by_zone
         )

@@ -40,7 +40,7 @@ class PeriodProgram:
         self.money_unit = unit = money_unit(system.fleet.cost_per_mwh, system.virtual_cost, system.backup_reward)
         self.gain = self.called * backup_gain(system, period)[self.backup] / unit
         hourly = np.append(np.append(plan_cost(system, period), system.virtual_cost[period]) / unit, -self.gain)
-        self.cost = np.kron(load.hours, hourly)
+        self.cost = np.kron(load.hours, hourly).astype(np.float64)
         self.held = np.arange(len(self.cost), dtype=np.int32).reshape(len(load.hours), -1)[:, units + 1 :]
         self.upper = np.tile(np.concatenate([offered_mw, [np.inf], self.most_mw]), len(load.hours))
         slots = units * levels

@@ -16,14 +16,14 @@ from stochsched.evaluation.convolution import (
     FIGURES,
     PRODUCTION_COST,
     RISKS,
+    SPLIT,
     VIRTUAL_MWH,
-    Fleet,
-    Grid,
-    dot,
+    Judge,
+    judged_risks,
     period_figures,
-    period_risks,
 )
 from stochsched.evaluation.load import Curves
+from stochsched.evaluation.tangents import dot
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.model.symmetry import same_effect
@@ -50,26 +50,21 @@ class Memo(NamedTuple):
     capacity_mw: Floats
     virtual_cost: Floats
     reward: float
-    fleet: Fleet
-    risk_grid: Grid  # always on the full load
-    grid: Grid
-    curves: Curves
-    full_load: bool
-    measured_on: Curves  # the full load
+    judge: Judge  # of risks, always on the full load
+    ceiling: Floats  # [period, risk]
+    curves: Curves  # for costs
+    cost_gives_risks: bool
     measures_model: bool  # whether the listed virtual plant stands in for EENS
     listed: Listed  # empty for the expectation over all failure states
     plan: Plan
     available_mw: Floats
-    tables: Floats
     figures: Floats
-    by_unit_mwh: Floats
 
 
 def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | None) -> Memo:
     system, options = problem.system, problem.options
     groups = 1 if scenarios is None else len(scenarios.level)
     units = len(system.units)
-    curves, grid = system.in_blocks(load_blocks)
     entries = int(np.clip(MEMORY_BYTES // (8 * (GROUPS + groups)), 64, MOST_ENTRIES))
     # Keys only need to differ, so they do not take the run's seed.
     keys = np.random.default_rng(0).integers(-(2**63), 2**63, system.periods + len(options.names))
@@ -85,19 +80,15 @@ def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | N
         capacity_mw=system.capacity_mw,
         virtual_cost=system.virtual_cost,
         reward=system.backup_reward,
-        fleet=system.fleet,
-        risk_grid=system.grid,
-        grid=grid,
-        curves=curves,
-        full_load=load_blocks is None,
-        measured_on=system.curves,
+        judge=system.new_judge(),
+        ceiling=problem.limits.ceiling,
+        curves=system.in_blocks(load_blocks),
+        cost_gives_risks=load_blocks is None and system.grid.search_is_exact,
         measures_model=problem.limits.measure is not None and scenarios is not None,
         listed=list_failures(system, scenarios),
         plan=empty_plan(units),
         available_mw=np.zeros(units),
-        tables=system.scratch(),
-        figures=np.zeros(FIGURES),
-        by_unit_mwh=np.zeros((2, units)),
+        figures=np.zeros((1, FIGURES)),
     )
 
 
@@ -146,18 +137,19 @@ def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
         take_out(memo, period, out)
         if len(memo.listed.share) > 0:
             group_costs(
-                memo.fleet.cost_per_mwh, memo.curves, memo.listed, period, memo.available_mw, memo.reward,
+                memo.judge.fleet.cost_per_mwh, memo.curves, memo.listed, period, memo.available_mw, memo.reward,
                 memo.plan, row[GROUPS:],
             )  # fmt: skip
         else:
-            figures, virtual_cost = memo.figures, memo.virtual_cost[period]
+            judge, figures, virtual_cost = memo.judge, memo.figures[0], memo.virtual_cost[period]
+            judge.period[0] = period
             period_figures(
-                memo.fleet, memo.grid, memo.curves, period, virtual_cost, memo.available_mw, memo.tables,
-                figures, memo.by_unit_mwh,
+                judge.fleet, memo.curves, judge.period, memo.virtual_cost, memo.available_mw, judge.steps_mw[0],
+                SPLIT, judge.tables, memo.figures,
             )  # fmt: skip
             running = figures[PRODUCTION_COST] + virtual_cost * figures[VIRTUAL_MWH]
             row[GROUPS] = running - memo.reward * figures[BACKUP_MWH]
-            if memo.full_load:
+            if memo.cost_gives_risks:
                 row[HAS_RISKS] = 1.0
                 for risk in range(RISKS):
                     row[risk] = figures[risk]
@@ -168,10 +160,10 @@ def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
 @inner
 def fill_risks(memo: Memo, entry: int, period: int, out: Flags) -> None:
     take_out(memo, period, out)
-    period_risks(memo.fleet, memo.risk_grid, period, memo.available_mw, memo.tables, memo.rows[entry])
+    judged_risks(memo.judge, period, memo.available_mw, memo.ceiling[period], memo.rows[entry])
     if memo.measures_model:
-        costs = memo.fleet.cost_per_mwh
-        memo.rows[entry, EENS] = virtual_mwh(costs, memo.measured_on, memo.listed, period, memo.available_mw)
+        costs = memo.judge.fleet.cost_per_mwh
+        memo.rows[entry, EENS] = virtual_mwh(costs, memo.judge.curves, memo.listed, period, memo.available_mw)
     memo.rows[entry, HAS_RISKS] = 1.0
 
 

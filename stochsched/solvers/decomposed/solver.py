@@ -66,9 +66,7 @@ class DecomposedSolver:
         states = options.periods * count_states(same_effect(problem, scenarios), int(crowd))
         self.surrogate = new_surrogate(problem) if states > MOST_STATES else None
         # A flip costs about this many operations, and a correction takes one for each outage and period.
-        work = len(problem.system.units) * (
-            problem.system.grid.risk.shape[2] / 8 if scenarios is None else len(scenarios)
-        )
+        work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
         large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
         self.slopes = Slopes(problem, scenarios) if large else None
         self.solves = 0

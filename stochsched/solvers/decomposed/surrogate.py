@@ -11,7 +11,8 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inlined, kernel
-from stochsched.evaluation.convolution import EENS, RISKS, add_unit
+from stochsched.evaluation.convolution import EENS, ON_POINT, RISKS
+from stochsched.evaluation.flips import add_losses
 from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.system import System
 from stochsched.model.options import Options
@@ -99,7 +100,7 @@ def no_surrogate() -> Surrogate:
 
 
 def _point_mw(system: System) -> float:
-    return float(system.grid.step_mw * (system.grid.risk.shape[2] - 1) / (POINTS - 1))
+    return float(system.grid.step_mw * (system.points - 1) / (POINTS - 1))
 
 
 def _lost_mw(system: System, options: Options) -> Floats:
@@ -132,24 +133,22 @@ def new_surrogate(problem: Problem) -> Surrogate:
     band_cost = np.bincount(band, fleet.cost_per_mwh * mean_mw) / np.maximum(np.bincount(band, mean_mw), 1e-300)
     rises = np.diff(np.minimum(np.append(band_cost, np.inf), system.virtual_cost[:, None]), axis=1)
     firm = np.arange(POINTS) * point_mw / step_mw
-    points = np.arange(system.grid.risk.shape[2])
-    coarse = np.array([[np.interp(firm, points, row[::-1]) for row in risks] for risks in system.grid.risk])
+    points, periods = np.arange(system.points), range(system.periods)
+    coarse = np.array([[np.interp(firm, points, row[::-1]) for row in system.risk_table(t)] for t in periods])
 
     def expect(values: Floats, losses: Floats) -> Floats:
         return np.convolve(np.pad(values, (len(losses) - 1, 0), "edge"), losses, "valid")
 
     cost_table = np.empty((system.periods, len(band_cost), POINTS))
-    tables, size, side = system.scratch(), 1, 0
-    tables[0, 0] = 1
+    table, scratch = np.ones(1), np.empty(system.points + 2)
     for number in range(len(band_cost)):
         for unit in np.flatnonzero(band == number).tolist():
-            size, side = (
-                add_unit(fleet, unit, mean_mw[unit], step_mw, tables[side], tables[1 - side], size),
-                1 - side,
-            )
-        whole, part = np.divmod(np.arange(size) * step_mw / point_mw, 1)
+            table = scratch[: add_losses(fleet, unit, mean_mw[unit], step_mw, table, scratch)].copy()
+        # The table counts each capacity as a whole number of steps, and that much more as lost.
+        rounded_mw = (np.ceil(mean_mw / step_mw - ON_POINT) * step_mw - mean_mw)[band <= number].sum()
+        whole, part = np.divmod(np.maximum(np.arange(len(table)) * step_mw - rounded_mw, 0) / point_mw, 1)
         both = np.concatenate([whole, whole + 1]).astype(int)
-        losses: Any = np.bincount(both, np.concatenate([tables[side, :size] * (1 - part), tables[side, :size] * part]))
+        losses: Any = np.bincount(both, np.concatenate([table * (1 - part), table * part]))
         cost_table[:, number] = [
             rise * expect(row, losses) for rise, row in zip(rises[:, number], coarse[:, EENS], strict=True)
         ]

@@ -1,6 +1,5 @@
 """The MILP over starts, in which the risk limits are cuts that are added as they are found to be broken."""
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -62,7 +61,7 @@ class CutModel:
         row[: self.starts] = options.covers[:, period] * weight[options.outage]
         return row
 
-    def build(self, cost: Floats, whole: bool, kept: Flags | None = None) -> highspy.Highs:
+    def build(self, cost: Floats, whole: bool, kept: Flags | None = None) -> highs.CheckedHighs:
         """`kept` picks among the rules' rows followed by the cuts."""
         options, rules = self.problem.options, self.problem.rules
         widen = sparse.eye_array(self.starts, self.width)

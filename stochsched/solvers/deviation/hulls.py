@@ -55,15 +55,11 @@ class Hulls:
         return self._listed(period, tuple((kind, tuple(sorted(units[kind]))) for kind in sorted(units)))
 
     def _unit_states(self, unit: int, mw: float) -> list[tuple[int, float]]:
-        """A unit's capacity in grid steps, with each probability, just as the evaluator has it."""
-        system = self.problem.system
-        if mw <= 0:
-            return [(0, 1.0)]
-        tables = system.scratch()
-        tables[0, 0] = 1
-        size = conv.add_unit(system.fleet, unit, mw, system.grid.step_mw, tables[0], tables[1], 1)
-        steps = int(np.ceil(mw / system.grid.step_mw - 1e-9))
-        return [(steps - lost, tables[1, lost]) for lost in np.flatnonzero(tables[1, :size]).tolist()]
+        """A unit's capacity in grid steps, with each probability. Rounding up keeps every cut valid."""
+        fleet, step_mw = self.problem.system.fleet, self.problem.system.grid.step_mw
+        failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
+        states = (mw, 1 - failed - derated), (mw - fleet.derated_by_mw[unit], derated), (0.0, failed)
+        return [(int(np.ceil(max(left, 0) / step_mw - conv.ON_POINT)), chance) for left, chance in states if chance > 0]
 
     def _with_unit(self, table: Floats, unit: int, mw: float, of_risk: bool) -> Floats:
         """Add a unit to tables over capacity: of the risk still to be covered, or of probability."""
@@ -98,7 +94,7 @@ class Hulls:
         def points(classes: Support) -> int:
             return 1 + sum(int(np.ceil(capacity_mw[u] / system.grid.step_mw)) for _, units in classes for u in units)
 
-        risk = system.grid.risk[period, limited, ::-1]
+        risk = system.risk_table(period)[limited, ::-1]
         for unit in sorted(set(range(len(capacity_mw))).difference(*(units for _, units in support))):
             risk = self._with_unit(risk, unit, float(capacity_mw[unit]), True)
         width = min(points(support[half:]), risk.shape[1])

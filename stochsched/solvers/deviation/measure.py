@@ -3,7 +3,6 @@
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.starts import deviations_mw_periods
 from stochsched.model.problem import Problem
 from stochsched.model.symmetry import same_effect
@@ -45,7 +44,6 @@ class OutageSets:
         self._twins: dict[int, list[int]] = {}
         for outage, kind in enumerate(self.kind):
             self._twins.setdefault(kind, []).append(outage)
-        self._tables = problem.system.scratch()
 
     def number(self, period: int, outages: tuple[int, ...]) -> int:
         return self._of_kinds(period, [self.kind[outage] for outage in outages])
@@ -59,7 +57,7 @@ class OutageSets:
             available_mw = system.capacity_mw[period].copy()
             for outage in (twin for kind in set(kinds) for twin in self._twins[kind][: kinds.count(kind)]):
                 available_mw[options.unit[outage]] -= options.lost_mw[outage]
-            conv.period_risks(system.fleet, system.grid, period, available_mw, self._tables, self.risks[new])
+            self.risks[new] = self.problem.limits.judged(system, period, available_mw)
             self._keys.append(key)
             self._number[key] = new
         return self._number[key]

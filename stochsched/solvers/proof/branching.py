@@ -17,7 +17,7 @@ MOST_ROUNDS = 15
 def branch_on_starts(relaxation: Relaxation, whole: Part, share_of_time: float = 0.4) -> None:
     """Split the part with the lowest bound, again and again. The least bound over the parts holds for all."""
     proof, system = relaxation.proof, relaxation.problem.system
-    most_parts = min(MOST_PARTS, MOST_WORK // (system.capacity_mw.size * system.grid.risk.shape[2]))
+    most_parts = min(MOST_PARTS, MOST_WORK // (system.capacity_mw.size * system.points))
     deadline = proof.seconds + share_of_time * proof.seconds_left
     parts = [whole]
     while parts and len(parts) < most_parts:

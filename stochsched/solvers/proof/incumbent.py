@@ -10,8 +10,9 @@ from stochsched.model.problem import Problem, Score
 from stochsched.settings import ExactSettings
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    return max(objective - bound, 0.0) / max(abs(objective), abs(bound), 1e-9)
+def relative_gap(objective: float, bound: float, rounding: float = 0.0) -> float:
+    """A difference within `rounding` is none, so that an objective near zero can be proven too."""
+    return (objective - bound) / max(abs(objective), abs(bound)) if objective - bound > rounding else 0.0
 
 
 class Proof:
@@ -41,7 +42,9 @@ class Proof:
 
     @property
     def gap(self) -> float | None:
-        return None if self.bound is None or self.upper == np.inf else relative_gap(self.upper, self.bound)
+        if self.bound is None or self.upper == np.inf:
+            return None
+        return relative_gap(self.upper, self.bound, self.problem.rounding)
 
     @property
     def seconds(self) -> float:
@@ -59,9 +62,11 @@ class Proof:
     def done(self) -> bool:
         return self.closed or not self.seconds_left
 
-    def offer(self, choice: Ints) -> bool:
-        """Keep a schedule that obeys the rules, if it is the best so far."""
-        score = self.problem.score(choice)
+    def offer(self, choice: Ints, exact: bool = False) -> bool:
+        """Keep a schedule that obeys the rules, if it is the best so far. The one to beat has exact figures."""
+        score = self.problem.score(choice, exact)
+        if not exact and score.within_limits and score.objective < self.upper:
+            score = self.problem.score(choice, exact=True)
         better = score.beats(self.found)
         if better:
             self.found = score
@@ -69,7 +74,6 @@ class Proof:
         return better
 
     def raise_bound(self, bound: float) -> None:
-        bound = min(bound, self.upper)
         if np.isfinite(bound) and (self.bound is None or bound > self.bound):
             self.bound = float(bound)
             self.on_change(self)

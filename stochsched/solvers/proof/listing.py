@@ -1,13 +1,15 @@
-"""Every set of outages that the rules and limits allow in each period, with its exact cost."""
+"""Every set of outages that the rules and limits allow in each period, with its cost.
+
+Where the search grid does not hold every capacity, costs and risks are a little low until `make_exact` is called.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import kernel
-from stochsched.evaluation.convolution import EENS, RISKS, Fleet, Grid, add_unit, dot, lost_plan_mwh, whole_steps
-from stochsched.evaluation.load import Curves, shortfall_mwh
+from stochsched.evaluation.convolution import RISKS
+from stochsched.evaluation.many_sets import value_sets
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 from stochsched.model.symmetry import count_states, label
@@ -27,69 +29,16 @@ class Listing:
     period: Ints  # [column]
     cost: Floats  # [column]: above that with nothing out
     risks: Floats  # [column, risk with a limit on its total]
+    exact: Flags  # [column]
+    barred: Flags  # [column]: its exact risk proved to be over a limit
 
     def only(self, kept: Flags) -> "Listing":
-        parts = {name: getattr(self, name)[kept] for name in ("set", "period", "cost", "risks")}
+        parts = {name: getattr(self, name)[kept] for name in ("set", "period", "cost", "risks", "exact", "barred")}
         return replace(self, **parts)
 
     def counts(self, columns: Ints, kinds: int) -> Ints:
         """[column, class]: how many are out."""
         return (self.members[self.set[columns], :, None] == np.arange(kinds)).sum(axis=1)
-
-
-@kernel
-def value_sets(
-    fleet: Fleet,
-    grid: Grid,
-    curves: Curves,
-    virtual_cost: Floats,
-    reward: float,
-    offered: int,
-    available_mw: Floats,
-    wanted: Flags,
-    tables: Floats,
-    values: Floats,
-) -> None:
-    """`values[set, period]`: the risks, then the net cost, where `wanted` asks for them.
-
-    The periods must agree on capacity and on how many units are `offered`. They then share one convolution:
-    cost is Σ (rise in marginal cost) × (unserved energy), so the outage tables can be summed before they meet a load.
-    """
-    points = grid.risk.shape[2]
-    mixed, last = tables[2], tables[3]
-    for number in range(len(available_mw)):
-        for point in range(points):
-            mixed[point] = 0.0
-        tables[0, 0] = last[0] = 1.0
-        size, side, first, marginal = 1, 0, points - 1, 0.0
-        last_size, last_first = size, first
-        for unit in range(available_mw.shape[1]):
-            mw = available_mw[number, unit]
-            if mw > 0:
-                if unit < offered and fleet.cost_per_mwh[unit] != marginal:
-                    rise, marginal = fleet.cost_per_mwh[unit] - marginal, fleet.cost_per_mwh[unit]
-                    table, target = tables[side], mixed[first:]
-                    for point in range(size):
-                        target[point] += rise * table[point]
-                size = add_unit(fleet, unit, mw, grid.step_mw, tables[side], tables[1 - side], size)
-                side, first = 1 - side, first - whole_steps(mw, grid.step_mw)
-            if unit == offered - 1:
-                last_size, last_first = size, first
-                for point in range(size):
-                    last[point] = tables[side, point]
-        for period in range(wanted.shape[1]):
-            if not wanted[number, period]:
-                continue
-            for risk in range(RISKS):
-                values[number, period, risk] = dot(tables[side], grid.risk[period, risk, first:], size)
-            virtual = dot(last, grid.risk[period, EENS, last_first:], last_size)
-            lost, firm_mw = 0.0, 0.0
-            for unit in range(offered if reward != 0 else 0):
-                lost += lost_plan_mwh(fleet, curves, period, unit, firm_mw, available_mw[number, unit])
-                firm_mw += available_mw[number, unit]
-            backup = lost + shortfall_mwh(curves, period, firm_mw) - virtual
-            cost = dot(mixed, grid.risk[period, EENS], points) + (virtual_cost[period] - marginal) * virtual
-            values[number, period, RISKS] = cost - reward * backup
 
 
 def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
@@ -100,7 +49,7 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     """
     system, options = problem.system, problem.options
     periods, kinds = options.periods, int(classes.max()) + 1
-    work_per_set = system.grid.risk.shape[2] * (2 * len(system.units) + 3 * periods)
+    work_per_set = 2 * system.points * len(system.units) + 20 * len(system.curves.load_mw)
     most_sets = min(4 * MOST_COLUMNS / periods, MOST_WORK / work_per_set)
     if count_states(classes, int(np.ceil(options.mean_out))) > most_sets:
         return None
@@ -135,7 +84,20 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     padded = [np.pad(level, ((0, 0), (0, width - level.shape[1])), constant_values=kinds) for level in levels]
     number, cost, risks = map(np.concatenate, zip(*(part for parts in columns for part in parts), strict=True))
     period = np.repeat(np.arange(periods), [sum(len(part[0]) for part in parts) for parts in columns])
-    return Listing(np.concatenate(padded), number, period, cost, risks)
+    exact = np.full(len(cost), system.grid.search_is_exact)
+    return Listing(np.concatenate(padded), number, period, cost, risks, exact, np.zeros(len(cost), bool))
+
+
+def make_exact(problem: Problem, classes: Ints, listing: Listing, columns: Ints) -> None:
+    """Give some columns, each of another period, their exact cost and risks."""
+    system, limits, periods = problem.system, problem.limits, listing.period[columns]
+    available_mw = system.capacity_mw.copy()
+    for t, members in zip(periods, listing.members[listing.set[columns]], strict=True):
+        available_mw[t] -= _lost_mw(problem, classes, members[None, members <= classes.max()])[0]
+    figures = system.figures(np.maximum(available_mw, 0))
+    listing.cost[columns] = (figures.net_cost - system.baseline.net_cost)[periods]
+    listing.risks[columns] = figures.risks[periods][:, np.isfinite(limits.total)]
+    listing.exact[columns], listing.barred[columns] = True, limits.period_excess_mwh(figures.risks)[periods] > 0
 
 
 def _sets_allowed_at_least(most: Ints, use: Floats, limit: Floats) -> float:
@@ -173,7 +135,7 @@ def _grow(
 def _use_by_class(problem: Problem, classes: Ints, period: int) -> tuple[Ints, Floats, Floats]:
     """How many of each class can be out in a period, and the least that one of them then uses of each rule."""
     options, rules = problem.options, problem.rules
-    covering = np.flatnonzero(options.covers[:, period])
+    covering = np.flatnonzero(options.covering(period))
     kind = classes[options.outage[covering]]
     most = np.bincount(classes[np.unique(options.outage[covering])], minlength=classes.max() + 1)
     matrix = rules.matrix[:, covering]
@@ -188,10 +150,9 @@ def _use_by_class(problem: Problem, classes: Ints, period: int) -> tuple[Ints, F
     return most, distinct[:, :-1], distinct[:, -1]
 
 
-def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags) -> Floats:
-    """[set, period]: the risks and then the cost."""
+def _lost_mw(problem: Problem, classes: Ints, members: Ints) -> Floats:
+    """[set, unit]."""
     system, options = problem.system, problem.options
-    values = np.zeros((*wanted.shape, RISKS + 1))
     # The k-th of a class in a set is taken to be the class's k-th outage.
     by_class = np.argsort(classes, kind="stable")
     rank = np.zeros_like(members)
@@ -200,16 +161,18 @@ def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags) -> 
     outages = by_class[np.searchsorted(classes[by_class], members) + rank]
     lost_mw = np.zeros((len(members), len(system.units)))
     np.add.at(lost_mw, (np.arange(len(members))[:, None], options.unit[outages]), options.lost_mw[outages])
+    return lost_mw
+
+
+def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags) -> Floats:
+    """[set, period]: the risks and then the cost."""
+    system, lost_mw = problem.system, _lost_mw(problem, classes, members)
+    values = np.zeros((*wanted.shape, RISKS + 1))
     offered = np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost, side="right")
     alike = label((count, row.tobytes()) for count, row in zip(offered, system.capacity_mw, strict=True))
-    tables = np.tile(system.scratch(), (2, 1))
     for t in np.unique(alike, return_index=True)[1]:
         asked = wanted & (alike == alike[t])
         sets = np.flatnonzero(asked.any(axis=1))
-        part = values[sets]
-        value_sets(
-            system.fleet, system.grid, system.curves, system.virtual_cost, system.backup_reward, int(offered[t]),
-            np.maximum(system.capacity_mw[t] - lost_mw[sets], 0), asked[sets], tables, part,
-        )  # fmt: skip
-        values[sets] = part
+        available_mw = np.maximum(system.capacity_mw[t] - lost_mw[sets], 0)
+        values[sets] += value_sets(system, int(offered[t]), available_mw, asked[sets])
     return values

@@ -11,7 +11,7 @@ from stochsched.model.problem import Problem
 from stochsched.solvers import highs
 from stochsched.solvers.proof.bundles import Bundles
 from stochsched.solvers.proof.incumbent import Proof
-from stochsched.solvers.proof.listing import Listing
+from stochsched.solvers.proof.listing import Listing, make_exact
 
 COLUMNS_PER_PERIOD = 8  # added in one round
 TOLERANCE = 1e-6
@@ -75,7 +75,7 @@ class Master:
         self.total_weight = limits.total_weight[:, self.totals] * factor
         self.total_limit = limits.total_ceiling[self.totals] * factor
         # Costs in the LP are in thousandths of the largest, where HiGHS's tolerances suit them.
-        self.scale = max(np.abs(listing.cost).max(), np.abs(bundles.cost).max(), 1e-9) / 1000
+        self.scale = max(np.abs(listing.cost).max(), np.abs(bundles.cost).max(), 1e6 * problem.rounding) / 1000
         # Evidence for a proof of infeasibility: the rows that had a price when a node was found empty.
         self.blamed_rows = np.zeros(self.first_rule + len(self.limit), bool)
         self.rebuild(np.ones(len(listing.cost), bool), listing.members[listing.set, 0] == self.kinds)
@@ -124,13 +124,23 @@ class Master:
         highs.add_columns(self.lp, self.listing.cost[columns] / self.scale, np.full(len(columns), np.inf), matrix)
         self.in_lp = np.append(self.in_lp, columns)
 
+    def refine(self, problem: Problem, classes: Ints, relaxed: Relaxed) -> bool:
+        """Give the sets that a solution uses their exact figures. False if they had them."""
+        places = np.flatnonzero((relaxed.mix > 0.5) & ~self.listing.exact[self.in_lp[: len(relaxed.mix)]])
+        if len(places):
+            make_exact(problem, classes, self.listing, self.in_lp[places])
+            self._set_costs(1.0, self.slack_cost)
+            for (row, total), use in np.ndenumerate(self._risks(self.in_lp[places])):
+                self.lp.changeCoeff(self.first_total + total, self.first_set + int(places[row]), use * (use > 1e-9))
+        return bool(len(places))
+
     def _risks(self, columns: Ints | slice) -> Floats:
         """[column, total]: its use of each limit on the horizon."""
         return self.listing.risks[columns] * self.total_weight[self.listing.period[columns]]
 
     def _impose(self, branches: Branches) -> tuple[dict[int, tuple[float, float]], Flags]:
         """Returns the range of each branch's running count, and which listed columns remain."""
-        ranges, allowed = dict[int, tuple[float, float]](), np.ones(len(self.listing.cost), bool)
+        ranges, allowed = dict[int, tuple[float, float]](), ~self.listing.barred
         for branch in branches:
             if isinstance(branch, Branch):
                 low, high = ranges.get(branch.column, (branch.low, branch.high))

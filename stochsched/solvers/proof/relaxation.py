@@ -63,7 +63,9 @@ class Relaxation:
         system, options, rules = problem.system, problem.options, problem.rules
         self.lost_mw = np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
         self.covering = [np.flatnonzero(column) for column in options.covers.T]
-        self.scale = max(abs(proof.best.objective), 1e-9) / 1e4
+        self.scale = (
+            max(abs(proof.best.objective), 1e-5 * np.abs(system.baseline.net_cost).sum(), problem.money_unit) / 1e4
+        )
         self.cuts: list[Cut] = []
         self.allowed, self.unsolved = np.ones(len(options.cost), bool), False
         ones, periods = np.ones(len(options.names)), options.periods

@@ -89,7 +89,7 @@ def reward_floor(problem: Problem, period: int, tangent: Tangent, per_outage: Fl
     system, options, curves = problem.system, problem.options, problem.system.curves
     offered = int(np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost[period], side="right"))
     capacity_mw = system.capacity_mw[period]
-    step_mw = system.grid.step_mw * np.ceil(system.grid.risk.shape[2] / MOST_POINTS)
+    step_mw = system.grid.step_mw * np.ceil(system.points / MOST_POINTS)
     possible = np.unique(options.outage[options.covers[:, period]])
     withheld = options.unit[possible] >= offered
     outages = possible[~withheld]

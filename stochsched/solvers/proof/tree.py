@@ -32,6 +32,7 @@ def branch_and_price(
     waiting: list[tuple[float, int, Branches, tuple[int, float] | None]] = [(-np.inf, 0, (), None)]
     root: Relaxed | None = None
     unsettled = np.inf  # the least bound of a node that could be neither closed nor split
+    cut_off = np.inf  # and of one that cannot beat the best schedule
     while waiting and not proof.done:
         bound, _, branches, origin = heapq.heappop(waiting)
         relaxed = master.relax(branches)
@@ -44,21 +45,28 @@ def branch_and_price(
             choice = bundles.rounded(problem, relaxed.counts)
             if not len(problem.rules.broken(choice)) and (proof.offer(choice) or proof.nodes % POLISH_EVERY == 1):
                 polish(choice)
-            per_mw = (gains.sum() + 1e-9) / (tries @ size_mw**2 + 1e-9)
+            per_mw = (gains.sum() + 1e-9 * problem.money_unit) / (tries @ size_mw**2 + 1e-9)
             children = _split(master, relaxed, (gains + per_mw * size_mw**2) / (tries + 1))
             for branch, cause in children:
                 heapq.heappush(waiting, (bound, -next(order), (*branches, branch), cause))
-            if not children:
+            if not children and master.refine(problem, classes, relaxed):
+                heapq.heappush(waiting, (bound, -next(order), branches, None))
+            elif not children:
+                if not len(problem.rules.broken(choice)):
+                    proof.offer(choice, exact=True)
                 unsettled = min(unsettled, bound)
-        if waiting or unsettled < np.inf or proof.upper < np.inf:
-            proof.raise_bound(min(waiting[0][0] if waiting else np.inf, unsettled))
+        elif bound < np.inf:
+            cut_off = min(cut_off, bound)
+        # Sets that were dropped as too dear hold nothing below the best schedule.
+        dropped = proof.upper if len(master.listing.cost) < len(listing.cost) else np.inf
+        proof.raise_bound(min(waiting[0][0] if waiting else np.inf, unsettled, cut_off, dropped))
         root = _shrink(master, root or relaxed, relaxed, proof)
     if not waiting and unsettled == proof.upper == np.inf and proof.nodes:
         proof.conflict = _conflict(problem, master)
 
 
 def _ceiling(proof: Proof, bound: float) -> float:
-    return proof.upper - bound if proof.upper < np.inf else 0.01 * abs(bound) + 1
+    return proof.upper - bound if proof.upper < np.inf else 0.01 * abs(bound) + proof.problem.money_unit
 
 
 def _split(
