@@ -59,8 +59,8 @@ class Problem:
 
     @property
     def rounding(self) -> float:
-        """Objectives are differences of large sums, so they are known to no better than this."""
-        return float(1e-13 * np.abs(self.system.baseline.net_cost).sum() + 1e-9 * self.money_unit)
+        """Objectives closer than this count as equal: the rounding of large sums, and the price of one Wh short."""
+        return float(1e-13 * np.abs(self.system.baseline.net_cost).sum() + 1e-6 * self.money_per_mwh)
 
     @property
     def trivial_bound(self) -> float:

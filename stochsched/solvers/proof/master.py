@@ -75,7 +75,7 @@ class Master:
         self.total_weight = limits.total_weight[:, self.totals] * factor
         self.total_limit = limits.total_ceiling[self.totals] * factor
         # Costs in the LP are in thousandths of the largest, where HiGHS's tolerances suit them.
-        self.scale = max(np.abs(listing.cost).max(), np.abs(bundles.cost).max(), 1e6 * problem.rounding) / 1000
+        self.scale = max(np.abs(listing.cost).max(), np.abs(bundles.cost).max(), 1e3 * problem.rounding) / 1000
         # Evidence for a proof of infeasibility: the rows that had a price when a node was found empty.
         self.blamed_rows = np.zeros(self.first_rule + len(self.limit), bool)
         self.rebuild(np.ones(len(listing.cost), bool), listing.members[listing.set, 0] == self.kinds)
