@@ -80,9 +80,9 @@ def test_flips_hold_where_the_tables_drop_their_rarest_states():
     available_mw = system.capacity_mw * (np.arange(120) % 9 > 0)
     units = np.arange(120)
     flipped_mw = system.capacity_mw[0] - available_mw[0]
-    changes, risks = flipped_figures(system, 0, available_mw[0], units, flipped_mw)
-    now = system.figures(available_mw).net_cost[0]
+    changes, added = flipped_figures(system, 0, available_mw[0], units, flipped_mw)
+    now = system.figures(available_mw)
     for unit in units:
         figures = system.figures(np.where(units == unit, flipped_mw, available_mw))
-        assert changes[unit] == pytest.approx(figures.net_cost[0] - now, abs=1e-6)
-        assert risks[unit] == pytest.approx(figures.risks[0], rel=1e-9, abs=1e-24)
+        assert changes[unit] == pytest.approx(figures.net_cost[0] - now.net_cost[0], abs=1e-6)
+        assert now.risks[0] + added[unit] == pytest.approx(figures.risks[0], rel=1e-9, abs=1e-24)

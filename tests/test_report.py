@@ -193,7 +193,7 @@ def test_reuse_keeps_our_files_and_the_users(pair, tmp_path, no_charts):
     assert listing(tmp_path) == FILES | {"swarm.csv", "kept"}
     assert (tmp_path / "kept" / "schedule.csv").read_text() == "my plan"
     assert (tmp_path / "kept" / "2" / "edited.csv").read_text() == "my edit"
-    assert listing(tmp_path / "kept" / "2") == FILES | {"old.csv", "edited.csv"}
+    assert listing(tmp_path / "kept" / "2") == FILES - {"moves.csv", "backup_roster.csv"} | {"old.csv", "edited.csv"}
 
     report.write_failure(FAILURE, tmp_path)
     assert listing(tmp_path) == {"summary.json", "swarm.csv", "kept"}

@@ -206,7 +206,7 @@ def test_twins_against_every_schedule(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_listed_risks_are_the_evaluators_between_grid_points(seed):
+def test_listed_risks_lie_just_below_the_evaluators_between_grid_points(seed):
     case = mixed_case(seed)
     odd = {"derated_rate": 0.1, "derated_by_mw": 7.77777}
     case = case.replace(units=[unit.replace(capacity_mw=unit.capacity_mw + np.pi, **odd) for unit in case.units])
@@ -218,7 +218,8 @@ def test_listed_risks_are_the_evaluators_between_grid_points(seed):
         for count, member in zip(counts, listed.member, strict=True):
             out = np.flatnonzero(member)[: int(count)]
             available_mw[2, options.unit[out]] -= options.lost_mw[out]
-        assert risks[0] == pytest.approx(problem.system.figures(available_mw.clip(0)).risks[2, 0], rel=1e-11)
+        figures = problem.system.figures(available_mw.clip(0))
+        assert 0.99 * figures.risks[2, 0] <= risks[0] <= figures.least_risks[2, 0] * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(("limit", "least"), [(0.01, 5887), (0.01121, 5093)])

@@ -40,7 +40,8 @@ def test_the_seed_fixes_the_run():
 @pytest.mark.parametrize("solver", ["decomposed", "extensive"])
 @pytest.mark.parametrize("rule", ["anticipated", "lagged"])
 def test_the_iso_moves_an_outage(rule, solver):
-    settings = Settings(method="swarm", solver=solver, iso={"rule": rule}, swarm={"particles": 2, "steps": 2})
+    iso = {"rule": rule, "penalty": 1000}
+    settings = Settings(method="swarm", solver=solver, iso=iso, swarm={"particles": 2, "steps": 2})
     result = schedule(tempting_case(), settings)
     assert (result.status, result.schedule, result.summary["iso_rounds"]) == ("ok", {"A": 2}, 2)
     # With A out, EENS is 20, or 15 over. Eq. 19 shares that as 100 MW to 0.2 × 100 MW.
