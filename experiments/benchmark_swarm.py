@@ -12,8 +12,8 @@ from measure import hardware, print_row, run_command, start_table
 from stochsched import Settings, load_case
 from stochsched.model.problem import build_problem
 from stochsched.model.scenarios import contingency
-from stochsched.solvers.decomposed import DecomposedSolver
-from stochsched.solvers.extensive import ExtensiveSolver
+from stochsched.solvers.annealing import AnnealingSolver
+from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
 
 RTS_OPTIMUM = 8_819_356  # outage cost, proven at α = 0
@@ -53,14 +53,14 @@ def solvers(limit_s: float = 300) -> None:
     problem = build_problem(load_case("rts79"), settings)
     scenarios = contingency(problem.system, 1)
     weights = scenarios.weights()
-    judge = DecomposedSolver(problem, scenarios, 3, settings.search, 1)
+    judge = AnnealingSolver(problem, scenarios, 3, settings.search, 1)
     judge.solve(weights, Penalty(), None)  # loads the compiled code
 
     found = {"decomposed": [], "extensive": []}
     began, choice = time.perf_counter(), None
-    quick = DecomposedSolver(problem, scenarios, 3, settings.search, 0)
+    quick = AnnealingSolver(problem, scenarios, 3, settings.search, 0)
     for _ in range(40):
-        choice = quick.solve(weights, Penalty(), choice).choice
+        choice = quick.solve(weights, Penalty(), choice).schedule
         found["decomposed"].append((time.perf_counter() - began, choice))
 
     def note(_, choice):
@@ -68,7 +68,7 @@ def solvers(limit_s: float = 300) -> None:
 
     began = time.perf_counter()
     slow = ExtensiveSolver(problem, scenarios, 3, settings.milp, 0, on_incumbent=note)
-    note(0, slow.solve(weights, Penalty(), None).choice)
+    note(0, slow.solve(weights, Penalty(), None).schedule)
 
     traces = {name: [(at, judge.value(weights, choice)) for at, choice in run] for name, run in found.items()}
     best = min(value for trace in traces.values() for _, value in trace)

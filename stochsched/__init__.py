@@ -12,8 +12,6 @@ from stochsched.errors import InfeasibleError, InputError
 from stochsched.version import __version__
 
 if TYPE_CHECKING:
-    from stochsched.adequacy.result import Assessment
-    from stochsched.api import assess, evaluate, plan_hydro, schedule
     from stochsched.case import (
         Bus,
         Capacity,
@@ -41,10 +39,12 @@ if TYPE_CHECKING:
         write_case,
     )
     from stochsched.case.importers import import_case
-    from stochsched.comparison import compare
+    from stochsched.pipeline.comparison import compare
+    from stochsched.pipeline.tasks import assess, evaluate, plan_hydro, schedule
     from stochsched.report import write_run
     from stochsched.report.export import apply_to_pypsa, availability, write_excel
     from stochsched.report.kinds import plot
+    from stochsched.results.assessment import Assessment
     from stochsched.results.compared import Comparison
     from stochsched.results.outcome import Progress
     from stochsched.results.result import Result
@@ -98,15 +98,15 @@ __all__ = [
 
 # A name is imported when first used, since Numba and pandas take seconds to load.
 _EXPORTS = {
-    "adequacy.result": "Assessment",
-    "api": "assess plan_hydro evaluate schedule",
+    "results.assessment": "Assessment",
+    "pipeline.tasks": "assess plan_hydro evaluate schedule",
     "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
     "case.importers": "import_case",
     "case.repairs": "PastRepair Pool",
     "case.rules": "Capacity Forbidden Group MaintenanceCost Outage Relation Resource ResourceUse Water",
     "case.zone_limits": "ZoneLimit",
     "case.zonal": "Store ZoneLoad",
-    "comparison": "compare",
+    "pipeline.comparison": "compare",
     "report": "write_run",
     "report.export": "apply_to_pypsa availability write_excel",
     "report.kinds": "plot",

@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import product
 from math import prod
 
-from scenario_dispatch import fill
+from tests.scenario_dispatch import fill
 
 
 def states_of(unit):

@@ -1,10 +1,11 @@
 """Small sources of each kind that the importers read."""
 
 from datetime import date, timedelta
-from pathlib import Path
 
-TRIANGLE = Path(__file__).parent / "data" / "triangle.m"
-PUBLIC = Path(__file__).parents[2] / "shared" / "public"
+from tests.paths import DATA, ROOT
+
+TRIANGLE = DATA / "triangle.m"
+PUBLIC = ROOT.parent / "shared" / "public"
 
 
 def write(folder, files):

@@ -3,10 +3,10 @@
 from itertools import product
 
 import numpy as np
-from small_cases import random_case
 
 from stochsched.evaluation.checker import _outage_faults, broken_rules
 from stochsched.model.problem import build_problem
+from tests.small_cases import random_case
 
 PERIODS = 6
 _LAWFUL = {}
@@ -73,7 +73,7 @@ def mixed_case(seed):
     )
 
 
-def lawful_schedules(system):
+def feasible_schedules(system):
     """By the checker alone, so that neither the options nor the rows of the rules have a say."""
     key = system.case.digest, tuple(system.max_simultaneous), system.capacity_mw.tobytes()
     if key not in _LAWFUL:
@@ -86,4 +86,4 @@ def lawful_schedules(system):
 
 def every_score(case, settings):
     problem = build_problem(case, settings)
-    return [problem.score(problem.options.choice(schedule)) for schedule in lawful_schedules(problem.system)]
+    return [problem.score(problem.allowed.schedule_of(schedule)) for schedule in feasible_schedules(problem.system)]

@@ -36,5 +36,5 @@ def expected_cost(problem, scenarios, weights, schedule):
 def objectives(problem, scenarios, weights, choices):
     """Each choice's cost above that with no maintenance."""
     baseline = expected_cost(problem, scenarios, weights, {})
-    schedules = (problem.options.schedule(choice) for choice in choices)
+    schedules = (problem.allowed.by_name(choice) for choice in choices)
     return [expected_cost(problem, scenarios, weights, schedule) - baseline for schedule in schedules]

@@ -60,7 +60,7 @@ def random_case(
 
 def every_choice(problem):
     """Every choice that obeys the rules."""
-    options, rules = problem.options, problem.rules
+    options, rules = problem.allowed, problem.rules
     use = rules.matrix.toarray()
     for picked in product(*(options.of(outage) for outage in range(len(options.names)))):
         choice = np.array(picked, np.int64)

@@ -16,7 +16,6 @@ import pytest
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from import_sources import PYPSA, TRIANGLE, rts_files, write
 from markdown_it import MarkdownIt
 
 import stochsched
@@ -28,9 +27,10 @@ from stochsched.cli.overrides import read_command_line
 from stochsched.cli.request import read_request
 from stochsched.cli.tasks import TASKS
 from stochsched.cli.usage import usage
-from stochsched.methods.defaults import resolve
+from stochsched.pipeline.defaults import resolve
+from tests.import_sources import PYPSA, TRIANGLE, rts_files, write
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 load_case = cache(stochsched.load_case)

@@ -1,6 +1,5 @@
 import pickle
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,9 @@ from stochsched import InputError, Settings
 from stochsched.cli.launch import CONF
 from stochsched.cli.request import COMMAND_KEYS
 from stochsched.settings import IsoSettings
+from tests.paths import ROOT
 
-DOC = Path(__file__).parents[1] / "docs" / "settings.md"
+DOC = ROOT / "docs" / "settings.md"
 
 
 def faults_of(make, **given):

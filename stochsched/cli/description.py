@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from stochsched.adequacy.zone_limits import has_zone_limits
 from stochsched.arrays import Floats
 from stochsched.case import Case
 from stochsched.case.edit import edited
@@ -16,12 +17,11 @@ from stochsched.evaluation.convolution import EENS, LOLE_HOURS, LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
-from stochsched.methods.defaults import resolve
-from stochsched.methods.withheld import never_run, sometimes_withheld
-from stochsched.methods.zonal.limits import has_zone_limits
 from stochsched.model.problem import Problem, build_problem
+from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.withheld import never_run, sometimes_withheld
+from stochsched.search.feasibility import any_schedule, check_each_outage
 from stochsched.settings import REQUEST_METHODS, TWO_STAGE_METHODS, Settings
-from stochsched.solvers.feasibility import any_schedule, check_each_outage
 
 RULE_TABLES = ("forbidden", "groups", "relations", "resources", "resource_use", "capacities", "maintenance_costs")
 # The pairwise form and sampled figures take as long as a run.

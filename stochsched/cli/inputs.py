@@ -16,7 +16,7 @@ from stochsched.paths import user_path
 
 T = TypeVar("T")
 # Tells a job where its sweep keeps what was read.
-STORE_VARIABLE = "STOCHSCHED_SWEEP_INPUTS"
+STORE_VARIABLE = "stochsched_SWEEP_INPUTS"
 
 
 @dataclass(frozen=True)

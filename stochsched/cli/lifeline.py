@@ -13,7 +13,7 @@ if sys.platform != "win32":
 
 LIFELINE = "lifeline"
 # Names the lock, for a job that runs in another process on this machine.
-LIFELINE_VARIABLE = "STOCHSCHED_SWEEP_LIFELINE"
+LIFELINE_VARIABLE = "stochsched_SWEEP_LIFELINE"
 
 
 @contextmanager

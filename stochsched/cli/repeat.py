@@ -9,7 +9,7 @@ from typing import Any
 from stochsched.case import bundled_cases, load_case
 from stochsched.cli.interface import Request
 from stochsched.errors import InputError
-from stochsched.methods.defaults import resolve
+from stochsched.pipeline.defaults import resolve
 from stochsched.report.provenance import (
     CASE_COPY,
     RECORD,

@@ -40,19 +40,19 @@ class Task:
 
 
 def _check_scheduling(settings: Settings) -> None:
-    from stochsched.methods.contradictions import check_together
+    from stochsched.pipeline.contradictions import check_together
 
     check_together(settings)
 
 
 def _check_hydro(settings: Settings) -> None:
-    from stochsched.hydro.checks import check_settings
+    from stochsched.methods.hydro.checks import check_settings
 
     check_settings(settings)
 
 
 def _check_comparing(settings: Settings) -> None:
-    from stochsched.comparison import check_comparison
+    from stochsched.pipeline.comparison import check_comparison
 
     check_comparison(settings)
 

@@ -1,1 +1,1 @@
-"""The scheduling problem: its choices, rules and scenarios, and its Pyomo formulation."""
+"""The scheduling problem: its schedules, rules and scenarios, and its Pyomo formulation."""

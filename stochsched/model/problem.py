@@ -10,7 +10,7 @@ from stochsched.evaluation.limits import Limits, limits_for
 from stochsched.evaluation.money import money_unit
 from stochsched.evaluation.sampled import system_for
 from stochsched.evaluation.system import Figures, System
-from stochsched.model.options import Options, list_options
+from stochsched.model.allowed_starts import AllowedStarts, list_allowed_starts
 from stochsched.model.rules import Rules, list_rules
 from stochsched.model.scenario_sets import VirtualPlant, build_scenarios
 from stochsched.settings import Settings
@@ -18,9 +18,9 @@ from stochsched.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A choice under the exact evaluator."""
+    """A schedule under the exact evaluator."""
 
-    choice: Ints
+    schedule: Ints
     objective: float
     excess_mwh: Floats  # [period]: over the limits
     figures: Figures
@@ -42,14 +42,14 @@ class Score:
 class Problem:
     system: System
     limits: Limits
-    options: Options
+    allowed: AllowedStarts
     rules: Rules
 
     @property
     def money_per_mwh(self) -> float:
         """The size of a price in this problem, whatever its currency."""
         unit_mwh = self.system.capacity_mw.mean() * self.system.hours.mean()
-        spread = np.abs(self.options.cost).max(initial=0) / max(unit_mwh, 1e-9)
+        spread = np.abs(self.allowed.cost).max(initial=0) / max(unit_mwh, 1e-9)
         return float(max(np.abs(self.system.virtual_cost).max(), self.system.backup_reward, spread)) or 1.0
 
     @property
@@ -68,31 +68,31 @@ class Problem:
         system = self.system
         rate = (system.fleet.forced_outage_rate + system.fleet.derated_rate).max()
         most_backup_mwh = rate * system.energy_mwh.sum()
-        skipping = np.minimum(self.options.cost, 0).sum()  # a skip may cost less than any start
+        skipping = np.minimum(self.allowed.cost, 0).sum()  # a skip may cost less than any start
         return float(system.backup_reward * (system.baseline.backup_mwh.sum() - most_backup_mwh) + skipping)
 
-    def available_mw(self, choice: Ints) -> Floats:
-        """[period, unit]: the capacity that a choice leaves in service."""
+    def available_mw(self, schedule: Ints) -> Floats:
+        """[period, unit]: the capacity that a schedule leaves in service."""
         available = self.system.capacity_mw.copy()
-        lost = self.options.under_way(choice) * self.options.lost_mw[:, None]
-        np.subtract.at(available.T, self.options.unit, lost)
+        lost = self.allowed.under_way(schedule) * self.allowed.lost_mw[:, None]
+        np.subtract.at(available.T, self.allowed.unit, lost)
         return np.maximum(available, 0)
 
-    def score(self, choice: Ints, exact: bool = False) -> Score:
+    def score(self, schedule: Ints, exact: bool = False) -> Score:
         """The verdict on the limits is always exact. So are the figures, if asked or if the search grid allows."""
-        available_mw = self.available_mw(choice)
+        available_mw = self.available_mw(schedule)
         figures = self.system.figures(available_mw, None if exact else self.limits.in_doubt)
         risks = self.limits.risks(available_mw, figures)
-        objective = (figures.net_cost - self.system.baseline.net_cost).sum() + self.options.cost[choice].sum()
-        return Score(choice, float(objective), self.limits.excess_mwh(risks), figures, risks)
+        objective = (figures.net_cost - self.system.baseline.net_cost).sum() + self.allowed.cost[schedule].sum()
+        return Score(schedule, float(objective), self.limits.excess_mwh(risks), figures, risks)
 
 
 def build_problem(case: Case, settings: Settings) -> Problem:
     """With `iso.measure=model`, the settings must be resolved."""
     system = system_for(case, settings)
-    options = list_options(system)
-    rules = list_rules(system, options)
+    allowed = list_allowed_starts(system)
+    rules = list_rules(system, allowed)
     listed = settings.iso.measure == "model" and settings.model.backup == "scenarios"
     scenarios = build_scenarios(system, settings) if listed else None
     measure = None if scenarios is None else VirtualPlant(system, scenarios)
-    return Problem(system, limits_for(system, settings.iso, measure), options, rules)
+    return Problem(system, limits_for(system, settings.iso, measure), allowed, rules)

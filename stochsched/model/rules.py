@@ -16,7 +16,7 @@ from stochsched.case import Relation
 from stochsched.case.planned import all_relations
 from stochsched.evaluation.starts import bars
 from stochsched.evaluation.system import System
-from stochsched.model.options import Options, check_fits
+from stochsched.model.allowed_starts import AllowedStarts, check_fits
 from stochsched.model.runs import Runs
 
 SLACK = 1e-9
@@ -54,39 +54,39 @@ class Rules:
         check_fits(int((self.runs.high - self.runs.low).sum()), MOST_ENTRIES, "the rules as a matrix over the starts")
         return self.runs.matrix((len(self.limit), self.columns))
 
-    def used(self, choice: Ints) -> Floats:
+    def used(self, schedule: Ints) -> Floats:
         """[row]: `matrix @ chosen`."""
-        runs, before = self.runs, np.cumsum(np.bincount(choice + 1, minlength=self.columns + 1))
+        runs, before = self.runs, np.cumsum(np.bincount(schedule + 1, minlength=self.columns + 1))
         return np.bincount(runs.row, runs.use * (before[runs.high] - before[runs.low]), len(self.limit)).astype(float)
 
-    def broken(self, choice: Ints) -> Ints:
-        """The rows that a choice breaks."""
-        return np.flatnonzero(self.used(choice) > self.limit + SLACK)
+    def broken(self, schedule: Ints) -> Ints:
+        """The rows that a schedule breaks."""
+        return np.flatnonzero(self.used(schedule) > self.limit + SLACK)
 
 
-def stack(parts: Iterable[Rules], options: Options) -> Rules:
+def stack(parts: Iterable[Rules], allowed: AllowedStarts) -> Rules:
     runs, limit, rule, period = list[Runs](), list[float](), list[str](), list[int | None]()
     for part in parts:
         runs.append(part.runs._replace(row=part.runs.row + len(limit)))
         limit += part.limit.tolist()
         rule += part.rule
         period += part.period
-    return Rules(Runs.joined(runs), np.array(limit, float), tuple(rule), tuple(period), len(options.start))
+    return Rules(Runs.joined(runs), np.array(limit, float), tuple(rule), tuple(period), len(allowed.start))
 
 
-def gather(rows: Iterable[Row], options: Options) -> Rules:
+def gather(rows: Iterable[Row], allowed: AllowedStarts) -> Rules:
     """For a few rows, written out in full."""
 
     def single(row: Row) -> Rules:
         option = np.flatnonzero(row.use)
         runs = Runs(np.zeros_like(option), option, option + 1, row.use[option].astype(float))
-        return Rules(runs, np.array([row.limit]), (row.rule,), (row.period,), len(options.start))
+        return Rules(runs, np.array([row.limit]), (row.rule,), (row.period,), len(allowed.start))
 
-    return stack(map(single, rows), options)
+    return stack(map(single, rows), allowed)
 
 
 def _under_way(
-    options: Options,
+    allowed: AllowedStarts,
     rule: str,
     amount: Floats,
     limits: Iterable[float | None],
@@ -97,18 +97,18 @@ def _under_way(
 
     A stage is an outage from one step up to another, and by default each whole outage.
     """
-    count, horizon = len(options.names), options.periods
-    outage, begin, end = stages or (np.arange(count), np.zeros(count, np.int64), options.length[options.first[:-1]])
+    count, horizon = len(allowed.names), allowed.periods
+    outage, begin, end = stages or (np.arange(count), np.zeros(count, np.int64), allowed.length[allowed.first[:-1]])
     limit = np.array(list(limits), float)
     periods = np.flatnonzero((limit < np.inf) & (np.arange(horizon) + 1 >= first_period))
     use = np.broadcast_to(amount, (horizon, len(outage)))[periods].T
     stage, row = np.nonzero(use)
     parts = []
     for after in (periods[row] + 1 + horizon, periods[row] + 1):  # outages begun the year before, then the others
-        low, high = (options.first_from(outage[stage], after - step[stage]) for step in (end, begin))
+        low, high = (allowed.first_from(outage[stage], after - step[stage]) for step in (end, begin))
         parts.append(Runs(row, low, high, use[stage, row]).where(low < high))
     names = (rule,) * len(periods)
-    return Rules(Runs.joined(parts), limit[periods], names, tuple(periods.tolist()), len(options.start))
+    return Rules(Runs.joined(parts), limit[periods], names, tuple(periods.tolist()), len(allowed.start))
 
 
 def _edges(flags: Flags) -> Ints:
@@ -116,57 +116,57 @@ def _edges(flags: Flags) -> Ints:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False))
 
 
-def _lost_mw(system: System, options: Options) -> Floats:
+def _lost_mw(system: System, allowed: AllowedStarts) -> Floats:
     """[period, outage]."""
-    return np.minimum(options.lost_mw, system.capacity_mw[:, options.unit])
+    return np.minimum(allowed.lost_mw, system.capacity_mw[:, allowed.unit])
 
 
-def simultaneous_outages(system: System, options: Options) -> Iterator[Rules]:
+def simultaneous_outages(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     """At most n units are out in a period (eq. 4)."""
-    yield _under_way(options, "max_simultaneous", np.ones(1), system.max_simultaneous, system.case.first_open_period)
+    yield _under_way(allowed, "max_simultaneous", np.ones(1), system.max_simultaneous, system.case.first_open_period)
 
 
-def barred_starts(system: System, options: Options) -> Iterator[Rules]:
+def barred_starts(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     """Windows, fixed starts and forbidden periods, for such barred starts as are among the options."""
     for number, outage in enumerate(system.outages):
-        own = _taken(options, number)
+        own = _taken(allowed, number)
         for rule, barred in bars(system.case, outage):
-            if barred[options.start[own]].any():
-                use = np.zeros(len(options.start))
-                use[own] = barred[options.start[own]]
-                yield gather([Row(rule, None, use, 0)], options)
+            if barred[allowed.start[own]].any():
+                use = np.zeros(len(allowed.start))
+                use[own] = barred[allowed.start[own]]
+                yield gather([Row(rule, None, use, 0)], allowed)
 
 
-def one_outage_of_a_unit(system: System, options: Options) -> Iterator[Rules]:
+def one_outage_of_a_unit(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     """Bounds and linear models add up a unit's lost MW, so this holds in the past too, and is never loosened."""
-    for unit in np.flatnonzero(np.bincount(options.unit) > 1):
+    for unit in np.flatnonzero(np.bincount(allowed.unit) > 1):
         rule = f"one outage of {system.units[unit].name} at a time"
-        yield _under_way(options, rule, 1.0 * (options.unit == unit), [1] * options.periods, 1)
+        yield _under_way(allowed, rule, 1.0 * (allowed.unit == unit), [1] * allowed.periods, 1)
 
 
-def group_caps(system: System, options: Options) -> Iterator[Rules]:
+def group_caps(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     for group in system.case.groups:
         member = np.array([group.has(outage.unit) for outage in system.outages], float)
-        span = group.periods(options.periods)
-        for column, amount in (("max_units_out", member), ("max_mw_out", member * _lost_mw(system, options))):
-            limits = [getattr(group, column) if t + 1 in span else None for t in range(options.periods)]
-            yield _under_way(options, f"{column} of {group.name}", amount, limits, system.case.first_open_period)
+        span = group.periods(allowed.periods)
+        for column, amount in (("max_units_out", member), ("max_mw_out", member * _lost_mw(system, allowed))):
+            limits = [getattr(group, column) if t + 1 in span else None for t in range(allowed.periods)]
+            yield _under_way(allowed, f"{column} of {group.name}", amount, limits, system.case.first_open_period)
 
 
-def least_reserve(system: System, options: Options) -> Iterator[Rules]:
+def least_reserve(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     """Where the reserve is short even with no maintenance, no capacity may be out."""
     spare_mw = np.maximum(system.spare_mw, 0)
-    yield _under_way(options, "the least reserve", _lost_mw(system, options), spare_mw, system.case.first_open_period)
+    yield _under_way(allowed, "the least reserve", _lost_mw(system, allowed), spare_mw, system.case.first_open_period)
 
 
-def resource_supply(system: System, options: Options) -> Iterator[Rules]:
-    case, horizon = system.case, options.periods
+def resource_supply(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
+    case, horizon = system.case, allowed.periods
     for name in dict.fromkeys(row.name for row in case.resources):
         supply = np.full(horizon, np.inf)
         for row in sorted(case.resources, key=lambda row: bool(row.first_period or row.last_period)):
             if row.name == name:
                 supply[np.array(row.periods(horizon)) - 1] = row.supply
-        by_step = np.zeros((len(options.names), horizon + 1))
+        by_step = np.zeros((len(allowed.names), horizon + 1))
         for use in case.resource_use:
             for number, outage in enumerate(system.outages):
                 if use.resource == name and outage.goes_by(use.unit):
@@ -174,28 +174,28 @@ def resource_supply(system: System, options: Options) -> Iterator[Rules]:
         # A stage lasts from one change in use to the next. An outage's last change is to none, which adds no entry.
         user, step = np.nonzero(np.diff(by_step, prepend=0))
         stages = user, step, np.roll(step, -1)
-        yield _under_way(options, f"the supply of {name}", by_step[user, step], supply, case.first_open_period, stages)
+        yield _under_way(allowed, f"the supply of {name}", by_step[user, step], supply, case.first_open_period, stages)
 
 
-def relations(system: System, options: Options) -> Iterator[Rules]:
+def relations(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     """Each row holds starts of two outages of which at most one can be taken. A skipped outage clashes with none."""
-    number, ahead = {name: k for k, name in enumerate(options.names)}, np.arange(1 - options.periods, options.periods)
+    number, ahead = {name: k for k, name in enumerate(allowed.names)}, np.arange(1 - allowed.periods, allowed.periods)
     for first, relation, second in all_relations(system.case):
-        ours, theirs = (_taken(options, number[outage.name]) for outage in (first, second))
+        ours, theirs = (_taken(allowed, number[outage.name]) for outage in (first, second))
         gaps = [f"{field} {gap}" for field in ("min_gap", "max_gap") if (gap := getattr(relation, field)) is not None]
         kind = "apart from" if relation.relation == "apart" else relation.relation
         rule = f"{first.name} {kind} {second.name}" + (f" ({', '.join(gaps)})" if gaps else "")
         for clash in _clashes(system, first.length, relation, second.length, ahead):
             # [edge, our option]: the stretches of their options that it clashes with.
-            edges = np.searchsorted(options.start[theirs], options.start[ours] + ahead[0] + _edges(clash)[:, None])
+            edges = np.searchsorted(allowed.start[theirs], allowed.start[ours] + ahead[0] + _edges(clash)[:, None])
             if rows := list(_exclusive(edges, ours, theirs)):
-                yield _at_most_one(options, rule, rows)
+                yield _at_most_one(allowed, rule, rows)
 
 
-def _taken(options: Options, outage: int) -> Ints:
+def _taken(allowed: AllowedStarts, outage: int) -> Ints:
     """An outage's options, but for its skip."""
-    own = np.arange(options.first[outage], options.first[outage + 1])
-    return own[options.length[own] > 0]
+    own = np.arange(allowed.first[outage], allowed.first[outage + 1])
+    return own[allowed.length[own] > 0]
 
 
 def _clashes(system: System, ours: int, relation: Relation, theirs: int, ahead: Ints) -> Iterator[Flags]:
@@ -233,13 +233,13 @@ def _exclusive(edges: Ints, ours: Ints, theirs: Ints) -> Iterator[Ints]:
         yield np.append(ours[0] + _edges(joins), theirs[0] + np.array(own))
 
 
-def _at_most_one(options: Options, rule: str, rows: Sequence[Ints]) -> Rules:
+def _at_most_one(allowed: AllowedStarts, rule: str, rows: Sequence[Ints]) -> Rules:
     row, low, high = np.array(
         sorted((k, row, *run) for row, edges in enumerate(rows) for k, run in enumerate(edges.reshape(-1, 2).tolist()))
     ).T[1:]  # like runs of neighbouring rows lie side by side, which keeps `Runs.spans` short
     count = len(rows)
     return Rules(
-        Runs(row, low, high, np.ones(len(row))), np.ones(count), (rule,) * count, (None,) * count, len(options.start)
+        Runs(row, low, high, np.ones(len(row))), np.ones(count), (rule,) * count, (None,) * count, len(allowed.start)
     )
 
 
@@ -254,6 +254,6 @@ RULES = (
 )
 
 
-def list_rules(system: System, options: Options) -> Rules:
+def list_rules(system: System, allowed: AllowedStarts) -> Rules:
     """Periods before the first open one have no rules of their own, since nothing in them can change."""
-    return stack((part for family in RULES for part in family(system, options)), options)
+    return stack((part for family in RULES for part in family(system, allowed)), allowed)

@@ -53,7 +53,7 @@ class Runs(NamedTuple):
         run, option = _spread(self.low, self.high)
         return sparse.csr_array((self.use[run], (self.row[run], option)), shape)
 
-    def spans(self, options: int) -> tuple[Ints, Ints, Ints]:
+    def spans(self, allowed: int) -> tuple[Ints, Ints, Ints]:
         """`first, begin, end`: option k is in the runs begin[s] to end[s] - 1, for s from first[k] to first[k + 1] - 1.
 
         The spans are few as long as each run holds much the same options as the one before it.
@@ -69,7 +69,7 @@ class Runs(NamedTuple):
 
         begin, option = edges(np.append(0, self.low)[:-1], np.append(0, self.high)[:-1])
         last, _ = edges(np.append(self.low, 0)[1:], np.append(self.high, 0)[1:])
-        return np.searchsorted(option, np.arange(options + 1)), begin, last + 1
+        return np.searchsorted(option, np.arange(allowed + 1)), begin, last + 1
 
 
 def _spread(low: Ints, high: Ints) -> tuple[Ints, Ints]:

@@ -18,22 +18,22 @@ def label(keys: Iterable[Hashable]) -> Ints:
 
 def same_effect(problem: Problem, scenarios: Scenarios | None = None) -> Ints:
     """[outage]: a class, such that a period's figures depend only on how many of each class are out."""
-    system, options = problem.system, problem.options
+    system, allowed = problem.system, problem.allowed
     if isinstance(system, SampledSystem) and system.network is not None:
-        return np.arange(len(options.names))  # each unit has its own place and draws
+        return np.arange(len(allowed.names))  # each unit has its own place and draws
     if scenarios is not None and scenarios.kind != "contingency":
-        return np.arange(len(options.names))  # each unit has its own history
+        return np.arange(len(allowed.names))  # each unit has its own history
     kind = label(traits.tobytes() for traits in np.column_stack([*system.fleet, system.capacity_mw.T]))
     if system.backup_reward != 0:
         # The plan breaks ties in file order, so a different unit in between tells two twins apart.
         kind = np.cumsum(np.diff(kind, prepend=0) != 0)
-    whole = options.lost_mw >= system.capacity_mw.max(axis=0)[options.unit]
-    several = np.bincount(options.unit, minlength=len(kind))[options.unit] > 1
+    whole = allowed.lost_mw >= system.capacity_mw.max(axis=0)[allowed.unit]
+    several = np.bincount(allowed.unit, minlength=len(kind))[allowed.unit] > 1
     # A part outage, or a unit's second outage, acts on what else has happened to that very unit.
     alone = ~whole | several
     return label(
         (kind[unit], lost_mw, unit if single else -1)
-        for unit, lost_mw, single in zip(options.unit, options.lost_mw, alone, strict=True)
+        for unit, lost_mw, single in zip(allowed.unit, allowed.lost_mw, alone, strict=True)
     )
 
 

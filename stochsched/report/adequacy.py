@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 
-from stochsched.adequacy.result import Assessment
 from stochsched.report import adequacy_plots as plots
 from stochsched.report import adequacy_words as words
 from stochsched.report import assumptions
 from stochsched.report.parts import Section, Table
 from stochsched.report.shell import Page, render
+from stochsched.results.assessment import Assessment
 from stochsched.results.display import number
 
 EXPLANATION = (

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from stochsched.adequacy.result import Assessment
 from stochsched.adequacy.tables import limit_key
+from stochsched.results.assessment import Assessment
 
 # The label and the unit of each figure.
 LABELS = {

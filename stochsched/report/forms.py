@@ -7,10 +7,10 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from stochsched.adequacy.result import Assessment
 from stochsched.report.export import exported_files
 from stochsched.report.imported import Imported, import_files
 from stochsched.report.provenance import Recipe
+from stochsched.results.assessment import Assessment
 from stochsched.results.compared import GIVEN, Comparison
 from stochsched.results.result import AnyResult, Result
 from stochsched.settings import Method

@@ -5,11 +5,11 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from stochsched.adequacy.result import Assessment
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 from stochsched.report import adequacy_plots, comparison_page, hydro, levelling, network, plots, zonal
 from stochsched.report.resources import use_and_supply
+from stochsched.results.assessment import Assessment
 from stochsched.results.compared import Comparison
 from stochsched.results.result import Result
 

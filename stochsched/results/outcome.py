@@ -39,7 +39,7 @@ class Findings:
 class Outcome:
     """What a method hands back, before the evaluator scores it."""
 
-    choice: Ints
+    schedule: Ints
     findings: Findings = field(default_factory=Findings)
     interrupted: bool = False
     infeasible: str | None = None  # the proof that no schedule meets the limits

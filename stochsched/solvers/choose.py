@@ -6,8 +6,8 @@ from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import Settings
+from stochsched.solvers.annealing import AnnealingSolver
 from stochsched.solvers.corrected import on_one_bus
-from stochsched.solvers.decomposed import DecomposedSolver
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
 
@@ -22,7 +22,7 @@ class WarmStarted:
         if first.interrupted:
             return first
         try:
-            return self.slow.solve(weights, penalty, first.choice)
+            return self.slow.solve(weights, penalty, first.schedule)
         except KeyboardInterrupt:
             return replace(first, interrupted=True)
 
@@ -30,13 +30,13 @@ class WarmStarted:
 def build_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
     blocks = settings.model.load_blocks
     often = settings.method == "swarm"
-    quick = DecomposedSolver(on_one_bus(problem), scenarios, blocks, settings.search, settings.seed, often)
+    quick = AnnealingSolver(on_one_bus(problem), scenarios, blocks, settings.search, settings.seed, often)
     if settings.solver in (None, "decomposed"):
         return quick
     assert scenarios is not None
     slow: Solver
     if settings.solver == "extensive":
-        from stochsched.solvers.extensive import ExtensiveSolver  # Pyomo is slow to import
+        from stochsched.solvers.extensive.solver import ExtensiveSolver  # Pyomo is slow to import
 
         slow = ExtensiveSolver(problem, scenarios, blocks, settings.milp, settings.seed)
     else:

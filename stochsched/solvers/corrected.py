@@ -44,7 +44,7 @@ class CorrectedSolver:
                 if latest is not None:
                     score = problem.score(latest)
                     paid = (
-                        penalty.per_excess_mwh * score.excess_mwh.sum() + (given * problem.options.covers[latest]).sum()
+                        penalty.per_excess_mwh * score.excess_mwh.sum() + (given * problem.allowed.covers[latest]).sum()
                     )
                     found.append(Solution(latest, score.objective + float(paid)))
                     if len(margins) == PASSES or not len(latest):
@@ -67,22 +67,22 @@ class CorrectedSolver:
                 if solution.interrupted:
                     found = found or [solution]
                     raise KeyboardInterrupt
-                stuck = any(np.array_equal(solution.choice, other.choice) for other in found)
+                stuck = any(np.array_equal(solution.schedule, other.schedule) for other in found)
                 if stuck and not (penalty.per_excess_mwh and score.excess_mwh.any()):
                     break
-                latest = solution.choice
+                latest = solution.schedule
         except KeyboardInterrupt:
             if not found:
                 raise
             return replace(min(found, key=lambda each: each.value), interrupted=True)
         return min(found, key=lambda each: each.value)
 
-    def _margins(self, choice: Ints | None) -> Floats:
+    def _margins(self, schedule: Ints | None) -> Floats:
         """[outage, period]: what the options add to the cost of being out, if nothing fails and the others stay."""
-        system, options, dispatcher = self.system, self.problem.options, self.system.dispatcher
-        count = len(options.names)
-        out = np.zeros((count, system.periods), bool) if choice is None else options.covers[choice]
-        lost_mw = np.eye(len(system.units))[options.unit] * options.lost_mw[:, None]
+        system, allowed, dispatcher = self.system, self.problem.allowed, self.system.dispatcher
+        count = len(allowed.names)
+        out = np.zeros((count, system.periods), bool) if schedule is None else allowed.covers[schedule]
+        lost_mw = np.eye(len(system.units))[allowed.unit] * allowed.lost_mw[:, None]
         margins = np.empty(out.shape)
         for t, virtual_cost in enumerate(system.virtual_cost.tolist()):
             rows = in_blocks(system.load[t], BLOCKS)

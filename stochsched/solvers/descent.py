@@ -20,33 +20,33 @@ class Neighbourhood:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.use = problem, sparse.csr_array(problem.rules.matrix.T)
 
-    def neighbours(self, choice: Ints, outage: int) -> Ints:
-        """[neighbour, outage]: choices that obey the rules."""
-        options, rules = self.problem.options, self.problem.rules
-        moves = [(option, option) for option in options.of(outage)]
-        if len(options.start) <= MOST_FOR_ALL_PAIRS:
-            moves += [(a, b) for a in options.of(outage) for b in range(options.first[outage + 1], len(options.start))]
+    def neighbours(self, schedule: Ints, outage: int) -> Ints:
+        """[neighbour, outage]: schedules that obey the rules."""
+        allowed, rules = self.problem.allowed, self.problem.rules
+        moves = [(option, option) for option in allowed.of(outage)]
+        if len(allowed.start) <= MOST_FOR_ALL_PAIRS:
+            moves += [(a, b) for a in allowed.of(outage) for b in range(allowed.first[outage + 1], len(allowed.start))]
         else:
-            own = choice[outage]
-            for partner in np.argsort(abs(options.lost_mw - options.lost_mw[outage]), kind="stable")[: PARTNERS + 1]:
-                other = choice[partner]
-                longer = options.length[other] - options.length[own]
+            own = schedule[outage]
+            for partner in np.argsort(abs(allowed.lost_mw - allowed.lost_mw[outage]), kind="stable")[: PARTNERS + 1]:
+                other = schedule[partner]
+                longer = allowed.length[other] - allowed.length[own]
                 for lag in sorted({0, longer}):  # line up their starts, or their ends
-                    here = self._starting(outage, options.start[other] + lag)
-                    moves += [(a, b) for a in here for b in self._starting(partner, options.start[own] - lag)]
-        neighbours = np.tile(choice, (len(moves), 1))
+                    here = self._starting(outage, allowed.start[other] + lag)
+                    moves += [(a, b) for a in here for b in self._starting(partner, allowed.start[own] - lag)]
+        neighbours = np.tile(schedule, (len(moves), 1))
         for column in np.array(moves).T:
-            neighbours[np.arange(len(moves)), options.outage[column]] = column
-        move, moved = np.nonzero(neighbours != choice)
-        signs, ends = np.repeat([1.0, -1.0], len(move)), np.append(neighbours[move, moved], choice[moved])
-        change = sparse.csr_array((signs, (np.tile(move, 2), ends)), (len(moves), len(options.start)))
-        used = (change @ self.use).toarray() + self.use[choice].sum(axis=0)
-        return neighbours[(used <= rules.limit + SLACK).all(axis=1) & (neighbours != choice).any(axis=1)]
+            neighbours[np.arange(len(moves)), allowed.outage[column]] = column
+        move, moved = np.nonzero(neighbours != schedule)
+        signs, ends = np.repeat([1.0, -1.0], len(move)), np.append(neighbours[move, moved], schedule[moved])
+        change = sparse.csr_array((signs, (np.tile(move, 2), ends)), (len(moves), len(allowed.start)))
+        used = (change @ self.use).toarray() + self.use[schedule].sum(axis=0)
+        return neighbours[(used <= rules.limit + SLACK).all(axis=1) & (neighbours != schedule).any(axis=1)]
 
     def _starting(self, outage: int, start: int) -> list[int]:
-        options = self.problem.options
-        own = options.of(outage)
-        return (own.start + np.flatnonzero(options.start[own.start : own.stop] == start)).tolist()
+        allowed = self.problem.allowed
+        own = allowed.of(outage)
+        return (own.start + np.flatnonzero(allowed.start[own.start : own.stop] == start)).tolist()
 
 
 class Descent(Neighbourhood):
@@ -57,34 +57,34 @@ class Descent(Neighbourhood):
         self.costs = costs
         self._known: dict[tuple[int, bytes], tuple[Floats, float]] = {}
 
-    def value(self, choice: Ints, weights: Floats, penalty: Penalty) -> float:
+    def value(self, schedule: Ints, weights: Floats, penalty: Penalty) -> float:
         """The objective plus the penalty."""
-        options = self.problem.options
-        value = self.costs.objective(choice, weights)
+        allowed = self.problem.allowed
+        value = self.costs.objective(schedule, weights)
         if penalty.per_outage_period is not None:
-            value += options.total(penalty.per_outage_period)[choice].sum()
-        out = options.covers[choice].T
+            value += allowed.total(penalty.per_outage_period)[schedule].sum()
+        out = allowed.covers[schedule].T
         return float(value + self._charges(self.costs.periods, out, penalty).sum() + self._yearly_charge(out, penalty))
 
-    def run(self, choice: Ints, weights: Floats, penalty: Penalty) -> Ints:
-        options = self.problem.options
-        prices = options.cost + (0 if penalty.per_outage_period is None else options.total(penalty.per_outage_period))
+    def run(self, schedule: Ints, weights: Floats, penalty: Penalty) -> Ints:
+        allowed = self.problem.allowed
+        prices = allowed.cost + (0 if penalty.per_outage_period is None else allowed.total(penalty.per_outage_period))
         states_left = WORK / (len(self.costs.scenarios) * len(self.problem.system.units))
         outage = settled = 0
-        while settled < len(choice) and states_left > 0:
-            better, states = self._best_neighbour(choice, self.neighbours(choice, outage), prices, weights, penalty)
-            choice, settled = (choice, settled + 1) if better is None else (better, 0)
-            outage, states_left = (outage + 1) % len(choice), states_left - states
-        return choice
+        while settled < len(schedule) and states_left > 0:
+            better, states = self._best_neighbour(schedule, self.neighbours(schedule, outage), prices, weights, penalty)
+            schedule, settled = (schedule, settled + 1) if better is None else (better, 0)
+            outage, states_left = (outage + 1) % len(schedule), states_left - states
+        return schedule
 
     def _best_neighbour(
-        self, choice: Ints, neighbours: Ints, prices: Floats, weights: Floats, penalty: Penalty
+        self, schedule: Ints, neighbours: Ints, prices: Floats, weights: Floats, penalty: Penalty
     ) -> tuple[Ints | None, int]:
-        """The best neighbour if it beats `choice`, and how many states were priced."""
-        costs, covers = self.costs, self.problem.options.covers
+        """The best neighbour if it beats `schedule`, and how many states were priced."""
+        costs, covers = self.costs, self.problem.allowed.covers
         if not len(neighbours):
             return None, 0
-        out, now = covers[choice], costs.of(choice)
+        out, now = covers[schedule], costs.of(schedule)
         moved_out = covers[neighbours]
         neighbour, periods = np.nonzero((moved_out != out).any(axis=1))
         states = moved_out[neighbour, :, periods]
@@ -95,7 +95,7 @@ class Descent(Neighbourhood):
         member = sparse.csr_array((np.ones(len(state)), (neighbour, state)), (len(neighbours), len(first)))
         mean, yearly = (now * weights).sum(), now.sum(axis=0)
         moved = costs.blend(mean + member @ (rise * weights[periods[first]]).sum(axis=1), yearly + member @ rise)
-        change = moved - costs.blend(mean, yearly) + prices[neighbours].sum(axis=1) - prices[choice].sum()
+        change = moved - costs.blend(mean, yearly) + prices[neighbours].sum(axis=1) - prices[schedule].sum()
         # Risks are dear to work out, so first suppose that a move clears the penalty of each period it touches.
         change -= member @ self._charges(costs.periods, out.T, penalty)[periods[first]]
         change -= self._yearly_charge(out.T, penalty)

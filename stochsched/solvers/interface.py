@@ -22,7 +22,7 @@ class Solution:
     costs and the penalty. `bound` is a proven lower limit on that value, if the solver has one.
     """
 
-    choice: Ints
+    schedule: Ints
     value: float
     bound: float | None = None
     timed_out: bool = False
@@ -33,4 +33,4 @@ class Solver(Protocol):
     """Built for one problem and one scenario set, then solved many times."""
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
-        """Minimise under `weights[period, group]`, from the choice `start` if one is given."""
+        """Minimise under `weights[period, group]`, from the schedule `start` if one is given."""

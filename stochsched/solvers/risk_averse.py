@@ -28,8 +28,8 @@ class RiskAverseSolver:
         try:
             for _ in range(REWEIGHTINGS if start is None else 1):
                 solution = self.neutral.solve((1 - weight) * weights + weight * np.mean(tails, axis=0), penalty, latest)
-                latest = solution.choice
-                seen = any(np.array_equal(latest, other.choice) for other in found)
+                latest = solution.schedule
+                seen = any(np.array_equal(latest, other.schedule) for other in found)
                 found.append(self._priced(latest, weights, penalty))
                 if solution.interrupted:
                     raise KeyboardInterrupt
@@ -40,11 +40,11 @@ class RiskAverseSolver:
             if not found:
                 raise
             best = min(found, key=lambda solution: solution.value)
-            return Solution(best.choice, best.value, interrupted=True)
+            return Solution(best.schedule, best.value, interrupted=True)
         return min(found, key=lambda solution: solution.value)
 
-    def _priced(self, choice: Ints, weights: Floats, penalty: Penalty) -> Solution:
-        return Solution(choice, self.descent.value(choice, weights, penalty))
+    def _priced(self, schedule: Ints, weights: Floats, penalty: Penalty) -> Solution:
+        return Solution(schedule, self.descent.value(schedule, weights, penalty))
 
     def _tail(self, by_period: Floats) -> Floats:
         """[history]: the factor on its probability that keeps the tail alone."""

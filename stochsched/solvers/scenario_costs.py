@@ -9,7 +9,7 @@ from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios, revenues
 from stochsched.model.tail import cvar, value_at_risk
-from stochsched.solvers.decomposed.recourse import Listed, Plan, empty_plan, group_costs, list_failures
+from stochsched.solvers.annealing.recourse import Listed, Plan, empty_plan, group_costs, list_failures
 
 
 @kernel
@@ -41,14 +41,14 @@ class ScenarioCosts:
         self.share = np.bincount(scenarios.group, scenarios.share).astype(np.float64)
         self.revenue = np.bincount(scenarios.group, scenarios.share * revenues(system, scenarios))
         self.periods = np.arange(system.periods)
-        self.idle = self.of_states(self.periods, np.zeros((system.periods, len(problem.options.names)), bool))
+        self.idle = self.of_states(self.periods, np.zeros((system.periods, len(problem.allowed.names)), bool))
 
     def available_mw(self, periods: Ints, out: Flags) -> Floats:
         """[state, unit], where a state is a period and the outages under way in it."""
-        options = self.problem.options
+        allowed = self.problem.allowed
         available = self.problem.system.capacity_mw[periods]
         state, outage = np.nonzero(out)
-        np.subtract.at(available, (state, options.unit[outage]), options.lost_mw[outage])
+        np.subtract.at(available, (state, allowed.unit[outage]), allowed.lost_mw[outage])
         return np.maximum(available, 0)
 
     def of_states(self, periods: Ints, out: Flags) -> Floats:
@@ -84,9 +84,9 @@ class ScenarioCosts:
             costs[members] = hourly.reshape(-1, len(rows.hours)) @ rows.hours
         return np.bincount(scenarios.group, scenarios.share * costs).astype(np.float64)
 
-    def of(self, choice: Ints) -> Floats:
+    def of(self, schedule: Ints) -> Floats:
         """[period, group]."""
-        return self.of_states(self.periods, self.problem.options.under_way(choice).T)
+        return self.of_states(self.periods, self.problem.allowed.under_way(schedule).T)
 
     def losses(self, yearly: Floats) -> Floats:
         """[..., history]: minus the profit before the outages' own costs, from costs summed over the periods."""
@@ -99,26 +99,26 @@ class ScenarioCosts:
             return mean
         return (1 - weight) * mean + weight * cvar(self.losses(yearly), self.share, self.scenarios.cvar_level)
 
-    def objective(self, choice: Ints, weights: Floats | None = None) -> float:
+    def objective(self, schedule: Ints, weights: Floats | None = None) -> float:
         """Above that of no maintenance. `weights[period, group]` act on the mean, and not on the CVaR."""
-        both = np.stack([self.of(choice), self.idle])
+        both = np.stack([self.of(schedule), self.idle])
         mean = (both if weights is None else both * weights).sum(axis=(1, 2))
         value, idle = self.blend(mean, both.sum(axis=1))
-        return float(value - idle + self.problem.options.cost[choice].sum())
+        return float(value - idle + self.problem.allowed.cost[schedule].sum())
 
-    def standard_error(self, choice: Ints) -> float | None:
+    def standard_error(self, schedule: Ints) -> float | None:
         """Of `objective`, over equally likely histories, with the schedule taken as given."""
         if len(self.share) < 2:
             return None
         weight, level = self.scenarios.cvar_weight, self.scenarios.cvar_level
-        losses = self.losses(np.stack([self.of(choice), self.idle]).sum(axis=1))
+        losses = self.losses(np.stack([self.of(schedule), self.idle]).sum(axis=1))
         beyond = np.maximum(losses - value_at_risk(losses, self.share, level)[:, None], 0)
         ours, idle = (1 - weight) * losses + weight * beyond / (1 - level)
         return float(np.std(ours - idle, ddof=1) / np.sqrt(len(ours)))
 
-    def margins(self, choice: Ints) -> Floats:
+    def margins(self, schedule: Ints) -> Floats:
         """[outage, period]: the mean cost of being out, with the other outages as they are."""
-        out = self.problem.options.under_way(choice).T
-        flips, now = np.eye(len(choice), dtype=bool), self.of(choice).sum(axis=1)
-        flipped = [self.of_states(np.full(len(choice), t), row ^ flips).sum(axis=1) for t, row in enumerate(out)]
+        out = self.problem.allowed.under_way(schedule).T
+        flips, now = np.eye(len(schedule), dtype=bool), self.of(schedule).sum(axis=1)
+        flipped = [self.of_states(np.full(len(schedule), t), row ^ flips).sum(axis=1) for t, row in enumerate(out)]
         return (np.where(out, -1, 1) * (np.array(flipped) - now[:, None])).T

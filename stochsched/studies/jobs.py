@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from stochsched.api import schedule
 from stochsched.case import Case, load_case
+from stochsched.pipeline.tasks import schedule
 from stochsched.report.provenance import CASE_COPY, RECORD
 from stochsched.settings import AnalysisSettings, Settings
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochsched.api import evaluate
+from stochsched.pipeline.tasks import evaluate
 from stochsched.studies import printed
 from stochsched.studies.conclusion import OURS, PRINTED, Conclusion, falls, panels, trend
 from stochsched.studies.jobs import Jobs, NoConclusion, job_case, job_table, needs_several

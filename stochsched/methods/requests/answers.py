@@ -9,23 +9,23 @@ from stochsched.arrays import Flags, Ints
 from stochsched.evaluation.convolution import EENS, LOLP
 from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.starts import bars, periods_by_start
+from stochsched.methods.requests.measure import DEVIATION, OutageSets, option_aims
 from stochsched.model.problem import Problem
-from stochsched.solvers.deviation.measure import DEVIATION, OutageSets, option_aims
 
 NO_OBSTACLE = "Nothing bars the requested start: the method passed it over."
 
 
-def answer_tables(problem: Problem, choice: Ints) -> dict[str, pd.DataFrame]:
-    system, options, sets = problem.system, problem.options, OutageSets(problem)
-    deviation = option_aims(problem)[choice, DEVIATION]
+def answer_tables(problem: Problem, schedule: Ints) -> dict[str, pd.DataFrame]:
+    system, allowed, sets = problem.system, problem.allowed, OutageSets(problem)
+    deviation = option_aims(problem)[schedule, DEVIATION]
     rows = []
     for number, outage in enumerate(system.outages):
-        wanted, start = outage.requested_start, int(options.start[choice[number]]) + 1 or None
+        wanted, start = outage.requested_start, int(allowed.start[schedule[number]]) + 1 or None
         answer = "skipped" if not start else "placed" if not wanted else "granted" if start == wanted else "moved"
         shift = start - wanted if start and wanted else None
         if shift and system.case.wraps:
             shift = (shift + system.periods // 2) % system.periods - system.periods // 2
-        obstacles = _obstacles(problem, sets, choice, number, wanted - 1) if wanted and start != wanted else None
+        obstacles = _obstacles(problem, sets, schedule, number, wanted - 1) if wanted and start != wanted else None
         rows.append(
             {
                 "unit": outage.unit.name,
@@ -52,22 +52,22 @@ def _by_owner(table: pd.DataFrame) -> pd.DataFrame:
     return table.groupby("owner")[["requests", *counts, "deviation_mw_periods"]].sum().reset_index()
 
 
-def _obstacles(problem: Problem, sets: OutageSets, choice: Ints, number: int, start: int) -> Iterator[str]:
+def _obstacles(problem: Problem, sets: OutageSets, schedule: Ints, number: int, start: int) -> Iterator[str]:
     """What would be broken if this outage alone went back to its requested start."""
-    case, options, outage = problem.system.case, problem.options, problem.system.outages[number]
+    case, allowed, outage = problem.system.case, problem.allowed, problem.system.outages[number]
     if start >= len(periods_by_start(case, outage)):
-        yield f"It would run past the last period, {options.periods}."
+        yield f"It would run past the last period, {allowed.periods}."
     elif barred := [rule for rule, starts in bars(case, outage) if starts[start]]:
         yield f"It would break {' and '.join(barred)}."
     else:
-        trial = choice.copy()
-        trial[number] = next(option for option in options.of(number) if options.start[option] == start)
+        trial = schedule.copy()
+        trial[number] = next(option for option in allowed.of(number) if allowed.start[option] == start)
         yield from _broken_rules(problem, trial, number)
         yield from _broken_limits(problem, sets, trial, number)
 
 
 def _beside(problem: Problem, involved: Flags, number: int) -> str:
-    others = [name for other, name in enumerate(problem.options.names) if involved[other] and other != number]
+    others = [name for other, name in enumerate(problem.allowed.names) if involved[other] and other != number]
     return f"with {', '.join(others)} out" if others else "even with nothing else out"
 
 
@@ -80,10 +80,10 @@ def _broken_rules(problem: Problem, trial: Ints, number: int) -> Iterator[str]:
         period = rules.period[rows[worst]]
         if period is None:
             other = next(other for other in np.flatnonzero(use[worst]) if other != number)
-            start = problem.options.start[trial[other]] + 1
-            yield f"It would break the rule {rule}, since {problem.options.names[other]} starts in period {start}."
+            start = problem.allowed.start[trial[other]] + 1
+            yield f"It would break the rule {rule}, since {problem.allowed.names[other]} starts in period {start}."
         else:
-            where = np.isin(np.arange(problem.options.periods), [rules.period[row] or 0 for row in rows])
+            where = np.isin(np.arange(problem.allowed.periods), [rules.period[row] or 0 for row in rows])
             yield (
                 f"It would break {rule} in {name_periods(where)}: period {period + 1} would need "
                 f"{use[worst].sum():g} against {rules.limit[rows[worst]]:g}, "
@@ -92,7 +92,7 @@ def _broken_rules(problem: Problem, trial: Ints, number: int) -> Iterator[str]:
 
 
 def _broken_limits(problem: Problem, sets: OutageSets, trial: Ints, number: int) -> Iterator[str]:
-    limits, covers = problem.limits, problem.options.covers[trial]
+    limits, covers = problem.limits, problem.allowed.covers[trial]
     risks = np.array([sets.risks_of(t, tuple(np.flatnonzero(out).tolist())) for t, out in enumerate(covers.T)])
     for risk, name, scale, unit in ((EENS, "EENS", 1, " MWh"), (LOLP, "LOLP", 100, "%")):
         excess = np.where(covers[number], risks[:, risk] - limits.ceiling[:, risk], 0)

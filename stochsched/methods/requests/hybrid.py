@@ -7,9 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from stochsched.arrays import Flags, Floats
+from stochsched.methods.requests.drafts import DeadEndError, Drafter, Drafts, in_order
 from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.settings import RequestsSettings
-from stochsched.solvers.deviation.drafts import DeadEndError, Drafter, Drafts, in_order
 
 PAPER_SIZES = 3  # the paper's dynamic units are those of the three largest sizes
 
@@ -25,7 +25,7 @@ def level_risk(drafter: Drafter, drafts: Drafts, outages: Sequence[int], to_beat
 
 def hybrid(drafter: Drafter, settings: RequestsSettings, report: OnProgress) -> Outcome:
     """Try the combinations of the largest outages left, level the rest after each, and keep the largest's starts."""
-    lost_mw = drafter.problem.options.lost_mw
+    lost_mw = drafter.problem.allowed.lost_mw
     scheduled = [outage for outage in drafter.order if drafter.settled[outage]]
     sizes = [list(same) for _, same in groupby(drafter.order[len(scheduled) :], lambda outage: lost_mw[outage])]
     base = level_risk(drafter, drafter.blank(), scheduled)
@@ -53,7 +53,7 @@ def hybrid(drafter: Drafter, settings: RequestsSettings, report: OnProgress) -> 
             if dynamic == len(left):
                 break
             scheduled += sizes[first]
-            base = drafter.placed(best.choice[0], scheduled)
+            base = drafter.placed(best.schedule[0], scheduled)
     except KeyboardInterrupt:
         if best is None:
             raise
@@ -63,7 +63,7 @@ def hybrid(drafter: Drafter, settings: RequestsSettings, report: OnProgress) -> 
         f"The dynamic units had more than requests.max_states={settings.max_states} combinations, so only those "
         "nearest to the requests were kept."
     )
-    return Outcome(best.choice[0], Findings(notes=() if complete else (note,)), interrupted)
+    return Outcome(best.schedule[0], Findings(notes=() if complete else (note,)), interrupted)
 
 
 def _ahead(rank: Floats, to_beat: Drafts | None) -> Flags:
@@ -84,7 +84,7 @@ def _combine(
         if not len(drafts):
             break
         steps = drafter.steps(drafts, outage)
-        kept = steps.lawful & _ahead(steps.rank, to_beat)
+        kept = steps.feasible & _ahead(steps.rank, to_beat)
         within = kept & (steps.rank[..., 0] == 0)
         draft, own = np.nonzero(within if within.any() else kept)
         order = in_order(steps.rank[draft, own])
@@ -99,7 +99,7 @@ def _first_of_each_state(drafter: Drafter, drafts: Drafts) -> list[int]:
     """Drafts with the same risks and the same use of every rule have the same future."""
     # A random sum of the rules' rows tells their uses apart, in one number.
     mark = np.random.default_rng(0).random(drafter.columns.shape[0]) @ drafter.columns
-    uses = np.append(mark, 0)[drafts.choice].sum(axis=1).round(11).tolist()
+    uses = np.append(mark, 0)[drafts.schedule].sum(axis=1).round(11).tolist()
     first: dict[tuple[bytes, float], int] = {}
     for place, (sets, use) in enumerate(zip(drafts.sets, uses, strict=True)):
         first.setdefault((sets.tobytes(), use), place)

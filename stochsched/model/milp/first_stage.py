@@ -6,43 +6,43 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.model.milp.components import constraints
-from stochsched.model.options import Options
 from stochsched.model.problem import Problem
 
 
-def start_index(options: Options) -> list[tuple[str, int]]:
+def start_index(allowed: AllowedStarts) -> list[tuple[str, int]]:
     """[option]: its index in `model.start`."""
-    return [(options.names[o], int(t) + 1) for o, t in zip(options.outage, options.start, strict=True)]
+    return [(allowed.names[o], int(t) + 1) for o, t in zip(allowed.outage, allowed.start, strict=True)]
 
 
 def starts(model: pyo.Block, problem: Problem) -> None:
     """Each outage takes exactly one of its allowed starts."""
-    options, index = problem.options, start_index(problem.options)
-    model.periods = pyo.RangeSet(options.periods)
+    allowed, index = problem.allowed, start_index(problem.allowed)
+    model.periods = pyo.RangeSet(allowed.periods)
     model.units = pyo.Set(initialize=[unit.name for unit in problem.system.case.units])
-    model.outages = pyo.Set(initialize=options.names)
+    model.outages = pyo.Set(initialize=allowed.names)
     model.start = pyo.Var(index, domain=pyo.Binary)
     model.one_start = pyo.Constraint(
         model.outages,
-        rule={name: sum(model.start[index[k]] for k in options.of(o)) == 1 for o, name in enumerate(options.names)},
+        rule={name: sum(model.start[index[k]] for k in allowed.of(o)) == 1 for o, name in enumerate(allowed.names)},
     )
 
 
 def outages_under_way(model: pyo.Block, problem: Problem) -> None:
     """The paper's x. Whole starts make it whole."""
-    options, index = problem.options, start_index(problem.options)
+    allowed, index = problem.allowed, start_index(problem.allowed)
     model.out = pyo.Var(model.outages, model.periods, domain=pyo.UnitInterval)
     model.under_way = constraints(
-        ((name, t), model.out[name, t] == sum(model.start[index[k]] for k in options.of(o) if covered[k]))
-        for o, name in enumerate(options.names)
-        for t, covered in enumerate(options.covers.T, 1)
+        ((name, t), model.out[name, t] == sum(model.start[index[k]] for k in allowed.of(o) if covered[k]))
+        for o, name in enumerate(allowed.names)
+        for t, covered in enumerate(allowed.covers.T, 1)
     )
 
 
 def scheduling_rules(model: pyo.Block, problem: Problem) -> None:
     """The rows of `problem.rules`, indexed by rule, period (0 for none) and a count from 1 within those."""
-    rules, index = problem.rules, start_index(problem.options)
+    rules, index = problem.rules, start_index(problem.allowed)
     matrix, counts, rows = rules.matrix, dict[tuple[str, int], int](), []
     for row, (rule, period) in enumerate(zip(rules.rule, rules.period, strict=True)):
         key = (rule, 0 if period is None else period + 1)
@@ -60,11 +60,11 @@ def scheduling_rules(model: pyo.Block, problem: Problem) -> None:
 
 def _losses(model: pyo.Block, problem: Problem) -> Iterator[tuple[tuple[str, int], float, Any, float]]:
     """For each unit and period: its index, its capacity, the MW in maintenance and the most that can be."""
-    system, options = problem.system, problem.options
+    system, allowed = problem.system, problem.allowed
     for position, unit in enumerate(system.units):
-        own = np.flatnonzero(options.unit == position)
+        own = np.flatnonzero(allowed.unit == position)
         for t, capacity_mw in enumerate(system.capacity_mw[:, position].tolist(), 1):
-            sizes_mw = {options.names[o]: min(float(options.lost_mw[o]), capacity_mw) for o in own}
+            sizes_mw = {allowed.names[o]: min(float(allowed.lost_mw[o]), capacity_mw) for o in own}
             lost = sum(mw * model.out[name, t] for name, mw in sizes_mw.items())
             yield (unit.name, t), capacity_mw, lost, sum(sizes_mw.values())
 
@@ -92,12 +92,12 @@ def available_capacity(model: pyo.Block, problem: Problem) -> None:
 
 def first_stage_cost(model: pyo.Block, problem: Problem) -> None:
     """The starts' own costs and the ISO's penalty. Cuts from the exact risks hold `excess_mwh` up."""
-    options = problem.options
+    allowed = problem.allowed
     model.outage_price = pyo.Param(model.outages, model.periods, initialize=0.0, mutable=True)
     model.excess_price = pyo.Param(initialize=0.0, mutable=True)
     # Index 0 is the excess over the limits on the whole horizon.
     model.excess_mwh = pyo.Var([*model.periods, 0], domain=pyo.NonNegativeReals, initialize=0.0)
-    costs = zip(start_index(options), options.cost.tolist(), strict=True)
+    costs = zip(start_index(allowed), allowed.cost.tolist(), strict=True)
     model.first_stage_cost = pyo.Expression(
         expr=sum(cost * model.start[index] for index, cost in costs if cost)
         + sum(model.outage_price[index] * out for index, out in model.out.items())

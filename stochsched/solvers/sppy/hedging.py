@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochsched.model.milp.first_stage import start_index
-from stochsched.solvers.risk_cuts import RiskCuts
+from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.sppy.library import PH, sputils
 from stochsched.solvers.sppy.search import Search
 
@@ -56,7 +56,7 @@ class ProgressiveHedging:
             model.del_component(block)
         model.cost.expr = (model.first_stage_cost + model.operation.cost) / search.money_unit
         search.models.weigh(model, name, search.probabilities, search.penalty)
-        first_stage = [model.start[index] for index in start_index(search.problem.options)]
+        first_stage = [model.start[index] for index in start_index(search.problem.allowed)]
         sputils.attach_root_node(
             model, model.first_stage_cost / search.money_unit, [*first_stage, *model.shared_plan.values()]
         )
@@ -65,12 +65,12 @@ class ProgressiveHedging:
 
 def _proximal_weights(search: Search, model: pyo.ConcreteModel) -> list[tuple[int, float]]:
     """A start weighs as much as its outage's cost varies, and a plan's whole range as much as its reward."""
-    options, factor = search.problem.options, search.settings.decomposition.rho
+    allowed, factor = search.problem.allowed, search.settings.decomposition.rho
     lone_cost = search.lone_cost / search.money_unit
-    spread = np.array([lone_cost[options.of(outage)].std() for outage in range(len(options.names))])
+    spread = np.array([lone_cost[allowed.of(outage)].std() for outage in range(len(allowed.names))])
     spread += 0.01 * spread.mean() + 1e-3 * np.abs(lone_cost).mean() + 1e-6
     weights = [
-        (id(model.start[i]), factor * spread[o]) for i, o in zip(start_index(options), options.outage, strict=True)
+        (id(model.start[i]), factor * spread[o]) for i, o in zip(start_index(allowed), allowed.outage, strict=True)
     ]
     per_mwh = search.problem.system.backup_reward / search.money_unit
     reward = {market.index: market.hours * per_mwh for market in search.models.markets}
@@ -98,10 +98,10 @@ class _Hedging(PH):
         search, names = self.search, self.local_scenario_names
         # Time for the rest of this pass, and for one more.
         seconds = search.seconds_left / (2 * len(names) - names.index(name))
-        choice, bound = search.solve_milp(model, self.cuts[name], seconds)
-        if choice is None:
-            for option, index in enumerate(start_index(search.problem.options)):
-                model.start[index].value = float(option in search.choice)
+        schedule, bound = search.solve_milp(model, self.cuts[name], seconds)
+        if schedule is None:
+            for option, index in enumerate(start_index(search.problem.allowed)):
+                model.start[index].value = float(option in search.schedule)
         data = model._mpisppy_data
         data.solution_available, data.outer_bound, data.inner_bound = True, bound, np.inf
         return 0.0

@@ -6,9 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import SolverResults
 
-from stochsched.solvers.highs import Status
-from stochsched.solvers.milp_backend import Program
-from stochsched.solvers.risk_cuts import RiskCuts
+from stochsched.search.highs import Status
+from stochsched.solvers.extensive.program import Program
+from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.sppy.library import LShapedMethod, sputils
 from stochsched.solvers.sppy.search import Search
 
@@ -69,9 +69,9 @@ class _Method(LShapedMethod):
 
     def _solve_master(self, model: pyo.ConcreteModel) -> float:
         search = self.search
-        choice, bound = search.solve_milp(model, self.cuts, max(search.seconds_left / 3, min(search.seconds_left, 1)))
+        schedule, bound = search.solve_milp(model, self.cuts, max(search.seconds_left / 3, min(search.seconds_left, 1)))
         search.prove(bound)
-        search.offer([] if choice is None else [choice])
+        search.offer([] if schedule is None else [schedule])
         return bound
 
     def _solve_scenario(self, model: pyo.ConcreteModel) -> float:

@@ -11,14 +11,14 @@ import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
 from stochsched.model.milp.first_stage import start_index
+from stochsched.search.highs import Run, Status, run
 from stochsched.settings import Settings
-from stochsched.solvers.extensive import ExtensiveSolver
-from stochsched.solvers.highs import Run, Status, run
+from stochsched.solvers.extensive.other_solvers import solve_by_name
+from stochsched.solvers.extensive.program import Program
+from stochsched.solvers.extensive.risk_cuts import RiskCuts
+from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
-from stochsched.solvers.milp_backend import Program
-from stochsched.solvers.named import solve_by_name
 from stochsched.solvers.pricing import MeritOrderPrices
-from stochsched.solvers.risk_cuts import RiskCuts
 from stochsched.solvers.sppy.models import ScenarioModels
 
 LPS_PER_OFFER = 2  # at α > 0, where a price takes an LP over all scenarios
@@ -57,7 +57,7 @@ class Search:
         self._lp = None if whole is None else whole.pricing(weights)
         if self._lp is not None:
             self.baseline = self._lp.baseline
-        self.choice, self.value, self.bound = start, self._price(start), -np.inf
+        self.schedule, self.value, self.bound = start, self._price(start), -np.inf
         self._seen = {start.tobytes()}
 
     @property
@@ -82,41 +82,41 @@ class Search:
         if whole_cost > -1e15:  # mpi-sppy has a huge number for no bound
             self.bound = max(self.bound, float(whole_cost) * self.money_unit - self.baseline)
 
-    def offer(self, choices: Iterable[Ints]) -> None:
-        fresh = list({c.tobytes(): c for c in choices if c.tobytes() not in self._seen}.values())
+    def offer(self, schedules: Iterable[Ints]) -> None:
+        fresh = list({c.tobytes(): c for c in schedules if c.tobytes() not in self._seen}.values())
         if self._lp is not None:
             fresh = sorted(fresh, key=lambda c: self.prices.value(self.weights, c) + self._charge(c))[:LPS_PER_OFFER]
-        for choice in fresh:
-            self._seen.add(choice.tobytes())
-            value = self._price(choice)
+        for schedule in fresh:
+            self._seen.add(schedule.tobytes())
+            value = self._price(schedule)
             if value < self.value - 1e-12 * abs(self.value):
-                self.choice, self.value = choice, value
+                self.schedule, self.value = schedule, value
 
     def offer_first_stages(self, rows: Floats) -> None:
         """Each row is a scenario's first stage, starts first. Each obeys the rules, which their mean need not."""
-        self.offer([np.flatnonzero(row[: len(self.problem.options.start)] > 0.5) for row in rows])
+        self.offer([np.flatnonzero(row[: len(self.problem.allowed.start)] > 0.5) for row in rows])
 
-    def _price(self, choice: Ints) -> float:
-        value = self.prices.value(self.weights, choice) if self._lp is None else self._lp.value(choice)
-        return value + self._charge(choice)
+    def _price(self, schedule: Ints) -> float:
+        value = self.prices.value(self.weights, schedule) if self._lp is None else self._lp.value(schedule)
+        return value + self._charge(schedule)
 
-    def _charge(self, choice: Ints) -> float:
-        total = self.penalty.per_excess_mwh * self.problem.score(choice).excess_mwh.sum() if self.hinged else 0.0
+    def _charge(self, schedule: Ints) -> float:
+        total = self.penalty.per_excess_mwh * self.problem.score(schedule).excess_mwh.sum() if self.hinged else 0.0
         if self.penalty.per_outage_period is not None:
-            total += (self.penalty.per_outage_period * self.problem.options.covers[choice]).sum()
+            total += (self.penalty.per_outage_period * self.problem.allowed.covers[schedule]).sum()
         return float(total)
 
     def solve_milp(self, model: pyo.ConcreteModel, cuts: RiskCuts, seconds: float) -> tuple[Ints | None, float]:
         """Solve under the true hinge, and leave the solution in the model. Returns its schedule and a bound."""
-        until, choice, bound = perf_counter() + seconds, None, -np.inf
+        until, schedule, bound = perf_counter() + seconds, None, -np.inf
         baseline = self.baseline / self.money_unit
-        starts = [model.start[index] for index in start_index(self.problem.options)]
-        wanted = cuts.singles() + cuts.violated(self.choice, np.zeros(len(model.excess_mwh))) if self.hinged else []
+        starts = [model.start[index] for index in start_index(self.problem.allowed)]
+        wanted = cuts.singles() + cuts.violated(self.schedule, np.zeros(len(model.excess_mwh))) if self.hinged else []
         while not self.expired():
             cuts.add(wanted)
             program = Program(model)
             program.offset -= baseline  # so that the gap is on the cost above it
-            hint = program.columns(starts), np.isin(np.arange(len(starts)), self.choice).astype(float)
+            hint = program.columns(starts), np.isin(np.arange(len(starts)), self.schedule).astype(float)
             result = self._run(program, max(until - perf_counter(), 0.0), hint=hint)
             if result.status not in (Status.kOptimal, Status.kTimeLimit):
                 raise RuntimeError(f"A scenario's MILP ended with the status {result.status.name}.")
@@ -126,12 +126,12 @@ class Search:
             whole = program.whole
             result.point.values[whole] = result.point.values[whole].round()
             program.store(result.point)
-            choice = np.flatnonzero(program.read(starts, result.point) > 0.5)
+            schedule = np.flatnonzero(program.read(starts, result.point) > 0.5)
             charged_mwh = program.read(list(model.excess_mwh.values()), result.point)
-            wanted = cuts.violated(choice, charged_mwh) if self.hinged else []
+            wanted = cuts.violated(schedule, charged_mwh) if self.hinged else []
             if not wanted or result.status != Status.kOptimal:
                 break
-        return choice, bound
+        return schedule, bound
 
     def solve_lp(self, program: Program) -> tuple[Run, Floats]:
         """The program with nothing whole, and its rows' duals. HiGHS solves it, as some solvers give none."""

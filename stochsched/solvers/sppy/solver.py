@@ -10,11 +10,11 @@ from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
+from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
-from stochsched.solvers.extensive import ExtensiveSolver
-from stochsched.solvers.feasibility import any_schedule
+from stochsched.solvers.extensive.other_solvers import check_solver
+from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty, Solution
-from stochsched.solvers.named import check_solver
 from stochsched.solvers.pricing import MeritOrderPrices
 from stochsched.solvers.sppy import library
 from stochsched.solvers.sppy.hedging import CYLINDERS, ProgressiveHedging
@@ -100,12 +100,12 @@ class _Rank:
                 if not alone:
                     raise
                 search.interrupted = True
-            found = Solution(search.choice, search.value, search.bound, search.timed_out, search.interrupted)
+            found = Solution(search.schedule, search.value, search.bound, search.timed_out, search.interrupted)
             every = [found] if alone else comm.allgather(found)
         best = min(every, key=lambda each: each.value)
         bound = max(each.bound for each in every if each.bound is not None)
         return Solution(
-            best.choice,
+            best.schedule,
             best.value,
             min(bound, best.value) if np.isfinite(bound) else None,
             any(each.timed_out for each in every),

@@ -1,0 +1,84 @@
+"""A schedule's reserve, surplus and interval risk under each water condition."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stochsched.arrays import Floats, Ints
+from stochsched.case import Case
+from stochsched.evaluation import convolution as conv
+from stochsched.evaluation.system import System
+from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings
+from stochsched.settings import Settings
+
+
+def water_findings(problem: Problem, settings: Settings, schedule: Ints) -> Findings:
+    """A condition with no name stands for the case's own capacities, unless a named one is the same."""
+    case, model = problem.system.case, settings.model
+    names = [None, *dict.fromkeys(row.condition for row in case.water_conditions)]
+    systems = {name: System(case, model.replace(water=name)) for name in names}
+    at_least = outage_table(problem.system, settings.levelling.step_mw)
+    tables = {name: _by_period(replace(problem, system=system), schedule) for name, system in systems.items()}
+    for table in tables.values():
+        steps = _nearest_step(table["reserve_mw"].to_numpy(), settings.levelling.step_mw)
+        table.insert(table.shape[1] - 2, "risk", at_least[np.clip(steps, 0, len(at_least) - 1)])
+    interval_risk = float(tables[model.water]["risk"].sum())
+    if any(np.array_equal(systems[None].capacity_mw, systems[name].capacity_mw) for name in names[1:]):
+        del tables[None]
+    periods = pd.concat({name or "": table for name, table in tables.items()}, names=["condition", None])
+    periods = periods.reset_index("condition").reset_index(drop=True)
+    totals = periods.groupby("condition", sort=False, as_index=False).agg(
+        least_reserve_mw=("reserve_mw", "min"),
+        mean_reserve_mw=("reserve_mw", "mean"),
+        least_surplus_mw=("surplus_mw", "min"),
+        interval_risk=("risk", "sum"),
+        eens_mwh=("eens_mwh", "sum"),
+    )
+    return Findings({"interval_risk": interval_risk}, {"reserves": periods, "interval_risk": totals})
+
+
+def water_notes(case: Case, settings: Settings, tabled: bool) -> Iterator[str]:
+    if case.water_conditions and settings.model.water is None:
+        use = "is used only in reserves.csv and interval_risk.csv" if tabled else "is not used"
+        yield f"water_conditions.csv {use}. model.water=NAME puts a condition in place of the case's capacities."
+    if not tabled and settings.levelling.step_mw != Settings().levelling.step_mw:
+        yield "levelling.step_mw has no effect without method=reserve_levelling, or a schedule and water conditions."
+
+
+def outage_table(system: System, step_mw: float) -> Floats:
+    """[steps]: the chance of that many or more on forced outage in the whole fleet. The last entry is 0."""
+    exactly = np.ones(1)
+    for unit in system.units:
+        derated, failed = _nearest_step(np.array([unit.derated_by_mw, unit.capacity_mw]), step_mw)
+        before, exactly = exactly, np.zeros(len(exactly) + failed)
+        healthy = 1 - unit.forced_outage_rate - unit.derated_rate
+        for steps, chance in ((0, healthy), (derated, unit.derated_rate), (failed, unit.forced_outage_rate)):
+            exactly[steps : steps + len(before)] += chance * before
+    return np.append(np.minimum(np.cumsum(exactly[::-1])[::-1], 1), 0)
+
+
+def _nearest_step(mw: Floats, step_mw: float) -> Ints:
+    return np.floor(mw / step_mw + 0.5 + 1e-9).astype(np.int64)
+
+
+def _by_period(problem: Problem, schedule: Ints) -> pd.DataFrame:
+    system = problem.system
+    available_mw, fleet = problem.available_mw(schedule), system.fleet
+    derated_mw = np.minimum(fleet.derated_by_mw, available_mw)
+    expected_mw = available_mw @ (1 - fleet.forced_outage_rate) - derated_mw @ fleet.derated_rate
+    risks = system.figures(available_mw).risks
+    return pd.DataFrame(
+        {
+            "period": np.arange(1, system.periods + 1),
+            "peak_load_mw": system.peak_mw,
+            "room_mw": system.capacity_mw.sum(axis=1) - system.peak_mw,
+            "reserve_mw": available_mw.sum(axis=1) - system.peak_mw,
+            "expected_mw": expected_mw,
+            "surplus_mw": expected_mw - system.peak_mw,
+            "lolp": risks[:, conv.LOLP],
+            "eens_mwh": risks[:, conv.EENS],
+        }
+    )

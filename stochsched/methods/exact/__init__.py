@@ -1,0 +1,1 @@
+"""The optimum over all failure states, and its proof."""

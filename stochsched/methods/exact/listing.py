@@ -1,0 +1,178 @@
+"""Every set of outages that the rules and limits allow in each period, with its cost.
+
+Where the search grid does not hold every capacity, costs and risks are a little low until `make_exact` is called.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.evaluation.convolution import RISKS
+from stochsched.evaluation.many_sets import value_sets
+from stochsched.methods.exact.incumbent import Proof
+from stochsched.model.problem import Problem
+from stochsched.model.rules import SLACK
+from stochsched.model.symmetry import count_states, label
+
+MOST_COLUMNS = 20_000_000
+MOST_WORK = 1e12  # multiplications, which is about two minutes
+BATCH = 4096  # sets; Ctrl-C and the clock are seen between batches
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A column is one set in one period. Columns are in order of period."""
+
+    members: Ints  # [set, place]: classes, padded with the number of classes
+    set: Ints  # [column]
+    period: Ints  # [column]
+    cost: Floats  # [column]: above that with nothing out
+    risks: Floats  # [column, risk with a limit on its total]
+    exact: Flags  # [column]
+    barred: Flags  # [column]: its exact risk proved to be over a limit
+
+    def only(self, kept: Flags) -> "Listing":
+        parts = {name: getattr(self, name)[kept] for name in ("set", "period", "cost", "risks", "exact", "barred")}
+        return replace(self, **parts)
+
+    def counts(self, columns: Ints, kinds: int) -> Ints:
+        """[column, class]: how many are out."""
+        return (self.members[self.set[columns], :, None] == np.arange(kinds)).sum(axis=1)
+
+
+def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
+    """`None` if the sets are too many, or time runs out.
+
+    Sets grow one outage at a time. Risk and the use of a rule only grow with them, so a set that is ruled out in
+    a period takes all larger ones with it.
+    """
+    system, allowed = problem.system, problem.allowed
+    periods, kinds = allowed.periods, int(classes.max()) + 1
+    work_per_set = 2 * system.points * len(system.units) + 20 * len(system.curves.load_mw)
+    most_sets = min(4 * MOST_COLUMNS / periods, MOST_WORK / work_per_set)
+    if count_states(classes, int(np.ceil(allowed.mean_out))) > most_sets:
+        return None
+    rows = [_use_by_class(problem, classes, t) for t in range(periods)]
+    riskless = np.flatnonzero(np.isinf(problem.limits.ceiling).all(axis=1))
+    if any(_sets_allowed_at_least(*rows[t]) > most_sets for t in riskless):
+        return None
+    members, wanted = np.zeros((1, 0), np.int64), np.ones((1, periods), bool)
+    totals = np.isfinite(problem.limits.total)
+    levels: list[Ints] = []
+    columns: list[list[tuple[Ints, Floats, Floats]]] = [[] for _ in range(periods)]
+    listed = kept = 0
+    while len(members):
+        for low in range(0, len(members), BATCH):
+            alive = wanted[low : low + BATCH]
+            values = _evaluate(problem, classes, members[low : low + BATCH], alive)
+            alive &= (values[..., :RISKS] <= problem.limits.ceiling).all(axis=2)
+            for t, parts in enumerate(columns):
+                here = values[alive[:, t], t]
+                cost = here[:, RISKS] - system.baseline.net_cost[t]
+                parts.append((listed + low + np.flatnonzero(alive[:, t]), cost, here[:, :RISKS][:, totals]))
+            kept += int(alive.sum())
+            if kept > MOST_COLUMNS or not proof.seconds_left:
+                return None
+        levels.append(members)
+        listed += len(members)
+        grown = _grow(members, wanted, rows, most_sets - listed)
+        if grown is None:
+            return None
+        members, wanted = grown
+    width = max(len(levels) - 1, 1)
+    padded = [np.pad(level, ((0, 0), (0, width - level.shape[1])), constant_values=kinds) for level in levels]
+    number, cost, risks = map(np.concatenate, zip(*(part for parts in columns for part in parts), strict=True))
+    period = np.repeat(np.arange(periods), [sum(len(part[0]) for part in parts) for parts in columns])
+    exact = np.full(len(cost), system.grid.search_is_exact)
+    return Listing(np.concatenate(padded), number, period, cost, risks, exact, np.zeros(len(cost), bool))
+
+
+def make_exact(problem: Problem, classes: Ints, listing: Listing, columns: Ints) -> None:
+    """Give some columns, each of another period, their exact cost and risks."""
+    system, limits, periods = problem.system, problem.limits, listing.period[columns]
+    available_mw = system.capacity_mw.copy()
+    for t, members in zip(periods, listing.members[listing.set[columns]], strict=True):
+        available_mw[t] -= _lost_mw(problem, classes, members[None, members <= classes.max()])[0]
+    figures = system.figures(np.maximum(available_mw, 0))
+    listing.cost[columns] = (figures.net_cost - system.baseline.net_cost)[periods]
+    listing.risks[columns] = figures.risks[periods][:, np.isfinite(limits.total)]
+    listing.exact[columns], listing.barred[columns] = True, limits.period_excess_mwh(figures.risks)[periods] > 0
+
+
+def _sets_allowed_at_least(most: Ints, use: Floats, limit: Floats) -> float:
+    """Those so small that no rule can object. Without a limit on risk, a listing would have to hold them all."""
+    size = np.min(limit / np.maximum(use.max(axis=1), 1e-12), initial=most.sum())
+    return count_states(np.repeat(np.arange(len(most)), most), max(int(size), 0))
+
+
+def _grow(
+    members: Ints, wanted: Flags, rows: list[tuple[Ints, Floats, Floats]], room: float
+) -> tuple[Ints, Flags] | None:
+    """The sets with one more outage, and the periods whose rules allow each. `None` if they exceed `room`."""
+    last = members.max(axis=1, initial=0)
+    grown, allowed = [], []
+    for kind in range(len(rows[0][0])):
+        parents = np.flatnonzero((last <= kind) & wanted.max(axis=1))
+        sets, periods = np.column_stack([members[parents], np.full(len(parents), kind)]), wanted[parents]
+        copies = (sets == kind).sum(axis=1)
+        # Most periods have the same rules.
+        fits: dict[bytes, Flags] = {}
+        for t, (most, use, limit) in enumerate(rows):
+            if (key := use.tobytes() + limit.tobytes()) not in fits:
+                fits[key] = np.ones(len(sets), bool)
+                for row, most_use in zip(use, limit, strict=True):
+                    fits[key] &= row[sets].sum(axis=1) <= most_use
+            periods[:, t] &= fits[key] & (copies <= most[kind])
+        grown.append(sets[periods.max(axis=1)])
+        allowed.append(periods[periods.max(axis=1)])
+        room -= len(grown[-1])
+        if room < 0:
+            return None
+    return np.concatenate(grown), np.concatenate(allowed)
+
+
+def _use_by_class(problem: Problem, classes: Ints, period: int) -> tuple[Ints, Floats, Floats]:
+    """How many of each class can be out in a period, and the least that one of them then uses of each rule."""
+    allowed, rules = problem.allowed, problem.rules
+    covering = np.flatnonzero(allowed.covering(period))
+    kind = classes[allowed.outage[covering]]
+    most = np.bincount(classes[np.unique(allowed.outage[covering])], minlength=classes.max() + 1)
+    matrix = rules.matrix[:, covering]
+    # A row that some option relieves says nothing of a set by itself.
+    relieved = (rules.matrix < 0).sum(axis=1) > 0
+    rows = np.flatnonzero((np.diff(matrix.indptr) > 0) & ~relieved)
+    dense, use = matrix[rows].toarray(), np.zeros((len(rows), len(most)))
+    for number in np.flatnonzero(most):
+        use[:, number] = dense[:, kind == number].min(axis=1)
+    binding = use @ most > rules.limit[rows] + SLACK
+    distinct = np.unique(np.column_stack([use, rules.limit[rows] + SLACK])[binding], axis=0)
+    return most, distinct[:, :-1], distinct[:, -1]
+
+
+def _lost_mw(problem: Problem, classes: Ints, members: Ints) -> Floats:
+    """[set, unit]."""
+    system, allowed = problem.system, problem.allowed
+    # The k-th of a class in a set is taken to be the class's k-th outage.
+    by_class = np.argsort(classes, kind="stable")
+    rank = np.zeros_like(members)
+    for place in range(1, members.shape[1]):
+        rank[:, place] = np.where(members[:, place] == members[:, place - 1], rank[:, place - 1] + 1, 0)
+    outages = by_class[np.searchsorted(classes[by_class], members) + rank]
+    lost_mw = np.zeros((len(members), len(system.units)))
+    np.add.at(lost_mw, (np.arange(len(members))[:, None], allowed.unit[outages]), allowed.lost_mw[outages])
+    return lost_mw
+
+
+def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags) -> Floats:
+    """[set, period]: the risks and then the cost."""
+    system, lost_mw = problem.system, _lost_mw(problem, classes, members)
+    values = np.zeros((*wanted.shape, RISKS + 1))
+    offered = np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost, side="right")
+    alike = label((count, row.tobytes()) for count, row in zip(offered, system.capacity_mw, strict=True))
+    for t in np.unique(alike, return_index=True)[1]:
+        asked = wanted & (alike == alike[t])
+        sets = np.flatnonzero(asked.any(axis=1))
+        available_mw = np.maximum(system.capacity_mw[t] - lost_mw[sets], 0)
+        values[sets] += value_sets(system, int(offered[t]), available_mw, asked[sets])
+    return values

@@ -1,0 +1,173 @@
+"""The optimum of the expectation over all failure states, with the limits as constraints, and its proof."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stochsched.arrays import Ints
+from stochsched.methods.exact.branching import branch_on_starts
+from stochsched.methods.exact.incumbent import Proof, relative_gap
+from stochsched.methods.exact.listing import list_sets
+from stochsched.methods.exact.relaxation import convex_bound
+from stochsched.methods.exact.tree import branch_and_price
+from stochsched.model.problem import Problem, Score
+from stochsched.model.symmetry import count_states, same_effect
+from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
+from stochsched.search.feasibility import any_schedule, check_each_outage
+from stochsched.settings import Settings
+from stochsched.solvers.annealing import AnnealingSolver
+from stochsched.solvers.interface import Penalty
+
+PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops
+QUICK_SETS = 50_000  # with up to three times the mean number of outages
+BOUND_SHARE = 0.6  # of the time limit, which the first search leaves alone
+WIDEST_OVERSHOOT = 1e-8  # of a bound, by rounding
+DEAREST_EXCESS = 1e8  # times the first price on it
+
+
+class _Search:
+    """Annealing on the exact objective, with a price on excess that rises until the limits are met."""
+
+    def __init__(self, problem: Problem, settings: Settings, proof: Proof) -> None:
+        self.proof = proof
+        self.solver = AnnealingSolver(problem, None, None, settings.search, settings.seed)
+        self.weights = np.ones((problem.allowed.periods, 1))
+        self.price = self.first_price = 100 * problem.money_per_mwh
+        self.spared_s = 0.0  # of the time limit, for the bound
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.proof.seconds_left - self.spared_s, 0.0)
+
+    def solve(self, start: Ints | None, heat: float | None = None) -> None:
+        solution = self.solver.solve(self.weights, Penalty(self.price), start, heat, self.seconds_left)
+        self.proof.hurried |= not self.seconds_left
+        self.proof.offer(solution.schedule)
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        if not self.proof.best.within_limits:
+            self.price = min(10 * self.price, DEAREST_EXCESS * self.first_price)
+
+    def polish(self, start: Ints) -> None:
+        self.solve(start, heat=0.03)
+
+    def improve(self, patience: int) -> None:
+        idle = 0
+        while idle < patience and self.seconds_left and not self.proof.done:
+            before = self.proof.best
+            self.solve(before.schedule)
+            after = self.proof.best
+            safer = after.excess_mwh.sum() < 0.99 * before.excess_mwh.sum()
+            idle = 0 if safer or after.objective < before.objective - 1e-5 * abs(before.objective) else idle + 1
+
+
+def _reporting_proof(problem: Problem, settings: Settings, report: OnProgress, history: list[tuple]) -> Proof:
+    def changed(proof: Proof) -> None:
+        history.append((proof.seconds, proof.nodes, proof.upper if proof.upper < np.inf else None, proof.bound))
+        # The bar shows how many of the digits wanted are proven.
+        gap, wanted = 1 if proof.gap is None else proof.gap, max(settings.exact.gap, 1e-9)
+        percent = int(100 * np.log(np.clip(gap, wanted, 1)) / np.log(wanted))
+        report(Progress("search" if proof.bound is None else "proof", 1, percent, 100, proof.best.objective))
+
+    return Proof(problem, settings.exact, changed)
+
+
+def find_schedule(problem: Problem, settings: Settings, report: OnProgress, start: Ints | None = None) -> Score:
+    """A good schedule under the limits, with no proof."""
+    proof = _reporting_proof(problem, settings, report, [])
+    search = _Search(problem, settings, proof)
+    search.solve(start)
+    search.improve(PATIENCE // 2)
+    return proof.best
+
+
+def solve_exactly(
+    problem: Problem,
+    settings: Settings,
+    report: OnProgress,
+    start: Ints | None = None,
+    history: list[tuple] | None = None,
+) -> Proof:
+    """Search, then prove. `history` gets a row of seconds, nodes, objective and bound at each step forward."""
+    proof = _reporting_proof(problem, settings, report, [] if history is None else history)
+    feasible = any_schedule(problem) if start is None else start
+    try:
+        proof.offer(feasible)
+        if not problem.allowed.names:
+            proof.raise_bound(proof.upper)
+            return proof
+        search = _Search(problem, settings, proof)
+        search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
+        search.solve(start)
+        if not proof.best.within_limits:
+            proof.conflict = check_each_outage(problem)
+        search.improve(PATIENCE // 4)
+        search.spared_s, classes = 0.0, same_effect(problem)
+        # A long listing may use up the time, and proves nothing until it is whole.
+        long_list = count_states(classes, int(1 + 3 * problem.allowed.mean_out)) > QUICK_SETS
+        relaxed = convex_bound(problem, proof) if long_list and not proof.done else None
+        listing = None if proof.done else list_sets(problem, classes, proof)
+        if listing is not None:
+            proof.by_listing = True
+            search.improve(PATIENCE)
+            branch_and_price(problem, classes, listing, proof, search.polish)
+        elif not proof.done:
+            if not long_list:
+                relaxed = convex_bound(problem, proof)
+            search.improve(PATIENCE)
+            if relaxed and not proof.done:
+                branch_on_starts(*relaxed)
+        if proof.conflict is None and proof.bound is None:
+            proof.raise_bound(problem.trivial_bound)
+    except KeyboardInterrupt:
+        proof.found, proof.interrupted = proof.found or problem.score(feasible), True
+    return proof
+
+
+def run_exact(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
+    history: list[tuple] = []
+    proof = solve_exactly(problem, settings, report, None, history)
+    return Outcome(proof.best.schedule, _findings(proof, proof.best, history), proof.interrupted, proof.conflict)
+
+
+def with_bound(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
+    """State the true gap of another method's schedule, which is left as it is."""
+    history: list[tuple] = []
+    proof = solve_exactly(problem, settings, report, outcome.schedule, history)
+    score = problem.score(outcome.schedule, exact=True)
+    findings = outcome.findings + _findings(proof, score, history)
+    if (
+        proof.best.within_limits
+        and proof.best.beats(score)
+        and relative_gap(score.objective, proof.upper, problem.rounding) > 1e-9
+    ):
+        note = (
+            f"The proof met a schedule within the limits whose objective is {proof.upper:,.2f}; method=exact gives one."
+        )
+        findings += Findings(notes=(note,))
+    return replace(outcome, findings=findings, interrupted=proof.interrupted, infeasible=proof.conflict)
+
+
+def _findings(proof: Proof, score: Score, history: list[tuple]) -> Findings:
+    bound, rounding = None if proof.conflict else proof.bound, proof.problem.rounding
+    if bound is not None and bound > proof.upper:
+        if relative_gap(bound, proof.upper, rounding) > WIDEST_OVERSHOOT:
+            raise RuntimeError(f"The bound {bound} is above a schedule's objective, {proof.upper}. Please report this.")
+        bound = proof.upper
+    gap = relative_gap(score.objective, bound, rounding) if bound is not None and score.within_limits else None
+    notes = []
+    if not proof.closed and not proof.interrupted:
+        if not proof.seconds_left:
+            notes.append("The proof stopped at exact.time_limit_s, so a faster machine may give another result.")
+        elif not proof.by_listing:
+            notes.append(
+                "The sets of units out are too many to list, so the bound is that of a convex relaxation, "
+                "which cannot reach exact.gap here."
+            )
+    if proof.hurried and proof.seconds_left:
+        notes.append(
+            "The search was cut short to leave time for the bound, so a faster machine may give another result."
+        )
+    table = pd.DataFrame(history, columns=["seconds", "nodes", "objective", "bound"], dtype=float)
+    return Findings({"bound": bound, "gap": gap}, {"proof": table.astype({"nodes": int})}, tuple(notes))

@@ -1,0 +1,126 @@
+"""Branch and price over the listed sets, best bound first."""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.evaluation.limits import name_periods
+from stochsched.methods.exact.bundles import bundle_outages
+from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.listing import Listing
+from stochsched.methods.exact.master import TOLERANCE, Branch, Branches, CountBranch, Master, Relaxed
+from stochsched.model.problem import Problem
+
+POLISH_EVERY = 25  # nodes
+MOST_LP_COLUMNS = 6  # times the LP's rows, beyond which it is built afresh
+
+
+def branch_and_price(
+    problem: Problem, classes: Ints, listing: Listing, proof: Proof, polish: Callable[[Ints], object]
+) -> None:
+    """Raise the bound until `proof` is done. `polish` searches near a schedule, and offers what it finds."""
+    bundles = bundle_outages(problem, classes)
+    master = Master(problem, bundles, listing, proof)
+    allowed = problem.allowed
+    # What a branch on each bundle has gained per unit of rounding. The first guess is that size matters.
+    size_mw = np.array([allowed.lost_mw[members[0]] for members in bundles.members])
+    gains, tries = np.zeros(len(size_mw)), np.zeros(len(size_mw))
+    order = count()
+    waiting: list[tuple[float, int, Branches, tuple[int, float] | None]] = [(-np.inf, 0, (), None)]
+    root: Relaxed | None = None
+    unsettled = np.inf  # the least bound of a node that could be neither closed nor split
+    cut_off = np.inf  # and of one that cannot beat the best schedule
+    while waiting and not proof.done:
+        bound, _, branches, origin = heapq.heappop(waiting)
+        relaxed = master.relax(branches)
+        proof.nodes += 1
+        if origin is not None:
+            gains[origin[0]] += np.clip(relaxed.bound - bound, 0, _ceiling(proof, bound)) / origin[1]
+            tries[origin[0]] += 1
+        bound = max(bound, relaxed.bound)
+        if bound < proof.upper:
+            schedule = bundles.rounded(problem, relaxed.counts)
+            if not len(problem.rules.broken(schedule)) and (proof.offer(schedule) or proof.nodes % POLISH_EVERY == 1):
+                polish(schedule)
+            per_mw = (gains.sum() + 1e-9 * problem.money_unit) / (tries @ size_mw**2 + 1e-9)
+            children = _split(master, relaxed, (gains + per_mw * size_mw**2) / (tries + 1))
+            for branch, cause in children:
+                heapq.heappush(waiting, (bound, -next(order), (*branches, branch), cause))
+            if not children and master.refine(problem, classes, relaxed):
+                heapq.heappush(waiting, (bound, -next(order), branches, None))
+            elif not children:
+                if not len(problem.rules.broken(schedule)):
+                    proof.offer(schedule, exact=True)
+                unsettled = min(unsettled, bound)
+        elif bound < np.inf:
+            cut_off = min(cut_off, bound)
+        # Sets that were dropped as too dear hold nothing below the best schedule.
+        dropped = proof.upper if len(master.listing.cost) < len(listing.cost) else np.inf
+        proof.raise_bound(min(waiting[0][0] if waiting else np.inf, unsettled, cut_off, dropped))
+        root = _shrink(master, root or relaxed, relaxed, proof)
+    if not waiting and unsettled == proof.upper == np.inf and proof.nodes:
+        proof.conflict = _conflict(problem, master)
+
+
+def _ceiling(proof: Proof, bound: float) -> float:
+    return proof.upper - bound if proof.upper < np.inf else 0.01 * abs(bound) + proof.problem.money_unit
+
+
+def _split(
+    master: Master, relaxed: Relaxed, worth: Floats
+) -> list[tuple[Branch | CountBranch, tuple[int, float] | None]]:
+    """Two branches, each with the bundle that it rounds and by how much."""
+    bundles = master.bundles
+    running = np.cumsum(relaxed.counts) - np.append(0, np.cumsum(bundles.size))[bundles.bundle]
+    part = running % 1
+    doubt = np.where(np.minimum(part, 1 - part) > 10 * TOLERANCE, part * (1 - part), 0)
+    if doubt.any():
+        column = int(np.argmax(doubt * worth[bundles.bundle]))
+        bundle, whole = int(bundles.bundle[column]), float(np.floor(running[column]))
+        return [
+            (Branch(column, 0, whole), (bundle, part[column])),
+            (Branch(column, whole + 1, bundles.size[bundle]), (bundle, 1 - part[column])),
+        ]
+    # Whole starts can still hide a mix: none out and two out average to one out.
+    used = master.in_lp[: len(relaxed.mix)][relaxed.mix > 10 * TOLERANCE]
+    period, counts = master.listing.period[used], master.listing.counts(used, master.kinds)
+    for t in np.flatnonzero(np.bincount(period) > 1).tolist():
+        here = counts[period == t]
+        kind = int(np.argmax(np.ptp(here, axis=0)))
+        least = float(here[:, kind].min())
+        return [(CountBranch(t, kind, 0, least), None), (CountBranch(t, kind, least + 1, np.inf), None)]
+    return []
+
+
+def _shrink(master: Master, root: Relaxed, last: Relaxed, proof: Proof) -> Relaxed:
+    """Drop the sets that the root's prices show to be too dear for a better schedule, and thin a swollen LP."""
+    kept: Flags = root.dearer_by <= max(proof.upper - root.bound, 0) if root.bound < np.inf else root.dearer_by == 0
+    rows = master.lp.getNumRow()
+    if kept.mean() > 0.7 and len(master.in_lp) < MOST_LP_COLUMNS * rows:
+        return root
+    inside = np.zeros(len(kept), bool)
+    inside[master.in_lp[np.argsort(last.dearer_by[master.in_lp], kind="stable")[: 2 * rows]]] = True
+    master.rebuild(kept, inside)
+    return Relaxed(root.bound, root.counts, root.mix, root.dearer_by[kept])
+
+
+def _conflict(problem: Problem, master: Master) -> str:
+    """Name the outages, limits and rules that the proof of infeasibility used."""
+    allowed, rules, blamed = problem.allowed, problem.rules, master.blamed_rows
+    links = blamed[: master.links].reshape(master.periods, master.kinds)
+    on_bundles = blamed[master.links + master.periods : master.first_rule]
+    names = [
+        allowed.names[outage] for number in np.flatnonzero(on_bundles) for outage in master.bundles.members[number]
+    ]
+    periods = links.max(axis=1)
+    in_force = sorted({rule for rule, t in zip(rules.rule, rules.period, strict=True) if t is None or periods[t]})
+    where = f" in {name_periods(periods)}" if periods.any() else ""
+    return (
+        f"No schedule meets the limits: the outages of {', '.join(names) or 'the fleet'} do not fit inside their "
+        f"windows under the {problem.limits.describe(periods)}{where}"
+        + (f", together with {', '.join(in_force)}" if in_force else "")
+        + ". Loosen one of these. The schedule written is the one found with the least excess."
+    )

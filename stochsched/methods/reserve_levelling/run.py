@@ -1,0 +1,32 @@
+"""method=reserve_levelling."""
+
+from dataclasses import replace
+
+from stochsched.analysis.water import water_findings
+from stochsched.methods.reserve_levelling.greedy import place_by_room
+from stochsched.methods.reserve_levelling.optimal import maximise_least_reserve
+from stochsched.methods.reserve_levelling.room import Room
+from stochsched.model.problem import Problem
+from stochsched.results.outcome import Findings, OnProgress, Outcome
+from stochsched.search.feasibility import any_schedule
+from stochsched.settings import Settings
+
+
+def run_levelling(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
+    room, feasible = Room(problem), any_schedule(problem)
+    if settings.levelling.rule == "optimal":
+        outcome = maximise_least_reserve(room, feasible, settings, report)
+    else:
+        try:
+            schedule, notes = place_by_room(room, settings.levelling.rule, feasible)
+            if not problem.score(schedule).within_limits:
+                notes.append("The rule places each outage once. levelling.rule=optimal meets the limits if any can.")
+            outcome = Outcome(schedule, Findings(notes=tuple(notes)))
+        except KeyboardInterrupt:
+            outcome = Outcome(feasible, interrupted=True)
+    findings = outcome.findings
+    if problem.system.move_cost:
+        findings += Findings(notes=("Reserve levelling weighs no costs, so model.move_cost only prices its schedule.",))
+    if not problem.system.case.water_conditions:  # with water conditions, every method gets these tables
+        findings += water_findings(problem, settings, outcome.schedule)
+    return replace(outcome, findings=findings)

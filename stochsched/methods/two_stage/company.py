@@ -1,0 +1,168 @@
+"""The generating company: its best schedule under the ISO's latest signal."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from stochsched.arrays import Floats, Ints
+from stochsched.methods.two_stage.swarm import run_swarm
+from stochsched.model.problem import Problem, Score
+from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
+from stochsched.results.outcome import OnProgress, Progress
+from stochsched.settings import Settings
+from stochsched.solvers.interface import Penalty, Solution, Solver
+from stochsched.solvers.scenario_costs import ScenarioCosts
+
+
+def charge(problem: Problem, penalty: Penalty, score: Score) -> float:
+    """What a schedule pays under a signal."""
+    total = penalty.per_excess_mwh * score.excess_mwh.sum()
+    if penalty.per_outage_period is not None:
+        total += (penalty.per_outage_period * problem.allowed.covers[score.schedule]).sum()
+    return float(total)
+
+
+class Company:
+    """Solves the MILP for each particle, and judges the schedule by its cost plus the penalty."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        solver: Solver,
+        settings: Settings,
+        report: OnProgress,
+    ) -> None:
+        self.problem, self.scenarios, self.solver, self.settings = problem, scenarios, solver, settings
+        self.report = report
+        self.random = np.random.default_rng(settings.seed)
+        self.offer: Score | None = None  # the best under the current signal
+        self.safest: Score | None = None  # the best ever seen: least excess, then least cost
+        self.position: Floats | None = None  # the particle behind the offer
+        self.timed_out = False
+        self._history: list[dict[str, Any]] = []
+        self._positions: list[Floats] = []
+        self._proofs: list[tuple[Solution, Penalty]] = []  # solves with a bound, under the nominal weights
+        self._on_scenarios = scenarios is not None and (scenarios.kind == "file" or scenarios.cvar_weight > 0)
+
+    @cached_property
+    def _costs(self) -> ScenarioCosts:
+        assert self.scenarios is not None
+        return ScenarioCosts(self.problem, self.scenarios, self.settings.model.load_blocks)
+
+    @property
+    def particle_size(self) -> int:
+        return 0 if self.scenarios is None else int(np.prod(self.scenarios.particle_shape))
+
+    def cost(self, score: Score) -> float:
+        """The exact objective, unless the user's own scenarios or a CVaR weight say what counts."""
+        return self._costs.objective(score.schedule) if self._on_scenarios else score.objective
+
+    def prefers(self, score: Score, other: Score | None) -> bool:
+        """Less excess wins, then less cost."""
+        return other is None or (score.excess_mwh.sum(), self.cost(score)) < (other.excess_mwh.sum(), self.cost(other))
+
+    def respond(self, penalty: Penalty, round_number: int) -> Score:
+        """Ctrl-C comes out as `KeyboardInterrupt`, with `safest` up to date."""
+        swarm = self.settings.swarm
+        is_swarm = self.settings.method == "swarm"
+        steps = swarm.steps * swarm.particles if is_swarm else 1
+        start: Ints | None = None if self.offer is None else self.offer.schedule
+        best = np.inf if self.offer is None else self.cost(self.offer) + charge(self.problem, penalty, self.offer)
+
+        def unsafe(score: Score | None) -> bool:
+            """The ISO's cuts bind like rules, so no saving makes up for a zone over its limit."""
+            by_zone = None if score is None else score.zone_excess_mwh
+            return bool(penalty.per_excess_mwh and by_zone is not None and by_zone.any())
+
+        def fitness(position: Floats | None, step: int, particle: int) -> float:
+            nonlocal start, best
+            score = self._solve(position, penalty, start)
+            paid = charge(self.problem, penalty, score)
+            total = self.cost(score) + paid
+            if (unsafe(score), total) < (unsafe(self.offer), best):
+                best, start, self.offer = total, score.schedule, score
+                self.position = None if position is None else position.copy()
+            if position is not None:
+                self._positions.append(position.copy())
+                self._history.append(
+                    {"round": round_number, "step": step, "particle": particle, "objective": score.objective}
+                    | {"penalty": paid, "fitness": total, "best_fitness": best}
+                )
+            assert self.offer is not None
+            done = (step - 1) * swarm.particles + particle
+            self.report(Progress(str(self.settings.method), round_number, done, steps, self.offer.objective))
+            return total
+
+        if is_swarm and self.particle_size:
+            run_swarm(fitness, self.particle_size, swarm, self.random, self.position)
+        else:
+            fitness(None, 1, 1)
+        assert self.offer is not None
+        return self.offer
+
+    def _solve(self, position: Floats | None, penalty: Penalty, start: Ints | None) -> Score:
+        if self.scenarios is None:
+            weights = np.ones((self.problem.system.periods, 1))
+        else:
+            shape = self.scenarios.particle_shape
+            weights = self.scenarios.weights(None if position is None else position.reshape(shape))
+        solution = self.solver.solve(weights, penalty, start)
+        score = self.problem.score(solution.schedule)
+        self.timed_out |= solution.timed_out
+        if solution.bound is not None and (position is None or not position.any()):
+            self._proofs.append((solution, penalty))
+        if self.prefers(score, self.safest):
+            self.safest = score
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return score
+
+    def figures(self, score: Score) -> dict[str, float | None]:
+        """The scenario model's view of a schedule."""
+        if self.scenarios is None:
+            return {"scenario_objective": score.objective}
+        objective = self._costs.objective(score.schedule)
+        # A price on excess is nothing to a schedule within the limits, so that solve's bound holds for those.
+        # The cuts take risk to grow with every outage, which a network's sampled risk need not quite do.
+        bounds = [
+            solution.bound
+            for solution, penalty in self._proofs
+            if solution.bound is not None
+            and penalty.per_outage_period is None
+            and ((score.within_limits and self.settings.model.network == "none") or not penalty.per_excess_mwh)
+        ]
+        if self.problem.system.backup_reward:
+            # The MILP's plan is free, so its bound can stand only beside its own value.
+            values = [
+                solution.value - charge(self.problem, penalty, score)
+                for solution, penalty in self._proofs
+                if np.array_equal(solution.schedule, score.schedule)
+            ]
+            objective, bounds = (min(values), bounds) if values else (objective, [])
+        figures: dict[str, float | None] = {"scenario_objective": objective}
+        if self.scenarios.kind == "sampled":
+            figures["scenario_objective_se"] = self._costs.standard_error(score.schedule)
+        if bounds and (max(bounds) > 0 or objective <= 0):
+            figures["scenario_bound"] = min(max(bounds), objective)
+        return figures
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The swarm's history, with each particle as ρ by level and type. A type bears its first unit's name."""
+        if not self._history or self.scenarios is None:
+            return {}
+        system = self.problem.system
+        types, rates = unit_types(system), failure_rates(system)
+        levels, kinds = self.scenarios.particle_shape
+        shifts = np.array(self._positions[: len(self._history)]).reshape(-1, levels, kinds)
+        rho = {
+            f"rho_{level + 1}_{system.units[int(np.argmax(types == kind))].name}": expit(
+                logit(rates[types == kind].mean()) + shifts[:, level, kind]
+            )
+            for level in range(levels)
+            for kind in range(types.max() + 1)
+        }
+        return {"swarm": pd.concat([pd.DataFrame(self._history), pd.DataFrame(rho)], axis=1)}

@@ -1,0 +1,123 @@
+"""Run several methods on one case."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import stochsched.pipeline.tasks as api
+from stochsched.case import Case, check_schedule_input
+from stochsched.case.edit import edited
+from stochsched.case.planned import planned_outages, replanned
+from stochsched.errors import InfeasibleError, InputError
+from stochsched.results.compared import GIVEN, Comparison
+from stochsched.results.outcome import OnProgress, Progress
+from stochsched.results.result import Result, blank_summary
+from stochsched.settings import REQUEST_METHODS, AnalysisSettings, Method, Settings
+
+_NO_EFFECT = " has no effect with "
+
+
+def compare(
+    case: Case,
+    settings: Settings | None = None,
+    *,
+    schedule: Mapping[str, int] | None = None,
+    on_progress: OnProgress | None = None,
+) -> Comparison:
+    """Run each of `settings.compare.methods`, or every method that applies. `schedule` adds a row, `given`.
+
+    A method that refuses the case or finds it infeasible gets a row that says why, and Ctrl-C keeps the rows so
+    far. With `model.replan_from` or `model.move_cost`, `schedule` is also the plan that the methods start from.
+    """
+    began, settings = time.perf_counter(), api.checked_arguments(case, settings)
+    check_comparison(settings)
+    posed = edited(case, settings.edit)
+    if schedule is not None:
+        check_schedule_input(schedule, posed)
+    replans = settings.model.replan_from or settings.model.move_cost
+    posed = replanned(posed, schedule if replans else None, settings.model.replan_from)
+    methods, notes = _methods(posed, settings)
+    if settings.analysis != AnalysisSettings():
+        notes.append("analysis has no effect with task=compare. Use task=evaluate on one of the schedules.")
+    shared = settings.replace(
+        edit=Settings().edit,  # the posed case holds the edit and the past
+        model={"replan_from": None},
+        compare={"methods": None},
+        analysis=AnalysisSettings(moves=False, roster=False),
+    )
+
+    names = [GIVEN] * (schedule is not None) + methods
+    summaries: dict[str, dict[str, Any]] = {n: blank_summary("interrupted", "Stopped before it ended.") for n in names}
+    results: dict[str, Result] = {}
+    refusals: dict[str, InputError] = {}
+    for name in names:
+        try:
+            result = _run(name, posed, shared, schedule, on_progress)
+        except InputError as error:
+            refusals[name], summaries[name] = error, blank_summary("bad_input", str(error))
+        except InfeasibleError as error:
+            summaries[name] = blank_summary("infeasible", str(error))
+        except KeyboardInterrupt:
+            break
+        else:
+            results[name], summaries[name] = result, result.summary
+            if result.status == "interrupted":
+                break
+    if len(refusals) == len(names):
+        raise InputError(dict.fromkeys(fault for error in refusals.values() for fault in error.faults))
+    given, seconds = None if schedule is None else dict(schedule), time.perf_counter() - began
+    return Comparison(case, settings, given, summaries, results, seconds, (*notes, *_notes(results)))
+
+
+def check_comparison(settings: Settings) -> None:
+    faults, methods = [], settings.compare.methods
+    if settings.method is not None:
+        faults.append(f"method: task=compare would ignore it; list the methods as compare.methods=[{settings.method}]")
+    if methods is not None and not 0 < len(methods) == len(set(methods)):
+        faults.append(f"compare.methods: found [{','.join(methods)}], expected one or more methods, each only once")
+    if faults:
+        raise InputError(faults)
+
+
+def _methods(case: Case, settings: Settings) -> tuple[list[str], list[str]]:
+    """Those to run, and notes."""
+    if settings.compare.methods:
+        return list(settings.compare.methods), []
+    # The proof comes last: it is the likeliest to be stopped.
+    methods = sorted(get_args(Method), key=lambda method: method == "exact")
+    if any(outage.requested_start for outage in planned_outages(case)):
+        return methods, []
+    note = f"No outage has a requested start, so these were left out: {', '.join(REQUEST_METHODS)}."
+    return [method for method in methods if method not in REQUEST_METHODS], [note]
+
+
+def _run(
+    name: str, case: Case, settings: Settings, schedule: Mapping[str, int] | None, on_progress: OnProgress | None
+) -> Result:
+    def report(progress: Progress) -> None:
+        if on_progress:
+            on_progress(progress if progress.stage == name else replace(progress, stage=f"{name}: {progress.stage}"))
+
+    report(Progress(name, 1, 0, 1, None))
+    if name == GIVEN:
+        return api.evaluate(case, schedule, settings, on_progress=report)
+    return api.schedule(case, settings.replace(method=name), on_progress=report)
+
+
+def _notes(results: Mapping[str, Result]) -> Iterator[str]:
+    """Each note once, with the methods that made it unless all did. A setting is unused only if none used it."""
+    made_by: dict[str, list[str]] = {}
+    unused_by: dict[str, set[str]] = {}
+    for name, result in results.items():
+        for note in result.notes:
+            key, unused, _ = note.partition(_NO_EFFECT)
+            if unused:
+                unused_by.setdefault(key, set()).add(name)
+            else:
+                made_by.setdefault(note, []).append(name)
+    for note, names in made_by.items():
+        yield note if len(names) == len(results) else f"{', '.join(names)}: {note}"
+    for key, ignoring in unused_by.items():
+        if len(ignoring) == len(results) and not key.startswith("analysis."):
+            yield f"{key} has no effect on any schedule in this comparison."

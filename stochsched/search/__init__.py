@@ -1,0 +1,1 @@
+"""What the methods and solvers share: local search, the MILP over starts, and the best schedule so far."""

@@ -1,0 +1,59 @@
+"""A first schedule that obeys the rules, or the reason why there is none."""
+
+import numpy as np
+
+from stochsched.arrays import Ints
+from stochsched.errors import InfeasibleError
+from stochsched.evaluation.limits import name_periods
+from stochsched.model.problem import Problem
+from stochsched.model.rules import SLACK
+from stochsched.search.conflicts import crew_shortage, explain_conflict
+from stochsched.search.rule_model import RuleModel
+
+
+def any_schedule(problem: Problem) -> Ints:
+    """Raises `InfeasibleError` only with proof."""
+    schedule = _greedy(problem)
+    if schedule is None and crew_shortage(problem.allowed, problem.rules) is None:
+        schedule = RuleModel(problem.allowed, problem.rules).obeying(np.ones(len(problem.rules.limit), bool))
+    if schedule is None:
+        raise InfeasibleError(explain_conflict(problem))
+    return schedule
+
+
+def _greedy(problem: Problem) -> Ints | None:
+    """Place the outages with the least freedom first, each where it leaves the most reserve."""
+    system, allowed, rules = problem.system, problem.allowed, problem.rules
+    room = rules.limit + SLACK
+    reserve_mw = system.capacity_mw.sum(axis=1) - system.peak_mw
+    schedule = np.zeros(len(allowed.names), np.int64)
+    for outage in np.lexsort((-allowed.lost_mw, np.diff(allowed.first))):
+        own = allowed.of(outage)
+        runs = rules.runs.among(own)
+        clashes = runs.where(runs.use > room[runs.row]).holding(own)
+        least_mw = allowed.least(reserve_mw, outage)
+        schedule[outage] = option = own[np.lexsort((-least_mw, allowed.cost[own.start : own.stop], clashes))[0]]
+        room = room - runs.column(option, len(room))
+        reserve_mw = reserve_mw - allowed.lost_mw[outage] * allowed.under_way(option)
+    return None if len(rules.broken(schedule)) else schedule
+
+
+def check_each_outage(problem: Problem) -> str | None:
+    """The reason, if some outage breaks a limit at every start even with nothing else out."""
+    system, allowed, limits = problem.system, problem.allowed, problem.limits
+    # Risk grows with what is lost, so the few largest outages are the ones to try.
+    for outage in np.argsort(-allowed.lost_mw, kind="stable")[:8].tolist():
+        available = system.capacity_mw.copy()
+        available[:, allowed.unit[outage]] -= allowed.lost_mw[outage]
+        excess_mwh = limits.period_excess_mwh(system.figures(np.maximum(available, 0)).risks)
+        worst = np.maximum(-allowed.least(-excess_mwh, outage), 0)
+        if worst.min() > 0:
+            option = allowed.first[outage] + worst.argmin()
+            over = allowed.under_way(option) & (excess_mwh > 0)
+            return (
+                f"No schedule meets the limits: even with nothing else out, the outage of {allowed.names[outage]} "
+                f"breaks a limit at every start. Its safest start, period {allowed.start[option] + 1}, breaks the "
+                f"{limits.describe(over)} in {name_periods(over)}, by up to {worst.min():.4g} MWh. Loosen the limit, "
+                "or widen the window. The schedule written is the one found with the least excess."
+            )
+    return None

@@ -1,0 +1,194 @@
+"""Runs the annealing: on what, how hot, how long and from where."""
+
+import time
+from itertools import pairwise
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import Scenarios
+from stochsched.model.symmetry import count_states, same_effect
+from stochsched.search.feasibility import any_schedule
+from stochsched.settings import SearchSettings
+from stochsched.solvers.annealing import walk as annealing
+from stochsched.solvers.annealing.memo import exact_margins, new_memo, set_weights
+from stochsched.solvers.annealing.moves import index_starts
+from stochsched.solvers.annealing.slopes import Slopes
+from stochsched.solvers.annealing.surrogate import (
+    correct_by_flips,
+    correct_by_slopes,
+    correct_risks,
+    new_surrogate,
+    no_surrogate,
+)
+from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
+from stochsched.solvers.interface import Penalty, Solution
+
+MOVES_PER_OPTION = 30
+FEWEST_MOVES = 5000
+LEAST_EFFORT = 25_000  # moves in a solve; a small problem cools several times to spend them
+MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
+MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
+# Temperatures, as shares of how much a typical outage's cost varies with its start.
+HOT, COLD = 2.0, 0.01
+REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
+MOST_WORK = 2e8  # in one correction by flips; beyond it slopes correct, and no move is worked out exactly
+CLOSE_CALL = 2.0  # an estimated risk within this factor of its limit is worked out exactly
+RISK_MARGIN = 0.99  # on the limits, when the search has only estimates of risk
+CORRECTIONS = 3  # of the surrogate, in one cooling
+
+
+class AnnealingSolver:
+    """Without `scenarios`, it minimises the expectation over all failure states. A swarm solves `often`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        load_blocks: int | None,
+        search: SearchSettings,
+        seed: int,
+        often: bool = False,
+    ) -> None:
+        allowed = problem.allowed
+        self.problem = problem
+        self.restarts = search.restarts
+        self.moves = search.moves or max(MOVES_PER_OPTION * len(allowed.start), FEWEST_MOVES)
+        self.coolings = 1 if search.moves else LEAST_EFFORT // self.moves
+        self.paced = often and search.moves is None and self.coolings <= 1
+        self.memo = new_memo(problem, scenarios, load_blocks)
+        self.starts = index_starts(problem)
+        self.usage = annealing.usage_of(problem.rules)
+        self.walk = annealing.new_walk(allowed.periods, len(allowed.names), len(problem.rules.limit), seed)
+        # The search dwells on states with up to about three times the mean number of units out.
+        crowd = 1 + 3 * allowed.mean_out
+        states = allowed.periods * count_states(same_effect(problem, scenarios), int(crowd))
+        self.surrogate = new_surrogate(problem) if states > MOST_STATES else None
+        # A flip costs about this many operations, and a correction takes one for each outage and period.
+        work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
+        large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
+        self.slopes = Slopes(problem, scenarios) if large else None
+        self.solves = 0
+
+    def solve(
+        self, weights: Floats, penalty: Penalty, start: Ints | None, heat: float | None = None, seconds: float = np.inf
+    ) -> Solution:
+        """`heat` overrides the starting temperature. No cooling begins after `seconds`, but for the first."""
+        deadline = time.perf_counter() + seconds
+        set_weights(self.memo, weights)
+        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        objective = self._objective(penalty, alone)
+        # Where nothing costs anything, the price on excess is the only sum of money.
+        scale = self._cost_scale(objective) or 1e-6 * penalty.per_excess_mwh or 1.0
+        best = any_schedule(self.problem) if start is None else start
+        least = self._value(objective, best)
+        heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
+        heats += [HOT] * (self.coolings - len(heats))
+        # A mild reheat has less far to cool, so at the same pace it needs fewer moves.
+        brief = start is not None and heat is None and self.paced
+        moves = int(self.moves * np.log(heats[0] / COLD) / np.log(HOT / COLD)) if brief else self.moves
+        self.solves += 1
+        try:
+            for number, hot in enumerate(heats if len(best) else ()):
+                # A walk that feels a steep penalty from the start cannot cross to another safe region.
+                gentle = number % 2 and penalty.per_excess_mwh
+                share = min(self.problem.money_per_mwh / penalty.per_excess_mwh, 1.0) if gentle else 1.0
+                schedule = self._search(objective, best, hot * scale, COLD * scale, moves, share)
+                value = self._value(objective, schedule)
+                # The margin keeps rounding from choosing between equal schedules.
+                if value < least - 1e-12 * abs(least):
+                    best, least = schedule, value
+                if time.perf_counter() > deadline:
+                    break
+        except KeyboardInterrupt:
+            return Solution(best, least - idle_cost, interrupted=True)
+        return Solution(best, least - idle_cost)
+
+    def value(self, weights: Floats, schedule: Ints) -> float:
+        """The scenario model's objective for a given schedule, with no penalty."""
+        set_weights(self.memo, weights)
+        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        return self._value(self._objective(Penalty(), alone), schedule) - idle_cost
+
+    def _search(self, objective: Objective, start: Ints, hot: float, cold: float, moves: int, share: float) -> Ints:
+        """The first cooling begins by feeling `share` of the penalty."""
+        if self.surrogate is None:
+            schedule = self._cool(objective, start, start, hot, cold, moves, share)
+            return self._cool(objective, schedule, schedule, cold, cold / 100, moves // 10)
+        rough = objective._replace(surrogate=self.surrogate)
+        if self.slopes is not None and self.problem.limits.measure is None:
+            ceiling, total_ceiling = RISK_MARGIN * rough.ceiling, RISK_MARGIN * rough.total_ceiling
+            rough = rough._replace(ceiling=ceiling, total_ceiling=total_ceiling, close_call=1.0)
+        schedule = feasible = start
+        for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
+            self._correct(objective, schedule)
+            feasible = self._cool(rough, schedule, feasible, high, low, moves // CORRECTIONS, share)
+            schedule, share = self.walk.schedule.copy(), 1.0
+        if self.slopes is not None:
+            self._correct(objective, feasible)
+            return self._cool(rough, feasible, feasible, cold, cold / 10, moves // 5)
+        return self._cool(objective, feasible, feasible, cold / 10, cold / 100, moves // 20)
+
+    def _correct(self, objective: Objective, schedule: Ints) -> None:
+        assert self.surrogate is not None
+        out = np.ascontiguousarray(self.problem.allowed.under_way(schedule).T)
+        if self.slopes is None:
+            correct_by_flips(self.surrogate, out, self._margins(out)[1])
+        else:
+            correct_by_slopes(self.surrogate, self.problem, out, self.slopes.at(out, self.memo.weights))
+        if objective.penalised.any():
+            correct_risks(self.surrogate, self.problem, out, self.problem.score(schedule).figures.risks)
+
+    def _margins(self, out: Flags) -> tuple[float, Floats]:
+        costs, margins = np.empty(len(out)), np.empty(out.shape)
+        exact_margins(self.memo, out, costs, margins if self.slopes is None else np.empty((len(out), 0)))
+        if self.slopes is not None:
+            margins = self.slopes.at(out, self.memo.weights)
+        return float(costs.sum()), margins
+
+    def _objective(self, penalty: Penalty, alone: Floats) -> Objective:
+        allowed, limits = self.problem.allowed, self.problem.limits
+        option_cost = allowed.cost.copy()
+        if penalty.per_outage_period is not None:
+            option_cost += allowed.total(penalty.per_outage_period)
+        price = penalty.per_excess_mwh
+        return Objective(
+            option_cost=option_cost,
+            ceiling=limits.ceiling,
+            excess_price=price * limits.mwh_per_unit,
+            total_ceiling=limits.total_ceiling if price else np.full_like(limits.total, np.inf),
+            total_weight=limits.total_weight,
+            total_price=price * limits.total_mwh_per_unit,
+            penalised=((limits.per_period.min(axis=1) < np.inf) | limits.any_total) & (price > 0),
+            alone=alone,
+            surrogate=no_surrogate(),
+            # Every period counts towards a total, and the tables know nothing of another measure.
+            close_call=np.inf if limits.any_total or limits.measure else CLOSE_CALL,
+        )
+
+    def _cost_scale(self, objective: Objective) -> float:
+        allowed = self.problem.allowed
+        if not allowed.names:
+            return 1.0
+        cost = allowed.cost + allowed.total(objective.alone.T)
+        spread = np.mean([cost[allowed.of(outage)].std() for outage in range(len(allowed.names))])
+        return float(spread + 1e-3 * np.abs(cost).mean())
+
+    def _value(self, objective: Objective, schedule: Ints) -> float:
+        self.walk.schedule[:] = schedule
+        annealing.anneal(self.starts, self.usage, self.memo, objective, self.walk, 1.0, 1.0, 0)
+        return float(self.walk.totals[VALUE])
+
+    def _cool(
+        self, objective: Objective, start: Ints, feasible: Ints, hot: float, cold: float, moves: int, share: float = 1.0
+    ) -> Ints:
+        """The best schedule that obeys the rules on a walk from `start`, or `feasible` if none beats it."""
+        walk = self.walk
+        walk.totals[BEST_VALUE], walk.totals[BREACH_PRICE] = self._value(objective, feasible), 10 * hot
+        walk.best[:], walk.schedule[:] = feasible, start
+        walk.totals[PENALTY_SHARE] = share
+        calls = moves // MOVES_PER_CALL + 1
+        for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
+            annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)
+        return walk.best.copy()

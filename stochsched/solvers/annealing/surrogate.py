@@ -1,0 +1,206 @@
+"""A cheap stand-in for period values, for fleets whose states are too many to remember.
+
+Units of like cost form bands. A period's cost is read from one table for each band, at the capacity of that
+band and the cheaper ones; its risk, from one table at the capacity that the fleet can effectively carry.
+Exact values at the current schedule then correct both.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import inlined, kernel
+from stochsched.evaluation.convolution import EENS, ON_POINT, RISKS
+from stochsched.evaluation.flips import add_losses
+from stochsched.evaluation.load import weight_above
+from stochsched.evaluation.system import System
+from stochsched.model.allowed_starts import AllowedStarts
+from stochsched.model.problem import Problem
+from stochsched.model.scenarios import failure_rates
+
+FEWEST_BANDS, MOST_BANDS, UNITS_PER_BAND = 12, 32, 6
+POINTS = 1024
+
+
+class Surrogate(NamedTuple):
+    """Capacities are in table points."""
+
+    band: Ints  # [outage]
+    size: Floats  # [period, outage]: the expected capacity that it takes away
+    carried: Floats  # [period, outage]: the load-carrying capability that it takes away
+    correction: Floats  # [period, outage]: a cost
+    cost_table: Floats  # [period, band, point]
+    risk_table: Floats  # [period, risk, point]
+    idle: Floats  # [period, column]: the state with nothing out
+    risk_offset: Floats  # [period, risk]
+    state: Floats  # [period, column]: each band's capacity, then these two
+
+
+CARRIED, CORRECTION = -2, -1
+
+
+@inlined
+def read(table: Floats, period: int, row: int, at: float) -> float:
+    at = min(max(at, 0.0), table.shape[2] - 1.000001)
+    point = int(at)
+    low = table[period, row, point]
+    return low + (at - point) * (table[period, row, point + 1] - low)
+
+
+@inlined
+def shift(surrogate: Surrogate, period: int, outage: int, sign: float) -> None:
+    """Take an outage's unit out (+1) or put it back (-1)."""
+    surrogate.state[period, surrogate.band[outage]] -= sign * surrogate.size[period, outage]
+    surrogate.state[period, CARRIED] -= sign * surrogate.carried[period, outage]
+    surrogate.state[period, CORRECTION] += sign * surrogate.correction[period, outage]
+
+
+@inlined
+def estimate_cost(surrogate: Surrogate, period: int) -> float:
+    cost, capacity = surrogate.state[period, CORRECTION], 0.0
+    for band in range(surrogate.cost_table.shape[1]):
+        capacity += surrogate.state[period, band]
+        cost += read(surrogate.cost_table, period, band, capacity)
+    return cost
+
+
+@inlined
+def estimate_risk(surrogate: Surrogate, period: int, risk: int) -> float:
+    at = surrogate.state[period, CARRIED] + surrogate.risk_offset[period, risk]
+    return read(surrogate.risk_table, period, risk, at)
+
+
+@inlined
+def set_state(surrogate: Surrogate, period: int, out: Flags) -> None:
+    for column in range(surrogate.state.shape[1]):
+        surrogate.state[period, column] = surrogate.idle[period, column]
+    for outage in range(out.shape[1]):
+        if out[period, outage]:
+            shift(surrogate, period, outage, 1.0)
+
+
+@kernel
+def estimate_margins(surrogate: Surrogate, out: Flags, step: float, margins: Floats) -> None:
+    """[period, outage]: the cost of being out, taken over `step` of the way from where it is."""
+    for period in range(out.shape[0]):
+        set_state(surrogate, period, out)
+        cost = estimate_cost(surrogate, period)
+        for outage in range(out.shape[1]):
+            sign = -step if out[period, outage] else step
+            shift(surrogate, period, outage, sign)
+            margins[period, outage] = (estimate_cost(surrogate, period) - cost) / sign
+            shift(surrogate, period, outage, -sign)
+
+
+def no_surrogate() -> Surrogate:
+    """Of the right type for the compiled search, which sees that it has no periods."""
+    table, matrix = np.zeros((0, 0, 0)), np.zeros((0, 0))
+    return Surrogate(np.zeros(0, np.int64), matrix, matrix, matrix, table, table, matrix, matrix, matrix)
+
+
+def _point_mw(system: System) -> float:
+    return float(system.grid.step_mw * (system.points - 1) / (POINTS - 1))
+
+
+def _lost_mw(system: System, allowed: AllowedStarts) -> Floats:
+    return np.minimum(allowed.lost_mw, system.capacity_mw[:, allowed.unit])
+
+
+def _bands(system: System) -> Ints:
+    """[unit]: cut the merit order where lumping units together would hide the most curvature of the cost."""
+    edge_mw = np.append(0, np.cumsum(system.capacity_mw.mean(axis=0)))
+    units = len(edge_mw) - 1
+    # Failures and maintenance take up to about a third of the capacity below a place in the order.
+    hours = sum(weight_above(rows, 0.7 * edge_mw)[0] - weight_above(rows, edge_mw)[0] for rows in system.load)
+    rises = np.diff(system.fleet.cost_per_mwh, prepend=system.fleet.cost_per_mwh[0])
+    curvature = rises * (hours / np.maximum(edge_mw, 1e-9) + 1e-12)[:-1]
+    is_first, number = np.arange(units) == 0, np.arange(units)
+    for _ in range(int(np.clip(units // UNITS_PER_BAND, FEWEST_BANDS, MOST_BANDS)) - 1):
+        band, edges = np.cumsum(is_first) - 1, edge_mw[np.append(np.flatnonzero(is_first), units)]
+        hidden = curvature * (edge_mw[number] - edges[band]) * (edges[band + 1] - edge_mw[number])
+        if hidden.max() > 0:
+            worst = band == np.argmax(np.bincount(band, hidden))
+            is_first[np.searchsorted(np.cumsum(hidden * worst), (hidden * worst).sum() / 2)] = True
+    return np.cumsum(is_first) - 1
+
+
+def new_surrogate(problem: Problem) -> Surrogate:
+    system, allowed, fleet = problem.system, problem.allowed, problem.system.fleet
+    point_mw, step_mw = _point_mw(system), system.grid.step_mw
+    band = _bands(system)
+    mean_mw = system.capacity_mw.mean(axis=0)
+    band_cost = np.bincount(band, fleet.cost_per_mwh * mean_mw) / np.maximum(np.bincount(band, mean_mw), 1e-300)
+    rises = np.diff(np.minimum(np.append(band_cost, np.inf), system.virtual_cost[:, None]), axis=1)
+    firm = np.arange(POINTS) * point_mw / step_mw
+    points, periods = np.arange(system.points), range(system.periods)
+    coarse = np.array([[np.interp(firm, points, row[::-1]) for row in system.risk_table(t)] for t in periods])
+
+    def expect(values: Floats, losses: Floats) -> Floats:
+        return np.convolve(np.pad(values, (len(losses) - 1, 0), "edge"), losses, "valid")
+
+    cost_table = np.empty((system.periods, len(band_cost), POINTS))
+    table, scratch = np.ones(1), np.empty(system.points + 2)
+    for number in range(len(band_cost)):
+        for unit in np.flatnonzero(band == number).tolist():
+            table = scratch[: add_losses(fleet, unit, mean_mw[unit], step_mw, table, scratch)].copy()
+        # The table counts each capacity as a whole number of steps, and that much more as lost.
+        rounded_mw = (np.ceil(mean_mw / step_mw - ON_POINT) * step_mw - mean_mw)[band <= number].sum()
+        whole, part = np.divmod(np.maximum(np.arange(len(table)) * step_mw - rounded_mw, 0) / point_mw, 1)
+        both = np.concatenate([whole, whole + 1]).astype(int)
+        losses: Any = np.bincount(both, np.concatenate([table * (1 - part), table * part]))
+        cost_table[:, number] = [
+            rise * expect(row, losses) for rise, row in zip(rises[:, number], coarse[:, EENS], strict=True)
+        ]
+    capacity = np.add.reduceat(system.capacity_mw, np.flatnonzero(np.diff(band, prepend=-1)), axis=1) / point_mw
+    idle = np.column_stack([capacity, capacity.sum(axis=1), np.zeros(system.periods)])
+    sizes = np.ascontiguousarray(_lost_mw(system, allowed) * (1 - failure_rates(system)[allowed.unit]) / point_mw)
+    return Surrogate(
+        band=band[allowed.unit],
+        size=sizes,
+        carried=sizes.copy(),
+        correction=np.zeros_like(sizes),
+        cost_table=cost_table,
+        risk_table=np.array([[expect(row, losses) for row in risks] for risks in coarse]),
+        idle=idle,
+        risk_offset=np.zeros((system.periods, RISKS)),
+        state=idle.copy(),
+    )
+
+
+def correct_by_flips(surrogate: Surrogate, out: Flags, margins: Floats) -> None:
+    """Match the true cost of each outage in each period."""
+    surrogate.correction[:] += margins - _margins(surrogate, out, 1.0)
+
+
+def correct_by_slopes(surrogate: Surrogate, problem: Problem, out: Flags, slopes: Floats) -> None:
+    """Match the true slopes, and add the curvature that the tables lack: that of the unit's own failures."""
+    rate = failure_rates(problem.system)[problem.allowed.unit]
+    estimated = _margins(surrogate, out, 0.05)
+    curvature = _margins(surrogate, out, 1.0) - estimated
+    surrogate.correction[:] += slopes - estimated + rate / (1 - rate) * curvature
+
+
+def _margins(surrogate: Surrogate, out: Flags, step: float) -> Floats:
+    margins = np.empty(out.shape)
+    estimate_margins(surrogate, out, step, margins)
+    return margins
+
+
+def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Floats) -> None:
+    """Match each period's true risks, and size each outage by Garver's load-carrying capability."""
+    system, allowed = problem.system, problem.allowed
+    lost, rate = _lost_mw(system, allowed) / _point_mw(system), failure_rates(system)[allowed.unit]
+    points = np.arange(POINTS)[::-1]
+    for t, tables in enumerate(surrogate.risk_table):
+        known = (risks[t] > tables[:, -1] / 2) & (risks[t] > 0)
+        at = np.array([np.interp(risk, table[::-1], points) for risk, table in zip(risks[t], tables, strict=True)])
+        point = min(int(at[EENS]), POINTS - 2)
+        high, low = tables[EENS, point : point + 2]
+        if high > low > 0:
+            scaled = lost[t] * np.log(high / low)
+            with np.errstate(divide="ignore"):
+                spared = np.logaddexp(np.log1p(-rate), np.log(rate) + scaled)
+            surrogate.carried[t] = lost[t] - spared / np.log(high / low)
+        carried = surrogate.idle[t, CARRIED] - surrogate.carried[t] @ out[t]
+        surrogate.risk_offset[t] = np.where(known, at - carried, 0)

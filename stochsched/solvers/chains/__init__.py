@@ -1,1 +1,0 @@
-"""Solvers of the pairwise form: the schedule with y relaxed, then each period's roster whole."""

@@ -1,1 +1,0 @@
-"""Schedules that stay near the requested starts."""

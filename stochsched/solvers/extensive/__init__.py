@@ -1,0 +1,1 @@
+"""The two-stage MILP as one Pyomo model."""

@@ -1,0 +1,214 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedule
+from stochsched.methods.exact import listing, reward_floor
+from stochsched.methods.exact import run as exact
+from stochsched.methods.exact.branching import branch_on_starts
+from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.relaxation import Relaxation, convex_bound
+from stochsched.methods.exact.tree import branch_and_price
+from stochsched.model.problem import build_problem
+from stochsched.model.symmetry import same_effect
+from stochsched.settings import ExactSettings
+from stochsched.solvers.annealing import solver
+from tests.small_cases import every_choice, random_case
+
+EXACT = Settings(method="exact", exact={"gap": 0}, analysis={"moves": False})
+
+
+def optimum(problem):
+    scores = [score.objective for score in map(problem.score, every_choice(problem)) if score.within_limits]
+    return min(scores, default=None)
+
+
+def limited_case(seed):
+    """Limits that bind, and that for some seeds no schedule meets."""
+    case = random_case(seed, units=5, twins=seed % 2, max_simultaneous=3)
+    idle = evaluate(case).periods.eens_mwh
+    factors = np.random.default_rng(seed).uniform(3, 25, len(idle))
+    return case.replace(
+        periods=[p.replace(eens_limit_mwh=f * idle.mean()) for p, f in zip(case.periods, factors, strict=True)]
+    )
+
+
+def bare_proof(problem):
+    return Proof(problem, ExactSettings(gap=0), lambda proof: None)
+
+
+@pytest.mark.parametrize("reward", [0, 5])
+@pytest.mark.parametrize("seed", range(8))
+def test_equals_trying_every_schedule(seed, reward):
+    case, settings = limited_case(seed), EXACT.replace(model={"backup_reward": reward})
+    best, summary = optimum(build_problem(case, settings)), schedule(case, settings).summary
+    if best is None:
+        assert (summary["status"], summary["bound"]) == ("infeasible", None)
+    else:
+        assert summary["status"] == "ok"
+        assert summary["bound"] <= best + 1e-7 * abs(best)
+        assert (summary["objective"], summary["bound"]) == pytest.approx((best, best))
+
+
+def test_the_tree_needs_no_help_from_the_search():
+    infeasible = 0
+    for seed in range(30):
+        problem = build_problem(limited_case(seed), Settings(iso={"lolp_limit": 0.9 if seed % 3 == 0 else None}))
+        proof, classes, best = bare_proof(problem), same_effect(problem), optimum(problem)
+        branch_and_price(problem, classes, listing.list_sets(problem, classes, proof), proof, lambda choice: None)
+        infeasible += best is None
+        assert (proof.conflict is not None) == (best is None)
+        assert best is None or (proof.upper, proof.bound) == pytest.approx((best, best))
+    assert 0 < infeasible < 25
+
+
+def test_a_mix_of_sets_cannot_pass_for_a_schedule():
+    """Twins are held to different periods. Each period could average none and both out, were one out not allowed."""
+    unit = Unit(name="A", capacity_mw=10, forced_outage_rate=0.1, maintenance_periods=1, latest_start=1)
+    units = [
+        unit,
+        unit.replace(name="B", latest_start=None),
+        unit.replace(name="C", latest_start=None, earliest_start=2),
+    ]
+    problem = build_problem(Case(units=units, periods=[Period(load_mw=[15])] * 2), Settings())
+    proof, classes = bare_proof(problem), same_effect(problem)
+    proof.offer = lambda choice: False
+    sets = listing.list_sets(problem, classes, proof)
+    even = sets.only(sets.counts(np.arange(len(sets.cost)), 1)[:, 0] != 1)
+    branch_and_price(problem, classes, even, proof, lambda choice: None)
+    assert proof.conflict is not None  # three outages cannot be split into two even counts
+
+
+def awkward_case(seed):
+    random, case = np.random.default_rng(seed), random_case(seed, units=6, periods=4, rows=6, max_simultaneous=3)
+    derated = {"derated_rate": 0.1, "derated_by_mw": 7.3}
+    return case.replace(
+        units=[
+            unit.replace(capacity_mw=unit.capacity_mw + random.random(), **(derated if random.random() < 0.3 else {}))
+            for unit in case.units
+        ]
+    )
+
+
+@pytest.mark.parametrize("points", [65_536, 40])
+@pytest.mark.parametrize("seed", range(8))
+def test_every_cut_lies_below_every_set_of_outages(seed, points, monkeypatch):
+    monkeypatch.setattr(reward_floor, "MOST_POINTS", points)
+    problem = build_problem(awkward_case(seed), Settings(model={"backup_reward": 30}, iso={"eens_limit": 1}))
+    system, options, proof = problem.system, problem.allowed, bare_proof(problem)
+    proof.offer(next(every_choice(problem)))
+    relaxation, random = Relaxation(problem, proof), np.random.default_rng(seed)
+    for _ in range(3):
+        relaxation.cut_at(np.concatenate([random.dirichlet([0.3] * size) for size in np.diff(options.first)]))
+    for cut in relaxation.cuts:
+        cut.prove(problem)
+    possible = np.maximum.reduceat(options.covers, options.first[:-1])
+    for out in map(np.array, product((0, 1), repeat=6)):
+        available = system.capacity_mw.copy()
+        available[:, options.unit[out > 0]] = 0
+        figures = system.figures(available)
+        for cut in relaxation.cuts:
+            t, claimed = cut.period, cut.constant + cut.per_outage @ out
+            if (out > possible[:, t]).any():
+                continue
+            if not cut.is_risk:
+                assert claimed <= figures.net_cost[t] - system.baseline.net_cost[t] + 1e-6
+            elif not problem.limits.excess_mwh(figures.risks)[t]:
+                assert claimed <= 1e-6
+
+
+@pytest.mark.parametrize("reward", [0, 5])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_convex_bound_is_below_the_optimum(seed, reward):
+    problem = build_problem(limited_case(seed), Settings(model={"backup_reward": reward}))
+    proof, best = bare_proof(problem), optimum(problem)
+    proof.offer(max(every_choice(problem), key=lambda choice: problem.score(choice).objective))
+    convex_bound(problem, proof)
+    if best is not None:
+        assert proof.conflict is None
+        assert problem.trivial_bound <= best
+        assert proof.bound <= best + 1e-6
+
+
+@pytest.mark.parametrize("reward", [0, 5])
+def test_branching_on_starts_raises_the_convex_bound_and_stays_below_the_optimum(reward, monkeypatch):
+    monkeypatch.setattr("stochsched.methods.exact.branching.MOST_PARTS", 4)
+    raised = 0
+    for seed in range(1, 7):
+        problem = build_problem(
+            limited_case(seed), Settings(model={"backup_reward": reward}, iso={"enabled": seed < 4})
+        )
+        proof, best = bare_proof(problem), optimum(problem)
+        proof.offer(max(every_choice(problem), key=lambda choice: problem.score(choice).objective))
+        relaxed, before = convex_bound(problem, proof), proof.bound
+        if best is not None:
+            branch_on_starts(*relaxed)
+            assert before <= proof.bound <= best + 1e-6
+            raised += proof.bound > before + 1e-3 * abs(before)
+    assert raised >= 3
+
+
+def test_a_list_that_nothing_can_prune_is_not_begun(monkeypatch):
+    problem = build_problem(load_case("rts79"), Settings(model={"max_simultaneous": 32}, iso={"enabled": False}))
+    monkeypatch.setattr(listing, "MOST_COLUMNS", 100_000)
+    monkeypatch.setattr(listing, "_evaluate", lambda *_: pytest.fail("sets were valued"))
+    assert listing.list_sets(problem, same_effect(problem), bare_proof(problem)) is None
+
+
+def test_a_fleet_too_large_to_list_gets_a_near_bound(monkeypatch):
+    monkeypatch.setattr(solver, "MOST_WORK", 0)
+    rts = load_case("rts79")
+    units = [
+        u.replace(name=f"{u.name}/{k}", cost_per_mwh=u.cost_per_mwh + k, bus=None) for u in rts.units for k in range(4)
+    ]
+    periods = [Period(load_mw=[4 * mw for mw in p.load_mw[::4]], price_per_mwh=40) for p in rts.periods[:26]]
+    summary = schedule(
+        Case(units=units, periods=periods), EXACT.replace(exact={"gap": 0.03}, search={"restarts": 1})
+    ).summary
+    assert 0 < summary["gap"] <= 0.03
+
+
+def test_rts_optimum():
+    summary = schedule(load_case("rts79"), EXACT.replace(model={"backup_reward": 0})).summary
+    assert (round(summary["objective"], 2), round(summary["bound"], 2)) == (8_819_355.86, 8_819_355.86)
+
+
+def test_a_time_limit_gives_a_schedule_and_a_true_gap():
+    result = schedule(load_case("rts79"), EXACT.replace(exact={"time_limit_s": 1e-6}, iso={"enabled": False}))
+    summary = result.summary
+    assert len(result.schedule) == 32 and summary["bound"] < 9_172_149 < summary["objective"] * 1.001
+    assert summary["gap"] > 0 and any("time_limit_s" in note for note in result.notes)
+
+
+def test_an_outage_that_fits_nowhere_is_named():
+    result = schedule(load_case("rts79"), EXACT.replace(iso={"eens_limit": 5}))
+    assert result.status == "infeasible"
+    assert "U400-1" in result.message and "EENS limit" in result.message
+
+
+def test_outages_that_fit_only_alone_are_named():
+    unit = Unit(name="North", capacity_mw=10, forced_outage_rate=0, maintenance_periods=1)
+    small = unit.replace(name="Small", capacity_mw=1)
+    periods = [Period(load_mw=[mw], eens_limit_mwh=0) for mw in (10, 20)]
+    result = schedule(Case(units=[unit, unit.replace(name="South"), small], periods=periods), EXACT)
+    assert result.status == "infeasible"
+    assert "North, South do not fit" in result.message and "EENS limit (0)" in result.message
+
+
+def test_any_method_and_any_schedule_can_state_its_gap():
+    case, settings = random_case(1), Settings(bound=True, exact={"gap": 0})
+    problem = build_problem(case, settings)
+    best, worst = optimum(problem), max(map(problem.score, every_choice(problem)), key=lambda s: s.objective)
+    assert schedule(case, settings).summary["bound"] == pytest.approx(best)
+    scored = evaluate(case, problem.allowed.by_name(worst.schedule), settings).summary
+    assert (scored["objective"], scored["gap"]) == pytest.approx((worst.objective, 1 - best / worst.objective))
+
+
+def test_ctrl_c_during_the_proof_keeps_the_schedule(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(exact, "branch_and_price", interrupt)
+    result = schedule(random_case(0), EXACT)
+    assert (result.status, len(result.schedule), result.summary["gap"]) == ("interrupted", 4, None)
