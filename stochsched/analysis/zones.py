@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from stochsched.adequacy.zone_limits import ERRORS, ZoneLimits
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOLERANCE, name_periods
+from stochsched.model.zone_limits import ERRORS, ZoneLimits
 from stochsched.results.outcome import Findings
 from stochsched.search.zone_cuts import MOST_FOR_COVERS
 
@@ -29,7 +29,7 @@ def zone_findings(zonal: ZoneLimits, available_mw: Floats) -> tuple[Findings, li
     close |= (
         (checked[0] == 0)
         & (check.limit < unseen)
-        & (available_mw < zonal.problem.system.capacity_mw).any(axis=1).reshape(-1, 1, 1)
+        & (available_mw < zonal.system.capacity_mw).any(axis=1).reshape(-1, 1, 1)
     )
     close |= over & (checked[0] <= check.ceiling)
     period, zone, risk = np.nonzero(limited)
@@ -62,7 +62,7 @@ def zone_findings(zonal: ZoneLimits, available_mw: Floats) -> tuple[Findings, li
         if where.any():
             places = "; ".join(f"{name} of zone {zone} in {periods}" for name, zone, periods in _places(zonal, where))
             notes.append(f"These limits are {verb} only within the sampling error: {places}. Raise iso.zone_samples.")
-    if zonal.problem.system.case.storage:
+    if zonal.system.case.storage:
         notes.append("The zonal limits are measured on independent states, in which storage does not help.")
     broken = [f"{name} in zone {zone} is over its limit in {periods}" for name, zone, periods in _places(zonal, over)]
     return Findings(
@@ -77,7 +77,7 @@ def _places(zonal: ZoneLimits, where: Flags) -> Iterator[tuple[str, str, str]]:
 
 def _by_zone_and_size(zonal: ZoneLimits) -> list[list[list[int]]]:
     """Outages in falling size. In a large fleet, one stands for its zone's others of that size, or, if safe, less."""
-    allowed = zonal.problem.allowed
+    allowed = zonal.allowed
     if len(allowed.names) <= MOST_FOR_COVERS:
         return [[[outage]] for outage in range(len(allowed.names))]
     zones, lost_mw = zonal.unit_zone[allowed.unit], allowed.lost_mw
@@ -89,7 +89,7 @@ def _by_zone_and_size(zonal: ZoneLimits) -> list[list[list[int]]]:
 
 def with_zone_blocks(zonal: ZoneLimits, schedule: Ints, moves: pd.DataFrame) -> pd.DataFrame:
     """The table of moves, with the zonal limits that each would break, or break further, on the search sample."""
-    allowed, sample = zonal.problem.allowed, zonal.search
+    allowed, sample = zonal.allowed, zonal.search
     outs = allowed.covers[schedule].T
     ceiling = np.maximum(sample.ceiling, sample.of(schedule)[0] * (1 + TOLERANCE))
     groups = _by_zone_and_size(zonal)

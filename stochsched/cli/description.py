@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from stochsched.adequacy.zone_limits import has_zone_limits
 from stochsched.arrays import Floats
 from stochsched.case import Case
 from stochsched.case.edit import edited
@@ -18,6 +17,7 @@ from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
 from stochsched.model.problem import Problem, build_problem
+from stochsched.model.zone_limits import has_zone_limits
 from stochsched.pipeline.defaults import resolve
 from stochsched.pipeline.withheld import never_run, sometimes_withheld
 from stochsched.search.feasibility import any_schedule, check_each_outage

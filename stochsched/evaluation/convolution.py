@@ -221,3 +221,13 @@ def judged_risks(judge: Judge, period: int, available_mw: Floats, ceiling: Float
                     risks[risk] = high
         if settled:
             return
+
+
+@kernel
+def state_figures(judge: Judge, periods: Ints, virtual_cost: Floats, available_mw: Floats, figures: Floats) -> None:
+    """Fill in a row of `figures` for each period and row of `available_mw`, on the finest step."""
+    for state in range(len(periods)):
+        period_figures(
+            judge.fleet, judge.curves, periods[state : state + 1], virtual_cost, available_mw[state],
+            judge.steps_mw[-1], SPLIT, judge.tables, figures[state : state + 1],
+        )  # fmt: skip

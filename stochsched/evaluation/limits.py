@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochsched.arrays import Flags, Floats
+from stochsched.arrays import Flags, Floats, Ints
 from stochsched.errors import InputError
 from stochsched.evaluation.convolution import EENS, LOLP, RISKS
 from stochsched.evaluation.load import HOURS_PER_DAY
@@ -76,9 +76,14 @@ class Limits:
         """[period, risk]: what the operator holds against the limits."""
         return _risks(self.measure, available_mw, figures)
 
-    def judged(self, system: System, period: int, available_mw: Floats) -> Floats:
-        """[risk]: a period's risks on one bus, as exactly as the verdict on every limit needs."""
-        return system.risks(period, np.maximum(available_mw, 0), None if self.any_total else self.ceiling[period])
+    def judged(self, system: System, periods: Ints, available_mw: Floats) -> Floats:
+        """[state, risk]: the same for any periods, only as exactly as the verdict on every limit needs."""
+        risks, ceiling = np.empty((len(periods), RISKS)), None if self.any_total else self.ceiling
+        for row, t, mw in zip(risks, periods.tolist(), available_mw, strict=True):
+            row[:] = system.risks(t, mw, None if ceiling is None else ceiling[t])
+            if self.measure is not None:
+                row[EENS] = self.measure(t, mw)
+        return risks
 
     def in_doubt(self, low: Floats, high: Floats) -> Flags:
         """[period]: whether a verdict turns on where its risks lie between `low` and `high`."""
@@ -86,13 +91,13 @@ class Limits:
         on_total = (least <= self.total_ceiling) & (self.total_ceiling < most)
         return (((low <= self.ceiling) & (self.ceiling < high)) | (on_total & (low < high))).max(axis=1)
 
-    def period_excess_mwh(self, risks: Floats) -> Floats:
+    def period_excess_mwh(self, risks: Floats, periods: Ints | slice = slice(None)) -> Floats:
         """By how much each period is over its own limits."""
-        return (np.maximum(risks - self.ceiling, 0) * self.mwh_per_unit).sum(axis=1)
+        return (np.maximum(risks - self.ceiling[periods], 0) * self.mwh_per_unit[periods]).sum(axis=-1)
 
     def total_excess_mwh(self, risks: Floats) -> Floats:
-        """[risk]: by how much the horizon is over its limits."""
-        return np.maximum((self.total_weight * risks).sum(axis=0) - self.total_ceiling, 0) * self.total_mwh_per_unit
+        """[..., risk]: by how much the horizon is over its limits."""
+        return np.maximum((self.total_weight * risks).sum(axis=-2) - self.total_ceiling, 0) * self.total_mwh_per_unit
 
     def excess_mwh(self, risks: Floats) -> Floats:
         """[period]: its own excess, and a share of the horizon's by the risk that maintenance adds to it."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochsched.arrays import Floats
+from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.dispatch import Dispatch, Dispatcher, merit_order
@@ -54,12 +54,24 @@ class SampledSystem(System):
     def __init__(self, case: Case, settings: Settings) -> None:
         super().__init__(case, settings.model)
         model = settings.model
-        self.one_bus = System(case, model)
+        self._one_bus = System(case, model)
         self.network = None if model.network == "none" else Network(case, self.units, model.network)
         least_share = self.column("min_mw") / self.column("capacity_mw") * model.must_run
         self.dispatcher = Dispatcher(self.fleet.cost_per_mwh, least_share, self.shortage_penalty, self.network)
         self.states = [draw_states(self, t, settings.sampling.states, settings.seed) for t in range(self.periods)]
         self._kept: dict[tuple[int, bytes], PeriodEstimates] = {}
+
+    @property
+    def one_bus(self) -> System:
+        return self._one_bus
+
+    def risks(self, period: int, available_mw: Floats, ceiling: Floats | None = None) -> Floats:
+        added = 0 if self.network is None else self.estimate(period, available_mw).figures.mean[: conv.RISKS]
+        return self.one_bus.risks(period, available_mw) + added
+
+    def totals(self, periods: Ints, available_mw: Floats) -> Floats:
+        change = [self.estimate(t, row).figures.mean for t, row in zip(periods.tolist(), available_mw, strict=True)]
+        return self.one_bus.totals(periods, available_mw) + np.delete(change, SPILL_MWH, axis=1)
 
     def figures(self, available_mw: Floats, in_doubt: InDoubt | None = None) -> Figures:
         exact, periods = self.one_bus.figures(available_mw), self.estimates(available_mw)

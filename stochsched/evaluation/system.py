@@ -21,6 +21,7 @@ from stochsched.evaluation.load import (
     peak_weights,
     weight_above,
 )
+from stochsched.evaluation.network import Network
 from stochsched.settings import ModelSettings
 
 CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables of risk
@@ -66,6 +67,8 @@ class Figures:
 class System:
     """The fleet and its load. Arrays over units are in merit order, as is `units`."""
 
+    network: Network | None = None
+
     def __init__(self, case: Case, model: ModelSettings) -> None:
         self.case = case
         self.units = tuple(sorted(case.units, key=lambda unit: unit.cost_per_mwh))
@@ -105,6 +108,11 @@ class System:
         """Another rank is sent no scratch space and no cache."""
         return {name: value for name, value in vars(self).items() if name != "_judge"} | {"_known": {}}
 
+    @property
+    def one_bus(self) -> "System":
+        """The same fleet with no network and no minimum outputs."""
+        return self
+
     def in_blocks(self, blocks: int | None) -> Curves:
         """The curves for costs on a coarser load. Risks need the full load, so they are not taken from these."""
         return self.curves if blocks is None else duration_curves([in_blocks(rows, blocks) for rows in self.load])
@@ -142,6 +150,20 @@ class System:
         conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), ceiling, risks)
         return risks
 
+    def totals(self, periods: Ints, available_mw: Floats) -> Floats:
+        """[state, column]: the exact columns named in `convolution`, then the running cost and the net cost."""
+        if not self.grid.exact:
+            return self._with_net_cost(periods, self._rows(len(self.grid.steps_mw) - 1, periods, available_mw))
+        figures = np.empty((len(periods), conv.FIGURES))
+        conv.state_figures(self._judge, periods, self.virtual_cost, available_mw, figures)
+        return self._with_net_cost(periods, figures)
+
+    def _with_net_cost(self, periods: Ints, rows: Floats) -> Floats:
+        running = rows[:, conv.PRODUCTION_COST] + self.virtual_cost[periods] * rows[:, conv.VIRTUAL_MWH]
+        return np.column_stack(
+            [rows[:, : conv.FIGURES], running, running - self.backup_reward * rows[:, conv.BACKUP_MWH]]
+        )
+
     def figures(self, available_mw: Floats, in_doubt: InDoubt | None = None) -> Figures:
         """The exact figures when `available_mw[period, unit]` is not in maintenance.
 
@@ -152,23 +174,22 @@ class System:
         rows = self._rows(level, np.arange(self.periods), available_mw)
         while in_doubt and level < last and len(periods := np.flatnonzero(in_doubt(*np.split(rows[:, -6:], 2, 1)))):
             level += 1
-            rows[periods] = self._rows(level, periods, available_mw)
+            rows[periods] = self._rows(level, periods, available_mw[periods])
         by_period, by_unit = rows[:, : conv.FIGURES], np.split(rows[:, conv.FIGURES : -6], 2, axis=1)
-        running = by_period[:, conv.PRODUCTION_COST] + self.virtual_cost * by_period[:, conv.VIRTUAL_MWH]
-        net = running - self.backup_reward * by_period[:, conv.BACKUP_MWH]
+        running, net = self._with_net_cost(np.arange(self.periods), rows).T[-2:]
         return Figures(by_period, by_unit[0], by_unit[1], running, net, rows[:, -6:-3])
 
     def _rows(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
-        """[period]: its figures, each unit's output and backup, then the least and the most of each risk."""
+        """[state]: its figures, each unit's output and backup, then the least and the most of each risk."""
         if len(self._known) * 24 * (len(self.units) + 10) > CACHE_BYTES:
             self._known.clear()
-        keys = [(level, t, available_mw[t].tobytes()) for t in periods.tolist()]
+        keys = [(level, t, row.tobytes()) for t, row in zip(periods.tolist(), available_mw, strict=True)]
         alike: dict[bytes, list[int]] = {}
         for key in keys:
             if key not in self._known:
                 alike.setdefault(key[2], []).append(key[1])
         for state, missing in alike.items():
-            rows = self._convolve(level, np.array(missing), available_mw[missing[0]])
+            rows = self._convolve(level, np.array(missing), np.frombuffer(state).copy())
             self._known.update(((level, t, state), row) for t, row in zip(missing, rows, strict=True))
         return np.array([self._known[key] for key in keys])
 

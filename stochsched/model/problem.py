@@ -1,6 +1,7 @@
 """One scheduling problem, in the form that every method and solver reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from stochsched.evaluation.system import Figures, System
 from stochsched.model.allowed_starts import AllowedStarts, list_allowed_starts
 from stochsched.model.rules import Rules, list_rules
 from stochsched.model.scenario_sets import VirtualPlant, build_scenarios
+from stochsched.model.states import Remembered, RiskModel, in_service_mw
+from stochsched.model.symmetry import same_effect
+from stochsched.model.zone_limits import ZoneLimits
 from stochsched.settings import Settings
 
 
@@ -40,10 +44,33 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The fleet with its risk model, the limits, the outages' allowed starts, and the rules."""
+
     system: System
     limits: Limits
     allowed: AllowedStarts
     rules: Rules
+    zones: ZoneLimits | None = None
+
+    @cached_property
+    def on_one_bus(self) -> "Problem":
+        """Without the network, the minimum outputs and the zonal limits."""
+        plain = self.system.one_bus is self.system and self.zones is None
+        return self if plain else replace(self, system=self.system.one_bus, zones=None)
+
+    @cached_property
+    def classes(self) -> Ints:
+        """[outage]: a period's figures depend only on how many of each class are out."""
+        return same_effect(self.system, self.allowed)
+
+    @cached_property
+    def risks(self) -> Remembered:
+        """[state, risk]: what the operator holds against the limits."""
+        return self.remembered(partial(self.limits.judged, self.system), twins=self.limits.measure is None)
+
+    def remembered(self, model: RiskModel, twins: bool = True) -> Remembered:
+        """`twins` says whether the model treats identical units alike, which sampled histories do not."""
+        return Remembered(model, self.system, self.allowed, self.classes if twins else np.arange(len(self.classes)))
 
     @property
     def money_per_mwh(self) -> float:
@@ -73,10 +100,8 @@ class Problem:
 
     def available_mw(self, schedule: Ints) -> Floats:
         """[period, unit]: the capacity that a schedule leaves in service."""
-        available = self.system.capacity_mw.copy()
-        lost = self.allowed.under_way(schedule) * self.allowed.lost_mw[:, None]
-        np.subtract.at(available.T, self.allowed.unit, lost)
-        return np.maximum(available, 0)
+        periods = np.arange(self.system.periods)
+        return in_service_mw(self.system, self.allowed, periods, self.allowed.under_way(schedule).T)
 
     def score(self, schedule: Ints, exact: bool = False) -> Score:
         """The verdict on the limits is always exact. So are the figures, if asked or if the search grid allows."""
@@ -84,7 +109,9 @@ class Problem:
         figures = self.system.figures(available_mw, None if exact else self.limits.in_doubt)
         risks = self.limits.risks(available_mw, figures)
         objective = (figures.net_cost - self.system.baseline.net_cost).sum() + self.allowed.cost[schedule].sum()
-        return Score(schedule, float(objective), self.limits.excess_mwh(risks), figures, risks)
+        by_zone = None if self.zones is None else self.zones.excess_mwh(schedule)
+        excess_mwh = self.limits.excess_mwh(risks) + (0 if by_zone is None else by_zone.sum(axis=1))
+        return Score(schedule, float(objective), excess_mwh, figures, risks, by_zone)
 
 
 def build_problem(case: Case, settings: Settings) -> Problem:

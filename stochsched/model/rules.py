@@ -41,12 +41,7 @@ class Rules:
     limit: Floats
     rule: tuple[str, ...]
     period: tuple[int | None, ...]
-    columns: int = 0  # one for each option
-
-    def __post_init__(self) -> None:
-        given: object = self.runs
-        if isinstance(given, sparse.csr_array):
-            self.__dict__.update(runs=Runs.of(given), columns=given.shape[1])
+    columns: int  # one for each option
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

@@ -22,12 +22,6 @@ class Runs(NamedTuple):
     use: Floats
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array) -> Self:
-        entries = matrix.tocsc().tocoo()
-        option = entries.col.astype(np.int64)
-        return cls(entries.row.astype(np.int64), option, option + 1, entries.data.astype(float))
-
-    @classmethod
     def joined(cls, parts: Iterable[Self]) -> Self:
         none = np.zeros(0, np.int64)
         return cls(*map(np.concatenate, zip((none, none, none, np.zeros(0)), *parts, strict=True)))

@@ -5,9 +5,8 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from stochsched.arrays import Ints
-from stochsched.evaluation.sampled import SampledSystem
-from stochsched.model.problem import Problem
-from stochsched.model.scenarios import Scenarios
+from stochsched.evaluation.system import System
+from stochsched.model.allowed_starts import AllowedStarts
 
 
 def label(keys: Iterable[Hashable]) -> Ints:
@@ -16,13 +15,10 @@ def label(keys: Iterable[Hashable]) -> Ints:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
 
-def same_effect(problem: Problem, scenarios: Scenarios | None = None) -> Ints:
+def same_effect(system: System, allowed: AllowedStarts) -> Ints:
     """[outage]: a class, such that a period's figures depend only on how many of each class are out."""
-    system, allowed = problem.system, problem.allowed
-    if isinstance(system, SampledSystem) and system.network is not None:
+    if system.network is not None:
         return np.arange(len(allowed.names))  # each unit has its own place and draws
-    if scenarios is not None and scenarios.kind != "contingency":
-        return np.arange(len(allowed.names))  # each unit has its own history
     kind = label(traits.tobytes() for traits in np.column_stack([*system.fleet, system.capacity_mw.T]))
     if system.backup_reward != 0:
         # The plan breaks ties in file order, so a different unit in between tells two twins apart.

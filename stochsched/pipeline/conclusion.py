@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochsched.adequacy.zone_limits import ZoneLimits
 from stochsched.analysis.water import water_notes
 from stochsched.analysis.zones import with_zone_blocks, zone_findings
 from stochsched.evaluation.evaluator import Evaluation, available_mw
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Problem
+from stochsched.model.zone_limits import ZoneLimits
 from stochsched.pipeline.sampled_options import sampling_notes
 from stochsched.pipeline.withheld import never_run
 from stochsched.results.outcome import Findings, Outcome
@@ -64,7 +64,7 @@ def _with_zones(
     zonal: ZoneLimits, evaluation: Evaluation, outcome: Outcome | None, found: Findings
 ) -> tuple[Findings, list[str]]:
     """What was found on one bus, with the zones' verdict, and the zonal limits that are broken."""
-    verdict, broken = zone_findings(zonal, available_mw(zonal.problem.system, evaluation.schedule))
+    verdict, broken = zone_findings(zonal, available_mw(zonal.system, evaluation.schedule))
     if outcome and "moves" in found.tables:
         verdict += Findings(tables={"moves": with_zone_blocks(zonal, outcome.schedule, found.tables["moves"])})
     if found.figures.get("bound") is not None:

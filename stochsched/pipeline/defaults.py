@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stochsched.adequacy.zone_limits import has_zone_limits
 from stochsched.case import Case
 from stochsched.errors import InputError
 from stochsched.model.problem import build_problem
+from stochsched.model.zone_limits import has_zone_limits
 from stochsched.pipeline.chain_defaults import resolve_chains
 from stochsched.pipeline.contradictions import check_together
 from stochsched.pipeline.sampled_options import SKIPPED_ANALYSES, named

@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stochsched.adequacy.zone_limits import ZonalProblem, zone_limits_for
 from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
 from stochsched.checked import shown
 from stochsched.errors import InfeasibleError, InputError
 from stochsched.evaluation.evaluator import evaluate_schedule
+from stochsched.model.problem import Problem
+from stochsched.model.zone_limits import ZoneLimits, has_zone_limits
 from stochsched.pipeline.choose import pose, run_method
 from stochsched.pipeline.conclusion import result_of
 from stochsched.pipeline.defaults import resolve
@@ -55,7 +56,7 @@ def schedule(
     elif zonal and settings.method not in TWO_STAGE_METHODS:
         notes.append(_only_checked(f"method={settings.method}", "method=nominal"))
     elif zonal:
-        posed = ZonalProblem(problem.system, problem.limits, problem.allowed, problem.rules, zonal)
+        posed = replace(problem, zones=zonal)
     if customise is None:
         outcome = run_method(posed, settings, report)
     else:
@@ -164,6 +165,11 @@ def _to_plan(case: Case, settings: Settings, plan: Mapping[str, int] | None) -> 
 
 def _scheduler(report: OnProgress) -> Callable[[Case, Settings], Result]:
     return partial(schedule, on_progress=report)
+
+
+def zone_limits_for(problem: Problem, settings: Settings) -> ZoneLimits | None:
+    limited = has_zone_limits(problem.system.case, settings.iso)
+    return ZoneLimits(problem.system, problem.allowed, problem.limits, settings) if limited else None
 
 
 def _silent(progress: object) -> None:

@@ -43,3 +43,5 @@ class Outcome:
     findings: Findings = field(default_factory=Findings)
     interrupted: bool = False
     infeasible: str | None = None  # the proof that no schedule meets the limits
+    aim: str = "objective"  # the summary's key for what the method seeks
+    bounded: str = "objective"  # and for what `bound` and `gap` are about

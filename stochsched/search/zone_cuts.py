@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from stochsched.adequacy.zone_limits import ZoneLimits
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.model.rules import Row, Rules, gather
+from stochsched.model.problem import Problem
+from stochsched.model.rules import Row, Rules, gather, stack
 from stochsched.model.scenarios import failure_rates
+from stochsched.model.zone_limits import ZoneLimits
 
 MOST_FOR_COVERS = 12  # outages; more have too many unsafe sets to list
 LEEWAY = 0.2  # above a cap, in the log of risk, up to which a move is still worth measuring
@@ -29,8 +29,8 @@ class Cuts:
     units go out. With many it is a cap on weighted MW out, which is an estimate and may be a little too strict.
     """
 
-    def __init__(self, zonal: ZoneLimits) -> None:
-        self.zonal, self.problem, self.sample = zonal, zonal.problem, zonal.search
+    def __init__(self, problem: Problem, zonal: ZoneLimits) -> None:
+        self.zonal, self.problem, self.sample = zonal, problem, zonal.search
         self.ceiling = zonal.search.ceiling.copy()  # lowered wherever the check sample finds more risk
         self.covers = len(self.problem.allowed.names) <= MOST_FOR_COVERS
         self.found: dict[tuple[int, int, bytes], Cut] = {}
@@ -78,9 +78,7 @@ class Cuts:
                 cap = max(cap, weight @ outs[period] * (1 + 1e-6))
             use = allowed.covers[:, period] * weight[allowed.outage]
             rows.append(Row(f"the limit of zone {self.zonal.zones.names[zone]}", period, use, cap))
-        cuts = gather(rows, allowed)
-        matrix = sparse.csr_array(sparse.vstack([own.matrix, cuts.matrix]))
-        return Rules(matrix, np.append(own.limit, cuts.limit), own.rule + cuts.rule, own.period + cuts.period)
+        return stack([own, gather(rows, allowed)], allowed)
 
     def plausible(self, known: Ints, schedules: Ints) -> Flags:
         """[schedule]: whether it stays near every cut, or at least no further over it than `known`."""

@@ -7,7 +7,6 @@ from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.settings import Settings
 from stochsched.solvers.annealing import AnnealingSolver
-from stochsched.solvers.corrected import on_one_bus
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
 
@@ -30,7 +29,7 @@ class WarmStarted:
 def build_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
     blocks = settings.model.load_blocks
     often = settings.method == "swarm"
-    quick = AnnealingSolver(on_one_bus(problem), scenarios, blocks, settings.search, settings.seed, often)
+    quick = AnnealingSolver(problem.on_one_bus, scenarios, blocks, settings.search, settings.seed, often)
     if settings.solver in (None, "decomposed"):
         return quick
     assert scenarios is not None

@@ -17,12 +17,6 @@ FADING = 0.5  # in each pass, of the risk that lines added to earlier schedules,
 BLOCKS = 3  # of load, for the prices
 
 
-def on_one_bus(problem: Problem) -> Problem:
-    """Without the network and the minimums, but with the same limits."""
-    system = problem.system
-    return replace(problem, system=system.one_bus) if isinstance(system, SampledSystem) else problem
-
-
 class CorrectedSolver:
     """Each pass prices what the options add to each outage's cost, and lowers the limits by the risk they add.
 
@@ -58,7 +52,7 @@ class CorrectedSolver:
                     per_period=np.maximum(limits.per_period - self.added, self.system.one_bus.baseline.risks),
                     total=np.maximum(limits.total - (limits.total_weight * self.added).sum(axis=0), 0),
                 )
-                quick = self.quick(replace(on_one_bus(problem), limits=tightened))
+                quick = self.quick(replace(problem.on_one_bus, limits=tightened))
                 solution = quick.solve(
                     weights,
                     Penalty(penalty.per_excess_mwh, given + np.mean(margins, axis=0)),

@@ -130,7 +130,7 @@ class Descent(Neighbourhood):
         if key not in self._known:
             system, limits = self.problem.system, self.problem.limits
             available_mw = self.costs.available_mw(np.array([period]), out[None])[0]
-            risks = limits.judged(system, period, available_mw)
+            risks = limits.judged(system, np.array([period]), available_mw[None])[0]
             over = np.maximum(risks - limits.ceiling[period], 0)
             self._known[key] = risks, float(over @ limits.mwh_per_unit[period])
         return self._known[key]

@@ -8,7 +8,6 @@ from stochsched.model.scenarios import Scenarios
 from stochsched.settings import SearchSettings
 from stochsched.solvers.annealing import AnnealingSolver
 from stochsched.solvers.annealing.memo import exact_margins, set_weights
-from stochsched.solvers.corrected import on_one_bus
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
 
@@ -17,7 +16,7 @@ class MeritOrderPrices:
 
     def __init__(self, problem: Problem, scenarios: Scenarios, load_blocks: int | None) -> None:
         self.allowed = problem.allowed
-        plain = on_one_bus(problem)
+        plain = problem.on_one_bus
         self.quick = AnnealingSolver(plain, scenarios, load_blocks, SearchSettings(), 0)
         self.dispatched = None if plain is problem else ScenarioCosts(problem, scenarios, load_blocks)
 

@@ -16,7 +16,6 @@ from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.methods.exact.run import solve_exactly
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem
-from stochsched.model.symmetry import same_effect
 from stochsched.settings import ExactSettings, ModelSettings
 from tests.paths import DATA
 
@@ -144,7 +143,7 @@ def test_figures_verdicts_optima_and_bounds_equal_enumeration(seed):
             assert found == approx((figures - idle * [1, 0, 0, 0]) / [money, 1, 1, 1], rel=1e-8, abs=1e-8)
             assert (result.status == "ok") == within
     whole, tree, convex = solve_exactly(problem, settings, lambda _: None), *(bare_proof(problem) for _ in range(2))
-    classes = same_effect(problem)
+    classes = problem.classes
     branch_and_price(problem, classes, list_sets(problem, classes, tree), tree, lambda _: None)
     convex.offer(problem.allowed.schedule_of(schedules[0][0]))
     if relaxed := convex_bound(problem, convex):

@@ -11,7 +11,6 @@ from stochsched.methods.exact.incumbent import Proof
 from stochsched.methods.exact.relaxation import Relaxation, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem
-from stochsched.model.symmetry import same_effect
 from stochsched.settings import ExactSettings
 from stochsched.solvers.annealing import solver
 from tests.small_cases import every_choice, random_case
@@ -55,7 +54,7 @@ def test_the_tree_needs_no_help_from_the_search():
     infeasible = 0
     for seed in range(30):
         problem = build_problem(limited_case(seed), Settings(iso={"lolp_limit": 0.9 if seed % 3 == 0 else None}))
-        proof, classes, best = bare_proof(problem), same_effect(problem), optimum(problem)
+        proof, classes, best = bare_proof(problem), problem.classes, optimum(problem)
         branch_and_price(problem, classes, listing.list_sets(problem, classes, proof), proof, lambda choice: None)
         infeasible += best is None
         assert (proof.conflict is not None) == (best is None)
@@ -72,7 +71,7 @@ def test_a_mix_of_sets_cannot_pass_for_a_schedule():
         unit.replace(name="C", latest_start=None, earliest_start=2),
     ]
     problem = build_problem(Case(units=units, periods=[Period(load_mw=[15])] * 2), Settings())
-    proof, classes = bare_proof(problem), same_effect(problem)
+    proof, classes = bare_proof(problem), problem.classes
     proof.offer = lambda choice: False
     sets = listing.list_sets(problem, classes, proof)
     even = sets.only(sets.counts(np.arange(len(sets.cost)), 1)[:, 0] != 1)
@@ -153,7 +152,7 @@ def test_a_list_that_nothing_can_prune_is_not_begun(monkeypatch):
     problem = build_problem(load_case("rts79"), Settings(model={"max_simultaneous": 32}, iso={"enabled": False}))
     monkeypatch.setattr(listing, "MOST_COLUMNS", 100_000)
     monkeypatch.setattr(listing, "_evaluate", lambda *_: pytest.fail("sets were valued"))
-    assert listing.list_sets(problem, same_effect(problem), bare_proof(problem)) is None
+    assert listing.list_sets(problem, problem.classes, bare_proof(problem)) is None
 
 
 def test_a_fleet_too_large_to_list_gets_a_near_bound(monkeypatch):

@@ -10,7 +10,6 @@ from stochsched.case.folder import BUNDLED
 from stochsched.methods.requests import hulls
 from stochsched.methods.requests.cuts import CutModel
 from stochsched.model.problem import build_problem
-from stochsched.model.symmetry import same_effect
 from tests.rule_mixes import PERIODS, feasible_schedules, mixed_case
 from tests.small_cases import every_choice, random_case
 
@@ -212,7 +211,7 @@ def test_listed_risks_lie_just_below_the_evaluators_between_grid_points(seed):
     case = case.replace(units=[unit.replace(capacity_mw=unit.capacity_mw + np.pi, **odd) for unit in case.units])
     problem = build_problem(case, Settings(iso={"yearly_eens_limit": 1e9}))
     options = problem.allowed
-    listed = hulls.Hulls(problem, same_effect(problem).tolist()).around(2, np.zeros(len(options.names)))
+    listed = hulls.Hulls(problem, problem.classes.tolist()).around(2, np.zeros(len(options.names)))
     for counts, risks in zip(listed.counts, listed.risks, strict=True):
         available_mw = problem.system.capacity_mw.copy()
         for count, member in zip(counts, listed.member, strict=True):

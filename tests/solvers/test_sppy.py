@@ -143,6 +143,6 @@ except InputError as error:
 
 
 def test_without_mpi_hedging_runs_silently_and_lshaped_says_what_to_install(tmp_path, request):
-    command = [sys.executable, "-c", WITHOUT_MPI, str(request.path.parent)]
+    command = [sys.executable, "-c", WITHOUT_MPI, str(request.config.rootpath)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout.split(), done.stderr, list(tmp_path.iterdir())) == (["ok", "True"], "", [])

@@ -12,7 +12,7 @@ from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import Problem, Score
-from stochsched.model.symmetry import count_states, same_effect
+from stochsched.model.symmetry import count_states
 from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
 from stochsched.search.feasibility import any_schedule, check_each_outage
 from stochsched.settings import Settings
@@ -103,7 +103,7 @@ def solve_exactly(
         if not proof.best.within_limits:
             proof.conflict = check_each_outage(problem)
         search.improve(PATIENCE // 4)
-        search.spared_s, classes = 0.0, same_effect(problem)
+        search.spared_s, classes = 0.0, problem.classes
         # A long listing may use up the time, and proves nothing until it is whole.
         long_list = count_states(classes, int(1 + 3 * problem.allowed.mean_out)) > QUICK_SETS
         relaxed = convex_bound(problem, proof) if long_list and not proof.done else None

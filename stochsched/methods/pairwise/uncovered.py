@@ -11,7 +11,6 @@ from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import EENS
 from stochsched.methods.pairwise.period import MOST_BINARIES, PeriodProgram
 from stochsched.methods.pairwise.rosters import ChainProblem
-from stochsched.model.symmetry import same_effect
 
 
 class UncoveredCuts:
@@ -21,7 +20,7 @@ class UncoveredCuts:
     """
 
     def __init__(self, problem: ChainProblem, model: pyo.ConcreteModel) -> None:
-        self.problem, self.model, self.classes = problem, model, same_effect(problem)
+        self.problem, self.model, self.classes = problem, model, problem.classes
         # Index 0 is the whole horizon.
         self.ceiling_mwh = np.append(problem.limits.total_ceiling[EENS], problem.limits.ceiling[:, EENS])
         self.small = len(problem.system.units) ** 2 * problem.rosters.levels <= MOST_BINARIES

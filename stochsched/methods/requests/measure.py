@@ -5,7 +5,6 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.starts import deviations_mw_periods
 from stochsched.model.problem import Problem
-from stochsched.model.symmetry import same_effect
 
 # The aims, in the order in which they count. A skip has no deviation, so it must rank above any move.
 SKIP_COST, SKIPS, DEVIATION = range(3)
@@ -37,7 +36,7 @@ class OutageSets:
     """Numbers each set of outages met in a period, and keeps its exact risks. Set t is period t with nothing out."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.kind = problem, same_effect(problem).tolist()
+        self.problem, self.kind = problem, problem.classes.tolist()
         self.risks = problem.limits.floor.copy()  # [set, risk], with spare rows at the end
         self._keys: list[tuple[int, tuple[int, ...]]] = [(t, ()) for t in range(problem.allowed.periods)]
         self._number = {key: number for number, key in enumerate(self._keys)}
@@ -57,7 +56,9 @@ class OutageSets:
             available_mw = system.capacity_mw[period].copy()
             for outage in (twin for kind in set(kinds) for twin in self._twins[kind][: kinds.count(kind)]):
                 available_mw[allowed.unit[outage]] -= allowed.lost_mw[outage]
-            self.risks[new] = self.problem.limits.judged(system, period, available_mw)
+            self.risks[new] = self.problem.limits.judged(system, np.array([period]), np.maximum(available_mw, 0)[None])[
+                0
+            ]
             self._keys.append(key)
             self._number[key] = new
         return self._number[key]

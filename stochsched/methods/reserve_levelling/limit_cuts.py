@@ -4,7 +4,6 @@ import numpy as np
 
 from stochsched.arrays import Ints
 from stochsched.methods.reserve_levelling.program import Program
-from stochsched.model.symmetry import same_effect
 
 
 class LimitCuts:
@@ -12,7 +11,7 @@ class LimitCuts:
 
     def __init__(self, program: Program) -> None:
         self.program, self.room, self.problem = program, program.room, program.room.problem
-        self.kind = same_effect(self.problem)
+        self.kind = self.problem.classes
         self._flags: dict[tuple[int, int, int], int] = {}
         self._added: dict[int, list[int]] = {}
         self._known: set[tuple[int, int, bytes]] = set()

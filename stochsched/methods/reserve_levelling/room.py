@@ -43,7 +43,7 @@ class Room:
         system, allowed = self.problem.system, self.problem.allowed
         available_mw = system.capacity_mw[period].copy()
         np.subtract.at(available_mw, allowed.unit[outages], allowed.lost_mw[outages])
-        return self.problem.limits.judged(system, period, available_mw)
+        return self.problem.limits.judged(system, np.array([period]), np.maximum(available_mw, 0)[None])[0]
 
     def excess_mwh(self, candidates: Ints, others: Ints) -> Floats:
         """[candidate]: the excess over the limits if that option of one outage joins the others."""

@@ -10,7 +10,6 @@ from pyomo.core.base.component import Component
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.repn import generate_standard_repn
 
-from stochsched.adequacy.zone_limits import has_zone_limits
 from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.checked import shown
@@ -19,6 +18,7 @@ from stochsched.model.milp.first_stage import start_index
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, gather
 from stochsched.model.scenarios import Scenarios
+from stochsched.model.zone_limits import has_zone_limits
 from stochsched.search.rule_model import RuleModel
 from stochsched.settings import TWO_STAGE_METHODS, Settings
 from stochsched.solvers.extensive.solver import ExtensiveSolver, NoIncumbentError

@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from stochsched.adequacy.zone_limits import ZonalProblem
 from stochsched.arrays import Floats
 from stochsched.evaluation.convolution import EENS
 from stochsched.methods.two_stage.company import Company
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import failure_rates
-from stochsched.model.symmetry import same_effect
 from stochsched.settings import IsoSettings
 from stochsched.solvers.interface import Penalty
 
@@ -32,11 +30,11 @@ def excess_shares_mwh(problem: Problem, score: Score) -> Floats:
     """[period, unit]: eq. 19, the excess shared out by the capacity that each unit is expected not to give."""
     system = problem.system
     missing_mw = system.capacity_mw - problem.available_mw(score.schedule) * (1 - failure_rates(system))
-    if not isinstance(problem, ZonalProblem) or score.zone_excess_mwh is None:
+    if problem.zones is None or score.zone_excess_mwh is None:
         return _shared(score.excess_mwh, missing_mw)
     shares_mwh = _shared(problem.limits.excess_mwh(score.risks), missing_mw)
     for zone, excess_mwh in enumerate(score.zone_excess_mwh.T):
-        own = problem.zonal.unit_zone == zone
+        own = problem.zones.unit_zone == zone
         # A zone with none of its own units out is short for lack of help, which the others answer for.
         to_blame = (problem.available_mw(score.schedule) < system.capacity_mw)[:, own].any(axis=1, keepdims=True)
         shares_mwh += _shared(excess_mwh, missing_mw * (own == to_blame))
@@ -54,8 +52,8 @@ def first_penalty(problem: Problem, iso: IsoSettings) -> float:
 
 def negotiate(problem: Problem, company: Company, iso: IsoSettings) -> Negotiation:
     record, penalty, price = Negotiation(), Penalty(), first_penalty(problem, iso)
-    classes = same_effect(problem)
-    if isinstance(problem, ZonalProblem):
+    classes = problem.classes
+    if problem.zones:
         classes = np.arange(len(classes))  # each unit has its own zone and draws
     seen: dict[tuple[tuple[int, int], ...], int] = {}
     for number in range(1, iso.max_rounds + 1):

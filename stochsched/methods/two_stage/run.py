@@ -1,10 +1,10 @@
 """The main paper's chain: the two-stage MILP inside the swarm, inside the ISO's loop."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stochsched.adequacy.zone_limits import ZonalProblem, ZoneLimits
 from stochsched.errors import InputError
 from stochsched.methods.two_stage.company import Company
 from stochsched.methods.two_stage.iso import negotiate, round_notes, round_tables
@@ -12,13 +12,14 @@ from stochsched.methods.two_stage.zonal_solver import ZonalSolver
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import build_scenarios
 from stochsched.model.scenarios import Scenarios
+from stochsched.model.zone_limits import ZoneLimits
 from stochsched.results.outcome import Findings, OnProgress, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
 from stochsched.solvers.annealing import AnnealingSolver
 from stochsched.solvers.annealing.added_rules import AddedRulesSolver
 from stochsched.solvers.choose import WarmStarted, build_solver
-from stochsched.solvers.corrected import CorrectedSolver, on_one_bus
+from stochsched.solvers.corrected import CorrectedSolver
 from stochsched.solvers.interface import Solver
 from stochsched.solvers.risk_averse import RiskAverseSolver
 from stochsched.solvers.scenario_costs import ScenarioCosts
@@ -49,11 +50,11 @@ def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Sett
     return WarmStarted(quick, slow) if settings.milp.warm_start else slow
 
 
-def zonal_solver(zonal: ZoneLimits, scenarios: Scenarios | None, settings: Settings) -> Solver:
-    plain, blocks = company_solver(zonal.problem, scenarios, settings), settings.model.load_blocks
-    quick = AddedRulesSolver(on_one_bus(zonal.problem), scenarios, blocks, settings.search, settings.seed)
+def zonal_solver(problem: Problem, zonal: ZoneLimits, scenarios: Scenarios | None, settings: Settings) -> Solver:
+    plain, blocks = company_solver(problem, scenarios, settings), settings.model.load_blocks
+    quick = AddedRulesSolver(problem.on_one_bus, scenarios, blocks, settings.search, settings.seed)
     build = partial(company_solver, scenarios=scenarios, settings=settings)
-    return ZonalSolver(zonal, plain, quick, None if isinstance(plain, AnnealingSolver) else build)
+    return ZonalSolver(problem, zonal, plain, quick, None if isinstance(plain, AnnealingSolver) else build)
 
 
 def run_two_stage(
@@ -68,8 +69,8 @@ def run_two_stage(
         assert scenarios is not None
         quick = partial(_quick_solver, scenarios=scenarios, settings=settings)
         solver = CustomisedSolver(problem, scenarios, settings, customise, quick)
-    elif isinstance(problem, ZonalProblem):
-        solver = zonal_solver(problem.zonal, scenarios, settings)
+    elif problem.zones:
+        solver = zonal_solver(replace(problem, zones=None), problem.zones, scenarios, settings)
     else:
         solver = company_solver(problem, scenarios, settings)
     company = Company(problem, scenarios, solver, settings, report)

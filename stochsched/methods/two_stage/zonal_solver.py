@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochsched.adequacy.zone_limits import ZoneLimits
 from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
+from stochsched.model.zone_limits import ZoneLimits
 from stochsched.search.zone_cuts import Cuts
 from stochsched.solvers.annealing.added_rules import AddedRulesSolver
 from stochsched.solvers.descent import Neighbourhood
@@ -26,10 +26,15 @@ class ZonalSolver:
     """
 
     def __init__(
-        self, zonal: ZoneLimits, plain: Solver, quick: AddedRulesSolver, build: Callable[[Problem], Solver] | None
+        self,
+        problem: Problem,
+        zonal: ZoneLimits,
+        plain: Solver,
+        quick: AddedRulesSolver,
+        build: Callable[[Problem], Solver] | None,
     ) -> None:
-        self.problem, self.plain, self.quick, self.build = zonal.problem, plain, quick, build
-        self.cuts, self.near = Cuts(zonal), Neighbourhood(zonal.problem)
+        self.problem, self.plain, self.quick, self.build = problem, plain, quick, build
+        self.cuts, self.near = Cuts(problem, zonal), Neighbourhood(problem)
         self._stalled = False  # the passes once failed to reach the limits
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:

@@ -26,7 +26,7 @@ from stochsched.evaluation.load import Curves
 from stochsched.evaluation.tangents import dot
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
-from stochsched.model.symmetry import same_effect
+from stochsched.model.states import state_keys
 from stochsched.solvers.annealing.recourse import Listed, Plan, empty_plan, group_costs, list_failures, virtual_mwh
 
 MEMORY_BYTES = 300_000_000
@@ -61,20 +61,25 @@ class Memo(NamedTuple):
     figures: Floats
 
 
+def classes_in(problem: Problem, scenarios: Scenarios | None) -> Ints:
+    """In sampled or given histories, even identical units fail at different times."""
+    twins = scenarios is None or scenarios.kind == "contingency"
+    return problem.classes if twins else np.arange(len(problem.classes))
+
+
 def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | None) -> Memo:
     system, allowed = problem.system, problem.allowed
     groups = 1 if scenarios is None else len(scenarios.level)
     units = len(system.units)
     entries = int(np.clip(MEMORY_BYTES // (8 * (GROUPS + groups)), 64, MOST_ENTRIES))
-    # Keys only need to differ, so they do not take the run's seed.
-    keys = np.random.default_rng(0).integers(-(2**63), 2**63, system.periods + len(allowed.names))
+    period_key, outage_key = state_keys(system.periods, classes_in(problem, scenarios))
     return Memo(
         slots=np.zeros((2 << (entries - 1).bit_length(), 2), np.int64),
         rows=np.empty((entries, GROUPS + groups)),
         counters=np.array([0, 1, 0]),
         weights=np.ones((system.periods, groups)),
-        period_key=keys[: system.periods],
-        outage_key=keys[system.periods :][same_effect(problem, scenarios)],
+        period_key=period_key,
+        outage_key=outage_key,
         outage_unit=allowed.unit,
         lost_mw=allowed.lost_mw,
         capacity_mw=system.capacity_mw,

@@ -8,11 +8,11 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
-from stochsched.model.symmetry import count_states, same_effect
+from stochsched.model.symmetry import count_states
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import SearchSettings
 from stochsched.solvers.annealing import walk as annealing
-from stochsched.solvers.annealing.memo import exact_margins, new_memo, set_weights
+from stochsched.solvers.annealing.memo import classes_in, exact_margins, new_memo, set_weights
 from stochsched.solvers.annealing.moves import index_starts
 from stochsched.solvers.annealing.slopes import Slopes
 from stochsched.solvers.annealing.surrogate import (
@@ -63,7 +63,7 @@ class AnnealingSolver:
         self.walk = annealing.new_walk(allowed.periods, len(allowed.names), len(problem.rules.limit), seed)
         # The search dwells on states with up to about three times the mean number of units out.
         crowd = 1 + 3 * allowed.mean_out
-        states = allowed.periods * count_states(same_effect(problem, scenarios), int(crowd))
+        states = allowed.periods * count_states(classes_in(problem, scenarios), int(crowd))
         self.surrogate = new_surrogate(problem) if states > MOST_STATES else None
         # A flip costs about this many operations, and a correction takes one for each outage and period.
         work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))

@@ -7,11 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
-from stochsched.evaluation.convolution import EENS, RISKS
+from stochsched.evaluation.convolution import EENS
 from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import VirtualPlant
-from stochsched.model.symmetry import same_effect
 
 # (kind, k) says that at least k outages of a kind are under way, so that one cut serves identical units.
 Member = tuple[int, int]
@@ -24,7 +23,7 @@ class RiskCuts:
     def __init__(self, problem: Problem, model: pyo.ConcreteModel) -> None:
         self.problem, self.model = problem, model
         allowed = problem.allowed
-        self.kind = np.arange(len(allowed.names)) if problem.limits.measure else same_effect(problem)
+        self.kind = np.arange(len(allowed.names)) if problem.limits.measure else problem.classes
         self.outages = [np.flatnonzero(self.kind == kind) for kind in range(self.kind.max(initial=-1) + 1)]
         whole = allowed.lost_mw >= problem.system.capacity_mw.max(axis=0)[allowed.unit]
         measure = problem.limits.measure
@@ -172,8 +171,6 @@ class RiskCuts:
             available_mw = system.capacity_mw[t].copy()
             np.subtract.at(available_mw, allowed.unit[outages], allowed.lost_mw[outages])
             risks = system.risks(t, np.maximum(available_mw, 0))
-            if self.networked is not None:
-                risks += self.networked.estimate(t, np.maximum(available_mw, 0)).figures.mean[:RISKS]
             if (measure := self.problem.limits.measure) is not None:
                 risks[EENS] = measure(t, np.maximum(available_mw, 0))
             self._risks[t, out] = risks

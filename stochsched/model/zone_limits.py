@@ -1,13 +1,13 @@
 """The zones' limits, and the two samples on which a schedule is held against them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Case
-from stochsched.evaluation.limits import TOLERANCE
-from stochsched.model.problem import Problem, Score
+from stochsched.evaluation.limits import TOLERANCE, Limits
+from stochsched.evaluation.system import System
+from stochsched.model.allowed_starts import AllowedStarts
+from stochsched.model.states import in_service_mw
 from stochsched.settings import IsoSettings, Settings
 
 COLUMNS = ("eens_limit_mwh", "lolp_limit")  # in the order of the one-bus risks
@@ -26,10 +26,10 @@ class Sample:
     def __init__(self, limits: "ZoneLimits", seed: int, states: int) -> None:
         from stochsched.adequacy.fixed import FixedSample
 
-        self.problem, self.states, self._order = limits.problem, states, limits.order
+        self.system, self.allowed, self.states, self._order = limits.system, limits.allowed, states, limits.order
         self._fixed = FixedSample(limits.zones, seed, states)
         self._known: dict[tuple[int, bytes], Floats] = {}
-        self.floor = self.over_horizon(self.problem.system.capacity_mw)[0]
+        self.floor = self.over_horizon(self.system.capacity_mw)[0]
         self.limit = np.maximum(limits.stated, self.floor)
         self.ceiling = self.limit * (1 + TOLERANCE)
 
@@ -49,29 +49,28 @@ class Sample:
         return np.stack([self.measure(period, row) for period, row in enumerate(available_mw)], axis=1)
 
     def available_mw(self, period: int, out: Flags) -> Floats:
-        allowed, capacity_mw = self.problem.allowed, self.problem.system.capacity_mw[period]
-        return np.maximum(capacity_mw - np.bincount(allowed.unit, out * allowed.lost_mw, len(capacity_mw)), 0)
+        return in_service_mw(self.system, self.allowed, np.array([period]), out[None])[0]
 
     def at(self, period: int, out: Flags) -> Floats:
         """`measure` with these outages under way."""
         return self.measure(period, self.available_mw(period, out))
 
     def of(self, schedule: Ints) -> Floats:
-        return np.stack([self.at(t, out) for t, out in enumerate(self.problem.allowed.covers[schedule].T)], axis=1)
+        return np.stack([self.at(t, out) for t, out in enumerate(self.allowed.covers[schedule].T)], axis=1)
 
 
 class ZoneLimits:
     """Schedules are sought on `search`, which they can come to fit, so they must also pass on `check`."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, system: System, allowed: AllowedStarts, limits: Limits, settings: Settings) -> None:
         from stochsched.adequacy.build import zones_of
 
-        system, states = problem.system, settings.iso.zone_samples
-        self.problem, self.zones = problem, zones_of(system.case, settings)
+        states = settings.iso.zone_samples
+        self.system, self.allowed, self.zones = system, allowed, zones_of(system.case, settings)
         self.order = np.array([system.position[name] for name in self.zones.unit_names])
         self.unit_zone = self.zones.unit_zone[np.argsort(self.order)]
         self.stated = _stated(system.case, settings.iso, self.zones.names)
-        self.mwh_per_unit = problem.limits.mwh_per_unit[:, None, : len(COLUMNS)]
+        self.mwh_per_unit = limits.mwh_per_unit[:, None, : len(COLUMNS)]
         seeds = np.random.SeedSequence(settings.seed).generate_state(2).tolist()
         self.search, self.check = Sample(self, seeds[0], states), Sample(self, seeds[1], CHECK_FACTOR * states)
 
@@ -82,7 +81,7 @@ class ZoneLimits:
 
     def on_both(self, schedule: Ints) -> tuple[Floats, Floats]:
         """The two samples' risks. The check reads zero in periods that are plainly safe, or over their limit."""
-        searched, outs = self.search.of(schedule), self.problem.allowed.covers[schedule].T
+        searched, outs = self.search.of(schedule), self.allowed.covers[schedule].T
         checked, (risk, error) = np.zeros_like(searched), searched
         near = (risk + PLAINLY_SAFE * error > self.search.limit) | ((risk == 0) & np.isfinite(self.stated))
         for t in np.flatnonzero((near & (risk <= self.search.ceiling)).any(axis=(1, 2))).tolist():
@@ -93,10 +92,6 @@ class ZoneLimits:
         """[period, zone]. The check is dear, so it is spent only on what passes on the search sample."""
         excess = np.maximum(self.search.of(schedule)[0] - self.search.ceiling, 0)
         return ((excess if excess.any() else self.excess(*self.on_both(schedule))) * self.mwh_per_unit).sum(axis=2)
-
-
-def zone_limits_for(problem: Problem, settings: Settings) -> ZoneLimits | None:
-    return ZoneLimits(problem, settings) if has_zone_limits(problem.system.case, settings.iso) else None
 
 
 def _stated(case: Case, iso: IsoSettings, names: tuple[str, ...]) -> Floats:
@@ -110,16 +105,3 @@ def _stated(case: Case, iso: IsoSettings, names: tuple[str, ...]) -> Floats:
             stated[..., risk] = setting
     stated[: case.first_open_period - 1] = np.inf  # the past cannot be changed
     return stated
-
-
-@dataclass(frozen=True, eq=False)
-class ZonalProblem(Problem):
-    """The problem as the ISO sees it. Solvers get the plain one."""
-
-    zonal: ZoneLimits
-
-    def score(self, schedule: Ints, exact: bool = False) -> Score:
-        score, by_zone = super().score(schedule, exact), self.zonal.excess_mwh(schedule)
-        return Score(
-            schedule, score.objective, score.excess_mwh + by_zone.sum(axis=1), score.figures, score.risks, by_zone
-        )
