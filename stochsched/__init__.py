@@ -41,12 +41,12 @@ if TYPE_CHECKING:
     from stochsched.case.importers import import_case
     from stochsched.pipeline.comparison import compare
     from stochsched.pipeline.tasks import assess, evaluate, plan_hydro, schedule
+    from stochsched.progress import Progress
     from stochsched.report import write_run
     from stochsched.report.export import apply_to_pypsa, availability, write_excel
     from stochsched.report.kinds import plot
     from stochsched.results.assessment import Assessment
     from stochsched.results.compared import Comparison
-    from stochsched.results.outcome import Progress
     from stochsched.results.result import Result
     from stochsched.settings import Settings
 
@@ -111,7 +111,7 @@ _EXPORTS = {
     "report.export": "apply_to_pypsa availability write_excel",
     "report.kinds": "plot",
     "results.compared": "Comparison",
-    "results.outcome": "Progress",
+    "progress": "Progress",
     "results.result": "Result",
     "settings": "Settings",
 }

@@ -16,7 +16,7 @@ from stochsched.adequacy.sampling import MWH, SQUARES, TOTAL, Sampler, Tally
 from stochsched.adequacy.statistics import estimates_of
 from stochsched.adequacy.zones import Repairs, Zones
 from stochsched.errors import InputError
-from stochsched.results.outcome import OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
 from stochsched.settings import AdequacySettings
 
 LEAST_SHORT_SAMPLES = 100  # with fewer, the standard error is itself too unsure to stop on

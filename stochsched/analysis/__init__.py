@@ -4,7 +4,8 @@ from importlib import import_module
 
 from stochsched.arrays import Ints
 from stochsched.model.problem import Problem
-from stochsched.results.outcome import Findings, OnProgress
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 

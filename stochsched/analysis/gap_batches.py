@@ -12,7 +12,8 @@ from stochsched.errors import InputError
 from stochsched.methods.two_stage.iso import first_penalty
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import sampled
-from stochsched.results.outcome import Findings, OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 from stochsched.solvers.extensive.other_solvers import check_solver
 from stochsched.solvers.extensive.solver import ExtensiveSolver

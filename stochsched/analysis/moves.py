@@ -14,7 +14,8 @@ from stochsched.evaluation.starts import bars, by_start, cheapest_start_cost, st
 from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK, Rules
-from stochsched.results.outcome import Findings, OnProgress
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 WINDOW = "window"

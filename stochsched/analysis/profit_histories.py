@@ -11,7 +11,8 @@ from stochsched.evaluation.system import System
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import history_stream, memory_h, persistence
 from stochsched.model.tail import cvar, value_at_risk
-from stochsched.results.outcome import Findings, OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 SIMULATION, BOOTSTRAP, LOAD_ERROR = 1, 2, 7  # purposes of random streams

@@ -14,7 +14,8 @@ from stochsched.evaluation.convolution import EENS
 from stochsched.methods.exact.run import find_schedule, solve_exactly
 from stochsched.model.problem import Problem, Score
 from stochsched.model.rules import one_outage_of_a_unit
-from stochsched.results.outcome import Findings, OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 LOOSER = 0.1

@@ -11,7 +11,8 @@ from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.cover import NEGLIGIBLE_MWH, expected_cover
 from stochsched.methods.pairwise.roster import NOBODY
 from stochsched.model.problem import Problem
-from stochsched.results.outcome import Findings, OnProgress
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 MOST_ROWS = 60_000  # sets how many backups of a unit are listed

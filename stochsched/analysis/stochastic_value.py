@@ -12,7 +12,8 @@ from stochsched.model.own_scenarios import from_folder
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import sampled
 from stochsched.model.scenarios import Scenarios, as_histories, failure_rates
-from stochsched.results.outcome import Findings, OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 from stochsched.solvers.annealing import AnnealingSolver
 from stochsched.solvers.descent import Descent

@@ -10,7 +10,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from stochsched.cli.console import say
-from stochsched.results.outcome import OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
 
 QUIET_SECONDS = 15
 COMPILING = "Compiling the inner loops, which can take a minute."

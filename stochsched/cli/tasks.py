@@ -15,7 +15,7 @@ from stochsched.settings import REQUEST_METHODS
 if TYPE_CHECKING:
     from stochsched import Settings
     from stochsched.case.importers.draft import Conversion
-    from stochsched.results.outcome import OnProgress
+    from stochsched.progress import OnProgress
     from stochsched.results.result import AnyResult
 
 

@@ -194,6 +194,7 @@ class Judge(NamedTuple):
     curves: Curves
     steps_mw: Floats  # from the coarsest to the finest
     exact: bool  # whether the finest holds every capacity
+    eens_only: bool  # the other risks are not wanted, and only a close call on EENS is checked
     period: Ints  # [1]
     tables: Floats
     bounds: Floats  # [rounding, 1, risk]
@@ -211,11 +212,16 @@ def judged_risks(judge: Judge, period: int, available_mw: Floats, ceiling: Float
                 judge.fleet, judge.curves, judge.period, ceiling, available_mw, judge.steps_mw[level], rounding,
                 judge.tables, bounds[rounding],
             )  # fmt: skip
+            # A split is never too low in EENS, and very near to it.
+            if judge.eens_only and not ceiling[EENS] < bounds[SPLIT, 0, EENS] < WIDEST_RANGE * ceiling[EENS]:
+                exact = True
+                break
         for risk in range(RISKS):
             risks[risk] = bounds[SPLIT, 0, risk]
             if not exact:
                 low, high = bounds[DOWN, 0, risk], risks[risk] if risk == EENS else bounds[UP, 0, risk]
-                if low <= ceiling[risk] < high or high > WIDEST_RANGE * low + RARE_RISK:
+                wide = high > WIDEST_RANGE * low + RARE_RISK and not judge.eens_only
+                if low <= ceiling[risk] < high or wide:
                     risks[risk], settled = high, False
                 elif level == last:
                     risks[risk] = high

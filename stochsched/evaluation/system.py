@@ -132,11 +132,10 @@ class System:
                 self._risk_tables[period] = table
         return table
 
-    def new_judge(self) -> conv.Judge:
+    def new_judge(self, eens_only: bool = False) -> conv.Judge:
         tables = np.empty((2, int(self.largest_mw.sum() / self.grid.steps_mw[-1]) + 8))
-        return conv.Judge(
-            self.fleet, self.curves, *self.grid, np.zeros(1, np.int64), tables, np.empty((3, 1, conv.RISKS))
-        )
+        period, bounds = np.zeros(1, np.int64), np.empty((3, 1, conv.RISKS))
+        return conv.Judge(self.fleet, self.curves, *self.grid, eens_only, period, tables, bounds)
 
     @cached_property
     def _judge(self) -> conv.Judge:

@@ -13,8 +13,8 @@ from stochsched.case import Case, check_schedule_input
 from stochsched.errors import InputError
 from stochsched.evaluation.checker import broken_rules
 from stochsched.evaluation.system import System
+from stochsched.progress import OnProgress
 from stochsched.results.assessment import Assessment
-from stochsched.results.outcome import OnProgress
 from stochsched.results.result import Result, Status
 from stochsched.results.unused import unused_in_adequacy
 from stochsched.settings import AdequacySettings, AnalysisSettings, Settings

@@ -6,7 +6,8 @@ Imports wait until they are needed: evaluating needs no solver.
 from stochsched.arrays import Ints
 from stochsched.case import Case
 from stochsched.model.problem import Problem, build_problem
-from stochsched.results.outcome import Findings, OnProgress, Outcome
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.settings import REQUEST_METHODS, Settings
 
 

@@ -10,8 +10,8 @@ from stochsched.case import Case, check_schedule_input
 from stochsched.case.edit import edited
 from stochsched.case.planned import planned_outages, replanned
 from stochsched.errors import InfeasibleError, InputError
+from stochsched.progress import OnProgress, Progress
 from stochsched.results.compared import GIVEN, Comparison
-from stochsched.results.outcome import OnProgress, Progress
 from stochsched.results.result import Result, blank_summary
 from stochsched.settings import REQUEST_METHODS, AnalysisSettings, Method, Settings
 

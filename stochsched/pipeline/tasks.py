@@ -18,8 +18,9 @@ from stochsched.pipeline.choose import pose, run_method
 from stochsched.pipeline.conclusion import result_of
 from stochsched.pipeline.defaults import resolve
 from stochsched.pipeline.examination import examined
+from stochsched.progress import OnProgress
 from stochsched.results.assessment import Assessment
-from stochsched.results.outcome import OnProgress, Outcome
+from stochsched.results.outcome import Outcome
 from stochsched.results.result import Result
 from stochsched.results.unused import unused_in_evaluation, unused_in_hydro
 from stochsched.settings import TWO_STAGE_METHODS, Settings

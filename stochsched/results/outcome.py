@@ -1,26 +1,11 @@
-"""What a method reports on the way, and what it hands back."""
+"""What a method hands back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from stochsched.arrays import Ints
-
-
-@dataclass(frozen=True)
-class Progress:
-    """One step of a run. `best_cost` is the exact objective of the best schedule so far."""
-
-    stage: str
-    round: int
-    step: int
-    steps: int
-    best_cost: float | None
-
-
-OnProgress = Callable[[Progress], None]
 
 
 @dataclass(frozen=True, eq=False)

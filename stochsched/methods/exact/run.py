@@ -13,7 +13,8 @@ from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import Problem, Score
 from stochsched.model.symmetry import count_states
-from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule, check_each_outage
 from stochsched.settings import Settings
 from stochsched.solvers.annealing import AnnealingSolver

@@ -12,7 +12,8 @@ from stochsched.methods.hydro.risk import classed_days, exact_days
 from stochsched.methods.hydro.seasonal import Inputs
 from stochsched.methods.hydro.year import Scenario, Year
 from stochsched.model.problem import Problem
-from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import check_each_outage
 from stochsched.settings import HydroSettings
 

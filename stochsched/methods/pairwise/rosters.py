@@ -59,7 +59,7 @@ class Rosters:
         return self.of(period, available_mw).uncovered_mwh
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ChainProblem(Problem):
     rosters: Rosters
 
@@ -70,6 +70,6 @@ class ChainProblem(Problem):
 def with_rosters(problem: Problem, settings: Settings) -> ChainProblem:
     """With `iso.measure=model`, the EENS limits then hold the rosters' uncovered energy."""
     rosters = Rosters(problem.system, settings.model)
-    if settings.iso.measure == "model":
-        problem = replace(problem, limits=limits_for(problem.system, settings.iso, rosters.uncovered_mwh))
-    return ChainProblem(**vars(problem), rosters=rosters)
+    own = settings.iso.measure == "model"
+    limits = limits_for(problem.system, settings.iso, rosters.uncovered_mwh) if own else problem.limits
+    return ChainProblem(problem.system, limits, problem.allowed, problem.rules, problem.zones, rosters=rosters)

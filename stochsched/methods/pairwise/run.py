@@ -13,7 +13,8 @@ from stochsched.methods.two_stage.company import Company
 from stochsched.methods.two_stage.iso import negotiate, round_notes, round_tables
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import unit_types
-from stochsched.results.outcome import Findings, OnProgress, Outcome
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
 from stochsched.solvers.interface import Penalty

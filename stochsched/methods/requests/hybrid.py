@@ -8,7 +8,8 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats
 from stochsched.methods.requests.drafts import DeadEndError, Drafter, Drafts, in_order
-from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.settings import RequestsSettings
 
 PAPER_SIZES = 3  # the paper's dynamic units are those of the three largest sizes

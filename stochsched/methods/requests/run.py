@@ -6,13 +6,14 @@ import numpy as np
 
 from stochsched.errors import InputError
 from stochsched.methods.exact.incumbent import relative_gap
+from stochsched.methods.requests.answers import answer_tables
 from stochsched.methods.requests.drafts import DeadEndError, Drafter
+from stochsched.methods.requests.hybrid import hybrid, level_risk
 from stochsched.methods.requests.least import LeastDeviation
 from stochsched.methods.requests.measure import DEVIATION
-from stochsched.methods.requests.run.answers import answer_tables
-from stochsched.methods.requests.run.hybrid import hybrid, level_risk
 from stochsched.model.problem import Problem
-from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
 

@@ -14,7 +14,8 @@ from stochsched.methods.reserve_levelling.greedy import place_by_room
 from stochsched.methods.reserve_levelling.limit_cuts import LimitCuts
 from stochsched.methods.reserve_levelling.program import Answer, Effort, Program
 from stochsched.methods.reserve_levelling.room import Room
-from stochsched.results.outcome import Findings, OnProgress, Outcome, Progress
+from stochsched.progress import OnProgress, Progress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import check_each_outage
 from stochsched.settings import Settings
 
@@ -166,4 +167,5 @@ def maximise_least_reserve(room: Room, feasible: Ints, settings: Settings, repor
         gap = relative_gap(-least_mw, -bound_mw)
     late = not (search.seconds_left or interrupted or search.conflict)
     notes = ("Levelling stopped at exact.time_limit_s, so a faster machine may give another result.",) * late
-    return Outcome(search.best, Findings({"bound": bound_mw, "gap": gap}, notes=notes), interrupted, search.conflict)
+    findings = Findings({"bound": bound_mw, "gap": gap}, notes=notes)
+    return Outcome(search.best, findings, interrupted, search.conflict, bounded="least_reserve_mw")

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from stochsched.analysis.water import water_findings
 from stochsched.methods.reserve_levelling.greedy import place_by_room
 from stochsched.methods.reserve_levelling.optimal import maximise_least_reserve
 from stochsched.methods.reserve_levelling.room import Room
 from stochsched.model.problem import Problem
-from stochsched.results.outcome import Findings, OnProgress, Outcome
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
 
@@ -27,6 +27,4 @@ def run_levelling(problem: Problem, settings: Settings, report: OnProgress) -> O
     findings = outcome.findings
     if problem.system.move_cost:
         findings += Findings(notes=("Reserve levelling weighs no costs, so model.move_cost only prices its schedule.",))
-    if not problem.system.case.water_conditions:  # with water conditions, every method gets these tables
-        findings += water_findings(problem, settings, outcome.schedule)
-    return replace(outcome, findings=findings)
+    return replace(outcome, findings=findings, aim="least_reserve_mw")

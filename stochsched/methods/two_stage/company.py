@@ -11,7 +11,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.methods.two_stage.swarm import run_swarm
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
-from stochsched.results.outcome import OnProgress, Progress
+from stochsched.progress import OnProgress, Progress
 from stochsched.settings import Settings
 from stochsched.solvers.interface import Penalty, Solution, Solver
 from stochsched.solvers.scenario_costs import ScenarioCosts

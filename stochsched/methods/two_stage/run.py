@@ -13,7 +13,8 @@ from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import build_scenarios
 from stochsched.model.scenarios import Scenarios
 from stochsched.model.zone_limits import ZoneLimits
-from stochsched.results.outcome import Findings, OnProgress, Outcome
+from stochsched.progress import OnProgress
+from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
 from stochsched.solvers.annealing import AnnealingSolver

@@ -68,7 +68,7 @@ def classes_in(problem: Problem, scenarios: Scenarios | None) -> Ints:
 
 
 def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | None) -> Memo:
-    system, allowed = problem.system, problem.allowed
+    system, allowed, limits = problem.system, problem.allowed, problem.limits
     groups = 1 if scenarios is None else len(scenarios.level)
     units = len(system.units)
     entries = int(np.clip(MEMORY_BYTES // (8 * (GROUPS + groups)), 64, MOST_ENTRIES))
@@ -85,11 +85,11 @@ def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | N
         capacity_mw=system.capacity_mw,
         virtual_cost=system.virtual_cost,
         reward=system.backup_reward,
-        judge=system.new_judge(),
-        ceiling=problem.limits.ceiling,
+        judge=system.new_judge(eens_only=not np.isfinite([*limits.ceiling, limits.total])[:, EENS + 1 :].any()),
+        ceiling=limits.ceiling,
         curves=system.in_blocks(load_blocks),
         cost_gives_risks=load_blocks is None and system.grid.search_is_exact,
-        measures_model=problem.limits.measure is not None and scenarios is not None,
+        measures_model=limits.measure is not None and scenarios is not None,
         listed=list_failures(system, scenarios),
         plan=empty_plan(units),
         available_mw=np.zeros(units),
