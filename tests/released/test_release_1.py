@@ -16,7 +16,9 @@ INTERFACE = json.loads((RELEASE / "interface.json").read_text())
 FIGURES = json.loads((RELEASE / "figures.json").read_text())
 # Wording may change, and so may the work that a search does on its way to the same schedule.
 FREE = {"seconds", "version", "message", "notes", "solves", "nodes"}
-# These tables follow a search step by step, or give its reasons in words, so only their columns are kept.
+# The ISO's first penalty now scales with the case's money. A repeat still takes the value that its run recorded.
+NEW_DEFAULTS = {"iso.penalty": None}
+# The other tables follow a search step by step, or give its reasons in words, so only their columns are compared.
 FIGURE_TABLES = {"schedule", "periods", "units", "zones", "zone_periods", "offers"}
 
 
@@ -55,7 +57,7 @@ def test_public_names_keep_their_arguments():
 
 def test_settings_keep_their_keys_and_defaults():
     today = record.default_settings()
-    assert {key: today[key] for key in INTERFACE["settings"]} == INTERFACE["settings"]
+    assert {key: today[key] for key in INTERFACE["settings"]} == INTERFACE["settings"] | NEW_DEFAULTS
 
 
 @pytest.mark.parametrize(("flags", "status"), INTERFACE["flags"].items())
