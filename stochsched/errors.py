@@ -17,4 +17,11 @@ class InputError(ValueError):
 
 
 class InfeasibleError(Exception):
-    """No schedule obeys the rules. The message gives the reason in numbers."""
+    """No schedule obeys the rules. The message gives the reason in numbers.
+
+    `rules` names those that contradict each other, where that is the reason.
+    """
+
+    def __init__(self, message: str, rules: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.rules = tuple(rules)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from stochsched.arrays import Flags, Ints
+from stochsched.errors import InfeasibleError
 from stochsched.evaluation.limits import periods_in_words
 from stochsched.model.allowed_starts import AllowedStarts, list_allowed_starts
 from stochsched.model.problem import Problem
@@ -51,13 +52,17 @@ def _inside(start: Ints, length: Ints, span: Ints | int, horizon: int) -> Ints:
     return np.clip(span - start, 0, length) + np.clip(start + length - horizon, 0, span)
 
 
-def explain_conflict(problem: Problem) -> str:
+def explain_conflict(problem: Problem) -> InfeasibleError:
     """Windows and the like count as rules here, so that they can be named."""
     allowed = list_allowed_starts(problem.system, barred_too=True)
     rules = list_rules(problem.system, allowed)
     if numbers := crew_shortage(allowed, rules):
-        return f"No schedule exists: {numbers}"
-    model = RuleModel(allowed, rules)
+        return InfeasibleError(f"No schedule exists: {numbers}", ["max_simultaneous"])
+    model, stated = RuleModel(allowed, rules), set(rules.rule)
+    if not stated.issuperset(problem.rules.rule) and model.obeying(np.ones(len(rules.limit), bool)) is not None:
+        # Rows were added to the case's own, as for a zone's limit. Their numbers would tell the user nothing.
+        allowed, rules = problem.allowed, problem.rules
+        model = RuleModel(allowed, rules)
     names, of_row = np.unique(rules.rule, return_inverse=True)
 
     def holds(chosen: list[int]) -> bool:
@@ -73,15 +78,18 @@ def explain_conflict(problem: Problem) -> str:
         own = [row for row in dated if of_row[row] == rule]
         limits = " to ".join(dict.fromkeys(f"{limit:g}" for limit in np.sort(rules.limit[own])[[0, -1]])) if own else ""
         periods = {(rules.period[row] or 0) + 1 for row in own}
-        where = f" (at most {limits} in {periods_in_words(periods)})" if own else ""
+        most = f"at most {limits} " if names[rule] in stated else ""
+        where = f" ({most}in {periods_in_words(periods)})" if own else ""
         lines.append(f"{names[rule]}{where}")
     if len(lines) == 1:
         trapped = _unavoidable(allowed, rules, dated)
-        return f"No schedule exists: the outages cannot keep to {lines[0]}.{trapped} Loosen the rule."
+        text = f"No schedule exists: the outages cannot keep to {lines[0]}.{trapped} Loosen the rule."
+        return InfeasibleError(text, names[conflict].tolist())
     proof = "No smaller set conflicts" if least else "Without any one of them, the others can hold"
     text = f"No schedule exists: these {len(lines)} rules contradict each other: {'; '.join(lines)}. {proof}."
     numbers = crew_shortage(problem.allowed, problem.rules) if "max_simultaneous" in names[conflict] else None
-    return f"{text} Loosen one of them." + (f" In numbers, {numbers}" if numbers else "")
+    text += " Loosen one of them." + (f" In numbers, {numbers}" if numbers else "")
+    return InfeasibleError(text, names[conflict].tolist())
 
 
 def _unavoidable(allowed: AllowedStarts, rules: Rules, rows: list[int]) -> str:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from stochsched.arrays import Ints
-from stochsched.errors import InfeasibleError
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
@@ -17,7 +16,7 @@ def any_schedule(problem: Problem) -> Ints:
     if schedule is None and crew_shortage(problem.allowed, problem.rules) is None:
         schedule = RuleModel(problem.allowed, problem.rules).obeying(np.ones(len(problem.rules.limit), bool))
     if schedule is None:
-        raise InfeasibleError(explain_conflict(problem))
+        raise explain_conflict(problem)
     return schedule
 
 
@@ -54,6 +53,6 @@ def check_each_outage(problem: Problem) -> str | None:
                 f"No schedule meets the limits: even with nothing else out, the outage of {allowed.names[outage]} "
                 f"breaks a limit at every start. Its safest start, period {allowed.start[option] + 1}, breaks the "
                 f"{limits.describe(over)} in {name_periods(over)}, by up to {worst.min():.4g} MWh. Loosen the limit, "
-                "or widen the window. The schedule written is the one found with the least excess."
+                "or widen the window."
             )
     return None

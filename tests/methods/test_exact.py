@@ -7,7 +7,7 @@ from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedu
 from stochsched.methods.exact import listing, reward_floor
 from stochsched.methods.exact import run as exact
 from stochsched.methods.exact.branching import branch_on_starts
-from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.relaxation import Relaxation, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem

@@ -3,7 +3,7 @@
 import pytest
 
 from stochsched import Case, InfeasibleError, Settings, evaluate, schedule
-from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.model.problem import build_problem
 from tests.rule_mixes import mixed_case

@@ -10,7 +10,7 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import RISKS
 from stochsched.evaluation.many_sets import value_sets
-from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.proof import Proof
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 from stochsched.model.symmetry import count_states, label

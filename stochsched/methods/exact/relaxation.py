@@ -11,7 +11,7 @@ from stochsched.evaluation.convolution import EENS
 from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.tangents import Tangent, Tangents, cost_rises, plan_slope
-from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.reward_floor import reward_floor
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import failure_rates
@@ -225,7 +225,7 @@ def convex_bound(problem: Problem, proof: Proof, share_of_time: float = 0.5) -> 
         proof.conflict = (
             f"No schedule meets the limits: even outages split into fractions break the "
             f"{problem.limits.describe(risky)} somewhere in {name_periods(risky)}. Loosen the limits, the "
-            "windows or the rules. The schedule written is the one found with the least excess."
+            "windows or the rules."
         )
     if whole is None or proof.conflict is not None:
         return None

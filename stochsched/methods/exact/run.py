@@ -7,7 +7,8 @@ import pandas as pd
 
 from stochsched.arrays import Ints
 from stochsched.methods.exact.branching import branch_on_starts
-from stochsched.methods.exact.incumbent import Proof, relative_gap
+from stochsched.methods.exact.proof import Proof
+from stochsched.search.incumbent import relative_gap
 from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.methods.exact.tree import branch_and_price
@@ -27,7 +28,7 @@ WIDEST_OVERSHOOT = 1e-8  # of a bound, by rounding
 DEAREST_EXCESS = 1e8  # times the first price on it
 
 
-class _Search:
+class _Annealing:
     """Annealing on the exact objective, with a price on excess that rises until the limits are met."""
 
     def __init__(self, problem: Problem, settings: Settings, proof: Proof) -> None:
@@ -77,7 +78,7 @@ def _reporting_proof(problem: Problem, settings: Settings, report: OnProgress, h
 def find_schedule(problem: Problem, settings: Settings, report: OnProgress, start: Ints | None = None) -> Score:
     """A good schedule under the limits, with no proof."""
     proof = _reporting_proof(problem, settings, report, [])
-    search = _Search(problem, settings, proof)
+    search = _Annealing(problem, settings, proof)
     search.solve(start)
     search.improve(PATIENCE // 2)
     return proof.best
@@ -98,7 +99,7 @@ def solve_exactly(
         if not problem.allowed.names:
             proof.raise_bound(proof.upper)
             return proof
-        search = _Search(problem, settings, proof)
+        search = _Annealing(problem, settings, proof)
         search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
         search.solve(start)
         if not proof.best.within_limits:
@@ -122,7 +123,9 @@ def solve_exactly(
         if proof.conflict is None and proof.bound is None:
             proof.raise_bound(problem.trivial_bound)
     except KeyboardInterrupt:
-        proof.found, proof.interrupted = proof.found or problem.score(feasible), True
+        proof.interrupted = True
+        if proof.found is None:
+            proof.offer(feasible)
     return proof
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.exact.bundles import bundle_outages
-from stochsched.methods.exact.incumbent import Proof
+from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.listing import Listing
 from stochsched.methods.exact.master import TOLERANCE, Branch, Branches, CountBranch, Master, Relaxed
 from stochsched.model.problem import Problem
@@ -122,5 +122,5 @@ def _conflict(problem: Problem, master: Master) -> str:
         f"No schedule meets the limits: the outages of {', '.join(names) or 'the fleet'} do not fit inside their "
         f"windows under the {problem.limits.describe(periods)}{where}"
         + (f", together with {', '.join(in_force)}" if in_force else "")
-        + ". Loosen one of these. The schedule written is the one found with the least excess."
+        + ". Loosen one of these."
     )

@@ -47,7 +47,7 @@ def run_hydro(problem: Problem, settings: HydroSettings, report: OnProgress) -> 
         notes += [] if proof else ["Levelling did not meet the limits; task=schedule searches more widely."]
     findings = operation_findings(operations, weights, chosen) + pattern_findings(year, taken, is_open, chosen)
     findings += risk_findings(year, schedule, risk_of) + Findings(notes=tuple(notes))
-    return Outcome(schedule, findings, infeasible=proof)
+    return Outcome(schedule, findings, infeasible=proof, aim="seasonal_schedule_cost")
 
 
 def _weight(scenario: Scenario, settings: HydroSettings) -> float:

@@ -9,14 +9,16 @@ from stochsched.arrays import Flags, Ints
 from stochsched.evaluation.convolution import EENS, LOLP
 from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.starts import bars, periods_by_start
-from stochsched.methods.requests.measure import DEVIATION, OutageSets, option_aims
+from stochsched.methods.requests.measure import DEVIATION, option_aims
 from stochsched.model.problem import Problem
+from stochsched.model.rules import list_rules
 
 NO_OBSTACLE = "Nothing bars the requested start: the method passed it over."
 
 
 def answer_tables(problem: Problem, schedule: Ints) -> dict[str, pd.DataFrame]:
-    system, allowed, sets = problem.system, problem.allowed, OutageSets(problem)
+    system, allowed = problem.system, problem.allowed
+    stated = set(list_rules(system, allowed).rule)
     deviation = option_aims(problem)[schedule, DEVIATION]
     rows = []
     for number, outage in enumerate(system.outages):
@@ -25,7 +27,7 @@ def answer_tables(problem: Problem, schedule: Ints) -> dict[str, pd.DataFrame]:
         shift = start - wanted if start and wanted else None
         if shift and system.case.wraps:
             shift = (shift + system.periods // 2) % system.periods - system.periods // 2
-        obstacles = _obstacles(problem, sets, schedule, number, wanted - 1) if wanted and start != wanted else None
+        obstacles = _obstacles(problem, schedule, number, wanted - 1, stated) if wanted and start != wanted else None
         rows.append(
             {
                 "unit": outage.unit.name,
@@ -52,7 +54,7 @@ def _by_owner(table: pd.DataFrame) -> pd.DataFrame:
     return table.groupby("owner")[["requests", *counts, "deviation_mw_periods"]].sum().reset_index()
 
 
-def _obstacles(problem: Problem, sets: OutageSets, schedule: Ints, number: int, start: int) -> Iterator[str]:
+def _obstacles(problem: Problem, schedule: Ints, number: int, start: int, stated: set[str]) -> Iterator[str]:
     """What would be broken if this outage alone went back to its requested start."""
     case, allowed, outage = problem.system.case, problem.allowed, problem.system.outages[number]
     if start >= len(periods_by_start(case, outage)):
@@ -62,8 +64,8 @@ def _obstacles(problem: Problem, sets: OutageSets, schedule: Ints, number: int, 
     else:
         trial = schedule.copy()
         trial[number] = next(option for option in allowed.of(number) if allowed.start[option] == start)
-        yield from _broken_rules(problem, trial, number)
-        yield from _broken_limits(problem, sets, trial, number)
+        yield from _broken_rules(problem, trial, number, stated)
+        yield from _broken_limits(problem, trial, number)
 
 
 def _beside(problem: Problem, involved: Flags, number: int) -> str:
@@ -71,7 +73,8 @@ def _beside(problem: Problem, involved: Flags, number: int) -> str:
     return f"with {', '.join(others)} out" if others else "even with nothing else out"
 
 
-def _broken_rules(problem: Problem, trial: Ints, number: int) -> Iterator[str]:
+def _broken_rules(problem: Problem, trial: Ints, number: int, stated: set[str]) -> Iterator[str]:
+    """Only the rules `stated` by the case have numbers that mean anything to an owner. A zone's limit has none."""
     rules, broken = problem.rules, problem.rules.broken(trial)
     for rule in dict.fromkeys(rules.rule[row] for row in broken):
         rows = [row for row in broken if rules.rule[row] == rule]
@@ -84,16 +87,13 @@ def _broken_rules(problem: Problem, trial: Ints, number: int) -> Iterator[str]:
             yield f"It would break the rule {rule}, since {problem.allowed.names[other]} starts in period {start}."
         else:
             where = np.isin(np.arange(problem.allowed.periods), [rules.period[row] or 0 for row in rows])
-            yield (
-                f"It would break {rule} in {name_periods(where)}: period {period + 1} would need "
-                f"{use[worst].sum():g} against {rules.limit[rows[worst]]:g}, "
-                f"{_beside(problem, use[worst] > 0, number)}."
-            )
+            need = f": period {period + 1} would need {use[worst].sum():g} against {rules.limit[rows[worst]]:g}"
+            beside = _beside(problem, use[worst] > 0, number)
+            yield f"It would break {rule} in {name_periods(where)}{need if rule in stated else ''}, {beside}."
 
 
-def _broken_limits(problem: Problem, sets: OutageSets, trial: Ints, number: int) -> Iterator[str]:
-    limits, covers = problem.limits, problem.allowed.covers[trial]
-    risks = np.array([sets.risks_of(t, tuple(np.flatnonzero(out).tolist())) for t, out in enumerate(covers.T)])
+def _broken_limits(problem: Problem, trial: Ints, number: int) -> Iterator[str]:
+    limits, covers, risks = problem.limits, problem.allowed.under_way(trial), problem.risks.of(trial)
     for risk, name, scale, unit in ((EENS, "EENS", 1, " MWh"), (LOLP, "LOLP", 100, "%")):
         excess = np.where(covers[number], risks[:, risk] - limits.ceiling[:, risk], 0)
         if (excess > 0).any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.limits import name_periods
-from stochsched.methods.exact.incumbent import relative_gap
+from stochsched.search.incumbent import relative_gap
 from stochsched.methods.requests.cuts import CutModel
 from stochsched.methods.requests.drafts import DeadEndError, Drafter
 from stochsched.methods.requests.measure import DEVIATION
@@ -179,5 +179,5 @@ class LeastDeviation:
         return (
             "No schedule meets the limits: at their allowed starts, the outages cannot keep the "
             f"{limits.describe(periods)}{where}{obeying}. Loosen one of these, widen a window, or free a fixed or "
-            "confirmed start. The schedule written is the one found with the least excess."
+            "confirmed start."
         )

@@ -1,11 +1,12 @@
 """The operator's answer to the owners' requested starts (Fotuhi-Firuzabad et al., 2014)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from stochsched.errors import InputError
-from stochsched.methods.exact.incumbent import relative_gap
+from stochsched.search.incumbent import relative_gap
 from stochsched.methods.requests.answers import answer_tables
 from stochsched.methods.requests.drafts import DeadEndError, Drafter
 from stochsched.methods.requests.hybrid import hybrid, level_risk
@@ -19,43 +20,62 @@ from stochsched.settings import Settings
 
 
 def run_requests(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
-    outages = problem.system.outages
-    unasked = [outage.name for outage in outages if not (outage.requested_start or outage.fixed_start)]
-    asked = any(outage.requested_start for outage in outages)
-    if not asked and (settings.method != "risk_levelling" or settings.bound):
+    """The least deviation from the requests, proven."""
+    _need_requests(problem, "requests")
+    return _with_answers(problem, _proven(problem, settings, report, None))
+
+
+def run_requests_dp(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
+    """The paper's hybrid of dynamic programming and risk levelling."""
+    _need_requests(problem, "requests_dp")
+    return _heuristic(problem, settings, report, "requests_dp", lambda placer: hybrid(placer, settings.requests, report))
+
+
+def run_risk_levelling(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
+    """Each outage in turn at its safest start. Only its bound needs requests."""
+    if settings.bound:
+        _need_requests(problem, "risk_levelling")
+
+    def level(placer: Drafter) -> Outcome:
+        return Outcome(level_risk(placer, placer.blank(), placer.order).schedule[0])
+
+    return _heuristic(problem, settings, report, "risk_levelling", level)
+
+
+def _need_requests(problem: Problem, method: str) -> None:
+    if not any(outage.requested_start for outage in problem.system.outages):
         raise InputError(
-            f"method={settings.method} measures change from the owners' requests, and no outage has one. Fill in "
+            f"method={method} measures change from the owners' requests, and no outage has one. Fill in "
             "requested_start in units.csv or outages.csv, give a plan with schedule=FILE, or try case=rts_requests."
         )
-    outcome = None if settings.method == "requests" else _heuristic(problem, settings, report)
-    if outcome is None or (settings.bound and not outcome.interrupted):
-        outcome = _proven(problem, settings, report, outcome)
-    elif not problem.score(outcome.schedule).within_limits:
-        note = (
-            f"method={settings.method} can miss a schedule within the limits. method=requests finds one if it exists."
-        )
-        outcome = replace(outcome, findings=outcome.findings + Findings(notes=(note,)))
-    if not asked:
-        return outcome
-    notes = [f"With no requested start, and so placed freely: {', '.join(unasked)}."] if unasked else []
-    answers = Findings(tables=answer_tables(problem, outcome.schedule), notes=tuple(notes))
-    return replace(outcome, findings=outcome.findings + answers)
 
 
-def _heuristic(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
-    drafter = Drafter(problem)
+def _with_answers(problem: Problem, outcome: Outcome) -> Outcome:
+    outages, findings = problem.system.outages, outcome.findings
+    if any(outage.requested_start for outage in outages):
+        unasked = [outage.name for outage in outages if not (outage.requested_start or outage.fixed_start)]
+        notes = (f"With no requested start, and so placed freely: {', '.join(unasked)}.",) if unasked else ()
+        findings += Findings(tables=answer_tables(problem, outcome.schedule), notes=notes)
+    return replace(outcome, findings=findings, aim="deviation_mw_periods", bounded="deviation_mw_periods")
+
+
+def _heuristic(
+    problem: Problem, settings: Settings, report: OnProgress, method: str, place: Callable[[Drafter], Outcome]
+) -> Outcome:
     feasible = any_schedule(problem)  # rules that contradict each other are no fault of the method
-    if not len(feasible):
-        return Outcome(feasible)
     try:
-        if settings.method == "requests_dp":
-            return hybrid(drafter, settings.requests, report)
-        return Outcome(level_risk(drafter, drafter.blank(), drafter.order).schedule[0])
+        outcome = place(Drafter(problem)) if len(feasible) else Outcome(feasible)
     except DeadEndError as end:
         raise InputError(
-            f"method={settings.method} places the largest outages first, and then every start of {end.outage} breaks "
+            f"method={method} places the largest outages first, and then every start of {end.outage} breaks "
             f"a rule: {'; '.join(end.rules)}. A schedule that obeys the rules exists: use method=requests."
         ) from None
+    if settings.bound and not outcome.interrupted:
+        outcome = _proven(problem, settings, report, outcome)
+    elif not problem.score(outcome.schedule).within_limits:
+        note = f"method={method} can miss a schedule within the limits. method=requests finds one if it exists."
+        outcome = replace(outcome, findings=outcome.findings + Findings(notes=(note,)))
+    return _with_answers(problem, outcome)
 
 
 def _proven(problem: Problem, settings: Settings, report: OnProgress, given: Outcome | None) -> Outcome:

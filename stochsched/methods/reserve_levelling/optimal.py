@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.methods.exact.incumbent import relative_gap
+from stochsched.search.incumbent import relative_gap
 from stochsched.methods.reserve_levelling.greedy import place_by_room
 from stochsched.methods.reserve_levelling.limit_cuts import LimitCuts
 from stochsched.methods.reserve_levelling.program import Answer, Effort, Program
@@ -22,10 +22,7 @@ from stochsched.settings import Settings
 TIE_MW = 1e-6
 # Levelling the other periods proves nothing, so it gets a fixed amount of work, which keeps runs repeatable.
 TIE_GAP, TIE_NODES, TIE_SOLVES = 0.01, 50, 3
-NO_SCHEDULE = (
-    "No schedule meets the limits: every one that obeys the rules is over them. Loosen a limit or a rule. The "
-    "schedule written is the one found with the least excess."
-)
+NO_SCHEDULE = "No schedule meets the limits: every one that obeys the rules is over them. Loosen a limit or a rule."
 
 
 class _Search:
