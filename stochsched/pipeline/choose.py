@@ -26,9 +26,9 @@ def run_method(problem: Problem, settings: Settings, report: OnProgress) -> Outc
 
         return run_chains(problem, settings, report)
     if settings.method in REQUEST_METHODS:
-        from stochsched.methods.requests.run import run_requests
+        from stochsched.methods.requests import run
 
-        return run_requests(problem, settings, report)
+        return getattr(run, f"run_{settings.method}")(problem, settings, report)
     if settings.method == "exact":
         from stochsched.methods.exact.run import run_exact
 

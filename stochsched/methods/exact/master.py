@@ -8,8 +8,8 @@ from scipy import sparse
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import kernel
 from stochsched.methods.exact.bundles import Bundles
-from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.listing import Listing, make_exact
+from stochsched.methods.exact.proof import Proof
 from stochsched.model.problem import Problem
 from stochsched.search import highs
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.limits import name_periods
-from stochsched.search.incumbent import relative_gap
 from stochsched.methods.requests.cuts import CutModel
 from stochsched.methods.requests.drafts import DeadEndError, Drafter
 from stochsched.methods.requests.measure import DEVIATION
@@ -16,6 +15,7 @@ from stochsched.model.problem import Problem
 from stochsched.search import highs
 from stochsched.search.conflicts import irreducible
 from stochsched.search.feasibility import any_schedule, check_each_outage
+from stochsched.search.incumbent import relative_gap
 from stochsched.settings import ExactSettings
 
 LP_ROUNDS = 40

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from stochsched.errors import InputError
-from stochsched.search.incumbent import relative_gap
 from stochsched.methods.requests.answers import answer_tables
 from stochsched.methods.requests.drafts import DeadEndError, Drafter
 from stochsched.methods.requests.hybrid import hybrid, level_risk
@@ -16,6 +15,7 @@ from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
+from stochsched.search.incumbent import relative_gap
 from stochsched.settings import Settings
 
 
@@ -28,7 +28,9 @@ def run_requests(problem: Problem, settings: Settings, report: OnProgress) -> Ou
 def run_requests_dp(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
     """The paper's hybrid of dynamic programming and risk levelling."""
     _need_requests(problem, "requests_dp")
-    return _heuristic(problem, settings, report, "requests_dp", lambda placer: hybrid(placer, settings.requests, report))
+    return _heuristic(
+        problem, settings, report, "requests_dp", lambda placer: hybrid(placer, settings.requests, report)
+    )
 
 
 def run_risk_levelling(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:

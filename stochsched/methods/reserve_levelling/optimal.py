@@ -9,7 +9,6 @@ from itertools import count
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.search.incumbent import relative_gap
 from stochsched.methods.reserve_levelling.greedy import place_by_room
 from stochsched.methods.reserve_levelling.limit_cuts import LimitCuts
 from stochsched.methods.reserve_levelling.program import Answer, Effort, Program
@@ -17,6 +16,7 @@ from stochsched.methods.reserve_levelling.room import Room
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import check_each_outage
+from stochsched.search.incumbent import relative_gap
 from stochsched.settings import Settings
 
 TIE_MW = 1e-6
