@@ -25,7 +25,7 @@ def pypsa_schedule(case: Case, time_limit_s: float = 300) -> tuple[dict[str, int
         raise ValueError(f"{case.name}: this baseline needs periods of one length, and units without windows")
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    pypsa.allowed.api.legacy_string_dtype = False
+    pypsa.options.api.legacy_string_dtype = False
     began = time.perf_counter()
     network = _network(case, hours[0])
     model = network.optimize.create_model(include_objective_constant=False)

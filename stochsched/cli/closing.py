@@ -28,6 +28,8 @@ COLUMNS = {
     "least_reserve_mw": ["Reserve", "MW"],
     "deviation_mw_periods": ["Deviation", "MW-periods"],
 }
+ZONE_COLUMNS = {"event_days": "Days short", "eens_mwh": "EENS, MWh", "lole_hours": "LOLE, hours", "lolp": "LOLP"}
+MOST_ZONES = 8
 
 
 def closing_summary(result: AnyResult, body: list[str], folder: Path, files: list[Path], label: str = "") -> str:
@@ -36,19 +38,10 @@ def closing_summary(result: AnyResult, body: list[str], folder: Path, files: lis
     warnings, notes = warnings_and_notes(result.notes)
     heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
     names = ", ".join(dict.fromkeys(_top_name(file, folder) for file in files))
-    lines = [
-        "",
-        *(f"{warning}\n" for warning in warnings),
-        heading.rstrip(),
-        *(f"  {line}".rstrip() for line in body),
-        "",
-    ]
-    lines += [f"Note: {note}" for note in notes]
-    lines += [
-        f"Files in {folder}",
-        *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  "),
-        *(f"Open {folder / file.name}" for file in files if file.name == "report.html"),
-    ]
+    lines = ["", *(f"{warning}\n" for warning in warnings), heading.rstrip(), *(f"  {line}".rstrip() for line in body)]
+    lines += ["", *(f"Note: {note}" for note in notes), f"Files in {folder}"]
+    lines += textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  ")
+    lines += [f"Open {folder / file.name}" for file in files if file.name == "report.html"]
     return "\n".join(lines)
 
 
@@ -68,21 +61,20 @@ def schedule_lines(result: Result) -> list[str]:
     rows["Outages"] = f"{len(result.outages) or 'none'}"
     if figures["outages_skipped"]:
         rows["Outages"] += f", and {figures['outages_skipped']} skipped"
-    rows["Periods over limit"] = _over_limit(result)
+    limited = result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=1).sum()
+    rows["Periods over limit"] = f"{figures['periods_over_limit']} of {limited}" if limited else "no period has a limit"
     for name, value, limit, _ in result.evaluation.totals:
         rows[f"Limit on {name}"] = f"{value:,.6g} of {limit:,.6g}"
     if "zone_periods_over_limit" in figures:
-        rows["Zone-periods over limit"] = "{zone_periods_over_limit} ({zone_periods_within_error} in doubt)".format(
-            **figures
-        )
+        in_doubt = figures["zone_periods_within_error"]
+        rows["Zone-periods over limit"] = f"{figures['zone_periods_over_limit']} ({in_doubt} in doubt)"
     if figures["iso_rounds"]:
         rows["ISO rounds"] = str(figures["iso_rounds"])
     if figures["gap"] is not None:
         subject = verdict.bounded(result)
         bound = f"{_figure(figures['bound'])} {verdict.FIGURES[subject][1]}".strip()
         rows[verdict.BOUND_LABELS[subject]] = f"{bound} (gap {figures['gap']:.3%})"
-    width = max(map(len, rows))
-    lines = [f"{name:<{width}}  {value}" for name, value in rows.items()]
+    lines = _labelled(rows)
     if figures["gap"] is None and result.status == "ok" and len(result.outages):
         lines += ["", *textwrap.wrap(dict(verdict.findings(result))["Proof"], 78)]
     return lines
@@ -93,35 +85,65 @@ def _figure(value: float) -> str:
 
 
 def comparison_lines(comparison: Comparison) -> list[str]:
-    from stochsched.report.comparison_table import figures_table, measures, reasons, verdict
+    from stochsched.report.words import comparison_verdict, measures, reasons
+    from stochsched.results.display import with_error
 
     # Headings take two lines, and the outcome is a mark, so that the table fits a terminal.
-    headings = [["Method", ""], *(COLUMNS[key] for key in measures(comparison))]
-    marked = [list(line) for line in zip(*headings, strict=True)]
-    for name, _, *cells in figures_table(comparison).rows:
-        marked.append([name + "*" * (comparison.summaries[name]["status"] != "ok"), *cells])
-    first, *widths = (max(map(len, column)) for column in zip(*marked, strict=True))
-    lines = ["  ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in marked]
-    return [*lines, "", verdict(comparison), *(f"* {names}: {why}" for names, why in reasons(comparison).items())]
+    keys = measures(comparison)
+    cells = [list(line) for line in zip(["Method", ""], *(COLUMNS[key] for key in keys), strict=True)]
+    for name, row in comparison.summaries.items():
+        cells.append([name + "*" * (row["status"] != "ok"), *(with_error(row, key) for key in keys)])
+    footnotes = (f"* {names}: {why}" for names, why in reasons(comparison).items())
+    return [*_in_columns(cells, "  "), "", comparison_verdict(comparison), *footnotes]
 
 
-def adequacy_lines(assessment: Assessment) -> list[str]:
-    from stochsched.report.adequacy_words import terminal_lines
+def adequacy_lines(result: Assessment) -> list[str]:
+    from stochsched.report.words import LABELS, off_peak, repairs, sampled, stopping
 
-    return terminal_lines(assessment)
+    rows = {name: f"{text} {unit}" for key, (name, unit) in LABELS.items() if (text := sampled(result.figures, key))}
+    lines = _labelled(rows | {"Planned repairs": repairs(result), "Samples": stopping(result)})
+    if len(result.zones) > 1:
+        worst = result.zones.sort_values("eens_mwh", ascending=False, kind="stable").head(MOST_ZONES)
+        risks = [risk for risk in ZONE_COLUMNS if sampled(result.figures, risk)]
+        cells = [[row["zone"], *(sampled(row, risk) for risk in risks)] for row in worst.to_dict("records")]
+        lines += ["", *_in_columns([["Zone", *(ZONE_COLUMNS[risk] for risk in risks)], *cells], "   ")]
+        if rest := len(result.zones) - len(worst):
+            lines.append(f"and {rest} more in zone_results.csv")
+    key = "± is one standard error."
+    if any(" < " in line for line in lines):
+        key += " < and > are limits at 95% confidence, where no shortage was seen."
+    return [*lines, "", key, *textwrap.wrap(off_peak(result), 78)]
 
 
-def import_lines(imported: Imported) -> list[str]:
-    from stochsched.report.imported import terminal_lines
+def import_lines(result: Imported) -> list[str]:
+    from stochsched.report.imported import CASE_FOLDER
 
-    return terminal_lines(imported)
+    case, action = result.conversion.case, ""
+    counts = {
+        "Units": f"{len(case.units)}, with {sum(unit.capacity_mw for unit in case.units):,.0f} MW",
+        "Periods": f"{len(case.periods)}, with {sum(sum(period.hours) for period in case.periods):,.10g} hours in all",
+        "Buses": len(case.buses),
+        "Lines": len(case.lines),
+        "Stores": len(case.storage),
+    }
+    lines = [f"Source   {result.conversion.kind}", *(f"{name:<8} {value}" for name, value in counts.items() if value)]
+    for change in result.conversion.changes:
+        lines += ["", change.action.capitalize()] * (change.action != action)
+        lines += textwrap.wrap(change.detail, 78, initial_indent="- ", subsequent_indent="  ")
+        action = change.action
+    return [*lines, "", f"Next, give the folder {CASE_FOLDER}/ of this run as case=."]
+
+
+def _labelled(rows: dict[str, str]) -> list[str]:
+    width = max(map(len, rows))
+    return [f"{name:<{width}}  {value}" for name, value in rows.items()]
+
+
+def _in_columns(cells: list[list[str]], gap: str) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return [gap.join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in cells]
 
 
 def _top_name(file: Path, folder: Path) -> str:
     top, *below = file.relative_to(user_path(folder)).parts
     return top + "/" * bool(below)
-
-
-def _over_limit(result: Result) -> str:
-    limited = result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=1).sum()
-    return f"{result.summary['periods_over_limit']} of {limited}" if limited else "no period has a limit"

@@ -97,8 +97,7 @@ class Sweep:
         if not jobs:
             return EXIT_STATUS["interrupted" if stopped else "ok"]
         with holding_ctrl_c() as pressed:
-            from stochsched.report.sweep.folder import write_sweep
-            from stochsched.report.sweep.table import Row
+            from stochsched.report.sweep.folder import Row, write_sweep
             from stochsched.results.result import blank_summary
 
             rows = []

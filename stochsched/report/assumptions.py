@@ -1,38 +1,32 @@
 """The report's sections on what the figures rest on: the model, the case's sources and the settings."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Protocol
 
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 from pydantic import BaseModel
 
 from stochsched.case import Case
-from stochsched.report.parts import Section, Table
+from stochsched.report.document import ASSUMED, Section, Table
 from stochsched.results.display import number
 from stochsched.results.result import Result
 from stochsched.results.verdict import has_costs
 from stochsched.settings import Settings
 
-ASSUMED = re.compile(r"^\W*assum(ed|ptions?)\b", re.IGNORECASE | re.MULTILINE)
+COSTS = (
+    "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective also counts "
+    "lost reward, and any outage's cost above that of its cheapest start. Money is in the case's currency."
+)
 
 
-class Run(Protocol):
-    """A result of any kind that has a case."""
-
-    @property
-    def case(self) -> Case: ...
-    @property
-    def settings(self) -> Settings: ...
+def closing_sections(case: Case, chosen: Settings, assumed: Iterable[tuple[str, str]] = ()) -> list[Section]:
+    """`assumed` has the model's assumptions, each with its subject."""
+    table = Table(["Subject", "Assumption"], list(assumed), numeric=False)
+    return [Section("What the model assumes", "", table=table)] * bool(table.rows) + [_sources(case), _settings(chosen)]
 
 
-def model(result: Result) -> Section:
-    return Section("What the model assumes", "", table=Table(["Subject", "Assumption"], list(_rows(result)), False))
-
-
-def _rows(result: Result) -> Iterator[tuple[str, str]]:
+def of_schedule(result: Result) -> Iterator[tuple[str, str]]:
     given, chosen = result.case, result.settings.model
     yield "Failures", "Units fail independently, each at its forced outage rate, whenever it was last maintained"
     if safe := sum(not (unit.forced_outage_rate or unit.derated_rate) for unit in given.units):
@@ -58,10 +52,10 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "Figures", "Expected values over every combination of failures, by convolution"
 
 
-def case(result: Run) -> Section:
+def _sources(case: Case) -> Section:
     # A case's README may come from anyone: no raw HTML, and nothing that loads from elsewhere.
     markdown = MarkdownIt("js-default").disable("image")
-    tokens = markdown.parse(result.case.about)
+    tokens = markdown.parse(case.about)
     for token, inside in pairwise(tokens):
         if token.type in ("heading_open", "paragraph_open"):
             token.attrSet("dir", "auto")
@@ -75,8 +69,8 @@ def case(result: Run) -> Section:
     return Section("Sources and assumptions", text, html=about)
 
 
-def settings(result: Run) -> Section:
-    rows, defaults = list(_setting_rows(result.settings)), set(_setting_rows(Settings()))
+def _settings(chosen: Settings) -> Section:
+    rows, defaults = list(_setting_rows(chosen)), set(_setting_rows(Settings()))
     changed = ", ".join(f"{row[0]}={row[1]}" for row in rows if row not in defaults)
     text = f"Given, or chosen for this case: {changed}. The rest are defaults." if changed else "All are defaults."
     return Section("Settings", text, table=Table(["Setting", "Value", "Meaning"], rows, numeric=False))

@@ -6,13 +6,13 @@ from math import ceil
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from stochsched.report import assumptions, sections
-from stochsched.report.comparison_table import OUTCOMES, figures_table, measures, reasons, verdict
+from stochsched.report.assumptions import COSTS, closing_sections
+from stochsched.report.document import Page, Section, Table, render
 from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, Chart, as_pdf
-from stochsched.report.parts import Section, Table
-from stochsched.report.shell import Page, render
+from stochsched.report.layout import short_name
+from stochsched.report.words import OUTCOMES, comparison_verdict, measures, reasons
 from stochsched.results.compared import Comparison
-from stochsched.results.display import number
+from stochsched.results.display import number, with_error
 from stochsched.results.verdict import has_costs
 
 PLOT = "comparison.pdf"
@@ -25,7 +25,9 @@ def render_comparison(comparison: Comparison, command: str | None = None) -> tup
         "One evaluator scores every schedule. Lower is better in each column but the least reserve. The methods "
         "aim at different things, so none need win them all."
     )
-    body = [Section("Figures", text, table=figures_table(comparison))]
+    shown, summaries = measures(comparison), comparison.summaries.items()
+    rows = [[name, OUTCOMES[row["status"]], *(with_error(row, key) for key in shown)] for name, row in summaries]
+    body = [Section("Figures", text, table=Table(["Method", "Outcome", *shown.values()], rows))]
     if why := reasons(comparison):
         body.append(Section("What went wrong", "", table=Table(["Method", "Why"], list(why.items()), numeric=False)))
     pdfs = {}
@@ -33,11 +35,9 @@ def render_comparison(comparison: Comparison, command: str | None = None) -> tup
         draw = partial(bars, comparison)
         pdfs[PLOT] = as_pdf(draw)[1]
         body += [Section("Plot", f"{PLOT} holds it for print.", [draw]), _starts(comparison)]
-    body += [assumptions.case(comparison), assumptions.settings(comparison)]
-    explanation = sections.COSTS + " The case gives no costs: money is only shortage and lost reward." * (
-        not has_costs(comparison.case)
-    )
-    page = Page("Methods compared", comparison.case, verdict(comparison), body, explanation=explanation)
+    body += closing_sections(comparison.case, comparison.settings)
+    no_costs = " The case gives no costs: money is only shortage and lost reward." * (not has_costs(comparison.case))
+    page = Page("Methods compared", comparison_verdict(comparison), body, explanation=COSTS + no_costs)
     return render(page, comparison, command), pdfs
 
 
@@ -56,7 +56,7 @@ def bars(comparison: Comparison) -> Figure:
         low, high = min(axes.dataLim.x0, 0), max(axes.dataLim.x1, 0)
         room = 0.5 * (high - low) or 1  # for the labels
         axes.set(xlim=(low - room * (low < 0), high + room), ylim=(len(rows) - 0.4, -0.6), xticks=[])
-        axes.set_yticks(range(len(rows)), list(rows))
+        axes.set_yticks(range(len(rows)), map(short_name, rows), parse_math=False, usetex=False)
         axes.set_title(label, loc="left", size=FONT_PT + 1, color=INK)
         axes.axvline(0, color=MUTED, lw=0.8)
         axes.spines[:].set_visible(False)

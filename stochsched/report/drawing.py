@@ -4,7 +4,7 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.style
 from matplotlib.artist import Artist
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from stochsched.results.display import number
 
@@ -23,7 +23,6 @@ SERIES = ((BLUE, "o", "-"), (ORANGE, "s", "--"), (INK, "^", ":"), ("#4f9a94", "D
 SHADES = LinearSegmentedColormap.from_list("shades", ["#eef4fa", "#7fadd6", "#123c63"])
 WIDTH_IN, RIGHT_IN, TOP_IN, BOTTOM_IN = 10.0, 0.75, 0.45, 0.5
 FONT_PT = 9
-NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 OVER: dict[str, Any] = {"facecolor": PALE_ORANGE, "edgecolor": ORANGE, "hatch": "/////", "linewidth": 0.8}
 # Matplotlib takes its SVG options from process-wide settings only.
 SETTINGS_LOCK = threading.Lock()
@@ -46,25 +45,31 @@ class Chart(Figure):
     def _repr_svg_(self) -> str:
         # As text, names are drawn by the browser, in any script.
         with SETTINGS_LOCK, matplotlib.rc_context({"svg.fonttype": "none"}):
-            return self._saved("svg").decode()
+            return saved(self, "svg").decode()
 
     def _repr_png_(self) -> bytes:
-        return self._saved("png")
+        return saved(self, "png")
 
-    def _saved(self, kind: str) -> bytes:
-        data = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", NO_GLYPH)
-            self.savefig(data, format=kind)
-        return data.getvalue()
+
+def saved(figure: Figure, kind: str, **options: Any) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
+        figure.savefig(data, format=kind, **options)
+    return data.getvalue()
 
 
 def signed(value: float) -> str:
     return f"{'+' * bool(round(value, 12) > 0)}{number(value)}"
 
 
-def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tuple[Figure, Axes]:
-    """A figure with fixed margins, so that periods line up down the page and no layout pass is needed."""
+def plain_number(value: float, _position: object = None) -> str:
+    """A tick's label, never in powers of ten."""
+    return f"{round(value, 12) + 0:,.12g}"
+
+
+def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> Axes:
+    """A new figure with fixed margins, so that periods line up down the page and no layout pass is needed."""
     figure = Chart(figsize=(WIDTH_IN, height_in))
     width_in, inner_in = WIDTH_IN - left_in - RIGHT_IN, height_in - TOP_IN - BOTTOM_IN
     axes = figure.add_axes((left_in / WIDTH_IN, BOTTOM_IN / height_in, width_in / WIDTH_IN, inner_in / height_in))
@@ -75,27 +80,26 @@ def frame(height_in: float, left_in: float, xlabel: str, ylabel: str = "") -> tu
     axes.grid(axis="y", color=RULE)
     axes.xaxis.set_major_locator(MaxNLocator(14, integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.12g}"))
+    axes.yaxis.set_major_formatter(plain_number)
     axes.set_xlabel(xlabel, color=MUTED, size=FONT_PT)
     axes.set_ylabel(ylabel, color=MUTED, size=FONT_PT)
-    return figure, axes
+    return axes
 
 
-def legend(axes: Axes, gap_em: float = 0.3, handles: Sequence[Artist] = ()) -> None:
-    """One row above the plot, where it hides nothing."""
+def with_legend(axes: Axes, gap_em: float = 0.3, handles: Sequence[Artist] = ()) -> Figure:
+    """The figure, with its legend in one row above the plot, where it hides nothing."""
     if handles := handles or axes.get_legend_handles_labels()[0]:
         spacing: dict[str, Any] = {"borderaxespad": 0, "borderpad": 0.2, "columnspacing": 1.4, "handletextpad": 0.5}
         anchor = (0, 1 + gap_em * FONT_PT / 72 * axes.figure.dpi / axes.bbox.height)
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": anchor, "bbox_transform": axes.transAxes}
         axes.figure.legend(handles=handles, ncols=len(handles), frameon=False, fontsize=FONT_PT, **place, **spacing)
+    return cast(Figure, axes.figure)
 
 
 def as_pdf(draw: Callable[[], Figure]) -> tuple[Figure, bytes]:
     """Draw a figure for print: TrueType fonts embedded, and no date, so that the same data give the same bytes."""
-    data = io.BytesIO()
-    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f"{NO_GLYPH}|constrained_layout")
+    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]):
         figure = draw()
-        figure.savefig(data, format="pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
+        data = saved(figure, "pdf", metadata=dict.fromkeys(["Creator", "Producer", "CreationDate"]))
     figure.set_layout_engine("none")  # it is laid out now, and doing so again would be most of a second drawing
-    return figure, data.getvalue()
+    return figure, data

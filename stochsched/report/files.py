@@ -23,7 +23,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], keep: bool = True, m
     The last file marks a complete set: it is the first to go and the last to arrive. The files of the last call,
     and any others in the way, move to `kept`. Without `keep`, those that are still as we wrote them are deleted.
     """
-    with _writing(folder):
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         earlier, digests = _read_manifest(folder / manifest), {name: _digest(data) for name, data in files.items()}
         # The manifest arrives first, so that it covers whatever an interruption leaves.
@@ -51,7 +51,7 @@ def set_aside(
 
     Files under `in_use` are copied instead.
     """
-    with _writing(folder):
+    with writing(folder):
         earlier = _read_manifest(folder / manifest)
         if not _has_results(earlier) and not also:
             _delete_unchanged(folder, earlier)
@@ -61,7 +61,7 @@ def set_aside(
 
 
 def holds_results(folder: Path) -> bool:
-    with _writing(folder):
+    with writing(folder):
         return _has_results(_read_manifest(folder / MANIFEST))
 
 
@@ -110,7 +110,7 @@ def _read_manifest(path: Path) -> dict[str, str]:
 
 
 @contextmanager
-def _writing(folder: Path) -> Iterator[None]:
+def writing(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

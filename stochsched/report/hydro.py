@@ -1,24 +1,70 @@
-"""The report's sections on a hydro-thermal year."""
+"""The report's sections on water: the reserve under each water condition, and a hydro-thermal year."""
 
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, legend
-from stochsched.report.layout import ROW_IN, by_period, margin_in, short_name
-from stochsched.report.parts import Section, numbers_table
+from stochsched.report.document import Section, from_table, numbers_table
+from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, MUTED, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, with_legend
+from stochsched.report.layout import ROW_IN, by_period, margin_in, short_name, steps
 from stochsched.results.display import number
 from stochsched.results.result import Result
+from stochsched.results.verdict import bounded
 
+OWN_WATER = "As in the case"
+STYLES = ((BLUE, "-"), (INK, "--"), (ORANGE, "-."), (MUTED, ":"))
 SCENARIO = ["water", "load", "delay"]
 
 
-def costs(result: Result) -> Section | None:
-    table = result.tables.get("seasonal_costs")
-    if table is None:
-        return None
+@from_table("interval_risk")
+def interval_risk(result: Result, table: pd.DataFrame) -> Section:
+    text = (
+        "A period's risk is the chance that forced outages reach its reserve, read from one table of the whole fleet "
+        f"in steps of {number(result.settings.levelling.step_mw)} MW. Interval risk is their sum. Surplus is the "
+        "capacity expected after failures, less the peak. The schedule is the same under every water condition."
+    )
+    if bounded(result) == "least_reserve_mw" and (bound_mw := result.summary["bound"]) is not None:
+        text += f" The least reserve is proven to be at most {number(bound_mw)} MW."
+    headings = {
+        "condition": "Water",
+        "least_reserve_mw": "Least reserve (MW)",
+        "mean_reserve_mw": "Mean reserve (MW)",
+        "least_surplus_mw": "Least surplus (MW)",
+        "interval_risk": "Interval risk",
+        "eens_mwh": "EENS (MWh)",
+    }
+    cells = numbers_table(_named(table), headings)
+    return Section("Reserve and interval risk", text, [partial(reserve_chart, result)], cells)
+
+
+@from_table("reserves")
+def reserves(result: Result, table: pd.DataFrame) -> Section:
+    text = "Room is the reserve with no maintenance. LOLP is exact: it leaves out the units in maintenance."
+    headings = {"condition": "Water", "period": "Period", "room_mw": "Room (MW)", "reserve_mw": "Reserve (MW)"}
+    headings |= {"surplus_mw": "Surplus (MW)", "risk": "Risk", "lolp": "LOLP"}
+    return Section("Reserve by period", text, table=numbers_table(_named(table), headings))
+
+
+def reserve_chart(result: Result) -> Figure:
+    """Each condition's reserve by period."""
+    axes = by_period(result, 3.2, "Reserve (MW)")
+    conditions = _named(result.tables["reserves"]).groupby("condition", sort=False)
+    for (name, rows), (colour, dashes) in zip(conditions, cycle(STYLES)):
+        label = " " + short_name(str(name)).replace("$", r"\$")  # neither hidden by a leading _ nor read as maths
+        steps(axes, rows["reserve_mw"], color=colour, ls=dashes, lw=1.6, label=label)
+    axes.set_ylim(bottom=min(0, 1.05 * result.tables["reserves"]["reserve_mw"].min()))
+    return with_legend(axes)
+
+
+def _named(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(condition=table["condition"].replace("", OWN_WATER))
+
+
+@from_table("seasonal_costs")
+def costs(result: Result, table: pd.DataFrame) -> Section:
     least, ours = result.figures["seasonal_cost"], result.figures["seasonal_schedule_cost"]
     text = (
         f"With maintenance free to suit each scenario, the year costs {number(least)} on average. Round this one "
@@ -29,32 +75,26 @@ def costs(result: Result) -> Section | None:
     return Section("Cost by scenario", text, table=numbers_table(table.round({"unserved_mwh": 3}), headings))
 
 
-def pattern(result: Result) -> Section | None:
-    table = result.tables.get("maintenance_pattern")
-    if table is None or table.empty:
-        return None
+@from_table("maintenance_pattern")
+def pattern(result: Result, table: pd.DataFrame) -> Section:
     text = (
         "The share of each group's maintenance in each season: the scenarios' weighted by their priors, and this "
         f"schedule's. {number(result.figures['outside_pattern_mw_periods'])} MW-periods fall in closed seasons."
     )
-    return Section("Seasonal pattern", text, [partial(shares, table)])
+    return Section("Seasonal pattern", text, [partial(seasons_chart, result)])
 
 
-def levelled_risk(result: Result) -> Section | None:
-    table = result.tables.get("levelled_risk")
-    if table is None:
-        return None
+@from_table("levelled_risk")
+def levelled_risk(result: Result, table: pd.DataFrame) -> Section:
     text = (
         f"Expected days on which capacity falls short of the peak: {number(result.figures['shortage_days'])} in all, "
         f"against {number(table['no_maintenance_days'].sum())} with no maintenance."
     )
-    return Section("Levelled risk", text, [partial(shortage_days, result)])
+    return Section("Levelled risk", text, [partial(shortage_days_chart, result)])
 
 
-def water(result: Result) -> Section | None:
-    table = result.tables.get("water_balance")
-    if table is None:
-        return None
+@from_table("water_balance")
+def water(result: Result, table: pd.DataFrame) -> Section:
     likeliest, names = _likeliest(result, table)
     totals = dict.fromkeys(["inflow_hm3", "from_upstream_hm3", "release_hm3", "spill_hm3"], "sum")
     year = likeliest.groupby("reservoir", sort=False).agg({"start_hm3": "first", **totals, "end_hm3": "last"})
@@ -64,10 +104,8 @@ def water(result: Result) -> Section | None:
     return Section("Water", text, table=numbers_table(year.round(6).reset_index(), headings | {"end_hm3": "End"}))
 
 
-def dispatch(result: Result) -> Section | None:
-    table = result.tables.get("seasonal_dispatch")
-    if table is None:
-        return None
+@from_table("seasonal_dispatch")
+def dispatch(result: Result, table: pd.DataFrame) -> Section:
     likeliest, names = _likeliest(result, table)
     energy = likeliest.pivot_table("energy_mwh", "plant_group", "season", "sum", sort=False).round()
     headings = {"plant_group": "Plant group"} | {f"s{n}": str(season) for n, season in enumerate(energy.columns)}
@@ -82,11 +120,12 @@ def _likeliest(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return table[(table[SCENARIO] == names).all(axis=1)], ", ".join(f"{kind} {name}" for kind, name in names.items())
 
 
-def shares(table: pd.DataFrame) -> Figure:
+def seasons_chart(result: Result) -> Figure:
+    table = result.tables["maintenance_pattern"]
     groups, seasons = list(table["plant_group"].unique()), list(table["season"].unique())
     names = [short_name(name) for name in groups]
     height_in = TOP_IN + BOTTOM_IN + 1.6 * ROW_IN * max(len(groups), 3)
-    figure, axes = frame(height_in, margin_in(names), "Season (a full cell is 100%)")
+    axes = frame(height_in, margin_in(names), "Season (a full cell is 100%)")
     x, y = table["season"].map(seasons.index).to_numpy(), table["plant_group"].map(groups.index).to_numpy()
     axes.barh(y, 0.94, 0.86, x, color="none", edgecolor=PALE_BLUE, linewidth=0.5)
     axes.barh(y, 0.94 * table["share"], 0.86, x, color=PALE_BLUE, label="Weighted share")
@@ -103,14 +142,12 @@ def shares(table: pd.DataFrame) -> Figure:
     axes.set(xlim=(-0.02, len(seasons)), ylim=(len(groups) - 0.4, -0.6))
     axes.set_xticks(np.arange(len(seasons)) + 0.47, map(short_name, seasons), parse_math=False, usetex=False)
     axes.set_yticks(range(len(groups)), names, color=INK, parse_math=False, usetex=False)
-    legend(axes)
-    return figure
+    return with_legend(axes)
 
 
-def shortage_days(result: Result) -> Figure:
+def shortage_days_chart(result: Result) -> Figure:
     table = result.tables["levelled_risk"]
-    figure, axes = by_period(result, 2.8, "Shortage days")
+    axes = by_period(result, 2.8, "Shortage days")
     axes.bar(table["period"], table["shortage_days"], 0.8, color=BLUE, label="This schedule")
     axes.bar(table["period"], table["no_maintenance_days"], 0.8, color=PALE_BLUE, label="No maintenance")
-    legend(axes)
-    return figure
+    return with_legend(axes)

@@ -1,7 +1,6 @@
 """The result of task=import: a case, and what its source said differently."""
 
 import tempfile
-import textwrap
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -49,20 +48,3 @@ def import_files(result: Imported) -> dict[str, pd.DataFrame | bytes]:
         write_case(result.conversion.case, scratch)
         files = {f"{CASE_FOLDER}/{path.name}": path.read_bytes() for path in sorted(Path(scratch).iterdir())}
     return {**files, CHANGES: pd.DataFrame(rows, columns=["action", "what", "item"])}
-
-
-def terminal_lines(result: Imported) -> list[str]:
-    case, action = result.conversion.case, ""
-    counts = {
-        "Units": f"{len(case.units)}, with {sum(unit.capacity_mw for unit in case.units):,.0f} MW",
-        "Periods": f"{len(case.periods)}, with {sum(sum(period.hours) for period in case.periods):,.10g} hours in all",
-        "Buses": len(case.buses),
-        "Lines": len(case.lines),
-        "Stores": len(case.storage),
-    }
-    lines = [f"Source   {result.conversion.kind}", *(f"{name:<8} {value}" for name, value in counts.items() if value)]
-    for change in result.conversion.changes:
-        lines += ["", change.action.capitalize()] * (change.action != action)
-        lines += textwrap.wrap(change.detail, 78, initial_indent="- ", subsequent_indent="  ")
-        action = change.action
-    return [*lines, "", f"Next, give the folder {CASE_FOLDER}/ of this run as case=."]

@@ -1,11 +1,11 @@
 """What charts by period share: margins that line them up, the calendar and hover text."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from stochsched.arrays import Floats
 from stochsched.case.planned import period_dates
@@ -47,15 +47,35 @@ def left_in(result: Result) -> float:
     return margin_in(map(short_name, {*result.schedule, *result.outages["unit"]}))
 
 
-def by_period(result: Result, height_in: float, ylabel: str = "") -> tuple[Figure, Axes]:
-    figure, axes = frame(height_in, left_in(result), "Period", ylabel)
+def by_period(result: Result, height_in: float, ylabel: str = "") -> Axes:
+    axes = frame(height_in, left_in(result), "Period", ylabel)
     axes.set_xlim(0.5, len(result.periods) + 0.5)
     if dates := period_dates(result.case):
         years = (dates[-1][0] - dates[0][0]).days > 366
         days = {t: f"{day:%b %Y}" if years else f"{day.day} {day:%b}" for t, (day, _) in enumerate(dates, 1)}
         axes.xaxis.set_major_formatter(lambda t, _: f"{t:.0f}\n{days.get(round(t), '')}")
         axes.set_xlabel("")  # the dates take its place
-    return figure, axes
+    return axes
+
+
+def name_rows(axes: Axes, names: Sequence[str], on_the_right: bool = False) -> None:
+    """Label a chart's rows, from the top down. Ticks would take several times as long to draw."""
+    axes.set(ylim=(max(len(names), 1) - 0.4, -0.6), yticks=[])
+    x, side, colour = (1.008, "left", MUTED) if on_the_right else (-0.008, "right", INK)
+    place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "ha": side, "va": "center_baseline"}
+    for y, name in enumerate(names):
+        axes.text(x, y, short_name(name), size=NAME_PT, color=colour, parse_math=False, usetex=False, **place)
+
+
+def stack_bars(axes: Axes, label: str, low: Floats, high: Floats, **style: Any) -> None:
+    """A bar from `low` to `high` in each period where there is room for one."""
+    if bars := [(t + 0.6, t + 1.4, low[t], high[t]) for t in np.flatnonzero(high > low)]:
+        axes.add_collection(Boxes(bars, label=label, **style))
+
+
+def steps(axes: Axes, values: Any, **style: Any) -> None:
+    """A level for each period: a line, unless `style` fills it."""
+    axes.stairs(values, np.arange(len(values) + 1) + 0.5, **{"baseline": None, **style})
 
 
 def number_the_top(axes: Axes) -> None:
@@ -64,10 +84,6 @@ def number_the_top(axes: Axes) -> None:
     top.set_ticks([t for t in axes.get_xticks() if 0.5 <= t <= axes.get_xlim()[1]])
     top.tick_params(length=0, pad=5, labelsize=FONT_PT, labelcolor=MUTED)
     top.spines["top"].set_visible(False)
-
-
-def period_edges(result: Result) -> Floats:
-    return np.arange(0.5, len(result.periods) + 1, dtype=np.float64)
 
 
 def period_names(result: Result) -> list[str]:

@@ -1,10 +1,39 @@
-"""report.html: a schedule's verdict and key figures, then its sections."""
+"""report.html: a schedule's verdict and key figures, then its sections. A new section is one entry in `SECTIONS`."""
 
-from stochsched.report.sections import COSTS, SECTIONS
-from stochsched.report.shell import Page, render
+from stochsched.report import analyses, hydro, limits, network, outages, two_stage
+from stochsched.report.assumptions import COSTS, closing_sections, of_schedule
+from stochsched.report.document import Build, Page, render
 from stochsched.results import verdict
 from stochsched.results.display import with_error
 from stochsched.results.result import Result
+
+# In page order. A function returns None when it has nothing to show.
+SECTIONS: list[Build] = [
+    outages.outages,
+    outages.requests_by_owner,
+    outages.requests_not_granted,
+    limits.capacity,
+    limits.risk,
+    network.zone_limits,
+    hydro.interval_risk,
+    hydro.reserves,
+    limits.resources,
+    hydro.pattern,
+    hydro.levelled_risk,
+    hydro.costs,
+    hydro.dispatch,
+    hydro.water,
+    network.lines,
+    network.buses,
+    analyses.moves,
+    analyses.relaxations,
+    analyses.uncertainty,
+    analyses.proof,
+    two_stage.iso_rounds,
+    two_stage.swarm,
+    two_stage.units,
+    two_stage.roster,
+]
 
 
 def render_page(result: Result, command: str | None = None) -> str:
@@ -17,15 +46,9 @@ def render_page(result: Result, command: str | None = None) -> str:
         figures.append(("Gap to the bound", with_error(summary, "gap", 100), "%"))
     explanation = COSTS if "objective" in keys else "Money is in the case's currency." * verdict.has_costs(result.case)
     headline = verdict.headline(result)
-    page = Page(
-        "Maintenance schedule",
-        result.case,
-        headline,
-        [section for build in SECTIONS if (section := build(result))],
-        result.evaluation.broken_rules,
-        figures,
-        f"Energy not served and loss of load are expected totals for the horizon. {explanation}",
-        mark="i" if verdict.NO_LIMIT in headline else "✓",
-        findings=verdict.findings(result),
-    )
+    explanation = f"Energy not served and loss of load are expected totals for the horizon. {explanation}"
+    body = [section for build in SECTIONS if (section := build(result))]
+    body += closing_sections(result.case, result.settings, of_schedule(result))
+    mark, faults = "i" if verdict.NO_LIMIT in headline else "✓", result.evaluation.broken_rules
+    page = Page("Maintenance schedule", headline, body, faults, figures, explanation, mark, verdict.findings(result))
     return render(page, result, command)

@@ -7,7 +7,8 @@ import pytest
 from stochsched import Bus, Case, Line, Period, Settings, Store, Unit, assess, load_case
 from stochsched.adequacy.build import zones_of
 from stochsched.adequacy.fixed import FixedSample
-from stochsched.report.adequacy_words import terminal_lines, verdict
+from stochsched.cli.closing import adequacy_lines
+from stochsched.report.words import assessment_verdict
 from tests.paths import DATA
 
 DRY = DATA / "faults" / "store-runs-dry"
@@ -25,8 +26,8 @@ def unit(name, mw, rate=0, **more):
 def test_a_store_that_runs_dry_after_the_peak():
     result = sampled(load_case(DRY))
     assert (result.summary["event_days"], result.summary["event_days_se"], result.summary["lole_days"]) == (7, 0, None)
-    assert verdict(result).startswith("Expect a shortage on 7 days")
-    assert terminal_lines(result)[0].split() == ["Days", "with", "any", "shortage", "7", "days"]
+    assert assessment_verdict(result).startswith("Expect a shortage on 7 days")
+    assert adequacy_lines(result)[0].split() == ["Days", "with", "any", "shortage", "7", "days"]
     assert sampled(load_case(DRY), "independent").summary["event_days"] is None
 
 

@@ -10,7 +10,7 @@ from stochsched.analysis import roster
 from stochsched.case import Case, Period, Unit, load_case
 from stochsched.evaluation import cover
 from stochsched.evaluation.system import System
-from stochsched.report.roster import roster as section
+from stochsched.report.two_stage import roster as section
 from tests.small_cases import random_case
 
 QUICK = Settings(analysis={"moves": False}, iso={"enabled": False})

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stochsched import report
+from stochsched import plot, report
 from stochsched.case import Case, Period, Unit, load_case, read_schedule, write_case
 from stochsched.errors import InputError
 from stochsched.pipeline import tasks as api
-from stochsched.report import page, plots
+from stochsched.report import page
 from stochsched.results.result import blank_summary
 from stochsched.settings import Settings
 from tests.paths import ROOT
@@ -108,12 +108,12 @@ def test_page_is_offline_and_keeps_names_as_text(odd):
 
 
 def test_charts_show_the_hand_worked_figures(pair):
-    assert drawn(plots.gantt(pair))["Outage"][0, ::2] == pytest.approx([1.5, 2.5])
-    figure = plots.risk(pair)
+    assert drawn(plot(pair, "gantt"))["Outage"][0, ::2] == pytest.approx([1.5, 2.5])
+    figure = plot(pair, "risk")
     assert drawn(figure)["With no maintenance"][:, 3] == pytest.approx([0.4, 0.4, 2.5])
     assert drawn(figure)["Over the limit"] == pytest.approx(np.array([[1.6, 1, 2.4, 4]]))
     assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[3]]  # the raised limit
-    steps = {patch.get_label(): list(patch.get_data().values) for patch in plots.capacity(pair).axes[0].patches}
+    steps = {patch.get_label(): list(patch.get_data().values) for patch in plot(pair, "capacity").axes[0].patches}
     assert (steps["In service"], steps["Peak load"]) == ([150, 100, 150], [40, 40, 70])
 
 
@@ -136,7 +136,7 @@ def test_verdict(pair, odd, no_charts):
 def test_moves_are_told_apart_by_shape(pair):
     """B out in period 1 is as bad as in 2. In period 3 it adds 0.1·70 − 2.5 = 4.5 MWh in place of 3.6."""
     table = pair.tables["moves"].assign(allowed=[True, False])
-    figure = plots.moves(replace(pair, tables={"moves": table}))
+    figure = plot(replace(pair, tables={"moves": table}), "moves")
     (cells,) = figure.axes[0].collections
     full, thin = (path.get_extents() for path in cells.get_paths())
     assert (full.intervalx.mean(), thin.intervalx.mean()) == pytest.approx((1, 3))

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import stochsched
-from stochsched import Case, Period, Settings, Unit
+from stochsched import Case, Period, Settings, Unit, plot
 from stochsched.cli import main
-from stochsched.report import page, plots
-from stochsched.report.resources import use_and_supply
+from stochsched.report import page
+from stochsched.report.limits import use_and_supply
 from tests.paths import ROOT
 from tests.report.test_report import drawn
 
@@ -58,7 +58,7 @@ def rich():
 
 
 def test_a_unit_has_one_row_with_whole_partial_and_wrapped_bars(rich):
-    figure = plots.gantt(rich)
+    figure = plot(rich, "gantt")
     boxes = drawn(figure)
     rows = boxes["Outage"][:, 1::2].mean(axis=1)
     expected = [[11.5, 12.5, 0], [0.5, 2.5, 0], [3.5, 5.5, 1], [8.5, 10.5, 2]]
@@ -75,7 +75,7 @@ def test_reserve_and_resources_by_hand(rich):
     used, supply = use_and_supply(rich)["fitters"]
     assert used.tolist() == [3, 2, 0, 4, 4, 2, 0, 0, 0, 0, 0, 2]
     assert supply.tolist() == [4] * 5 + [2] + [4] * 6
-    axes = plots.capacity(rich).axes[0]
+    axes = plot(rich, "capacity").axes[0]
     assert axes.lines[0].get_xydata().tolist() == [[2, 210], [2, 330]]
     steps = {patch.get_label(): list(patch.get_data().values[:2]) for patch in axes.patches}
     assert steps["Peak + reserve required"] == [230, 240]

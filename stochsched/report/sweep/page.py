@@ -7,23 +7,14 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
+from stochsched.report.document import OPEN_ROWS, inline_svg, template
 from stochsched.report.drawing import as_pdf
-from stochsched.report.markup import inline_svg
-from stochsched.report.parts import OPEN_ROWS
-from stochsched.report.shell import template
-from stochsched.report.sweep.cells import Jobs, points, spelled
-from stochsched.report.sweep.plots import COLUMN_IN, HEADLINES, figures
+from stochsched.report.sweep.plots import COLUMN_IN, HEADLINES, Jobs, figures, points, spelled
+from stochsched.report.words import OUTCOMES
 from stochsched.results.display import number
 from stochsched.version import __version__
 
-STATUS_WORDS = {
-    "ok": "done",
-    "limit_not_met": "over a limit",
-    "infeasible": "infeasible",
-    "bad_input": "refused for bad input",
-    "interrupted": "stopped",
-    "error": "crashed",
-}
+STATUS_WORDS = OUTCOMES | {"bad_input": "refused for bad input", "error": "crashed"}
 
 
 def render_sweep(table: pd.DataFrame, keys: Sequence[str], command: str = "") -> tuple[str, dict[str, bytes]]:

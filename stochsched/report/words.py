@@ -1,6 +1,5 @@
-"""An assessment in words, for the terminal and the page alike."""
+"""An assessment and a comparison in words, for the terminal and the page alike."""
 
-import textwrap
 from collections.abc import Mapping
 from math import nan
 from typing import Any
@@ -9,6 +8,7 @@ import pandas as pd
 
 from stochsched.adequacy.tables import limit_key
 from stochsched.results.assessment import Assessment
+from stochsched.results.compared import Comparison
 
 # The label and the unit of each figure.
 LABELS = {
@@ -21,8 +21,21 @@ LABELS = {
     "events": ("Shortage events", ""),
     "event_hours": ("Mean length of an event", "hours"),
 }
-ZONES_IN_TERMINAL = 8
-_ZONE_COLUMNS = {"event_days": "Days short", "eens_mwh": "EENS, MWh", "lole_hours": "LOLE, hours", "lolp": "LOLP"}
+MEASURES = {
+    "objective": "Objective",
+    "outage_cost": "Outage cost",
+    "eens_mwh": "EENS (MWh)",
+    "lole_hours": "LOLE (hours)",
+    "least_reserve_mw": "Least reserve (MW)",
+    "deviation_mw_periods": "Deviation (MW-periods)",
+}
+OUTCOMES = {
+    "ok": "done",
+    "limit_not_met": "over a limit",
+    "infeasible": "infeasible",
+    "bad_input": "refused",
+    "interrupted": "stopped",
+}
 
 
 def sampled(row: Mapping[Any, Any], risk: str) -> str:
@@ -66,7 +79,7 @@ def repairs(result: Assessment) -> str:
     }.get(kind, f"counted by adequacy.repairs={kind}")
 
 
-def verdict(result: Assessment) -> str:
+def assessment_verdict(result: Assessment) -> str:
     figures = result.figures
     days = sampled(figures, "event_days")
     if figures["eens_mwh"] is None:
@@ -87,29 +100,30 @@ def verdict(result: Assessment) -> str:
     return " ".join([text, *places])
 
 
-def terminal_lines(result: Assessment) -> list[str]:
-    rows = {name: f"{text} {unit}" for key, (name, unit) in LABELS.items() if (text := sampled(result.figures, key))}
-    rows |= {"Planned repairs": repairs(result), "Samples": stopping(result)}
-    width = max(map(len, rows))
-    lines = [f"{name:<{width}}  {value}" for name, value in rows.items()]
-    if len(result.zones) > 1:
-        worst = result.zones.sort_values("eens_mwh", ascending=False, kind="stable").head(ZONES_IN_TERMINAL)
-        risks = [risk for risk in _ZONE_COLUMNS if sampled(result.figures, risk)]
-        cells = [["Zone", *(_ZONE_COLUMNS[risk] for risk in risks)]]
-        cells += [[row["zone"], *(sampled(row, risk) for risk in risks)] for row in worst.to_dict("records")]
-        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-        lines += ["", *("   ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in cells)]
-        if rest := len(result.zones) - len(worst):
-            lines.append(f"and {rest} more in zone_results.csv")
-    key = "± is one standard error."
-    if any(" < " in line for line in lines):
-        key += " < and > are limits at 95% confidence, where no shortage was seen."
-    return [*lines, "", key, *textwrap.wrap(off_peak(result), 78)]
-
-
 def off_peak(result: Assessment) -> str:
     """Why the two counts of days differ, where they do."""
     days, at_peaks = result.figures["event_days"], result.figures["lole_days"] or 0
     if days is None or not sampled(result.figures, "lole_days") or days <= 1.01 * at_peaks:
         return ""
     return "LOLE at daily peaks and LOLP miss the shortages that fall outside each day's peak hour."
+
+
+def measures(comparison: Comparison) -> dict[str, str]:
+    """Those that some row has."""
+    rows = comparison.summaries.values()
+    return {key: label for key, label in MEASURES.items() if any(row[key] is not None for row in rows)}
+
+
+def reasons(comparison: Comparison) -> dict[str, str]:
+    """Why each row is not `ok`. Methods with the same reason share an entry."""
+    names: dict[str, list[str]] = {}
+    for name, row in comparison.summaries.items():
+        if row["status"] != "ok":
+            names.setdefault(row["message"], []).append(name)
+    return {", ".join(sharing): reason for reason, sharing in names.items()}
+
+
+def comparison_verdict(comparison: Comparison) -> str:
+    sound = sum(row["status"] == "ok" for row in comparison.summaries.values())
+    text = f"{sound} of {len(comparison.summaries)} meet{'s' * (sound == 1)} every rule and limit."
+    return f"{text} Least objective: {', '.join(comparison.best)}." if comparison.best else text

@@ -1,15 +1,19 @@
-"""The chart of outages: a row for each unit, and a bar for each of its outages."""
+"""The report's sections on the outages: their Gantt chart, with a row for each unit, and the owners' requests."""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stochsched.case import Case
 from stochsched.case.planned import Planned, period_dates, planned_outages
+from stochsched.report.document import Section, from_table, numbers_table
 from stochsched.report.drawing import (
     BLUE,
     BOTTOM_IN,
@@ -21,12 +25,13 @@ from stochsched.report.drawing import (
     TOP_IN,
     Box,
     Boxes,
-    legend,
-    number,
+    with_legend,
 )
-from stochsched.report.layout import ROW_IN, by_period, number_the_top, short_name
+from stochsched.report.layout import ROW_IN, by_period, name_rows, number_the_top
+from stochsched.results.display import number
 from stochsched.results.result import Result
 
+GANTT_ROWS = 64  # as many as fit a printed page
 HALF_BAR = 0.36
 LETTER_IN = 0.06
 # In the legend's order. One that begins with an underscore is left out of it.
@@ -45,6 +50,36 @@ MARKS: dict[str, dict[str, Any]] = {
 Shape = tuple[str, Box, str]  # its layer, its place and its hover text
 
 
+def outages(result: Result) -> Section:
+    count, starts, planned = len(result.outages), result.schedule, planned_outages(result.case)
+    left_out = ""
+    if result.summary["outages_skipped"]:
+        skipped = (o for o in planned if o.may_skip and o.name not in starts)
+        left_out = f" Skipped: {', '.join(f'{o.name} (at {number(o.skip_cost or 0)})' for o in skipped)}."
+    if not count:
+        text = "No unit is taken out: these figures are for a horizon with no maintenance."
+        return Section("Outages", text + left_out)
+    text = (
+        f"{count} planned outage{'s' * (count > 1)}, largest unit first, with at most "
+        f"{result.periods['units_out'].max()} at once."
+    )
+    lost_mw = {outage.name: outage.lost_mw for outage in planned}
+    if any(o.lost_mw < o.unit.capacity_mw for o in planned if o.name in starts):
+        text += " A partial outage's bar is filled to the share of the unit that it takes."
+    lines = len(gantt_rows(result))
+    rows = ceil(lines / ceil(lines / GANTT_ROWS))
+    charts = [partial(gantt, result, slice(first, first + rows)) for first in range(0, lines, rows)]
+    data = result.outages.astype({column: str for column in result.outages if column.endswith("_date")})
+    data["mw_out"] = data.get("outage", data["unit"]).map(lost_mw)
+    headings = {"unit": "Unit", "outage": "Outage", "mw_out": "MW out", "start": "Start", "end": "End"}
+    headings |= {"start_date": "First day", "end_date": "Last day"}
+    table = numbers_table(data, headings, aside=True, printed=True)
+    text += f"{left_out} Point at a bar for its details."
+    # A large fleet's smaller units are folded, or they would bury the rest of the page.
+    shown, more = 1 if len(charts) > 2 else None, f"Show the other {lines - rows} units"
+    return Section("Outages", text, charts, table, open_figures=shown, more=more)
+
+
 def gantt_rows(result: Result) -> list[list[Planned]]:
     """Each unit's scheduled outages, largest unit first."""
     starts, rows = result.schedule, defaultdict(list)
@@ -58,19 +93,18 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
     """Each outage as a bar, largest unit first. `rows` picks some of the units of a long chart."""
     case, starts, horizon, shown = result.case, result.schedule, len(result.periods), gantt_rows(result)[rows]
     row_in = ROW_IN * (1.5 if len(shown) <= 12 else 1)
-    figure, axes = by_period(result, TOP_IN + BOTTOM_IN + row_in * max(len(shown), 3))
-    axes.set(ylim=(max(len(shown), 1) - 0.4, -0.6), yticks=[])
+    axes = by_period(result, TOP_IN + BOTTOM_IN + row_in * max(len(shown), 3))
+    name_rows(axes, [own[0].unit.name for own in shown])
+    name_rows(axes, [f"{number(own[0].unit.capacity_mw)} MW" for own in shown], on_the_right=True)
     if not shown:
         axes.text(0.5, 0.5, "No outages", transform=axes.transAxes, ha="center", va="center", color=MUTED)
-        return figure
+        return with_legend(axes)
     axes.grid(axis="x", color=RULE)
     stripes = [(0.5, horizon + 0.5, y - 0.5, y + 0.5) for y in range(0, len(shown), 2)]
     axes.add_collection(Boxes(stripes, facecolor="#f5f7f9", zorder=0))
     shapes: list[Shape] = []
     marks = defaultdict(list)
-    text: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center_baseline", "size": 8.5}
     for y, own in enumerate(shown):
-        unit = own[0].unit
         shapes += [*_forbidden(case, own, y), *_windows(case, own, y)]
         for outage in own:
             start = starts[outage.name]
@@ -80,8 +114,6 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
                 marks["Fixed"].append((outage.fixed_start - 0.5, y))
             if outage.requested_start not in (None, outage.fixed_start):
                 marks["Requested start"].append(((outage.requested_start or 0) - 0.5, y))
-        axes.text(-0.008, y, short_name(unit.name), ha="right", color=INK, parse_math=False, usetex=False, **text)
-        axes.text(1.008, y, f"{number(unit.capacity_mw)} MW", color=MUTED, **text)
     for layer, style in LAYERS.items():
         if drawn := [(box, tip) for name, box, tip in shapes if name == layer]:
             axes.add_collection(Boxes(*zip(*drawn, strict=True), label=layer, **style))
@@ -92,8 +124,7 @@ def gantt(result: Result, rows: slice = slice(None)) -> Figure:
     if case.first_open_period > 1:
         axes.axvline(case.first_open_period - 0.5, color=INK, lw=1, ls="--", label="Now", zorder=3.5)
     number_the_top(axes)
-    legend(axes, gap_em=1.7)
-    return figure
+    return with_legend(axes, gap_em=1.7)
 
 
 def _spans(first: int, length: int, horizon: int) -> list[tuple[float, float]]:
@@ -167,3 +198,31 @@ def _tip(case: Case, outage: Planned, start: int) -> str:
         "Fixed start": outage.fixed_start,
     }
     return "\n".join([*lines, *(f"{name}: {value}" for name, value in details.items() if value)])
+
+
+@from_table("owners", even_empty=True)
+def requests_by_owner(result: Result, table: pd.DataFrame) -> Section:
+    text = (
+        f"{table['granted'].sum()} of {table['requests'].sum()} requests are granted as they stand. The change is the "
+        f"MW out times the periods moved: {number(table['deviation_mw_periods'].sum())} MW-periods in all."
+    )
+    if result.summary["bound"] is not None:
+        outages = planned_outages(result.case)
+        text += f" No schedule within the rules and limits has less than {number(result.summary['bound'])}"
+        text += ", unless it skips more." if any(row.skip_cost is not None for row in outages) else "."
+    headings = {"owner": "Owner", "requests": "Requests", "granted": "Granted", "moved": "Moved"}
+    headings |= {"skipped": "Skipped", "deviation_mw_periods": "Change (MW-periods)"}
+    return Section("Requests by owner", text, table=numbers_table(table.replace({"owner": {"": "–"}}), headings))
+
+
+@from_table("requests")
+def requests_not_granted(result: Result, table: pd.DataFrame) -> Section | None:
+    if not (table["reason"] != "").any():
+        return None
+    text = (
+        "Each reason is what would happen if that outage alone went back to its requested start. Owners can confirm "
+        "or revise their starts in a copy of offers.csv, and responses=FILE then solves the rest again."
+    )
+    headings = {"outage": "Outage", "owner": "Owner", "mw": "MW", "requested_start": "Requested", "start": "Start"}
+    rows = numbers_table(table[table["reason"] != ""], headings | {"reason": "Why"}, numeric=False)
+    return Section("Requests not granted", text, table=rows)

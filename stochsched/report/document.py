@@ -1,0 +1,164 @@
+"""What every page is made of: a verdict, key figures and sections, in one file that needs no script."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import matplotlib.style
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from stochsched.case.planned import period_dates
+from stochsched.report.drawing import SETTINGS_LOCK, Boxes, saved
+from stochsched.results.assessment import Assessment
+from stochsched.results.compared import Comparison
+from stochsched.results.display import number, warnings_and_notes, with_error
+from stochsched.results.result import Result
+
+OPEN_ROWS = 40
+ASSUMED = re.compile(r"^\W*assum(ed|ptions?)\b", re.IGNORECASE | re.MULTILINE)
+MOST_SPOTS = 500  # a denser chart keeps to the browser's own tooltips, which weigh half as much
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as they are shown. The first column names the row."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: bool = True
+    aside: bool = False  # folded however short it is
+    printed: bool = False  # even while it is folded
+
+    @property
+    def folded(self) -> bool:
+        return self.aside or len(self.rows) > OPEN_ROWS
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    figures: Sequence[Callable[[], Figure]] = ()
+    table: Table | None = None
+    html: Markup | None = None
+    open_figures: int | None = None  # the rest are folded on screen
+    more: str = ""  # what the folded figures show
+
+
+Build = Callable[[Result], Section | None]
+
+
+def from_table(
+    name: str, even_empty: bool = False
+) -> Callable[[Callable[[Result, pd.DataFrame], Section | None]], Build]:
+    """Hand a section its table of the result. If the result has none, the page has no such section."""
+
+    def decorate(section: Callable[[Result, pd.DataFrame], Section | None]) -> Build:
+        def build(result: Result) -> Section | None:
+            table = result.tables.get(name)
+            return section(result, table) if table is not None and (even_empty or len(table)) else None
+
+        return build
+
+    return decorate
+
+
+def numbers_table(data: pd.DataFrame, headings: Mapping[str, str], sampled: Sequence[str] = (), **form: bool) -> Table:
+    """Those of the columns named in `headings` that the data has. The `sampled` ones show their standard errors."""
+
+    def cell(row: Mapping[Any, Any], column: str) -> str:
+        if isinstance(row[column], str):
+            return row[column]
+        return with_error(row if column in sampled else {column: row[column]}, column)
+
+    present = [column for column in headings if column in data]
+    rows = [[cell(row, column) for column in present] for row in data.to_dict("records")]
+    return Table([headings[column] for column in present], rows, **form)
+
+
+@dataclass(frozen=True)
+class Page:
+    """`faults` are listed in place of the result's message. A key figure is a label, a value and a unit."""
+
+    title: str
+    verdict: str
+    sections: Sequence[Section]
+    faults: Sequence[str] = ()
+    key_figures: Sequence[tuple[str, str, str]] = ()
+    explanation: str = ""
+    mark: str = "✓"  # beside the verdict, if the run ended well
+    findings: Sequence[tuple[str, str]] = ()  # labelled sentences under the verdict
+
+
+def render(page: Page, result: Result | Comparison | Assessment, command: str | None) -> str:
+    case = result.case
+    installed_mw = sum(unit.capacity_mw for unit in case.units)
+    facts = f"Units: {len(case.units)} · Capacity: {number(installed_mw)} MW · Periods: {len(case.periods)}"
+    if dates := period_dates(case):
+        facts += f" · {dates[0][0]} to {dates[-1][1]}"
+    facts += " · The year repeats" * case.wraps
+    assumed, (warnings, notes) = ASSUMED.search(case.about), warnings_and_notes(result.notes)
+    return template("report.html").render(
+        page=page, result=result, facts=facts, assumed=assumed, command=command, warnings=warnings, notes=notes
+    )
+
+
+def template(name: str) -> Template:
+    environment = Environment(
+        loader=PackageLoader("stochsched.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(svg=inline_svg)
+    return environment.get_template(name)
+
+
+def inline_svg(draw: Callable[[], Figure], label: str) -> Markup:
+    """Draw a figure as markup, whatever the user's Matplotlib settings. `label` is unique in the page."""
+    # Text stays text: the browser shapes every script, and finds glyphs that Matplotlib's font lacks.
+    options = {"svg.fonttype": "none", "svg.hashsalt": label, "text.hinting": "none"}
+    tips: list[str] = []
+    with SETTINGS_LOCK, matplotlib.style.context(["default", options]):
+        figure = draw()
+        told = [c for axes in figure.axes for c in axes.collections if isinstance(c, Boxes) and c.tips]
+        for boxes in told:
+            boxes.set_urls([str(len(tips) + n) for n in range(len(boxes.tips))])
+            tips += boxes.tips
+        text = saved(figure, "svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])).decode()
+    # A link is the only wrapper that Matplotlib puts round each member of a collection.
+    svg = _compact(text[text.index("<svg") :]).replace("</a>", "</g>")
+    svg = re.sub(
+        r'<a xlink:href="(\d+)"[^>]*>', lambda m: f'<g class="tip"><title>{escape(tips[int(m[1])])}</title>', svg
+    )
+    svg = svg.replace("<svg", f'<svg role="img" aria-label="{escape(label)}"', 1)
+    spots = "".join(_spots(figure, told)) if len(tips) <= MOST_SPOTS else ""
+    return Markup(f'<div class="chart">{svg}{spots}</div>')
+
+
+def _compact(svg: str) -> str:
+    """Drop ids, indents and digits too fine to see. Each pattern starts at a tag, so users' text is not touched."""
+
+    def outline(match: re.Match[str]) -> str:
+        return '<path d="' + re.sub(r"\s*([MLCQz])\s*", r"\1", re.sub(r"(\.\d\d)\d+", r"\1", match[1]))
+
+    svg = re.sub(r'<path d="([^"]*)', outline, re.sub(r'<g id="[^"]*"', "<g", svg))
+    return re.sub(r">\n\s*<", "><", svg)
+
+
+def _spots(figure: Figure, told: list[Boxes]) -> Iterator[str]:
+    """An element over each box. The style sheet shows its text at once on hover, or on a tap."""
+    for boxes in sorted(told, key=Boxes.get_zorder):
+        to_figure = boxes.get_transform() - figure.transFigure
+        for path, tip in zip(boxes.get_paths(), boxes.tips, strict=True):
+            corners = 100 * to_figure.transform(path.vertices)
+            (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
+            side = " west" * bool(left + right > 100) + " north" * bool(top < 50)
+            inset = f"{100 - top:.2f}% {100 - right:.2f}% {bottom:.2f}% {left:.2f}%"
+            yield f'<i class="spot{side}" style="inset:{inset}" data-tip="{escape(tip)}"></i>'
