@@ -3,9 +3,8 @@
 import sys
 from collections.abc import Sequence
 
-from stochsched.cli.console import complain, escape_what_cannot_be_shown, say
-from stochsched.cli.launched import on_rank_0
-from stochsched.cli.status import EXIT_STATUS
+from stochsched.cli.console import EXIT_STATUS, complain, escape_what_cannot_be_shown, say
+from stochsched.cli.mpi import on_rank_0
 from stochsched.errors import InputError
 from stochsched.version import __version__
 

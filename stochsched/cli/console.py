@@ -1,4 +1,4 @@
-"""Plain output. Nothing here reads markup, and neither a closed pipe nor a narrow encoding ends a run."""
+"""Plain output and the exit status. Nothing reads markup, and no closed pipe or narrow encoding ends a run."""
 
 import io
 import os
@@ -7,6 +7,8 @@ import sys
 import textwrap
 from pathlib import Path
 from typing import TextIO
+
+EXIT_STATUS = {"ok": 0, "error": 1, "bad_input": 2, "infeasible": 3, "limit_not_met": 3, "interrupted": 130}
 
 
 def escape_what_cannot_be_shown() -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stochsched.cli.inputs import Inputs
+from stochsched.cli.sweep_store import Inputs
 
 if TYPE_CHECKING:
     from stochsched import Case, Settings

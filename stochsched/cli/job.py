@@ -8,8 +8,8 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, fields, replace
+from contextlib import chdir, contextmanager, suppress
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -17,14 +17,15 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from stochsched.cli.closing import closing_summary
 from stochsched.cli.console import complain, escape_what_cannot_be_shown, say, short_path
-from stochsched.cli.inputs import Inputs
-from stochsched.cli.interface import Answer, Request
-from stochsched.cli.lifeline import LIFELINE_VARIABLE, end_with_parent
-from stochsched.cli.request import read_request, with_scenario_folder
+from stochsched.cli.interface import Request
+from stochsched.cli.request import gathering, read_request, with_scenario_folder
 from stochsched.cli.reuse import INPUT_KEYS, input_in_the_way, make_room, put_back
-from stochsched.cli.tasks import TASKS, Task
+from stochsched.cli.sweep_store import LIFELINE_VARIABLE, Inputs, end_with_parent
+from stochsched.cli.tasks import TASKS
 from stochsched.errors import InfeasibleError, InputError
+from stochsched.progress import OnProgress
 
 if TYPE_CHECKING:
     from stochsched.report.provenance import Recipe
@@ -33,154 +34,139 @@ if TYPE_CHECKING:
 RUNNING = ".running"
 
 
-@dataclass
-class _Run:
-    folder: Path
-    typed: list[str]
-    command: str
-    label: str  # empty unless it is a job of a sweep
-    alone: bool
-    has_folder: bool
-    paths: Mapping[str, object]  # of its inputs
-    earlier_record: Mapping[str, bytes]
-    recipe: "Recipe | None" = None  # once the input is read
+class Run:
+    """A job under way. `flags` are those needed to repeat it; `earlier_record` is the last run's `hydra_record`."""
 
+    def __init__(self, config: DictConfig, flags: list[str], has_folder: bool, earlier_record: Mapping[str, bytes]):
+        hydra = HydraConfig.get()
+        self.config, self.has_folder, self.earlier_record = config, has_folder, earlier_record
+        self.began = time.perf_counter()
+        self.folder, self.start = Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd)
+        self.label = f"[job {hydra.sweep.subdir}] " if hydra.mode == RunMode.MULTIRUN else ""
+        # Jobs that run side by side cannot share a live bar.
+        self.alone = not self.label or hydra.runtime.choices["hydra/launcher"] == "basic"
+        self.typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
+        self.command = shlex.join(["stochsched", *self.typed, *flags])
+        self.paths = {key: OmegaConf.select(config, key, throw_on_resolution_failure=False) for key in INPUT_KEYS}
+        self.recipe: Recipe | None = None  # once the input is read
 
-def run_job(
-    config: DictConfig, flags: list[str], has_folder: bool, earlier_record: Mapping[str, bytes]
-) -> tuple[str, str | None]:
-    """Returns the job's status and message. `flags` are those needed to repeat it.
-
-    `earlier_record` has Hydra's files of the run that was in the folder before.
-    """
-    escape_what_cannot_be_shown()  # a worker has streams of its own
-    if lifeline := os.environ.get(LIFELINE_VARIABLE):
-        end_with_parent(lifeline)
-    began = time.perf_counter()
-    hydra = HydraConfig.get()
-    folder, start = Path(hydra.runtime.output_dir), Path(hydra.runtime.cwd)
-    label = f"[job {hydra.sweep.subdir}] " if hydra.mode == RunMode.MULTIRUN else ""
-    # Jobs that run side by side cannot share a live bar.
-    alone = not label or hydra.runtime.choices["hydra/launcher"] == "basic"
-    typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
-    paths = {key: OmegaConf.select(config, key, throw_on_resolution_failure=False) for key in INPUT_KEYS}
-    command = shlex.join(["stochsched", *typed, *flags])
-    run = _Run(short_path(folder, start), typed, command, label, alone, has_folder, paths, earlier_record)
-    clash = None
-    try:
-        with chdir(start), _marked_running(folder, bool(label)):  # paths mean the same under hydra.job.chdir=true
-            if has_folder and (clash := input_in_the_way(folder, paths)):
-                put_back(earlier_record, folder)
-                raise InputError(clash)
-            task = TASKS.get(str(OmegaConf.select(config, "task", throw_on_resolution_failure=False)))
-            return _answer(config, run, began) if task and task.answers else _run(config, run)
-    except InputError as error:
-        status, heading, message = "bad_input", "Bad input", str(error)
-    except InfeasibleError as error:
-        status, heading, message = "infeasible", "Infeasible", str(error)
-    except KeyboardInterrupt:
-        status, heading, message = "interrupted", "Interrupted", "There was no result yet."
-    except (Exception, SystemExit) as error:
-        complain(traceback.format_exc())
-        status, heading, message = "error", "Unexpected error", f"{type(error).__name__}: {error}"
-    complain(f"{label}{heading}: {message}")
-    if status == "error":
-        complain("This is a fault in stochsched. Please report it, with the command, the case and the lines above.")
-    with holding_ctrl_c() as pressed:
-        seed, seconds = run.recipe.settings.seed if run.recipe else None, time.perf_counter() - began
-        if has_folder and not clash:
-            record_failure(folder, run.recipe, status=status, message=message, seed=seed, seconds=seconds)
-    return "interrupted" if pressed else status, message
-
-
-def _answer(config: DictConfig, run: _Run, began: float) -> tuple[str, str | None]:
-    request = _read(config, run)
-    task = TASKS[request.task]
-    with _announcing_compiles(task, run.label):
-        answer = cast(Answer, task.run(request, lambda progress: None))
-    say(run.label + "\n".join(answer.lines))
-    if answer.status == "infeasible":
-        raise InfeasibleError(answer.message)
-    if run.has_folder:
-        record_failure(
-            run.folder,
-            None,
-            status=answer.status,
-            message=answer.message,
-            seed=request.settings.seed,
-            seconds=time.perf_counter() - began,
-        )
-    return answer.status, answer.message
-
-
-def _read(config: DictConfig, run: _Run) -> Request:
-    faults: list[str] = []
-    if not run.label and config.get("study") is not None:
-        faults.append("study: a study draws on a sweep, so a single run would ignore it; add -m, or study=null")
-    usable = False
-    if run.has_folder:
-        from stochsched.report.folder import check_folder
-
+    def to_its_end(self) -> tuple[str, str | None]:
+        """Returns the job's status and message."""
+        escape_what_cannot_be_shown()  # a worker has streams of its own
+        if lifeline := os.environ.get(LIFELINE_VARIABLE):
+            end_with_parent(lifeline)
+        clash = None
         try:
-            check_folder(run.folder)
-            usable = True
+            with chdir(self.start), self._marked_running():  # paths mean the same under hydra.job.chdir=true
+                if self.has_folder and (clash := input_in_the_way(self.folder, self.paths)):
+                    put_back(self.earlier_record, self.folder)
+                    raise InputError(clash)
+                folder = short_path(self.folder, self.start)
+                request = self._read(folder)
+                return self._answer(request) if TASKS[request.task].answers else self._solve(request, folder)
         except InputError as error:
-            faults += error.faults
-    try:
-        request = read_request(config, run.typed, inputs=Inputs.of_this_job())
-    except InputError as error:
-        faults += error.faults
-    if usable:  # no sooner, as the input may lie there; no later, or a run that is killed would leave a stale summary
+            status, heading, message = "bad_input", "Bad input", str(error)
+        except InfeasibleError as error:
+            status, heading, message = "infeasible", "Infeasible", str(error)
+        except KeyboardInterrupt:
+            status, heading, message = "interrupted", "Interrupted", "There was no result yet."
+        except (Exception, SystemExit) as error:
+            complain(traceback.format_exc())
+            status, heading, message = "error", "Unexpected error", f"{type(error).__name__}: {error}"
+        complain(f"{self.label}{heading}: {message}")
+        if status == "error":
+            complain("This is a fault in stochsched. Please report it, with the command, the case and the lines above.")
         with holding_ctrl_c() as pressed:
-            make_room(run.folder, run.paths, run.earlier_record)
-        if pressed:
-            raise KeyboardInterrupt
-    if faults:
-        raise InputError(faults)
-    return request
+            if not clash:
+                self._record(status, message, self.recipe.settings.seed if self.recipe else None)
+        return "interrupted" if pressed else status, message
 
+    def _read(self, folder: Path) -> Request:
+        faults: list[str] = []
+        if not self.label and self.config.get("study") is not None:
+            faults.append("study: a study draws on a sweep, so a single run would ignore it; add -m, or study=null")
+        usable = False
+        if self.has_folder:
+            from stochsched.report.folder import check_folder
 
-def _run(config: DictConfig, run: _Run) -> tuple[str, str | None]:
-    from stochsched.cli.closing import closing_summary
-    from stochsched.cli.progress import showing_progress
-    from stochsched.report.folder import write_run_of
-    from stochsched.report.provenance import Recipe
+            with gathering(faults):
+                check_folder(folder)
+                usable = True
+        with gathering(faults):
+            request = read_request(self.config, self.typed, inputs=Inputs.of_this_job())
+        if usable:  # no sooner, as the input may lie there; no later, or a killed run would leave a stale summary
+            with holding_ctrl_c() as pressed:
+                make_room(folder, self.paths, self.earlier_record)
+            if pressed:
+                raise KeyboardInterrupt
+        if faults:
+            raise InputError(faults)
+        return request
 
-    folder, label, request = run.folder, run.label, _read(config, run)
-    case, task = request.loaded, TASKS[request.task]
-    run.recipe = Recipe.of(request.task, case, request.settings, request.schedule)
-    if request.repeats:
-        say(f"{label}Repeating {request.repeats} from its record and its copy of the inputs")
-    subject = f" on {case.name}: {len(case.units)} units, {len(case.periods)} periods" if case else ""
-    say(f"{label}task={request.task}{subject}")
-    try:
-        with _announcing_compiles(task, label), showing_progress(label, live=run.alone) as report:
-            result: Any = task.run(request, report)
-    except Exception as error:
-        for note in request.notes:  # they may be the cause
-            say(f"{label}Note: {note}")
-        if isinstance(error, InputError):
-            raise InputError(_as_named(fault, request) for fault in error.faults) from None
-        raise
-    result = replace(result, notes=(*request.notes, *(_as_named(note, request) for note in result.notes)))
-    if request.scenario_folder is not None and any(field.name == "settings" for field in fields(result)):
-        result = replace(result, settings=with_scenario_folder(result.settings, request.scenario_folder))
-    with holding_ctrl_c() as pressed:
-        files = write_run_of(run.recipe, result, folder, run.command)
-        say(closing_summary(result, task.summarise(result), folder, files, label))
+    def _answer(self, request: Request) -> tuple[str, str | None]:
+        answer = self._run_task(request, lambda progress: None)
+        say(self.label + "\n".join(answer.lines))
+        if answer.status == "infeasible":
+            raise InfeasibleError(answer.message)
+        self._record(answer.status, answer.message, request.settings.seed)
+        return answer.status, answer.message
+
+    def _solve(self, request: Request, folder: Path) -> tuple[str, str | None]:
+        from stochsched.cli.progress import showing_progress
+        from stochsched.report.folder import write_run_of
+        from stochsched.report.provenance import Recipe
+
+        case, label = request.loaded, self.label
+        self.recipe = Recipe.of(request.task, case, request.settings, request.schedule)
         if request.repeats:
-            from stochsched.cli.repeat import comparison
+            say(f"{label}Repeating {request.repeats} from its record and its copy of the inputs")
+        subject = f" on {case.name}: {len(case.units)} units, {len(case.periods)} periods" if case else ""
+        say(f"{label}task={request.task}{subject}")
+        try:
+            with showing_progress(label, live=self.alone) as on_progress:
+                result = self._run_task(request, on_progress)
+        except Exception as error:
+            for note in request.notes:  # they may be the cause
+                say(f"{label}Note: {note}")
+            if isinstance(error, InputError):
+                raise InputError(_as_named(fault, request) for fault in error.faults) from None
+            raise
+        result = replace(result, notes=(*request.notes, *(_as_named(note, request) for note in result.notes)))
+        if request.scenario_folder is not None and any(field.name == "settings" for field in fields(result)):
+            result = replace(result, settings=with_scenario_folder(result.settings, request.scenario_folder))
+        with holding_ctrl_c() as pressed:
+            files = write_run_of(self.recipe, result, folder, self.command)
+            say(closing_summary(result, TASKS[request.task].summarise(result), folder, files, label))
+            if request.repeats:
+                from stochsched.cli.repeat import comparison
 
-            say(label + comparison(json.loads(files[-1].read_bytes()), request.repeats))
-    return "interrupted" if pressed else result.status, result.message
+                say(label + comparison(json.loads(files[-1].read_bytes()), request.repeats))
+        return "interrupted" if pressed else result.status, result.message
 
+    def _run_task(self, request: Request, on_progress: OnProgress) -> Any:
+        task = TASKS[request.task]
+        if not task.compiles:  # spare it the import of Numba
+            return task.run(request, on_progress)
+        from stochsched.cli.progress import announcing_compiles
 
-def _announcing_compiles(task: Task, label: str) -> AbstractContextManager[None]:
-    if not task.compiles:  # spare it the import of Numba
-        return nullcontext()
-    from stochsched.cli.progress import announcing_compiles
+        with announcing_compiles(self.label):
+            return task.run(request, on_progress)
 
-    return announcing_compiles(label)
+    def _record(self, status: str, message: str | None, seed: int | None) -> None:
+        if self.has_folder:
+            seconds = time.perf_counter() - self.began
+            record_failure(self.folder, self.recipe, status=status, message=message, seed=seed, seconds=seconds)
+
+    @contextmanager
+    def _marked_running(self) -> Iterator[None]:
+        with suppress(OSError):  # the job reports a folder that it cannot write to
+            if self.label:
+                (self.folder / RUNNING).touch()
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                (self.folder / RUNNING).unlink()
 
 
 def _as_named(text: str, request: Request) -> str:
@@ -201,18 +187,6 @@ def record_failure(folder: Path, recipe: "Recipe | None", **values: object) -> N
         write_failure(blank_summary("error") | values, folder, recipe)
     except (InputError, OSError) as error:
         complain(f"The summary could not be written: {error}")
-
-
-@contextmanager
-def _marked_running(folder: Path, wanted: bool) -> Iterator[None]:
-    with suppress(OSError):  # the job reports a folder that it cannot write to
-        if wanted:
-            (folder / RUNNING).touch()
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            (folder / RUNNING).unlink()
 
 
 @contextmanager

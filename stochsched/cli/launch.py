@@ -6,27 +6,59 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import hydra
+from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from stochsched.cli.hooks import CONF, BundledConfigs, Hooks
-from stochsched.cli.job import record_failure, run_job
-from stochsched.cli.launched import check_launcher
+from stochsched.cli.console import EXIT_STATUS
+from stochsched.cli.job import Run, record_failure
+from stochsched.cli.mpi import check_launcher
 from stochsched.cli.overrides import MULTIRUN_FLAGS, NAME_FLAGS, PATH_FLAGS, CommandLine, read_command_line, typed_paths
 from stochsched.cli.request import read_request
 from stochsched.cli.reuse import hydra_record, input_in_the_way, make_room
-from stochsched.cli.status import EXIT_STATUS
-from stochsched.cli.sweep import Sweep
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 
+if TYPE_CHECKING:
+    from stochsched.cli.sweep import Sweep
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds conf/ inside the package; a checkout, beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _PACKAGE.parent / "conf"
 NO_FOLDER = ("hydra.run.dir=.", "hydra.output_subdir=null")
+
+
+class Hooks(Callback):
+    """Hydra builds this from `OVERRIDE`, and gives no way to reach it: hence the class's variables."""
+
+    OVERRIDE = f"++hydra.callbacks.stochsched._target_={__name__}.Hooks"
+    earlier_record: ClassVar[dict[str, bytes]] = {}
+    sweep: ClassVar["Sweep | None"] = None
+
+    def on_run_start(self, config: DictConfig, **rest: Any) -> None:
+        Hooks.earlier_record = hydra_record(Path(str(config.hydra.run.dir)), config.hydra.output_subdir)
+
+    def on_multirun_start(self, config: DictConfig, **rest: Any) -> None:
+        from stochsched.cli.sweep import Sweep  # a single run is spared it
+
+        Hooks.sweep = Sweep(config)
+
+
+class BundledConfigs(SearchPathPlugin):
+    """With `--config-path`, the groups and experiments in conf/ are still found, after the user's."""
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if all(entry.path != str(CONF) for entry in search_path.get_path()):
+            search_path.append("stochsched", str(CONF))
 
 
 def launch(arguments: list[str]) -> int:
@@ -46,13 +78,13 @@ def _launch(arguments: list[str]) -> int:
 
     @hydra.main(version_base="1.3", config_path=str(CONF), config_name="config")
     def job(config: DictConfig) -> tuple[str, str | None]:
-        status, message = run_job(config, flags, has_folder, Hooks.earlier_record)
+        status, message = Run(config, flags, has_folder, Hooks.earlier_record).to_its_end()
         statuses.append(status)
         if status == "interrupted":
             raise KeyboardInterrupt  # Hydra would go on to the next job after anything else
         return status, message
 
-    Hooks.install(arguments)
+    Hooks.earlier_record, Hooks.sweep = {}, None
     try:
         if line.multirun and line.unknown:
             _refuse_sweep(line)
@@ -61,11 +93,11 @@ def _launch(arguments: list[str]) -> int:
             try:
                 job()
             except KeyboardInterrupt:
-                if Sweep.current is None:
+                if Hooks.sweep is None:
                     raise
-                Sweep.current.stopped = True
+                Hooks.sweep.stopped = True
             finally:  # also if the sweeper fails, the jobs that ran get their table
-                exit_status = Sweep.current.conclude() if Sweep.current else None
+                exit_status = Hooks.sweep.conclude(arguments) if Hooks.sweep else None
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:

@@ -3,15 +3,17 @@
 import os
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
+from hydra.conf import RuntimeConf
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
 
-from stochsched.cli.literal import escaped, unescaped
 from stochsched.cli.mistakes import VALUE_FLAGS, advice, flag_faults
 from stochsched.cli.request import COMMAND_KEYS
 from stochsched.errors import InputError
@@ -24,6 +26,7 @@ PATH_FLAGS, NAME_FLAGS = ("--config-path", "-cp"), ("--config-name", "-cn")
 _KEYS = {*COMMAND_KEYS, *Settings.leaves()}
 # After a `${`: a resolver, or a key of the config. Anything else is part of a file's name.
 _REFERENCE = rf"\s*(?:[\w.]+:|\.|hydra\.|(?:{'|'.join(map(re.escape, sorted(_KEYS)))})\s*\}})"
+_OPENING = re.compile(r"(\\*)\$\{")
 
 
 @dataclass(frozen=True)
@@ -134,3 +137,31 @@ def _quoted(path: str) -> str:
     if override and not override.is_sweep_override() and override.value() == path:
         return path
     return QuotedString(path, Quote.single).with_quotes()
+
+
+def escaped(text: str) -> str:
+    """Keep `${` in a path as text, where OmegaConf would take it for the start of an interpolation."""
+    return _OPENING.sub(lambda found: found[1] * 2 + r"\${", text)
+
+
+def unescaped(text: str) -> str:
+    return _OPENING.sub(lambda found: "\\" * (len(found[1]) // 2) + "${", text)
+
+
+def literal_override(key: str, text: object) -> str:
+    """The argument that gives `key` just this text."""
+    return f"{key}={QuotedString(escaped(str(text)), Quote.single).with_quotes()}"
+
+
+def _set_attribute(config: DictConfig, key: str, value: Any, plainly: Any = DictConfig.__setattr__) -> None:
+    if key in ("cwd", "output_dir", "config_sources") and OmegaConf.get_type(config) is RuntimeConf:
+        if isinstance(value, str):
+            value = escaped(value)
+        elif isinstance(value, list):
+            value = [replace(source, path=escaped(source.path)) for source in value]
+    plainly(config, key, value)
+
+
+# Hydra stores these three paths unescaped, and fails on them before any hook of ours is called.
+# This is done on import, since a worker composes its config as soon as it has unpickled the job.
+DictConfig.__setattr__ = _set_attribute  # type: ignore[method-assign, assignment]

@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 
 from rich import progress as bars
 from rich.console import Console
@@ -71,10 +70,3 @@ def announcing_compiles(label: str = "") -> AbstractContextManager[None]:
     from stochsched.compiled import on_first_compile
 
     return on_first_compile(lambda cached: say(f"{label}{COMPILING} {REUSED if cached else NOT_REUSED}"))
-
-
-def has_compiled(subpackage: str) -> bool:
-    """False if running one job first would spare the others a compile."""
-    from stochsched.compiled import awaits_caching
-
-    return not awaits_caching(Path(__file__).parents[1] / subpackage)

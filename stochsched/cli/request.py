@@ -13,9 +13,9 @@ from omegaconf.errors import OmegaConfBaseException
 from stochsched.case import Case, load_case, read_responses
 from stochsched.case.schedule import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
-from stochsched.cli.inputs import Inputs
 from stochsched.cli.interface import Request
-from stochsched.cli.launched import check_use_of_ranks
+from stochsched.cli.mpi import check_use_of_ranks
+from stochsched.cli.sweep_store import Inputs
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
 from stochsched.paths import user_path
@@ -64,24 +64,24 @@ def read_request(
     if scenario_folder is not None:
         settings = with_scenario_folder(settings, inputs.scenario_folder(scenario_folder))
     if task:
-        with _gathering(faults):
+        with gathering(faults):
             task.check(settings)
-        with _gathering(faults):
+        with gathering(faults):
             check_use_of_ranks(str(name), settings.solver or "null")
     if settings.milp.solver != "highs":
         from stochsched.solvers.extensive.other_solvers import check_solver  # Pyomo is slow to import
 
-        with _gathering(faults):
+        with gathering(faults):
             check_solver(settings.milp.solver)
 
     case = schedule = target = None
     notes: list[str] = []
     case_given = case_name is not None and (case_name != COMMAND_KEYS["case"] or "case" in _typed_keys(typed))
     if task is None or task.reads_case:
-        with _gathering(faults):
+        with gathering(faults):
             case = inputs.once(("case", case_name, dialect), lambda: load(_path("case", case_name), **dialect))
     elif case_given and task.writes_case:
-        with _gathering(faults):
+        with gathering(faults):
             target = _path("case", case_name)
     elif case_given:
         faults.append(f"case: task={name} reads no case, and would ignore this one; leave it out")
@@ -92,7 +92,7 @@ def read_request(
     elif task and source is not None:
         if not task.reads_source:
             faults.append(f"source: task={name} would ignore it; add task=import to make a case of it, or leave it out")
-        with _gathering(faults):
+        with gathering(faults):
             source = _path("source", source)
     if schedule_name is not None:
         if task and not task.reads_schedule(settings):
@@ -100,7 +100,7 @@ def read_request(
                 f"schedule: task={name} would ignore this file; add task=evaluate to score it, or "
                 "model.replan_from or model.move_cost to plan again from it, or leave it out"
             )
-        with _gathering(faults):
+        with gathering(faults):
             path = _path("schedule", schedule_name)
             if case:
                 schedule, notes = inputs.once(
@@ -163,7 +163,8 @@ def _path(key: str, value: object) -> str:
 
 
 @contextmanager
-def _gathering(faults: list[str]) -> Iterator[None]:
+def gathering(faults: list[str]) -> Iterator[None]:
+    """Add an InputError's faults to the list, and go on."""
     try:
         yield
     except InputError as error:

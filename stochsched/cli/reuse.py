@@ -29,7 +29,7 @@ def put_back(record: Mapping[str, bytes], folder: Path) -> None:
 
 
 def make_room(folder: Path, paths: Mapping[str, object], record: Mapping[str, bytes]) -> None:
-    """`paths` are the values of `INPUT_KEYS`. A case that task=import left here stays too, if this run reads it."""
+    """Move an earlier run to `kept`. A case that task=import left stays too, if `paths` show that this run reads it."""
     from stochsched.report.files import set_aside
 
     if kept := set_aside(folder, in_use=_real(paths.get("case"))):

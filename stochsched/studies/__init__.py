@@ -1,40 +1,31 @@
 """What each committed experiment concludes from its sweep: a table, a figure and verdicts."""
 
-from collections.abc import Callable
 from pathlib import Path
 
+import matplotlib.style
 import pandas as pd
 
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
-from stochsched.studies import (
-    backup_levels,
-    crews,
-    iso_rules,
-    monotonicity,
-    no_maintenance,
-    outage_rate,
-    penalty,
-    repair_algorithms,
-    swarm_worth,
-    taguchi,
-)
-from stochsched.studies.conclusion import Conclusion, write_conclusion
-from stochsched.studies.jobs import Jobs, NoConclusion, read_jobs
+from stochsched.studies.conclusion import STYLE, write_conclusion
+from stochsched.studies.jobs import NoConclusion, read_jobs
+from stochsched.studies.main_paper import backup_levels, crews, no_maintenance, outage_rate, penalty
+from stochsched.studies.repairs import repair_algorithms
+from stochsched.studies.swarm import swarm_worth, taguchi
+from stochsched.studies.theory import iso_rules, monotonicity
 
-__all__ = ["STUDIES", "conclude"]
-
-STUDIES: dict[str, Callable[[Jobs], Conclusion]] = {
-    "crews": crews.conclude,
-    "penalty": penalty.conclude,
-    "no_maintenance": no_maintenance.conclude,
-    "backup_levels": backup_levels.conclude,
-    "outage_rate": outage_rate.conclude,
-    "taguchi": taguchi.conclude,
-    "swarm_worth": swarm_worth.conclude,
-    "iso_rules": iso_rules.conclude,
-    "monotonicity": monotonicity.conclude,
-    "repair_algorithms": repair_algorithms.conclude,
+# Each takes the table of `read_jobs` and gives a `Conclusion`. An experiment names it in `study`.
+STUDIES = {
+    "crews": crews,
+    "penalty": penalty,
+    "no_maintenance": no_maintenance,
+    "backup_levels": backup_levels,
+    "outage_rate": outage_rate,
+    "taguchi": taguchi,
+    "swarm_worth": swarm_worth,
+    "iso_rules": iso_rules,
+    "monotonicity": monotonicity,
+    "repair_algorithms": repair_algorithms,
 }
 
 
@@ -45,12 +36,13 @@ def conclude(name: str, sweep_table: pd.DataFrame, sweep_folder: str | Path) -> 
     folder = Path(sweep_folder)
     try:
         jobs = read_jobs(sweep_table, folder)
-        conclusion = STUDIES[name](jobs)
+        with matplotlib.style.context(["default", STYLE]):
+            conclusion = STUDIES[name](jobs)
+            files = write_conclusion(name, conclusion, folder)
     except NoConclusion as reason:
         write_conclusion(name, None, folder)
         return [f"The study {name} draws no conclusion: {reason}"]
-    files = write_conclusion(name, conclusion, folder)
-    left_out = len(sweep_table) - len(jobs.table)
+    left_out = len(sweep_table) - len(jobs)
     return [
         conclusion.title,
         *conclusion.table.to_string(index=False, na_rep="", float_format=_figure).splitlines(),

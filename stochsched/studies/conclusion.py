@@ -1,21 +1,18 @@
 """What a study concludes, and the files that hold it."""
 
-import io
 import json
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stochsched.errors import InputError
-from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, ORANGE, RULE
+from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, ORANGE, RULE, saved
+from stochsched.report.files import writing
+from stochsched.report.sweep.folder import STUDY_FILES
 
-FILES = ("study.csv", "study.pdf", "study.png", "study.json")
 # A marker and a dash say the same as each colour, for print in grey.
 SERIES: tuple[dict[str, Any], ...] = (
     {"color": BLUE, "marker": "o", "linestyle": "-"},
@@ -25,7 +22,7 @@ SERIES: tuple[dict[str, Any], ...] = (
 )
 OURS: dict[str, Any] = SERIES[0] | {"label": "stochsched"}
 PRINTED: dict[str, Any] = SERIES[1] | {"label": "printed"}
-_STYLE = {
+STYLE = {
     "font.size": FONT_PT,
     "axes.titlesize": FONT_PT,
     "axes.spines.top": False,
@@ -57,7 +54,7 @@ class Finding:
 class Conclusion:
     title: str
     table: pd.DataFrame
-    draw: Callable[[], Figure]
+    figure: Figure
     findings: list[Finding]
 
 
@@ -90,25 +87,20 @@ def panels(count: int, share_y: bool = False, rows: int = 1) -> tuple[Figure, li
 
 def write_conclusion(name: str, conclusion: Conclusion | None, folder: Path) -> list[Path]:
     """With no conclusion, only clear away that of an earlier sweep in the folder."""
-    contents = dict(zip(FILES, _contents(name, conclusion), strict=True)) if conclusion else {}
-    try:
-        for file in FILES:
+    contents = dict(zip(STUDY_FILES, _contents(name, conclusion), strict=True)) if conclusion else {}
+    with writing(folder):
+        for file in STUDY_FILES:
             (folder / file).unlink(missing_ok=True)
         for file, data in contents.items():
             (folder / file).write_bytes(data)
-    except OSError as error:
-        raise InputError(
-            f"{error.filename}: cannot be written ({error.strerror}); close any program that has it open"
-        ) from None
     return [folder / file for file in contents]
 
 
 def _contents(name: str, conclusion: Conclusion) -> list[bytes]:
-    pdf, png = io.BytesIO(), io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]):
-        figure = conclusion.draw()
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        figure.savefig(png, format="png", dpi=130)
-    record = {"study": name, "title": conclusion.title, "findings": list(map(asdict, conclusion.findings))}
     table = conclusion.table.to_csv(index=False, lineterminator="\r\n")
-    return [table.encode(), pdf.getvalue(), png.getvalue(), (json.dumps(record, indent=2) + "\n").encode()]
+    pdf, png = (
+        saved(conclusion.figure, "pdf", metadata={"CreationDate": None}),
+        saved(conclusion.figure, "png", dpi=130),
+    )
+    record = {"study": name, "title": conclusion.title, "findings": list(map(asdict, conclusion.findings))}
+    return [table.encode(), pdf, png, (json.dumps(record, indent=2) + "\n").encode()]

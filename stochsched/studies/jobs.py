@@ -2,16 +2,14 @@
 
 import json
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from stochsched.case import Case, load_case
-from stochsched.pipeline.tasks import schedule
 from stochsched.report.provenance import CASE_COPY, RECORD
-from stochsched.settings import AnalysisSettings, Settings
+from stochsched.settings import Settings
 
 SCORED = ("ok", "limit_not_met")
 N, K = "model.max_simultaneous", "model.shortage_penalty"
@@ -21,24 +19,24 @@ class NoConclusion(Exception):
     """The user's overrides left a sweep that cannot answer the study's question."""
 
 
-@dataclass(frozen=True, eq=False)
-class Jobs:
-    """`table` has a row for each job with a schedule: `case`, every setting by its key, the summary and `folder`."""
+def varying(jobs: pd.DataFrame, *keys: str, several: str = "", may_vary: Collection[str] = ()) -> pd.DataFrame:
+    """The jobs in the order of `keys`, having checked that nothing else sets them apart.
 
-    table: pd.DataFrame
+    The key `several` must take at least two values. Unless other keys `may_vary`, a repeated job counts once.
+    """
+    others = [key for key in ("case", *Settings.leaves()) if key not in (*keys, *may_vary)]
+    if mixed := [key for key in others if jobs[key].nunique(dropna=False) > 1]:
+        raise NoConclusion(f"it would mix jobs that differ in {', '.join(mixed)}. Sweep one value at a time.")
+    if unset := [key for key in keys if jobs[key].isna().any()]:
+        raise NoConclusion(f"it needs a value for {', '.join(unset)} in every job.")
+    if several and jobs[several].nunique() < 2:
+        raise NoConclusion(f"it needs at least two values of {several}.")
+    jobs = jobs.sort_values(list(keys), kind="stable")
+    return (jobs.drop_duplicates(list(keys)) if keys and not may_vary else jobs).reset_index(drop=True)
 
-    def varying(self, *keys: str, may_vary: Collection[str] = (), each_once: bool = True) -> pd.DataFrame:
-        """The jobs in the order of `keys`, having checked that nothing else sets them apart."""
-        others = [key for key in ("case", *Settings.leaves()) if key not in (*keys, *may_vary)]
-        if mixed := [key for key in others if self.table[key].nunique(dropna=False) > 1]:
-            raise NoConclusion(f"it would mix jobs that differ in {', '.join(mixed)}. Sweep one value at a time.")
-        if unset := [key for key in keys if self.table[key].isna().any()]:
-            raise NoConclusion(f"it needs a value for {', '.join(unset)} in every job.")
-        table = self.table.sort_values(list(keys), kind="stable")
-        return (table.drop_duplicates(list(keys)) if each_once and keys else table).reset_index(drop=True)
 
-
-def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> Jobs:
+def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> pd.DataFrame:
+    """A row for each job with a schedule: `case`, every setting by its key, the summary and `folder`."""
     rows = []
     for name in sweep_table.loc[sweep_table["status"].isin(SCORED), "folder"]:
         folder = sweep_folder / str(name)
@@ -50,7 +48,7 @@ def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> Jobs:
         rows.append({"case": record["case"], "settings": _settings(given), "folder": folder} | summary | given)
     if not rows:
         raise NoConclusion("no job ended with a schedule. sweep.csv says why.")
-    return Jobs(pd.DataFrame(rows))
+    return pd.DataFrame(rows)
 
 
 def _settings(dotted: dict[str, Any]) -> Settings:
@@ -61,29 +59,10 @@ def _settings(dotted: dict[str, Any]) -> Settings:
     return Settings(**groups)
 
 
-def needs_several(table: pd.DataFrame, key: str) -> None:
-    if table[key].nunique() < 2:
-        raise NoConclusion(f"it needs at least two values of {key}.")
-
-
 def job_table(job: Any, name: str) -> pd.DataFrame:
     """One of a job's CSV files."""
-    return pd.read_csv(job["folder"] / f"{name}.csv", converters={"unit": str})
+    return pd.read_csv(job["folder"] / f"{name}.csv", converters={"unit": str, "zone": str})
 
 
 def job_case(job: Any) -> Case:
     return load_case(job["folder"] / CASE_COPY)
-
-
-def proven_optimum(job: Any) -> dict[str, Any]:
-    """The summary of method=exact on a job's problem. It has no need of seeds, so it is not a job of the sweep."""
-    given = job["settings"]
-    settings = Settings(
-        method="exact",
-        model=given.model,
-        iso=given.iso,
-        exact=given.exact,
-        edit=given.edit,
-        analysis=AnalysisSettings(moves=False, roster=False),
-    )
-    return schedule(job_case(job), settings).summary

@@ -28,7 +28,7 @@ class Mishap(Callback):
             os.kill(os.getpid(), signal.SIGKILL)
         if config.seed == 7:  # the job kills the sweep's own process, which leads the session, and works on
             from stochsched.cli import job
-            job._run = lambda *arguments: (os.kill(os.getsid(0), signal.SIGKILL), time.sleep(300))
+            job.Run._solve = lambda *arguments: (os.kill(os.getsid(0), signal.SIGKILL), time.sleep(300))
         if config.seed == 8 and not pathlib.Path("waiting").exists():
             pathlib.Path("waiting").touch()
             time.sleep(300)

@@ -8,21 +8,21 @@ import pytest
 from scipy import stats
 
 from stochsched import Case, InputError, Period, Settings, Unit, evaluate
-from stochsched.studies import conclude, monotonicity, taguchi
+from stochsched.studies import conclude, swarm, theory
 
 L8 = [(a, b, c, a ^ b, a ^ c) for a, b, c in product((0, 1), repeat=3)]
 
 
 def test_an_array_with_a_row_missing_is_not_orthogonal():
     design = pd.DataFrame(L8)
-    assert taguchi.is_orthogonal(design) and not taguchi.is_orthogonal(design[1:])
+    assert swarm.is_orthogonal(design) and not swarm.is_orthogonal(design[1:])
 
 
 def test_main_effects_by_hand():
     """Only the first factor matters: its rows give 1 and 3, or 10 and 30."""
     runs = pd.DataFrame([(*row, y, y * 10 ** row[0]) for row in L8 for y in (1, 3)])
-    runs.columns = [*taguchi.FACTORS, "seed", "excess_percent"]
-    effects = taguchi.main_effects(runs).set_index(["factor", "level"])
+    runs.columns = [*swarm.FACTORS, "seed", "excess_percent"]
+    effects = swarm.main_effects(runs).set_index(["factor", "level"])
     assert effects["sn_db"]["particles"].tolist() == pytest.approx(-10 * np.log10([5, 500]))
     assert effects["sn_db"]["social"].tolist() == pytest.approx([-10 * np.log10(50)] * 2)
     # With two levels, the F test is the paired t test.
@@ -31,9 +31,9 @@ def test_main_effects_by_hand():
 
 
 def test_the_best_levels_keep_to_the_budget():
-    ratios = {"particles": {4: 0, 10: 5}, "steps": {4: 0, 6: 3}} | {name: {1: 2, 2: 1} for name in taguchi.FACTORS[2:]}
+    ratios = {"particles": {4: 0, 10: 5}, "steps": {4: 0, 6: 3}} | {name: {1: 2, 2: 1} for name in swarm.FACTORS[2:]}
     rows = [(factor, *item) for factor, levels in ratios.items() for item in levels.items()]
-    best = taguchi.best_levels(pd.DataFrame(rows, columns=["factor", "level", "sn_db"]))
+    best = swarm.best_levels(pd.DataFrame(rows, columns=["factor", "level", "sn_db"]))
     assert list(best.values()) == [10, 4, 1, 1, 1]
 
 
@@ -42,7 +42,7 @@ def test_a_rise_counts_only_beyond_the_gaps(bound, energy, verdict):
     """Gaps of 1 and 2 allow 0.3 MWh more when K rises by 10."""
     rows = [(3, 0, 100, 99, 5), (3, 10, 152, 150, energy), (4, 0, 101, bound, 5)]
     table = pd.DataFrame(rows, columns=["n", "K", "objective", "bound", "virtual_plant_mwh"]).assign(gap=0.01)
-    assert [finding.verdict for finding in monotonicity.findings(table)] == [verdict] * 2
+    assert [finding.verdict for finding in theory.monotone_findings(table)] == [verdict] * 2
 
 
 def test_an_unknown_study_gets_the_nearest_name(tmp_path):

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from stochsched.adequacy.repairs import ALGORITHMS
 from stochsched.case import load_case
-from stochsched.studies.conclusion import Conclusion, Finding, answer, match, panels, series, trend
-from stochsched.studies.jobs import Jobs, NoConclusion, job_case, job_table, needs_several
+from stochsched.studies.conclusion import OURS, PRINTED, Conclusion, Finding, answer, match, panels, series, trend
+from stochsched.studies.jobs import NoConclusion, job_case, job_table, varying
 
 KEY = "adequacy.repairs"
 ORDER = ("none", *ALGORITHMS, "optimised")
@@ -24,11 +24,10 @@ PRINTED_SHORTAGE_FREE = {
 CLEAR = 3  # standard errors
 
 
-def conclude(jobs: Jobs) -> Conclusion:
-    if "shortage_free" not in jobs.table:
+def repair_algorithms(jobs: pd.DataFrame) -> Conclusion:
+    if "shortage_free" not in jobs:
         raise NoConclusion("it needs task=adequacy.")
-    runs = Jobs(jobs.table.assign(**{KEY: jobs.table[KEY].fillna("none")})).varying(KEY).set_index(KEY, drop=False)
-    needs_several(runs, KEY)
+    runs = varying(jobs.assign(**{KEY: jobs[KEY].fillna("none")}), KEY, several=KEY).set_index(KEY, drop=False)
     runs = runs.loc[[name for name in ORDER if name in runs.index]]
     if (unseen := runs["eens_mwh"].isna()).any():
         raise NoConclusion(f"no shortage was seen with {', '.join(runs.index[unseen])}. Raise adequacy.max_samples.")
@@ -36,14 +35,12 @@ def conclude(jobs: Jobs) -> Conclusion:
     table = pd.concat([_rows(job, papers_case) for _, job in runs.iterrows()], ignore_index=True)
     system = table[table["zone"] == ""].set_index("repairs")
     findings = [*_against_the_paper(table, system), *_against_a_schedule(system)]
-    return Conclusion("Ways to count planned repairs", table, lambda: _draw(runs, system), findings)
+    return Conclusion("Ways to count planned repairs", table, _draw(runs, system), findings)
 
 
 def _rows(job: Any, papers_case: bool) -> pd.DataFrame:
     """A row for each zone, and then one for the system."""
-    zones = pd.read_csv(job["folder"] / "zone_results.csv", converters={"zone": str})[
-        ["zone", "mw_in_repair", *FIGURES]
-    ]
+    zones = job_table(job, "zone_results")[["zone", "mw_in_repair", *FIGURES]].copy()
     zones.loc[len(zones)] = ["", zones["mw_in_repair"].sum(), *job[FIGURES]]
     printed = PRINTED_SHORTAGE_FREE.get(job[KEY], {}) if papers_case else {}
     zones.insert(0, "repairs", job[KEY])
@@ -109,14 +106,12 @@ def _draw(runs: pd.DataFrame, system: pd.DataFrame) -> Figure:
         (free, "shortage_free", "Share of time with no shortage"),
         (eens, "eens_mwh", "EENS (MWh)"),
     ):
-        axes.errorbar(
-            system[risk], places, xerr=1.96 * system[f"{risk}_se"], **series(0, linestyle="", label="stochsched")
-        )
+        axes.errorbar(system[risk], places, xerr=1.96 * system[f"{risk}_se"], **OURS | {"linestyle": ""})
         axes.set_yticks(places, system.index if axes is free else [""] * len(system))
         axes.set(xlabel=label)
     eens.set_xscale("log")
     if system["printed_shortage_free"].notna().any():
-        free.plot(system["printed_shortage_free"], places, **series(1, linestyle="", label="printed"))
+        free.plot(system["printed_shortage_free"], places, **PRINTED | {"linestyle": ""})
         figure.legend(*free.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     shown = [name for name in (SECOND, FOURTH, "optimised", "past") if name in runs.index]
     for number, name in enumerate(shown):

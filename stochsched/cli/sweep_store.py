@@ -1,27 +1,67 @@
-"""Input files, read once for all the jobs of a sweep, so that an edit midway cannot mix two versions."""
+"""What a sweep shares with its jobs: inputs that are read once, and a lock that ends the workers if it is killed."""
 
 import hashlib
 import os
 import pickle
 import shutil
+import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TypeVar, cast
 
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 
+if sys.platform != "win32":
+    import fcntl
+
+LIFELINE = "lifeline"
+# Names the lock, for a job that runs in another process on this machine.
+LIFELINE_VARIABLE = "stochsched_SWEEP_LIFELINE"
 T = TypeVar("T")
 # Tells a job where its sweep keeps what was read.
 STORE_VARIABLE = "stochsched_SWEEP_INPUTS"
 
 
+@contextmanager
+def holding_lifeline(path: Path) -> Iterator[None]:
+    """Hold a lock, which the system frees however this process dies. The file outlasts it only after a kill."""
+    with path.open("wb") as file:
+        try:
+            if sys.platform != "win32":
+                fcntl.flock(file, fcntl.LOCK_EX)
+        except OSError:  # some shared file systems have no locks
+            path.unlink()
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
+
+@cache
+def end_with_parent(lifeline: str) -> None:
+    def wait() -> None:
+        with suppress(OSError), Path(lifeline).open("rb") as file:
+            if sys.platform != "win32":
+                fcntl.flock(file, fcntl.LOCK_SH)
+                if Path(lifeline).exists():
+                    os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
 @dataclass(frozen=True)
 class Inputs:
-    """`store` is a folder that every job can see. Without one, each read goes to the files."""
+    """Input files, read once for all the jobs of a sweep, so that an edit midway cannot mix two versions.
+
+    `store` is a folder that every job can see. Without one, each read goes to the files.
+    """
 
     store: Path | None = None
 

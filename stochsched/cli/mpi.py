@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from stochsched.cli.console import complain
-from stochsched.cli.status import EXIT_STATUS
+from stochsched.cli.console import EXIT_STATUS, complain
 from stochsched.errors import InputError
 from stochsched.solvers.sppy.ranks import Team, launched_as
 
