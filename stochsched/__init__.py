@@ -43,8 +43,8 @@ if TYPE_CHECKING:
     from stochsched.pipeline.tasks import assess, evaluate, plan_hydro, schedule
     from stochsched.progress import Progress
     from stochsched.report import write_run
+    from stochsched.report.charts import plot
     from stochsched.report.export import apply_to_pypsa, availability, write_excel
-    from stochsched.report.kinds import plot
     from stochsched.results.assessment import Assessment
     from stochsched.results.compared import Comparison
     from stochsched.results.result import Result
@@ -109,7 +109,7 @@ _EXPORTS = {
     "pipeline.comparison": "compare",
     "report": "write_run",
     "report.export": "apply_to_pypsa availability write_excel",
-    "report.kinds": "plot",
+    "report.charts": "plot",
     "results.compared": "Comparison",
     "progress": "Progress",
     "results.result": "Result",

@@ -1,6 +1,5 @@
 """Hand the command line to Hydra, and turn what its jobs did into an exit status."""
 
-import os
 import re
 import sys
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import hydra
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.plugins import Plugins
+from hydra.core.utils import env_override
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
 from hydra.plugins.search_path_plugin import SearchPathPlugin
@@ -168,13 +168,9 @@ def _refuse_sweep(line: CommandLine) -> None:
 @contextmanager
 def _hydra_arguments(arguments: list[str]) -> Iterator[None]:
     """Hydra reads `sys.argv`, and exits with 1 on any error unless it is asked to raise it."""
-    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["stochsched", *arguments], "1"
+    argv, sys.argv = sys.argv, ["stochsched", *arguments]
     try:
-        yield
+        with env_override({"HYDRA_FULL_ERROR": "1"}):
+            yield
     finally:
         sys.argv = argv
-        if full_error is None:
-            del os.environ["HYDRA_FULL_ERROR"]
-        else:
-            os.environ["HYDRA_FULL_ERROR"] = full_error

@@ -14,7 +14,7 @@ from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.utils import JobStatus
+from hydra.core.utils import JobStatus, env_override
 from hydra.plugins.launcher import Launcher
 from omegaconf import DictConfig, OmegaConf, open_dict
 
@@ -33,8 +33,6 @@ from stochsched.settings import Settings
 
 # Running such a job again would only find the same.
 FINISHED = ("ok", "limit_not_met", "infeasible")
-# Their values change neither how a config is composed nor which files are read.
-SETTINGS = frozenset(Settings.leaves()) - {"sampling.folder"}
 THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -102,7 +100,7 @@ class Planner:
         task_of: dict[tuple[str, ...], str] = {}
         jobs = []
         for number, overrides in enumerate(map(list, grid), first):
-            shape = tuple(text for text in overrides if text.partition("=")[0].lstrip("+") not in SETTINGS)
+            shape = tuple(text for text in overrides if not _is_plain_setting(text))
             if by_number and shape in task_of:
                 jobs.append(Job(number, overrides, task_of[shape], self.root, str(number)))
                 continue
@@ -137,6 +135,13 @@ class Planner:
                 read_source(request)
             return Recipe.of(request.task, request.loaded, request.settings, request.schedule).digest
         return ""
+
+
+def _is_plain_setting(override: str) -> bool:
+    """Its value changes neither how a config is composed nor which files are read."""
+    key, _, value = override.lstrip("+").partition("=")
+    keys = Settings.model_fields if value.startswith("{") else Settings.leaves()
+    return key in keys and key not in ("sampling", "sampling.folder")
 
 
 def _paths_follow_settings(config: DictConfig) -> bool:
@@ -179,7 +184,8 @@ def run_jobs(launcher: Launcher, jobs: list[Job], batch_size: int | None, store:
     suspects: list[Job] = []
     # The first job to need the inner loops runs alone, so that they are compiled and cached just once.
     cold = kind != "BasicLauncher" and not all(map(_is_compiled, jobs))
-    with _one_thread_each(kind != "BasicLauncher"):
+    # Workers inherit these limits. One that the user has set stands.
+    with env_override({name: "1" for name in THREAD_LIMITS if kind != "BasicLauncher" and name not in os.environ}):
         while waiting := [job for job in jobs if job.summary is None]:
             size = 1 if cold else batch_size if batch_size and batch_size > 0 else len(waiting)
             batch = [suspects.pop(0)] if suspects else waiting[:size]
@@ -236,18 +242,6 @@ def _is_compiled(job: Job) -> bool:
 
     task = TASKS.get(job.task)
     return not (task and task.compiles and awaits_caching(Path(__file__).parents[1] / task.compiles))
-
-
-@contextmanager
-def _one_thread_each(wanted: bool) -> Iterator[None]:
-    """Workers inherit these limits. One that the user has set stands."""
-    added = [name for name in THREAD_LIMITS if wanted and name not in os.environ]
-    os.environ.update(dict.fromkeys(added, "1"))
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
 
 
 @contextmanager

@@ -44,6 +44,7 @@ def in_a_folder_with_a_case(tmp_path, monkeypatch):
 def without_drawing(monkeypatch):
     """Plots are slow; the tests that start a process still draw them."""
     monkeypatch.setattr("stochsched.report.page.render_page", lambda result, command: command)
+    monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
 
 
 @pytest.fixture

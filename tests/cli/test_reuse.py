@@ -28,7 +28,7 @@ def status(folder="run"):
 
 
 @pytest.fixture(autouse=True)
-def with_a_plan(in_a_folder_with_a_case, monkeypatch):
+def with_a_plan(in_a_folder_with_a_case, without_drawing, monkeypatch):
     Path("plan.csv").write_text("unit,start\nA,2\nB,3\n")
     monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda table, *rest: (str(table["seed"]), {}))
 

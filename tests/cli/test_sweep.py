@@ -22,6 +22,10 @@ import os, pathlib, signal, time
 from hydra.experimental.callback import Callback
 
 class Mishap(Callback):
+    def on_multirun_start(self, config, **rest):  # one plot is enough
+        from stochsched.report.sweep import page
+        page.HEADLINES = {"profit": "Profit"}
+
     def on_job_start(self, config, **rest):
         pathlib.Path(f"threads_{config.seed}").write_text(os.environ.get("OPENBLAS_NUM_THREADS", ""))
         if config.seed == 9:

@@ -4,19 +4,24 @@ import json
 
 import pandas as pd
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
 from stochsched import Case, Period, load_case
 from stochsched.case import write_case
 from stochsched.cli import main
 from stochsched.cli.launch import CONF
 from stochsched.studies import STUDIES
+from stochsched.studies.swarm import FACTORS, is_orthogonal
 
 QUICK = ("search.moves=4000", "search.restarts=2")
 FEW_YEARS = "adequacy.max_samples=50"
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
+    monkeypatch.setattr("stochsched.report.sweep.page.HEADLINES", {"eens_mwh": "EENS"})  # the others draw alike
+
     def run(name, *overrides):
         folder = tmp_path / name
         assert main([f"experiment={name}", f"hydra.sweep.dir={folder}", *overrides]) == 0
@@ -83,11 +88,17 @@ def test_outage_rate(run):
     assert (table["profit"] >= table["own_search_profit"] - 1e-3).all()
 
 
+def test_the_committed_array_is_orthogonal():
+    rows = OmegaConf.load(CONF / "experiment" / "taguchi.yaml").hydra.sweeper.params.swarm
+    design = pd.DataFrame(OverridesParser.create().parse_override(f"swarm={rows}").sweep_iterator())
+    assert tuple(design) == FACTORS and len(design) == 16 and (design.nunique() == 4).all() and is_orthogonal(design)
+
+
 def test_taguchi(run, season):
-    table, verdicts = run(
-        "taguchi", season, "seed=0,1", "search.moves=10", "search.restarts=1", "model.backup_levels=1"
-    )
-    assert len(table) == 20 and table["chosen"].sum() == 5 and verdicts["best_fits_budget"] == "yes"
+    rows = ",".join(f"{{particles:{particles},steps:{steps}}}" for particles in (4, 10) for steps in (3, 6))
+    weak = "search.moves=10", "search.restarts=1", "model.backup_levels=1"
+    table, verdicts = run("taguchi", season, f"swarm={rows}", "seed=0,1", *weak)
+    assert len(table) == 7 and table["chosen"].sum() == 5 and verdicts["best_fits_budget"] == "yes"
     # Two seeds can show the effect of steps, whose levels share their first draws, but not that of the others.
     ratios = table.loc[table["factor"] == "steps", "sn_db"]
     assert ratios.iloc[-1] > ratios.iloc[0]
