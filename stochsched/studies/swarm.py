@@ -64,7 +64,7 @@ def swarm_worth(jobs: pd.DataFrame) -> Conclusion:
 
 
 def _contender(job: Any) -> str:
-    if job["method"] == "nominal":
+    if not (job["folder"] / "swarm.csv").exists():
         return "nominal"
     if job["swarm.update"] == "random":
         return "random"
