@@ -73,9 +73,9 @@ def stack_bars(axes: Axes, label: str, low: Floats, high: Floats, **style: Any) 
         axes.add_collection(Boxes(bars, label=label, **style))
 
 
-def steps(axes: Axes, values: Any, **style: Any) -> None:
-    """A level for each period: a line, unless `style` fills it."""
-    axes.stairs(values, np.arange(len(values) + 1) + 0.5, **{"baseline": None, **style})
+def steps(axes: Axes, values: Any, baseline: Any = None, **style: Any) -> None:
+    """A level for each period: a line, unless it is filled from a `baseline`."""
+    axes.stairs(values, np.arange(len(values) + 1) + 0.5, baseline=baseline, **style)
 
 
 def number_the_top(axes: Axes) -> None:

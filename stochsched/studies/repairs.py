@@ -22,6 +22,7 @@ PRINTED_SHORTAGE_FREE = {
     FOURTH: {"1": 0.9958, "2": 0.9833, "3": 0.9756, "": 0.9709},
 }
 CLEAR = 3  # standard errors
+DOTS: dict[str, Any] = {"linestyle": ""}
 
 
 def repair_algorithms(jobs: pd.DataFrame) -> Conclusion:
@@ -106,12 +107,12 @@ def _draw(runs: pd.DataFrame, system: pd.DataFrame) -> Figure:
         (free, "shortage_free", "Share of time with no shortage"),
         (eens, "eens_mwh", "EENS (MWh)"),
     ):
-        axes.errorbar(system[risk], places, xerr=1.96 * system[f"{risk}_se"], **OURS | {"linestyle": ""})
+        axes.errorbar(system[risk], places, xerr=1.96 * system[f"{risk}_se"], **OURS | DOTS)
         axes.set_yticks(places, system.index if axes is free else [""] * len(system))
         axes.set(xlabel=label)
     eens.set_xscale("log")
     if system["printed_shortage_free"].notna().any():
-        free.plot(system["printed_shortage_free"], places, **PRINTED | {"linestyle": ""})
+        free.plot(system["printed_shortage_free"], places, **PRINTED | DOTS)
         figure.legend(*free.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     shown = [name for name in (SECOND, FOURTH, "optimised", "past") if name in runs.index]
     for number, name in enumerate(shown):
