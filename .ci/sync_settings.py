@@ -1,8 +1,9 @@
-"""Rewrite the defaults in conf/ and the table in docs/settings.md from stochsched/settings.py."""
+"""Rewrite the defaults in conf/ and the manual's tables of settings and methods from the code."""
 
 import re
 from pathlib import Path
 
+from stochsched.registry import METHODS, TWO_STAGE_FEATURES, USERS_OWN
 from stochsched.settings import Settings
 from stochsched.settings_group import expected
 
@@ -31,3 +32,28 @@ plain = (f"{key}: {spelled(f.default)}  # {f.description}\n" for key, f in leave
 rewrite(config, r"^method:.*\n(.+\n)*", "".join(plain))
 rows = (f"| `{key}` | `{spelled(f.default)}` | {expected(f)} | {f.description} |\n" for key, f in leaves.items())
 rewrite(ROOT / "docs" / "settings.md", r"^\| `method` .*\n(\|.*\n)*", "".join(rows))
+
+# Each feature with one way to ask for it. The tests run every cell of the table from these words.
+FEATURES = {
+    "period_limits": "Limits on each period: `iso.eens_limit=10`",
+    "yearly_limits": "Yearly limits: `iso.yearly_eens_limit=15`",
+    "zonal": "[Zonal limits](zonal-limits.md): `zones.csv`",
+    "bound": "A proven gap: `bound=true`",
+    "pyomo": "A Pyomo solver: `solver=extensive`",
+    "scenario_set": "A [scenario set](scenarios.md): `scenarios=sampled`",
+    "network": "A [network](network.md): `model.network=transport`",
+    "must_run": "Minimum outputs: `model.must_run=true`",
+    "cvar": "CVaR: `model.cvar_weight=0.5`",
+    "model_measure": "Limits on the model's own shortage: `iso.measure=model`",
+    "chains": "[Named backups](backups.md): `model.backup=chains`",
+    "customise": "[Your own constraints](python.md#a-constraint-of-your-own): `customise=`",
+    "gap_batches": "A sampled gap: `analysis.gap_batches=2`",
+}
+methods = METHODS | {"module:name": USERS_OWN}
+table = [["Feature", *(f"`{name}`" for name in methods)], ["---"] * (1 + len(methods))]
+for feature, words in FEATURES.items():
+    has = [feature in method.features or feature not in TWO_STAGE_FEATURES for method in methods.values()]
+    table.append([words, *("yes" if each else "no" for each in has)])
+rewrite(
+    ROOT / "docs" / "methods.md", r"^\| Feature .*\n(\|.*\n)*", "".join(f"| {' | '.join(row)} |\n" for row in table)
+)

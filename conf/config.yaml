@@ -31,7 +31,7 @@ study: null  # the study that draws its conclusions from a sweep; an experiment 
 source: null  # what task=import converts: an RTS-GMLC folder, a MATPOWER file or a PyPSA network
 
 method: null  # null is swarm, or nominal for a Pyomo solver
-solver: null  # null is decomposed, or extensive with a network or must-run
+solver: null  # null is decomposed (annealing, with no Pyomo model), or extensive with a network or must-run
 scenarios: null  # null is contingency, or sampled if two levels hold under half of the probability
 seed: 0  # the same seed and inputs give the same schedule
 bound: false  # also prove how far the schedule can be from the optimum

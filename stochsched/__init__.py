@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     )
     from stochsched.case.importers import import_case
     from stochsched.pipeline.comparison import compare
-    from stochsched.pipeline.tasks import assess, evaluate, plan_hydro, schedule
+    from stochsched.pipeline.named_problem import Problem, Score
+    from stochsched.pipeline.run import assess, evaluate, plan_hydro, schedule
     from stochsched.progress import Progress
     from stochsched.report import write_run
     from stochsched.report.charts import plot
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from stochsched.results.compared import Comparison
     from stochsched.results.result import Result
     from stochsched.settings import Settings
+    from stochsched.solvers.interface import Penalty
 
 __all__ = [
     "Assessment",
@@ -64,13 +66,16 @@ __all__ = [
     "MaintenanceCost",
     "Outage",
     "PastRepair",
+    "Penalty",
     "Period",
     "Pool",
+    "Problem",
     "Progress",
     "Relation",
     "Resource",
     "ResourceUse",
     "Result",
+    "Score",
     "Settings",
     "Store",
     "Unit",
@@ -99,7 +104,7 @@ __all__ = [
 # A name is imported when first used, since Numba and pandas take seconds to load.
 _EXPORTS = {
     "results.assessment": "Assessment",
-    "pipeline.tasks": "assess plan_hydro evaluate schedule",
+    "pipeline.run": "assess plan_hydro evaluate schedule",
     "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
     "case.importers": "import_case",
     "case.repairs": "PastRepair Pool",
@@ -111,6 +116,8 @@ _EXPORTS = {
     "report.export": "apply_to_pypsa availability write_excel",
     "report.charts": "plot",
     "results.compared": "Comparison",
+    "pipeline.named_problem": "Problem Score",
+    "solvers.interface": "Penalty",
     "progress": "Progress",
     "results.result": "Result",
     "settings": "Settings",

@@ -1,15 +1,16 @@
 """Every setting of a run, typed and frozen. `conf/` holds the same defaults for the command."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from stochsched.settings_group import Group
+from stochsched.registry import METHODS
+from stochsched.settings_group import Group, PlugIn
 
-Method = Literal["swarm", "nominal", "exact", "requests", "requests_dp", "risk_levelling", "reserve_levelling"]
-REQUEST_METHODS = ("requests", "requests_dp", "risk_levelling")  # they keep to the requested starts
-TWO_STAGE_METHODS = ("swarm", "nominal")
-PYOMO_SOLVERS = ("extensive", "ph", "lshaped")
+if TYPE_CHECKING:
+    MethodName = str
+else:
+    MethodName = Literal[tuple(METHODS)]
 # A count of work is limited to days of computing. One that is only a ceiling may be any 64-bit number.
 CEILING = 2**63 - 1
 
@@ -59,7 +60,9 @@ class IsoSettings(Group):
     """The system operator's reliability limits, and the loop that enforces them."""
 
     enabled: bool = Field(default=True, description="false drops every reliability limit")
-    rule: Literal["anticipated", "lagged"] = Field(default="anticipated", description="how the penalty is formed")
+    rule: Literal["anticipated", "lagged"] | PlugIn = Field(
+        default="anticipated", description="how the penalty is formed"
+    )
     eens_limit: float | None = Field(default=None, ge=0, description="MWh in every period; null keeps the case's")
     lolp_limit: float | None = Field(default=None, ge=0, le=1, description="in every period; null keeps the case's")
     mean_eens_limit: float | None = Field(default=None, ge=0, description="MWh, on the mean over all periods")
@@ -90,7 +93,7 @@ class SwarmSettings(Group):
 
     particles: int = Field(default=6, ge=1, le=10**7, description="size of the swarm")
     steps: int = Field(default=6, ge=1, le=10**8, description="times that each particle is scored in a round")
-    update: Literal["pso", "random"] = Field(default="pso", description="random draws every position afresh")
+    update: Literal["pso", "random"] | PlugIn = Field(default="pso", description="random draws every position afresh")
     inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
     cognitive: float = Field(default=1.0, ge=0, description="c1, the pull to a particle's own best")
     social: float = Field(default=0.5, ge=0, description="c2, the pull to the swarm's best")
@@ -229,7 +232,7 @@ class AdequacySettings(Group):
 class CompareSettings(Group):
     """What task=compare runs."""
 
-    methods: tuple[Method, ...] | None = Field(
+    methods: tuple[MethodName | PlugIn, ...] | None = Field(
         default=None, description="a list such as [swarm,exact]; null is every method that applies to the case"
     )
 
@@ -245,9 +248,10 @@ class EditSettings(Group):
 class Settings(Group):
     """How to schedule a case. Groups take objects or dicts: `Settings(model={"shortage_penalty": 80})`."""
 
-    method: Method | None = Field(default=None, description="null is swarm, or nominal for a Pyomo solver")
+    method: MethodName | PlugIn | None = Field(default=None, description="null is swarm, or nominal for a Pyomo solver")
     solver: Literal["decomposed", "extensive", "ph", "lshaped"] | None = Field(
-        default=None, description="null is decomposed, or extensive with a network or must-run"
+        default=None,
+        description="null is decomposed (annealing, with no Pyomo model), or extensive with a network or must-run",
     )
     scenarios: Literal["contingency", "sampled", "file", "all"] | None = Field(
         default=None, description="null is contingency, or sampled if two levels hold under half of the probability"

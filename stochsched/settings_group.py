@@ -2,15 +2,25 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import StringConstraints, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from stochsched.checked import Checked, shown, suggestion
 from stochsched.errors import InputError
 
-_NOUNS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+PlugIn = Annotated[str, StringConstraints(pattern=r"^\w+(\.\w+)*:\w+(\.\w+)*$")]  # the user's own code
+
+_NOUNS: dict[Any, str] = {
+    PlugIn: "module:name",
+    type(None): "null",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+}
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 # The model's letters, and words that other programs use.
 OTHER_NAMES = {
@@ -39,6 +49,10 @@ class Group(Checked):
             if isinstance(change, Mapping) and isinstance(group := getattr(self, key, None), Group):
                 changes[key] = {**dict(group), **change}
         return super().replace(**changes)
+
+    def dotted(self) -> dict[str, Any]:
+        """Every setting's value, by the key that the command takes."""
+        return {key: attrgetter(key)(self) for key in self.leaves()}
 
     @classmethod
     def leaves(cls, prefix: str = "") -> dict[str, FieldInfo]:
@@ -83,17 +97,17 @@ def expected(field: FieldInfo) -> str:
         for mark in field.metadata
         if hasattr(mark, name)
     ]
-    words = []
-    for kind in _kinds(field):
-        if get_origin(kind) is Literal:
-            words.append(f"one of {', '.join(map(str, get_args(kind)))}")
-        elif get_origin(kind) is tuple:
-            words.append(f"a list of some of {', '.join(get_args(get_args(kind)[0]))}")
-        elif kind is type(None):
-            words.append("null")
-        else:
-            words.append(_NOUNS.get(kind, str(kind)) + (f" ({' and '.join(bounds)})" if bounds else ""))
-    return ", or ".join(words)
+    return _in_words(field.annotation, f" ({' and '.join(bounds)})" if bounds else "")
+
+
+def _in_words(kind: Any, bounds: str = "") -> str:
+    if kind in _NOUNS:
+        return _NOUNS[kind] + bounds * (kind in (int, float))
+    if get_origin(kind) is Literal:
+        return f"one of {', '.join(get_args(kind))}"
+    if get_origin(kind) is tuple:
+        return f"a list of some {_in_words(get_args(kind)[0]).removeprefix('one ')}"
+    return ", or ".join(_in_words(part, bounds) for part in get_args(kind))
 
 
 def _meant(field: FieldInfo, value: object) -> str:

@@ -26,7 +26,7 @@ def test_every_fault_is_listed_with_its_key_value_and_expectation():
         "seed: found -1, expected a whole number (at least 0)",
         "model.shortage_penalty: found 'much', expected a number (at least 0)",
         "iso.lolp_limit: found 2, expected a number (at least 0 and at most 1), or null",
-        "iso.rule: found 'x', expected one of anticipated, lagged",
+        "iso.rule: found 'x', expected one of anticipated, lagged, or module:name",
     )
 
 

@@ -16,7 +16,6 @@ from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 from stochsched.solvers.annealing import AnnealingSolver
-from stochsched.solvers.descent import Descent
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
@@ -77,10 +76,10 @@ def plan_on_means(problem: Problem, settings: Settings, ours: Ints, own: Scenari
     proxy = replace(means, load_factor=load / np.maximum(kept, 0.1))
     rough = ScenarioCosts(problem, proxy, None)
     solver = AnnealingSolver(problem, proxy, None, settings.search, settings.seed)
-    descent, weights, best = Descent(costs), means.weights(), ours
+    weights, best = means.weights(), ours
     for attempt in range(CORRECTIONS if len(ours) else 0):
         penalty = replace(_price(problem, STEEP), per_outage_period=costs.margins(best) - rough.margins(best))
-        best = _better(descent, weights, best, _annealed(solver, weights, penalty, best if attempt else None))
+        best = _better(costs, weights, best, _annealed(solver, weights, penalty, best if attempt else None))
     return best
 
 
@@ -89,7 +88,7 @@ def gain_from_foresight(problem: Problem, settings: Settings, ours: Ints, histor
     costs, weights = ScenarioCosts(problem, history, None), history.weights()
     moves = settings.search.moves or max(MOVES_PER_OPTION * len(problem.allowed.start), FEWEST_MOVES)
     solver = AnnealingSolver(problem, history, None, settings.search.replace(moves=moves), settings.seed)
-    best = _better(Descent(costs), weights, ours, _annealed(solver, weights, _price(problem, STEEP), ours))
+    best = _better(costs, weights, ours, _annealed(solver, weights, _price(problem, STEEP), ours))
     return costs.objective(ours) - costs.objective(best)
 
 
@@ -110,10 +109,10 @@ def _annealed(solver: AnnealingSolver, weights: Floats, penalty: Penalty, start:
     return solution.schedule
 
 
-def _better(descent: Descent, weights: Floats, best: Ints, found: Ints) -> Ints:
+def _better(costs: ScenarioCosts, weights: Floats, best: Ints, found: Ints) -> Ints:
     """`best` is within the limits, and so is the result."""
-    wall = _price(descent.problem, WALL)
-    found = descent.run(found, weights, wall)
-    if not descent.problem.score(found).within_limits:
-        found = descent.run(best, weights, wall)
-    return found if descent.value(found, weights, wall) < descent.value(best, weights, wall) else best
+    wall = _price(costs.problem, WALL)
+    found = costs.descend(found, weights, wall)
+    if not costs.problem.score(found).within_limits:
+        found = costs.descend(best, weights, wall)
+    return found if costs.penalised(found, weights, wall) < costs.penalised(best, weights, wall) else best

@@ -71,7 +71,7 @@ def schedule_lines(result: Result) -> list[str]:
     if figures["iso_rounds"]:
         rows["ISO rounds"] = str(figures["iso_rounds"])
     if figures["gap"] is not None:
-        subject = verdict.bounded(result)
+        subject = result.bounded
         bound = f"{_figure(figures['bound'])} {verdict.FIGURES[subject][1]}".strip()
         rows[verdict.BOUND_LABELS[subject]] = f"{bound} (gap {figures['gap']:.3%})"
     lines = _labelled(rows)

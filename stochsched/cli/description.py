@@ -6,9 +6,8 @@ import numpy as np
 
 from stochsched.arrays import Floats
 from stochsched.case import Case
-from stochsched.case.edit import edited
 from stochsched.case.hydro import HYDRO_PARTS
-from stochsched.case.planned import period_dates, replanned
+from stochsched.case.planned import period_dates
 from stochsched.case.zonal import RENEWABLES, zone_names
 from stochsched.cli.interface import Answer
 from stochsched.errors import InfeasibleError
@@ -19,9 +18,11 @@ from stochsched.evaluation.system import System
 from stochsched.model.problem import Problem, build_problem
 from stochsched.model.zone_limits import has_zone_limits
 from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import case_to_plan
 from stochsched.pipeline.withheld import never_run, sometimes_withheld
+from stochsched.registry import METHODS, method_named
 from stochsched.search.feasibility import any_schedule, check_each_outage
-from stochsched.settings import REQUEST_METHODS, TWO_STAGE_METHODS, Settings
+from stochsched.settings import Settings
 
 RULE_TABLES = ("forbidden", "groups", "relations", "resources", "resource_use", "capacities", "maintenance_costs")
 # The pairwise form and sampled figures take as long as a run.
@@ -30,7 +31,7 @@ _ONE_BUS = {"network": "none", "must_run": False, "backup": "scenarios"}
 
 def describe(case: Case, settings: Settings) -> Answer:
     """The case as `task=schedule` would see it under these settings. It is `infeasible` only with proof."""
-    case = replanned(edited(case, settings.edit), None, settings.model.replan_from)
+    case = case_to_plan(case, settings, None)
     resolved, notes = resolve(settings, case)
     problem = build_problem(case, resolved.replace(model=_ONE_BUS, iso={"measure": "exact"}))
     system = problem.system
@@ -74,7 +75,7 @@ def describe(case: Case, settings: Settings) -> Answer:
     except InfeasibleError as error:
         return Answer(lines, "infeasible", str(error))
     if as_run and (reason := check_each_outage(problem)):
-        return Answer(lines, "infeasible", reason.partition(" The schedule written")[0])
+        return Answer(lines, "infeasible", reason)
     return Answer(lines)
 
 
@@ -175,10 +176,11 @@ def _no_maintenance(system: System) -> list[str]:
 def _methods(system: System, resolved: Settings) -> list[str]:
     requested = any(outage.requested_start for outage in system.outages)
     return [
-        "swarm, nominal, exact, risk_levelling, reserve_levelling",
-        ", ".join(REQUEST_METHODS[:2]) + ("" if requested else " need a requested_start"),
+        ", ".join(name for name, method in METHODS.items() if not method.needs_requests),
+        ", ".join(name for name, method in METHODS.items() if method.needs_requests)
+        + ("" if requested else " need a requested_start"),
         f"these settings give method={resolved.method}"
-        + f" solver={resolved.solver} scenarios={resolved.scenarios}" * (resolved.method in TWO_STAGE_METHODS),
+        + f" solver={resolved.solver} scenarios={resolved.scenarios}" * method_named(resolved.method).two_stage,
     ]
 
 

@@ -5,12 +5,11 @@ import re
 import shlex
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import get_args
 
 from stochsched.case import bundled_cases
 from stochsched.checked import nearest
 from stochsched.cli.tasks import TASKS
-from stochsched.settings import Method
+from stochsched.registry import METHODS
 from stochsched.settings_group import OTHER_NAMES
 
 HELP = "stochsched --help has examples"
@@ -58,7 +57,7 @@ def advice(text: str, before: str) -> str:
 def _key_for(word: str) -> str | None:
     if word in TASKS:
         return "task"
-    if word in get_args(Method):
+    if word in METHODS:
         return "method"
     if os.path.isfile(Path(word, "run.json")):  # noqa: PTH113 (Path's raises on a name that is too long)
         return "repeat"

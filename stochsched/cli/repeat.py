@@ -1,6 +1,7 @@
 """`repeat=FOLDER`: take a run's task, settings and inputs from its own record."""
 
 import json
+import shlex
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from stochsched.case import bundled_cases, load_case
 from stochsched.cli.interface import Request
 from stochsched.errors import InputError
 from stochsched.pipeline.defaults import resolve
+from stochsched.plug_ins import plug_ins_in
 from stochsched.report.provenance import (
     CASE_COPY,
     RECORD,
@@ -17,7 +19,6 @@ from stochsched.report.provenance import (
     SCENARIOS_COPY,
     SCHEDULE_COPY,
     Recipe,
-    dotted,
     versions,
 )
 from stochsched.settings import Settings
@@ -76,7 +77,16 @@ class Original:
             )
         if any(key.partition("/")[0] == "experiment" for key in typed):
             raise InputError("repeat: the run's own settings would hide those of the experiment; give only one of them")
-        return cls(folder, record, typed)
+        original = cls(folder, record, typed)
+        for values in (record["settings"], record["requested"]):
+            for key, _ in plug_ins_in(values):
+                if not original._changes(key):
+                    named = values[key] if isinstance(values[key], str) else f"[{','.join(map(str, values[key]))}]"
+                    raise InputError(
+                        f"repeat: {folder} ran code of its user's, and a stored run never imports any. If you trust "
+                        f"that code, add {shlex.quote(f'{key}={named}')}"
+                    )
+        return original
 
     def laid_under(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The composed config, with the recorded value for each key that was not typed."""
@@ -110,7 +120,7 @@ class Original:
         """A later release may fill in a null differently. Once settings are changed, today's choices apply."""
         if not (request.loaded and self.record["requested"]) or set(self.typed) - {"repeat", "seed", "report"}:
             return request.settings
-        today, then = dotted(resolve(request.settings, request.case)[0]), self.record["settings"]
+        today, then = resolve(request.settings, request.case)[0].dotted(), self.record["settings"]
         pinned = {key: then[key] for key in self.record["requested"] if today[key] != then[key]}
         return Settings(**_with(request.settings.model_dump(), pinned))
 

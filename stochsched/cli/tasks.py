@@ -10,7 +10,9 @@ import stochsched
 from stochsched.cli.closing import adequacy_lines, comparison_lines, import_lines, schedule_lines
 from stochsched.cli.interface import Answer, Request
 from stochsched.cli.preparing import check_case, new_case, refuse_settings
-from stochsched.settings import REQUEST_METHODS
+from stochsched.features import check_features, check_hydro_features
+from stochsched.plug_ins import load_plug_in, plug_ins_in
+from stochsched.registry import method_named
 
 if TYPE_CHECKING:
     from stochsched import Settings
@@ -39,22 +41,22 @@ class Task:
     reads_source: bool = False
 
 
+def _check_plug_ins(settings: Settings) -> None:
+    """So that a fault in the user's code is found before any work is done."""
+    for key, name in plug_ins_in(settings.dotted()):
+        load_plug_in(key, name)
+
+
 def _check_scheduling(settings: Settings) -> None:
-    from stochsched.pipeline.contradictions import check_together
-
-    check_together(settings)
-
-
-def _check_hydro(settings: Settings) -> None:
-    from stochsched.methods.hydro.checks import check_settings
-
-    check_settings(settings)
+    check_features(settings)
+    _check_plug_ins(settings)
 
 
 def _check_comparing(settings: Settings) -> None:
     from stochsched.pipeline.comparison import check_comparison
 
     check_comparison(settings)
+    _check_plug_ins(settings)
 
 
 def _check_adequacy(settings: Settings) -> None:
@@ -75,7 +77,7 @@ def _import(request: Request, report: OnProgress) -> AnyResult:
 
 
 def _replans(settings: Settings) -> bool:
-    keeps_to_requests = settings.method in REQUEST_METHODS
+    keeps_to_requests = method_named(settings.method).follows_requests
     return bool(keeps_to_requests or settings.model.replan_from or settings.model.move_cost)
 
 
@@ -144,6 +146,6 @@ TASKS = {
         ),
         reads_schedule=lambda settings: bool(settings.model.replan_from or settings.model.move_cost),
         compiles="evaluation",
-        check=_check_hydro,
+        check=check_hydro_features,
     ),
 }

@@ -6,21 +6,13 @@ from pathlib import Path
 
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
+from stochsched.registry import METHODS, USERS_OWN
 from stochsched.settings import Settings
 from stochsched.settings_group import expected
 
 WIDTH = 80
 # Read by its path, since importing the case's records would double the wait.
 BUNDLED = Path(__file__).parents[1] / "case" / "bundled"
-METHODS = {
-    "swarm": "least cost within the limits, by swarm search (the default)",
-    "nominal": "the same with no swarm: quicker",
-    "exact": "the same over all failure states, with a proven gap",
-    "requests": "least change to the owners' requested starts, proven",
-    "requests_dp": "the same by a published heuristic",
-    "risk_levelling": "largest outage first, each where risk is least",
-    "reserve_levelling": "an even reserve, with no costs",
-}
 TEMPLATE = """\
 Schedule power plant maintenance under random failures.
 
@@ -58,7 +50,7 @@ def usage() -> str:
     titles = {page.parent.name: page.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for page in pages}
     return TEMPLATE.format(
         tasks=_columns({name: task.about for name, task in TASKS.items()}),
-        methods=_columns(METHODS),
+        methods=_columns({name: method.about for name, method in (METHODS | {"module:name": USERS_OWN}).items()}),
         cases=_columns(titles),
         count=len(Settings.leaves()),
     )

@@ -79,6 +79,11 @@ class ZoneLimits:
         beyond_doubt = checked[0] - ERRORS * checked[1] - self.check.ceiling
         return np.maximum(np.maximum(searched[0] - self.search.ceiling, beyond_doubt), 0)
 
+    def verdict_mwh(self, available_mw: Floats) -> float:
+        """A whole year's excess, as its report judges it."""
+        excess = self.excess(self.search.over_horizon(available_mw), self.check.over_horizon(available_mw))
+        return float((excess * self.mwh_per_unit).sum())
+
     def on_both(self, schedule: Ints) -> tuple[Floats, Floats]:
         """The two samples' risks. The check reads zero in periods that are plainly safe, or over their limit."""
         searched, outs = self.search.of(schedule), self.allowed.covers[schedule].T

@@ -3,19 +3,19 @@
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
-import stochsched.pipeline.tasks as api
-from stochsched.case import Case, check_schedule_input
-from stochsched.case.edit import edited
-from stochsched.case.planned import planned_outages, replanned
+from stochsched.case import Case
+from stochsched.case.planned import planned_outages
 from stochsched.errors import InfeasibleError, InputError
+from stochsched.pipeline import run
+from stochsched.pipeline.loading import case_to_plan, checked_arguments
 from stochsched.progress import OnProgress, Progress
+from stochsched.registry import METHODS
 from stochsched.results.compared import GIVEN, Comparison
 from stochsched.results.result import Result, blank_summary
-from stochsched.settings import REQUEST_METHODS, AnalysisSettings, Method, Settings
-
-_NO_EFFECT = " has no effect with "
+from stochsched.results.unused import Unused
+from stochsched.settings import AnalysisSettings, Settings
 
 
 def compare(
@@ -30,18 +30,14 @@ def compare(
     A method that refuses the case or finds it infeasible gets a row that says why, and Ctrl-C keeps the rows so
     far. With `model.replan_from` or `model.move_cost`, `schedule` is also the plan that the methods start from.
     """
-    began, settings = time.perf_counter(), api.checked_arguments(case, settings)
+    began, settings = time.perf_counter(), checked_arguments(case, settings)
     check_comparison(settings)
-    posed = edited(case, settings.edit)
-    if schedule is not None:
-        check_schedule_input(schedule, posed)
-    replans = settings.model.replan_from or settings.model.move_cost
-    posed = replanned(posed, schedule if replans else None, settings.model.replan_from)
-    methods, notes = _methods(posed, settings)
+    planned = case_to_plan(case, settings, schedule, bool(settings.model.replan_from or settings.model.move_cost))
+    methods, notes = _methods(planned, settings)
     if settings.analysis != AnalysisSettings():
         notes.append("analysis has no effect with task=compare. Use task=evaluate on one of the schedules.")
     shared = settings.replace(
-        edit=Settings().edit,  # the posed case holds the edit and the past
+        edit=Settings().edit,  # the planned case holds the edit and the past
         model={"replan_from": None},
         compare={"methods": None},
         analysis=AnalysisSettings(moves=False, roster=False),
@@ -53,7 +49,7 @@ def compare(
     refusals: dict[str, InputError] = {}
     for name in names:
         try:
-            result = _run(name, posed, shared, schedule, on_progress)
+            result = _run(name, planned, shared, schedule, on_progress)
         except InputError as error:
             refusals[name], summaries[name] = error, blank_summary("bad_input", str(error))
         except InfeasibleError as error:
@@ -84,12 +80,13 @@ def _methods(case: Case, settings: Settings) -> tuple[list[str], list[str]]:
     """Those to run, and notes."""
     if settings.compare.methods:
         return list(settings.compare.methods), []
-    # The proof comes last: it is the likeliest to be stopped.
-    methods = sorted(get_args(Method), key=lambda method: method == "exact")
+    # A method whose proof is long comes last: it is the likeliest to be stopped.
+    methods = sorted(METHODS, key=lambda name: METHODS[name].rerun is not None)
     if any(outage.requested_start for outage in planned_outages(case)):
         return methods, []
-    note = f"No outage has a requested start, so these were left out: {', '.join(REQUEST_METHODS)}."
-    return [method for method in methods if method not in REQUEST_METHODS], [note]
+    left_out = [name for name in methods if METHODS[name].follows_requests]
+    note = f"No outage has a requested start, so these were left out: {', '.join(left_out)}."
+    return [name for name in methods if name not in left_out], [note]
 
 
 def _run(
@@ -101,8 +98,8 @@ def _run(
 
     report(Progress(name, 1, 0, 1, None))
     if name == GIVEN:
-        return api.evaluate(case, schedule, settings, on_progress=report)
-    return api.schedule(case, settings.replace(method=name), on_progress=report)
+        return run.evaluate(case, schedule, settings, on_progress=report)
+    return run.schedule(case, settings.replace(method=name), on_progress=report)
 
 
 def _notes(results: Mapping[str, Result]) -> Iterator[str]:
@@ -111,9 +108,8 @@ def _notes(results: Mapping[str, Result]) -> Iterator[str]:
     unused_by: dict[str, set[str]] = {}
     for name, result in results.items():
         for note in result.notes:
-            key, unused, _ = note.partition(_NO_EFFECT)
-            if unused:
-                unused_by.setdefault(key, set()).add(name)
+            if isinstance(note, Unused):
+                unused_by.setdefault(note.key, set()).add(name)
             else:
                 made_by.setdefault(note, []).append(name)
     for note, names in made_by.items():

@@ -1,63 +1,60 @@
 """From a scored schedule to its result: the status, the zones' verdict and every note."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from stochsched.analysis.water import water_notes
 from stochsched.analysis.zones import with_zone_blocks, zone_findings
-from stochsched.evaluation.evaluator import Evaluation, available_mw
+from stochsched.case import Case
+from stochsched.evaluation.evaluator import Evaluation, available_mw, evaluate_schedule
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Problem
 from stochsched.model.zone_limits import ZoneLimits
-from stochsched.pipeline.sampled_options import sampling_notes
+from stochsched.pipeline.defaults import lines_and_minimums
 from stochsched.pipeline.withheld import never_run
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.results.result import Result, Status
-from stochsched.results.unused import zonal_notes
+from stochsched.search.incumbent import relative_gap
 from stochsched.settings import Settings
 
 
-def result_of(
+def conclude(
     problem: Problem,
-    zonal: ZoneLimits | None,
     settings: Settings,
-    evaluation: Evaluation,
+    starts: Mapping[str, int] | None,
     outcome: Outcome | None,
     notes: list[str],
     began: float,
 ) -> Result:
+    """No method reports its own cost or risk: the evaluator scores the starts, and the checker tests them."""
+    evaluation = evaluate_schedule(problem.system, problem.limits, starts)
     found, broken_zones = outcome.findings if outcome else Findings(), list[str]()
-    if zonal:
-        found, broken_zones = _with_zones(zonal, evaluation, outcome, found)
-    notes = zonal_notes(notes, settings, zonal is not None)
+    aim, bounded = (outcome.aim, outcome.bounded) if outcome else ("objective", "objective")
+    if problem.zones:
+        found, broken_zones = _with_zones(problem.zones, evaluation, outcome, found)
     status, message = _status(evaluation, broken_zones)
     if outcome and outcome.infeasible:
-        status, message = "infeasible", outcome.infeasible
+        status, message = (
+            "infeasible",
+            f"{outcome.infeasible} The schedule written is the one found with the least excess.",
+        )
     if outcome and outcome.interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case = problem.system.case
-    # The seasonal programme has its own cost of shortage.
-    warnings = [] if "seasonal_cost" in found.figures else never_run(problem.system, settings.model.must_run)
-    every_note = (*warnings, *case.notes, *notes, *sampling_notes(settings, case), *problem.limits.notes, *found.notes)
+    seasonal = aim == "seasonal_schedule_cost"  # that programme has its own cost of shortage
+    warnings = [] if seasonal else never_run(problem.system, settings.model.must_run)
+    every_note = (*warnings, *case.notes, *notes, *_sampling_notes(settings, case), *problem.limits.notes, *found.notes)
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
-    if case.seasons and "seasonal_cost" not in found.figures:
+    if case.seasons and not seasonal:
         every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)
     if case.storage:
         every_note += ("Only task=adequacy uses storage.csv: stores give no help here.",)
-    seconds = time.perf_counter() - began
-    return Result(
-        case,
-        settings,
-        status,
-        evaluation,
-        seconds,
-        message,
-        every_note,
-        found.figures,
-        evaluation.tables | found.tables,
-    )
+    seconds, tables = time.perf_counter() - began, evaluation.tables | found.tables
+    result = Result(case, settings, status, evaluation, seconds, message, every_note, found.figures, tables)
+    return replace(result, aim=aim, bounded=bounded)
 
 
 def _with_zones(
@@ -67,10 +64,33 @@ def _with_zones(
     verdict, broken = zone_findings(zonal, available_mw(zonal.system, evaluation.schedule))
     if outcome and "moves" in found.tables:
         verdict += Findings(tables={"moves": with_zone_blocks(zonal, outcome.schedule, found.tables["moves"])})
-    if found.figures.get("bound") is not None:
+    if outcome and (bound := found.figures.get("bound")) is not None:
         note = "The proof leaves out the zonal limits: its bound holds, but may be reached only by breaking them."
-        verdict += Findings({"gap": None} if broken else {}, notes=(note,))
+        gap, value = found.figures.get("gap"), evaluation.figures[outcome.bounded] or 0
+        if "gap" not in found.figures:  # the zones moved the schedule after the proof
+            sign = -1 if outcome.bounded == "least_reserve_mw" else 1
+            # Bounds on anything but cost take the skips of the proof's own schedule for granted.
+            comparable = outcome.bounded == "objective" or not evaluation.figures["outages_skipped"]
+            gap = relative_gap(sign * value, sign * bound) if comparable else None
+        verdict += Findings({"gap": None if _status(evaluation, broken)[1] else gap}, notes=(note,))
     return found + verdict, broken
+
+
+def _sampling_notes(settings: Settings, case: Case) -> Iterator[str]:
+    model = settings.model
+    if not model.sampled:
+        return
+    yield (
+        f"With {lines_and_minimums(settings)}, figures are sampled from sampling.states={settings.sampling.states} "
+        "states per period and have standard errors (_se). analysis.moves and analysis.roster need exact ones, and "
+        "are left out."
+    )
+    if model.network != "none" and any(line.forced_outage_rate for line in case.lines):
+        yield "Lines never fail in model.network, so forced_outage_rate in lines.csv is not used."
+    if model.network != "none" and any(line.loss_factor for line in case.lines):
+        yield "Lines lose nothing in model.network, so loss_factor in lines.csv is not used."
+    if model.must_run and not any(unit.min_mw for unit in case.units):
+        yield "model.must_run has no effect, since no unit has a min_mw above 0."
 
 
 def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:

@@ -3,43 +3,52 @@
 import numpy as np
 
 from stochsched.case import Case
-from stochsched.errors import InputError
+from stochsched.features import check_features, features_of
 from stochsched.model.problem import build_problem
 from stochsched.model.zone_limits import has_zone_limits
-from stochsched.pipeline.chain_defaults import resolve_chains
-from stochsched.pipeline.contradictions import check_together
-from stochsched.pipeline.sampled_options import SKIPPED_ANALYSES, named
+from stochsched.registry import DEFAULT, WITHOUT_SWARM, method_named
 from stochsched.results.unused import notes_on_unused, unread_in_scheduling
-from stochsched.settings import PYOMO_SOLVERS, TWO_STAGE_METHODS, Settings
-
-_ONE_BUS_ANALYSES = ("relaxations", "stochastic_value", "gap_batches")
+from stochsched.settings import Settings
 
 
-def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
+def resolve(settings: Settings, case: Case, customised: bool = False) -> tuple[Settings, list[str]]:
     """The settings with no automatic choice left open, and notes for the user."""
-    check_together(settings)
-    if has_zone_limits(case, settings.iso) and (
-        asked := [k for k in _ONE_BUS_ANALYSES if getattr(settings.analysis, k)]
-    ):
-        raise InputError(
-            f"analysis.{key} solves again on one bus, so it cannot honour the zonal limits. Leave out either it, or "
-            "zones.csv, iso.zone_eens_limit and iso.zone_lolp_limit."
-            for key in asked
+    zonal, notes = has_zone_limits(case, settings.iso), list[str]()
+    check_features(settings, zonal, customised)
+    resolved, model = settings, settings.model
+    if customised:
+        resolved = resolved.replace(solver="extensive", analysis={"moves": False})
+        notes.append(
+            "customise= added to the Pyomo model, so solver=extensive was run, and analysis.moves was left out. The "
+            "run folder cannot hold that code, so repeat= cannot repeat this run."
         )
-    if settings.model.backup == "chains":
-        resolved, notes, unused = resolve_chains(settings)
-        return resolved, notes + notes_on_unused(settings, unused)
+    if model.backup == "chains":
+        resolved = _for_chains(resolved, notes)
+    elif method_named(settings.method).two_stage:
+        resolved = _for_two_stages(resolved, case, notes)
+    elif not model.sampled:
+        resolved = resolved.replace(solver="decomposed", scenarios="all")
+    if model.sampled:  # these are on by default, so they are left out rather than refused
+        resolved = resolved.replace(analysis={"moves": False, "roster": False})
+    if settings.analysis.gap_batches and settings.iso.penalty is None:
+        from stochsched.methods.two_stage.iso import first_penalty  # pandas is slow to import
+
+        resolved = resolved.replace(iso={"penalty": first_penalty(build_problem(case, resolved), settings.iso)})
+    return resolved, notes + notes_on_unused(settings, dict(unread_in_scheduling(resolved)), zonal)
+
+
+def lines_and_minimums(settings: Settings) -> str:
+    """As in `model.network=dc and model.must_run=true`."""
+    return " and ".join(words for name, words in features_of(settings).items() if name in ("network", "must_run"))
+
+
+def _for_two_stages(settings: Settings, case: Case, notes: list[str]) -> Settings:
     solver = settings.solver or ("extensive" if settings.model.sampled else "decomposed")
-    pyomo = solver in PYOMO_SOLVERS
-    notes = []
+    pyomo, scenarios, levels = solver != "decomposed", settings.scenarios, settings.model.backup_levels
     if pyomo and settings.solver is None:
-        notes.append(f"Only the Pyomo model has {named(settings)}, so solver=extensive was run.")
-    method = settings.method or ("nominal" if pyomo else "swarm")
-    scenarios, levels = settings.scenarios, settings.model.backup_levels
+        notes.append(f"Only the Pyomo model has {lines_and_minimums(settings)}, so solver=extensive was run.")
     if scenarios is None:
-        if method not in TWO_STAGE_METHODS:
-            scenarios = "all"
-        elif settings.sampling.folder is not None:
+        if settings.sampling.folder is not None:
             scenarios = "file"
         elif settings.model.cvar_weight or settings.analysis.gap_batches:
             scenarios = "sampled"
@@ -50,19 +59,26 @@ def resolve(settings: Settings, case: Case) -> tuple[Settings, list[str]]:
             scenarios = "contingency"
     if scenarios == "contingency" and levels is None:
         levels = 1 if pyomo else 2
-    if method == "swarm" and (scenarios in ("all", "file") or (scenarios == "contingency" and levels == 0)):
-        method = "nominal"
+    method = settings.method or (WITHOUT_SWARM if pyomo else DEFAULT)
+    if method_named(method).has_swarm and (scenarios in ("all", "file") or (scenarios, levels) == ("contingency", 0)):
+        method = WITHOUT_SWARM
         why = "model.backup_levels=0" if scenarios == "contingency" else f"scenarios={scenarios}"
-        notes.append(f"With {why} the swarm has no weights to learn, so method=nominal was run.")
+        notes.append(f"With {why} the swarm has no weights to learn, so method={method} was run.")
     model = {"backup_levels": levels, "load_blocks": settings.model.load_blocks or (3 if pyomo else None)}
-    resolved = settings.replace(method=method, solver=solver, scenarios=scenarios, model=model)
-    if settings.model.sampled:
-        resolved = resolved.replace(analysis=dict.fromkeys(SKIPPED_ANALYSES, False))
-    if settings.analysis.gap_batches and settings.iso.penalty is None:
-        from stochsched.methods.two_stage.iso import first_penalty  # pandas is slow to import
+    return settings.replace(method=method, solver=solver, scenarios=scenarios, model=model)
 
-        resolved = resolved.replace(iso={"penalty": first_penalty(build_problem(case, resolved), settings.iso)})
-    return resolved, notes + notes_on_unused(settings, dict(unread_in_scheduling(resolved)))
+
+def _for_chains(settings: Settings, notes: list[str]) -> Settings:
+    method = settings.method or WITHOUT_SWARM
+    levels = 2 if settings.model.backup_levels is None else settings.model.backup_levels
+    if method_named(method).has_swarm and levels < 2:
+        method = WITHOUT_SWARM
+        notes.append(f"With model.backup_levels={levels} the swarm has no ρ to guess, so method={method} was run.")
+    if settings.iso.measure == "model" and settings.analysis.moves:
+        settings = settings.replace(analysis={"moves": False})
+        notes.append("moves.csv is left out: with iso.measure=model each move would need rosters of its own.")
+    model = {"backup_levels": levels, "load_blocks": settings.model.load_blocks or 3}
+    return settings.replace(method=method, solver="extensive", model=model)
 
 
 def _probability_of_two_failures_at_most(case: Case) -> float:

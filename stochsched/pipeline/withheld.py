@@ -7,7 +7,7 @@ import numpy as np
 from stochsched.arrays import Flags
 from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.system import System
-from stochsched.results.display import WARNING
+from stochsched.results.display import Caution
 
 MOST_NAMES = 6
 
@@ -19,11 +19,12 @@ def never_run(system: System, must_run: bool) -> list[str]:
         return []
     costs, runs = ("costs", "runs") if never.sum() == 1 else ("cost", "run")
     share = system.capacity_mw[:, never].sum() / system.capacity_mw.sum()
-    return [
-        f"{WARNING}{_names(system, never)} ({100 * share:.3g}% of capacity) {costs} more than K plus the price in "
+    warning = Caution(
+        f"Warning: {_names(system, never)} ({100 * share:.3g}% of capacity) {costs} more than K plus the price in "
         f"every period, and so never {runs}{' above min_mw' * must_run}: the costs count load as shed instead. K is "
         f"{system.shortage_penalty:,.6g}. {_advice(system, dear)}"
-    ]
+    )
+    return [warning]
 
 
 def sometimes_withheld(system: System) -> list[str]:

@@ -30,7 +30,7 @@ from stochsched.report.drawing import (
 from stochsched.report.layout import ROW_IN, by_period, left_in, name_rows, number_the_top, period_names
 from stochsched.results.display import number, with_error
 from stochsched.results.result import Result
-from stochsched.results.verdict import aim, has_costs
+from stochsched.results.verdict import has_costs
 
 CHART_ROWS = 48  # each cell carries its own hover text, so more would make a heavy page
 
@@ -74,7 +74,7 @@ def moves(result: Result, table: pd.DataFrame) -> Section | None:
     if not savings["allowed"].all():
         best = savings[~savings["allowed"]].iloc[0]
         text += f" The best blocked move, {_saving(best)}{unit}. It is blocked by: {best['blocked_by']}."
-    if aim(result) != "objective" and len(savings):
+    if result.aim != "objective" and len(savings):
         text += f" Savings remain because method={result.settings.method} has another aim."
     if (count := table["unit"].nunique()) > CHART_ROWS:
         text += f" The chart shows the {CHART_ROWS} largest of {count} outages; the table and moves.csv have them all."

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 import pandas as pd
 
@@ -11,13 +11,11 @@ from stochsched.report.export import exported_files
 from stochsched.report.imported import Imported, import_files
 from stochsched.report.provenance import Recipe
 from stochsched.results.assessment import Assessment
-from stochsched.results.compared import GIVEN, Comparison
+from stochsched.results.compared import Comparison
 from stochsched.results.result import AnyResult, Result
-from stochsched.settings import Method
 
 SCHEDULE, PAGE = "schedule.csv", "report.html"
 CASE_FILES = ("units.csv", "load.csv")
-SCHEDULE_OF = {name: f"schedules/{name}.csv" for name in (GIVEN, *get_args(Method))}
 
 # By their paths in the run folder. A table is written as CSV, and text as UTF-8.
 Files = Mapping[str, pd.DataFrame | str | bytes]
@@ -60,10 +58,12 @@ def _comparison_recipe(comparison: Comparison) -> Recipe:
 
 
 def _comparison_tables(comparison: Comparison) -> Files:
-    schedules = {SCHEDULE_OF[name]: result.outages for name, result in comparison.results.items()}
+    files: dict[str, Any] = {"comparison.csv": comparison.table}
     for name, result in comparison.results.items():
-        schedules |= {f"schedules/{name}/{file}": content for file, content in exported_files(result).items()}
-    return {"comparison.csv": comparison.table, **schedules}
+        stem = f"schedules/{name.replace(':', '.')}"  # Windows takes no colon in a file's name
+        files[f"{stem}.csv"] = result.outages
+        files |= {f"{stem}/{file}": content for file, content in exported_files(result).items()}
+    return files
 
 
 def _comparison_report(comparison: Comparison, command: str | None) -> Files:

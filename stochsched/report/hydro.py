@@ -12,7 +12,6 @@ from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, MUTED, ORANGE, PALE_
 from stochsched.report.layout import ROW_IN, by_period, margin_in, short_name, steps
 from stochsched.results.display import number
 from stochsched.results.result import Result
-from stochsched.results.verdict import bounded
 
 OWN_WATER = "As in the case"
 STYLES = ((BLUE, "-"), (INK, "--"), (ORANGE, "-."), (MUTED, ":"))
@@ -26,7 +25,7 @@ def interval_risk(result: Result, table: pd.DataFrame) -> Section:
         f"in steps of {number(result.settings.levelling.step_mw)} MW. Interval risk is their sum. Surplus is the "
         "capacity expected after failures, less the peak. The schedule is the same under every water condition."
     )
-    if bounded(result) == "least_reserve_mw" and (bound_mw := result.summary["bound"]) is not None:
+    if result.bounded == "least_reserve_mw" and (bound_mw := result.summary["bound"]) is not None:
         text += f" The least reserve is proven to be at most {number(bound_mw)} MW."
     headings = {
         "condition": "Water",

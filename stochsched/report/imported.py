@@ -12,7 +12,6 @@ import pandas as pd
 from stochsched.case import write_case
 from stochsched.case.importers import convert
 from stochsched.case.importers.draft import Conversion
-from stochsched.report.provenance import dotted
 from stochsched.results.result import Status, blank_summary
 from stochsched.settings import Settings
 
@@ -36,8 +35,8 @@ class Imported:
 
 
 def run_import(source: str | None, settings: Settings, read: Callable[[Any], Conversion] = convert) -> Imported:
-    began, defaults = time.perf_counter(), dotted(Settings())
-    changed = (key for key, value in dotted(settings).items() if value != defaults[key])
+    began, defaults = time.perf_counter(), Settings().dotted()
+    changed = (key for key, value in settings.dotted().items() if value != defaults[key])
     notes = tuple(f"{key} has no effect with task=import." for key in changed)
     return Imported(read(source), settings, time.perf_counter() - began, notes)
 

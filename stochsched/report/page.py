@@ -40,7 +40,7 @@ def render_page(result: Result, command: str | None = None) -> str:
     summary, keys = result.summary, verdict.key_figures(result)
     figures = [(verdict.FIGURES[key][0], with_error(summary, key), verdict.FIGURES[key][1]) for key in keys]
     if verdict.known(summary["bound"]):
-        subject = verdict.bounded(result)
+        subject = result.bounded
         figures.append((verdict.BOUND_LABELS[subject], with_error(summary, "bound"), verdict.FIGURES[subject][1]))
     if verdict.known(summary["gap"]):
         figures.append(("Gap to the bound", with_error(summary, "gap", 100), "%"))

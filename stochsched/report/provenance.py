@@ -93,16 +93,9 @@ def versions() -> dict[str, str | None]:
     return {"stochsched": __version__, "python": platform.python_version()} | {p: _version(p) for p in PACKAGES}
 
 
-def dotted(settings: Settings) -> dict[str, Any]:
-    """Every setting's value, by the key that the command takes."""
-    values = settings.model_dump()
-    parts = {key: key.partition(".") for key in Settings.leaves()}
-    return {key: values[group][name] if name else values[group] for key, (group, _, name) in parts.items()}
-
-
 def _portable(settings: Settings) -> dict[str, Any]:
     # A float field keeps an int default as it is, and 50 must not differ from 50.0.
-    values = {key: int(v) if isinstance(v, float) and v.is_integer() else v for key, v in dotted(settings).items()}
+    values = {key: int(v) if isinstance(v, float) and v.is_integer() else v for key, v in settings.dotted().items()}
     return values | ({} if settings.sampling.folder is None else {"sampling.folder": SCENARIOS_COPY})
 
 

@@ -8,12 +8,14 @@ import pandas as pd
 
 _IN_REPR = ("status", "objective", "eens_mwh", "eens_mwh_se", "gap")
 MOST_ROWS = 12
-WARNING = "Warning: "  # begins a note that must be read before any figure
+
+
+class Caution(str):
+    """A note that must be read before any figure."""
 
 
 def warnings_and_notes(notes: Sequence[str]) -> tuple[list[str], list[str]]:
-    warnings = [note for note in notes if note.startswith(WARNING)]
-    return warnings, [note for note in notes if note not in warnings]
+    return [note for note in notes if isinstance(note, Caution)], [note for note in notes if type(note) is not Caution]
 
 
 def number(value: float) -> str:

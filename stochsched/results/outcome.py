@@ -1,6 +1,6 @@
 """What a method hands back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -30,3 +30,6 @@ class Outcome:
     infeasible: str | None = None  # the proof that no schedule meets the limits
     aim: str = "objective"  # the summary's key for what the method seeks
     bounded: str = "objective"  # and for what `bound` and `gap` are about
+
+    def __add__(self, more: Findings) -> "Outcome":
+        return replace(self, findings=self.findings + more)

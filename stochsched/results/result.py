@@ -81,6 +81,8 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     task: str = "schedule"  # what the command calls the function that made it
     customised: bool = False  # the user's own code added to the model
+    aim: str = "objective"  # the summary's key for what the method sought
+    bounded: str = "objective"  # and for what `bound` and `gap` are about
 
     def __repr__(self) -> str:
         return short_repr("Result", self.case.name, self.summary)

@@ -2,87 +2,76 @@
 
 from collections.abc import Iterator
 
-from stochsched.settings import PYOMO_SOLVERS, TWO_STAGE_METHODS, Settings
+from stochsched.features import features_of, proves
+from stochsched.registry import ANNEALING, ISO_LOOP, OWN_SETTINGS, PROOF, method_named
+from stochsched.settings import Settings
 
-_LOOP_KEYS = ("model.load_blocks", "iso.rule", "iso.max_rounds", "iso.penalty", "iso.penalty_growth")
+
+class Unused(str):
+    """A note that the setting `key` has no effect."""
+
+    key: str
+
+    @classmethod
+    def of(cls, key: str, reason: str) -> "Unused":
+        note = cls(f"{key} has no effect with {reason}.")
+        note.key = key
+        return note
 
 
 def unread_in_scheduling(settings: Settings) -> Iterator[tuple[str, str]]:
-    """Keys and groups that this run will not read, each with the reason."""
+    """Keys and groups that a run with these resolved settings will not read, each with the reason."""
+    asked, analysis = features_of(settings), settings.analysis
     method, solver, scenarios = (f"{key}={getattr(settings, key)}" for key in ("method", "solver", "scenarios"))
-    if settings.method != "swarm":
-        yield "swarm", method
+    read = set(method_named(settings.method).reads)
+    read.update(PROOF if proves(settings) or settings.bound or analysis.relaxations else ())
+    read.update(ANNEALING * analysis.stochastic_value, ISO_LOOP * bool(analysis.gap_batches))
+    read.update(["seed"] * bool(analysis.profit_histories))
+    yield from ((key, "bound=false" if key == "exact" else method) for key in OWN_SETTINGS if key not in read)
     if settings.swarm.update == "random":
         yield from ((f"swarm.{key}", "swarm.update=random") for key in ("inertia", "cognitive", "social"))
-    if settings.method not in TWO_STAGE_METHODS:
-        yield from ((key, method) for key in _LOOP_KEYS)
-    if settings.method not in ("exact", *TWO_STAGE_METHODS):
-        analysis = settings.analysis
-        if not (settings.bound or analysis.relaxations or analysis.stochastic_value or _proves(settings)):
-            yield "search", method
-            if not analysis.profit_histories:
-                yield "seed", method
-    if settings.method != "requests_dp":
-        yield "requests", method
-    if settings.method != "reserve_levelling":
-        yield "levelling.rule", method
-    elif settings.levelling.rule == "optimal":
-        yield "bound", "levelling.rule=optimal, which bounds the least reserve"
+    if settings.iso.rule == "lagged":
+        yield "iso.penalty_growth", "iso.rule=lagged"
+    if "pyomo" in asked and not settings.milp.warm_start:
+        yield "search", "milp.warm_start=false"
+    if "chains" in asked:
+        yield from ((key, asked["chains"]) for key in ("sampling", "decomposition", "milp.gap"))
+        return
     if settings.scenarios != "contingency":
         yield "model.backup_levels", scenarios
-    if settings.scenarios != "sampled" and not (settings.analysis.stochastic_value or settings.analysis.gap_batches):
+    if settings.scenarios != "sampled" and not (analysis.stochastic_value or analysis.gap_batches):
         yield "sampling.histories", scenarios
     if settings.scenarios != "file":
         yield "sampling.folder", scenarios
-    if settings.solver not in PYOMO_SOLVERS and not settings.analysis.gap_batches:
+    if "pyomo" not in asked and not analysis.gap_batches:
         yield "milp", solver
-    if settings.solver in PYOMO_SOLVERS and not settings.milp.warm_start:
-        yield "search", "milp.warm_start=false"
-    if settings.solver not in ("ph", "lshaped"):
-        yield "decomposition", solver
-    if settings.solver == "lshaped":
-        yield "decomposition.rho", solver
-    if settings.iso.rule == "lagged":
-        yield "iso.penalty_growth", "iso.rule=lagged"
+    if settings.solver != "ph":
+        yield "decomposition.rho" if "by_scenario" in asked else "decomposition", solver
 
 
-def _proves(settings: Settings) -> bool:
-    """Whether the method proves its own optimum, and so reads the group `exact`."""
-    if settings.method == "reserve_levelling":
-        return settings.levelling.rule == "optimal"
-    return settings.method in ("exact", "requests")
-
-
-def unused_in_evaluation(settings: Settings, analysed: bool) -> list[str]:
-    keys = ["method", "solver", "swarm", "decomposition", "model.cvar_weight", "levelling.rule", "requests"]
+def unused_in_evaluation(settings: Settings, analysed: bool, zonal: bool) -> list[str]:
+    keys = ["method", "solver", "decomposition", "model.cvar_weight", *(set(OWN_SETTINGS) - set(PROOF))]
     if settings.iso.measure == "exact" and not settings.analysis.stochastic_value:
         keys += ["scenarios", "model.backup_levels"]
     if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
         keys += ["search", "milp"]
         keys += ["sampling.histories", "sampling.folder"] if settings.model.sampled else ["seed", "sampling"]
-    reasons = dict.fromkeys((*keys, *_LOOP_KEYS), "task=evaluate")
+    reasons = dict.fromkeys(keys, "task=evaluate")
     if settings.model.backup == "chains" and (analysed or settings.iso.measure == "model"):
         reasons = {key: why for key, why in reasons.items() if key not in ("model.backup_levels", "model.load_blocks")}
     if not analysed:
         reasons |= dict.fromkeys(("bound", "exact", "analysis"), "no schedule that obeys the rules")
-    return notes_on_unused(settings, reasons)
+    elif not (settings.bound or settings.analysis.relaxations):
+        reasons["exact"] = "bound=false"
+    return notes_on_unused(settings, reasons, zonal)
 
 
-def unused_in_hydro(settings: Settings) -> list[str]:
+def unused_in_hydro(settings: Settings, zonal: bool) -> list[str]:
     limits = ("eens_limit", "lolp_limit", "mean_eens_limit", "yearly_", "zone_")
     read = ("hydro.", "edit.", "report", "export", "model.", "levelling.step_mw", *(f"iso.{key}" for key in limits))
-    keys = [key for key in _flat(settings) if not key.startswith(read)]
+    keys = [key for key in settings.leaves() if not key.startswith(read)]
     keys += ["model.backup_levels", "model.load_blocks", "model.cvar_weight"]
-    return notes_on_unused(settings, dict.fromkeys(keys, "task=hydro") | {"hydro": ""})
-
-
-def zonal_notes(notes: list[str], settings: Settings, limited: bool) -> list[str]:
-    """`notes`, put right for whether the run has zonal limits, whose samples read the seed."""
-    if limited:
-        return [note for note in notes if not note.startswith("seed has no effect")]
-    if settings.iso.enabled and settings.iso.zone_samples != Settings().iso.zone_samples:
-        return [*notes, "iso.zone_samples has no effect with no zonal limit."]
-    return notes
+    return notes_on_unused(settings, dict.fromkeys(keys, "task=hydro") | {"hydro": ""}, zonal)
 
 
 def unused_in_adequacy(settings: Settings, has_schedule: bool) -> list[str]:
@@ -95,30 +84,23 @@ def unused_in_adequacy(settings: Settings, has_schedule: bool) -> list[str]:
     return [f"{key} has no effect with task=adequacy, which makes no schedule here." for key in changed]
 
 
-def notes_on_unused(settings: Settings, reasons: dict[str, str]) -> list[str]:
+def notes_on_unused(settings: Settings, reasons: dict[str, str], zonal: bool) -> list[str]:
     """A note for each key that the user changed and that is in `reasons`, by itself or by its group."""
     reasons = {"hydro": "any task but task=hydro"} | reasons
     reasons = reasons | {"compare": "any task but compare", "adequacy": "any task but task=adequacy"}
     if not settings.iso.enabled:
         reasons = reasons | {"iso": "iso.enabled=false"}
-    if not (_proves(settings) or settings.bound or settings.analysis.relaxations):
-        reasons = {"exact": "bound=false"} | reasons
+    else:  # the zones' samples read the seed
+        reasons = reasons | ({"seed": ""} if zonal else {"iso.zone_samples": "no zonal limit"})
     if not (settings.model.cvar_weight or settings.analysis.profit_histories):
         reasons = reasons | {"model.cvar_level": "model.cvar_weight=0"}
     if not settings.model.sampled:
         reasons = reasons | {"sampling.states": "model.network=none and model.must_run=false"}
     changed = [key for key in _changed(settings) if key != "iso.enabled"]
     found = ((key, reasons.get(key) or reasons.get(key.partition(".")[0])) for key in changed)
-    return [f"{key} has no effect with {reason}." for key, reason in found if reason]
+    return [Unused.of(key, reason) for key, reason in found if reason]
 
 
 def _changed(settings: Settings) -> list[str]:
-    defaults = _flat(Settings())
-    return [key for key, value in _flat(settings).items() if value != defaults[key]]
-
-
-def _flat(settings: Settings) -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for key, value in settings.model_dump().items():
-        flat |= {f"{key}.{name}": item for name, item in value.items()} if isinstance(value, dict) else {key: value}
-    return flat
+    defaults = Settings().dotted()
+    return [key for key, value in settings.dotted().items() if value != defaults[key]]

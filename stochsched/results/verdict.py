@@ -5,8 +5,8 @@ from __future__ import annotations
 from math import ceil, floor, isfinite, log10
 from typing import TYPE_CHECKING
 
+from stochsched.features import features_of, in_the_way_of, proves
 from stochsched.results.display import number, with_error
-from stochsched.settings import REQUEST_METHODS
 
 if TYPE_CHECKING:
     from stochsched.case import Case, Outage, Unit
@@ -45,29 +45,10 @@ def has_costs(case: Case) -> bool:
     return priced or any(unit.cost_per_mwh for unit in case.units)
 
 
-def aim(result: Result) -> str:
-    """The key of the figure that the run was about."""
-    method = result.settings.method if result.task == "schedule" else None
-    if result.task == "hydro":
-        return "seasonal_schedule_cost"
-    if method in REQUEST_METHODS:
-        return "deviation_mw_periods"
-    return "least_reserve_mw" if method == "reserve_levelling" else "objective"
-
-
-def bounded(result: Result) -> str:
-    """The key of the figure that `bound` and `gap` are about."""
-    key = aim(result)
-    own_proof = key == "deviation_mw_periods" or (
-        key == "least_reserve_mw" and result.settings.levelling.rule == "optimal"
-    )
-    return key if own_proof else "objective"
-
-
 def key_figures(result: Result) -> list[str]:
     """The keys worth showing, the run's aim first. Money is left out where it would mislead."""
-    summary, first, hidden = result.summary, aim(result), set[str]()
-    proven = bounded(result) == "objective" and known(summary["bound"])
+    summary, first, hidden = result.summary, result.aim, set[str]()
+    proven = result.bounded == "objective" and known(summary["bound"])
     if first != "objective" and not proven:
         hidden.add("objective")
     if result.task == "hydro":  # the evaluator's costs take water as free and unlimited
@@ -99,10 +80,10 @@ def headline(result: Result) -> str:
 def findings(result: Result) -> list[tuple[str, str]]:
     """What follows the headline, as labelled sentences."""
     summary, rows = result.summary, []
-    if aim(result) == "deviation_mw_periods" and (owners := result.tables.get("owners")) is not None:
+    if result.aim == "deviation_mw_periods" and (owners := result.tables.get("owners")) is not None:
         granted = f"{owners['granted'].sum()} of {owners['requests'].sum()} are granted as they stand"
         rows.append(("Requests", f"{granted}, and {number(summary['deviation_mw_periods'] or 0)} MW-periods move."))
-    if aim(result) == "least_reserve_mw":
+    if result.aim == "least_reserve_mw":
         rows.append(("Reserve", f"It is {number(summary['least_reserve_mw'])} MW in the tightest period."))
     return [*rows, ("Cost", _cost(result)), ("Proof", _proof(result))]
 
@@ -141,11 +122,11 @@ def _cost(result: Result) -> str:
     text = f"Maintenance adds {with_error(summary, 'outage_cost')} to the expected cost of production and shortage."
     if summary["maintenance_cost"]:
         text += f" The work itself costs {number(summary['maintenance_cost'])}."
-    return text + " This method does not minimise it." * (aim(result) != "objective")
+    return text + " This method does not minimise it." * (result.aim != "objective")
 
 
 def _proof(result: Result) -> str:
-    summary, subject = result.summary, BOUNDED[bounded(result)]
+    summary, subject = result.summary, BOUNDED[result.bounded]
     # The bound is on schedules within the rules and limits, so it says nothing of one that is not.
     if result.evaluation.broken_rules:
         return "None, since the schedule breaks a rule. task=schedule seeks one that does not."
@@ -153,7 +134,7 @@ def _proof(result: Result) -> str:
         return "It is proven that no schedule meets the limits."
     over = result.periods["over_limit"].any() or result.evaluation.broken_totals
     if over or result.figures.get("zone_periods_over_limit"):
-        settles = over and _can_prove(result) and result.settings.method != "exact"
+        settles = over and _can_prove(result) and not proves(result.settings)
         return "None, since the schedule is over a limit." + (
             " method=exact seeks one within the limits, or a proof that there is none." if settles else ""
         )
@@ -171,16 +152,7 @@ def _can_prove(result: Result) -> bool:
 
 
 def _in_the_way(result: Result) -> list[str]:
-    """The settings that the proof cannot honour."""
-    model = result.settings.model
-    clashes = {
-        "model.network": model.network != "none",
-        "model.must_run": model.must_run,
-        "model.backup=chains": model.backup == "chains",
-        "iso.measure=model": result.settings.iso.measure == "model",
-        "customise=": result.customised,
-    }
-    return [setting for setting, clash in clashes.items() if clash]
+    return in_the_way_of("bound", features_of(result.settings, customised=result.customised))
 
 
 def _how_to_prove(result: Result) -> str:
@@ -195,7 +167,7 @@ def _how_to_prove(result: Result) -> str:
         return "Let the run finish, with bound=true."
     if settings.bound or "bound" in result.figures:
         return "The proof was tried, and a longer exact.time_limit_s may give one."
-    if aim(result) == "least_reserve_mw":
+    if result.aim == "least_reserve_mw":
         return "levelling.rule=optimal finds the greatest least reserve, with a proof."
-    best = "requests" if aim(result) == "deviation_mw_periods" else "exact"
+    best = "requests" if result.aim == "deviation_mw_periods" else "exact"
     return f"Add bound=true to prove one, or use method={best} for the optimum."

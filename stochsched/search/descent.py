@@ -72,9 +72,8 @@ def _best(near: Neighbours, changes: Floats, excess: Excess, price: float, round
 
     hopes = ranks(near.total(cleared) - of_year, changes)
     best, least = None, [0.0] * hopes.shape[1]
-    for index in np.lexsort(hopes.T[::-1]).tolist():
-        if np.isnan(changes[index]).any():
-            continue
+    order = np.lexsort(hopes.T[::-1])
+    for index in order[~np.isnan(changes[order]).any(axis=1)].tolist():
         if hopes[index].tolist() >= least:
             break
         own = owner == index

@@ -37,9 +37,9 @@ class Neighbours:
 
     def total(self, by_state: Floats) -> Floats:
         """[neighbour, ...]: the sum over its changed states."""
-        sums = np.zeros((len(self.moved), *by_state.shape[1:]))
-        np.add.at(sums, self.states[0], by_state)
-        return sums
+        owner = self.states[0]
+        shape = len(self.moved), len(owner)
+        return sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), shape) @ by_state
 
     def by_period(self, values: Remembered) -> Floats:
         """[neighbour, period, ...]: what a risk model says of each."""

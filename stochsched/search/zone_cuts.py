@@ -1,5 +1,6 @@
 """What the ISO learns from a zone that is over its limit, as linear rows that every solver reads."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,13 @@ from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, Rules, gather, stack
 from stochsched.model.scenarios import failure_rates
 from stochsched.model.zone_limits import ZoneLimits
+from stochsched.search.descent import Change, Excess, descend
+from stochsched.search.neighbours import Neighbours
 
 MOST_FOR_COVERS = 12  # outages; more have too many unsafe sets to list
 LEEWAY = 0.2  # above a cap, in the log of risk, up to which a move is still worth measuring
+CAP_PASSES, COVER_PASSES = 6, 60  # of solve and learn
+MOST_MEASURES = 1500  # of a period's risks in one descent under caps, so that it stops early, and repeatably
 LEAST_DEPTH = 0.02  # of a cap below the set that taught it, in the log of risk
 
 
@@ -24,7 +29,7 @@ class Cut(NamedTuple):
     cap: float
 
 
-class Cuts:
+class ZoneCuts:
     """With few outages a cut bars a least unsafe set, which loses no safe schedule, since risk only grows as more
     units go out. With many it is a cap on weighted MW out, which is an estimate and may be a little too strict.
     """
@@ -33,6 +38,7 @@ class Cuts:
         self.zonal, self.problem, self.sample = zonal, problem, zonal.search
         self.ceiling = zonal.search.ceiling.copy()  # lowered wherever the check sample finds more risk
         self.covers = len(self.problem.allowed.names) <= MOST_FOR_COVERS
+        self.passes = COVER_PASSES if self.covers else CAP_PASSES
         self.found: dict[tuple[int, int, bytes], Cut] = {}
         self._possible = np.zeros((len(self.problem.allowed.names), self.problem.allowed.periods), bool)
         np.logical_or.at(self._possible, self.problem.allowed.outage, self.problem.allowed.covers)
@@ -43,8 +49,42 @@ class Cuts:
             return np.zeros_like(self.ceiling[period])
         return np.maximum(self.sample.at(period, out)[0] - self.ceiling[period], 0)
 
-    def excess_mwh(self, period: int, out: Flags) -> float:
-        return float((self.excess(period, out) * self.zonal.mwh_per_unit[period]).sum())
+    def excess_mwh(self, schedule: Ints) -> Floats:
+        """[period], on the search sample."""
+        return self._of_states(np.arange(len(self.ceiling)), self.problem.allowed.under_way(schedule).T)
+
+    def _of_states(self, periods: Ints, out: Flags) -> Floats:
+        states = zip(periods.tolist(), out, strict=True)
+        return np.array([(self.excess(t, row) * self.zonal.mwh_per_unit[t]).sum() for t, row in states])
+
+    def descend(self, schedule: Ints, change: Change, price: float, others: Excess) -> Ints:
+        """On the sampled excess and `others`, until the check sample agrees. Of many outages, only the unsafe move."""
+        excess = replace(others, of_states=lambda t, out: others.of_states(t, out) + self._of_states(t, out))
+
+        def tried(schedule: Ints, outage: int) -> bool:
+            out = self.problem.allowed.under_way(schedule)
+            return self.covers or bool(self._of_states(np.flatnonzero(out[outage]), out.T[out[outage]]).any())
+
+        def plausible_change(near: Neighbours) -> Floats:
+            fits, changes = self._plausible(near.schedule, near.moved), np.full(len(near.moved), np.nan)
+            changes[fits] = change(replace(near, moved=near.moved[fits]))
+            return changes
+
+        while True:
+            self.learn(schedule)
+            budget = np.inf if self.covers else self.sample.measured + MOST_MEASURES
+            schedule = descend(
+                self.problem,
+                schedule,
+                plausible_change,
+                excess,
+                price=price,
+                rounding=self.problem.rounding,
+                tried=tried,
+                stop=lambda most=budget: self.sample.measured > most,  # type: ignore[misc]
+            )
+            if not self.heed_check(schedule):
+                return schedule
 
     def heed_check(self, schedule: Ints) -> bool:
         """Lower the ceilings that this schedule meets only by the luck of the search sample. Says if any fell."""
@@ -80,7 +120,7 @@ class Cuts:
             rows.append(Row(f"the limit of zone {self.zonal.zones.names[zone]}", period, use, cap))
         return stack([own, gather(rows, allowed)], allowed)
 
-    def plausible(self, known: Ints, schedules: Ints) -> Flags:
+    def _plausible(self, known: Ints, schedules: Ints) -> Flags:
         """[schedule]: whether it stays near every cut, or at least no further over it than `known`."""
         covers, fits = self.problem.allowed.covers, np.ones(len(schedules), bool)
         before, after = covers[known], covers[schedules]

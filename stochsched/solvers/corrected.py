@@ -37,10 +37,8 @@ class CorrectedSolver:
             for _ in range(PASSES + 1):
                 if latest is not None:
                     score = problem.score(latest)
-                    paid = (
-                        penalty.per_excess_mwh * score.excess_mwh.sum() + (given * problem.allowed.covers[latest]).sum()
-                    )
-                    found.append(Solution(latest, score.objective + float(paid)))
+                    paid = penalty.paid(problem.allowed, latest, score.excess_mwh.sum())
+                    found.append(Solution(latest, score.objective + paid))
                     if len(margins) == PASSES or not len(latest):
                         break
                     plain = self.system.one_bus.figures(problem.available_mw(latest)).risks

@@ -4,14 +4,23 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from stochsched.arrays import Floats, Ints
+from stochsched.model.allowed_starts import AllowedStarts
 
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """The ISO's signal in one round."""
+    """The ISO's signal in one round, which the company adds to its objective (eq. 21)."""
 
     per_excess_mwh: float = 0.0  # C on the schedule's own excess over the limits
-    per_outage_period: Floats | None = None  # [outage, period]: a price on being out
+    per_outage_period: Floats | None = None  # [outage, period]: a price on being out (eq. 20)
+
+    def by_option(self, allowed: AllowedStarts) -> Floats | float:
+        """What each allowed start pays for the periods that it covers."""
+        return 0.0 if self.per_outage_period is None else allowed.total(self.per_outage_period)
+
+    def paid(self, allowed: AllowedStarts, schedule: Ints, excess_mwh: float) -> float:
+        prices = 0 if self.per_outage_period is None else self.per_outage_period
+        return float(self.per_excess_mwh * excess_mwh + (prices * allowed.under_way(schedule)).sum())
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.model.tail import tail_weights
-from stochsched.solvers.descent import Descent
 from stochsched.solvers.interface import Penalty, Solution, Solver
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
@@ -19,7 +18,7 @@ class RiskAverseSolver:
     """
 
     def __init__(self, neutral: Solver, costs: ScenarioCosts) -> None:
-        self.neutral, self.costs, self.descent = neutral, costs, Descent(costs)
+        self.neutral, self.costs = neutral, costs
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         weight = self.costs.scenarios.cvar_weight
@@ -34,7 +33,7 @@ class RiskAverseSolver:
                 if solution.interrupted:
                     raise KeyboardInterrupt
                 if not seen or start is not None:
-                    found.append(self._priced(self.descent.run(latest, weights, penalty), weights, penalty))
+                    found.append(self._priced(self.costs.descend(latest, weights, penalty), weights, penalty))
                 tails.append(self._tail(self.costs.of(latest)))
         except KeyboardInterrupt:
             if not found:
@@ -44,7 +43,7 @@ class RiskAverseSolver:
         return min(found, key=lambda solution: solution.value)
 
     def _priced(self, schedule: Ints, weights: Floats, penalty: Penalty) -> Solution:
-        return Solution(schedule, self.descent.value(schedule, weights, penalty))
+        return Solution(schedule, self.costs.penalised(schedule, weights, penalty))
 
     def _tail(self, by_period: Floats) -> Floats:
         """[history]: the factor on its probability that keeps the tail alone."""

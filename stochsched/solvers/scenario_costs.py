@@ -8,8 +8,14 @@ from stochsched.evaluation.load import Curves, in_blocks
 from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios, revenues
+from stochsched.model.states import in_service_mw, state_keys
 from stochsched.model.tail import cvar, value_at_risk
+from stochsched.search.descent import Excess, descend
+from stochsched.search.neighbours import Neighbours
 from stochsched.solvers.annealing.recourse import Listed, Plan, empty_plan, group_costs, list_failures
+from stochsched.solvers.interface import Penalty
+
+DESCENT_WORK = 3e9  # states × scenarios × units, so that a large fleet's descent stops early, and repeatably
 
 
 @kernel
@@ -40,20 +46,14 @@ class ScenarioCosts:
         self.listed, self.plan = list_failures(system, scenarios), empty_plan(len(system.units))
         self.share = np.bincount(scenarios.group, scenarios.share).astype(np.float64)
         self.revenue = np.bincount(scenarios.group, scenarios.share * revenues(system, scenarios))
-        self.periods = np.arange(system.periods)
+        self.periods, self.priced = np.arange(system.periods), 0  # a count of states, for the descent's budget
         self.idle = self.of_states(self.periods, np.zeros((system.periods, len(problem.allowed.names)), bool))
-
-    def available_mw(self, periods: Ints, out: Flags) -> Floats:
-        """[state, unit], where a state is a period and the outages under way in it."""
-        allowed = self.problem.allowed
-        available = self.problem.system.capacity_mw[periods]
-        state, outage = np.nonzero(out)
-        np.subtract.at(available, (state, allowed.unit[outage]), allowed.lost_mw[outage])
-        return np.maximum(available, 0)
 
     def of_states(self, periods: Ints, out: Flags) -> Floats:
         """[state, group]: the cost, times the group's share."""
-        system, available = self.problem.system, self.available_mw(periods, out)
+        system = self.problem.system
+        available = in_service_mw(system, self.problem.allowed, periods, out)
+        self.priced += len(periods)
         if self.derating is not None:
             available *= self.derating[periods]
         if isinstance(system, SampledSystem):
@@ -105,6 +105,37 @@ class ScenarioCosts:
         mean = (both if weights is None else both * weights).sum(axis=(1, 2))
         value, idle = self.blend(mean, both.sum(axis=1))
         return float(value - idle + self.problem.allowed.cost[schedule].sum())
+
+    def penalised(self, schedule: Ints, weights: Floats, penalty: Penalty) -> float:
+        """The objective plus the ISO's penalty."""
+        problem, charged = self.problem, penalty.per_excess_mwh and self.problem.limits.any
+        excess_mwh = problem.limits.excess_mwh(problem.risks.of(schedule)).sum() if charged else 0
+        return self.objective(schedule, weights) + penalty.paid(problem.allowed, schedule, excess_mwh)
+
+    def descend(self, schedule: Ints, weights: Floats, penalty: Penalty) -> Ints:
+        """Lower `penalised`, which with a CVaR weight is no sum over periods."""
+        problem = self.problem
+        prices = problem.allowed.cost + penalty.by_option(problem.allowed)
+        most = self.priced + DESCENT_WORK / (len(self.scenarios) * len(problem.system.units))
+        period_key, outage_key = state_keys(len(self.periods), np.arange(len(schedule)))
+
+        def change(near: Neighbours) -> Floats:
+            (_, periods, out), now = near.states, self.of(near.schedule)
+            _, first, state = np.unique(period_key[periods] + out @ outage_key, return_index=True, return_inverse=True)
+            rise = (self.of_states(periods[first], out[first]) - now[periods[first]])[state]
+            mean, yearly = (now * weights).sum(), now.sum(axis=0)
+            moved = self.blend(mean + near.total((rise * weights[periods]).sum(axis=1)), yearly + near.total(rise))
+            return moved - self.blend(mean, yearly) + near.change_in(prices)
+
+        return descend(
+            problem,
+            schedule,
+            change,
+            None if penalty.per_excess_mwh else Excess(),
+            price=penalty.per_excess_mwh,
+            rounding=1e-11 * np.abs(self.idle).sum() + 1e-9 * problem.money_unit,
+            stop=lambda: self.priced > most,
+        )
 
     def standard_error(self, schedule: Ints) -> float | None:
         """Of `objective`, over equally likely histories, with the schedule taken as given."""

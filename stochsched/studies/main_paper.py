@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from stochsched.evaluation.limits import TOLERANCE
-from stochsched.pipeline.tasks import evaluate
+from stochsched.pipeline.run import evaluate
 from stochsched.studies import printed
 from stochsched.studies.conclusion import OURS, PRINTED, Conclusion, Finding, falls, match, panels, series, trend
 from stochsched.studies.jobs import K, N, NoConclusion, job_case, job_table, varying

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import fdtrc, stdtr
 
 from stochsched.arrays import Floats
-from stochsched.pipeline.tasks import schedule
+from stochsched.pipeline.run import schedule
 from stochsched.settings import AnalysisSettings, Settings
 from stochsched.studies.conclusion import INK, MUTED, OURS, Conclusion, Finding, answer, panels, series
 from stochsched.studies.jobs import K, NoConclusion, job_case, varying

@@ -3,7 +3,6 @@
 import json
 import re
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
@@ -12,8 +11,8 @@ from stochsched import Case, Period, Settings, Unit
 from stochsched.case.starter import SHEETS, write_starter
 from stochsched.cli import main
 from stochsched.cli.description import describe
-from stochsched.cli.usage import METHODS, usage
-from stochsched.settings import Method
+from stochsched.cli.usage import usage
+from stochsched.registry import METHODS
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +23,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_help_is_short_and_has_every_method():
     lines = usage().splitlines()
     assert len(lines) <= 50 and max(map(len, lines)) <= 80
-    assert tuple(METHODS) == get_args(Method)
+    assert all(any(line.startswith(f"  {name} ") for line in lines) for name in METHODS)
 
 
 def test_settings_are_listed_and_searched(capsys):

@@ -62,5 +62,5 @@ def test_a_broken_mean_is_reported_and_a_hopeless_one_raised():
 
 
 def test_the_models_measure_needs_a_scenario_list():
-    with pytest.raises(InputError, match="listed scenario set"):
+    with pytest.raises(InputError, match=r"iso\.measure=model"):
         schedule(two_units(), Settings(method="exact", iso={"measure": "model"}))

@@ -13,8 +13,8 @@ from stochsched.methods.pairwise.period import PeriodProgram
 from stochsched.methods.pairwise.roster import NOBODY, guessed_rho
 from stochsched.methods.pairwise.run import chain_profit
 from stochsched.methods.pairwise.solver import ChainSolver
-from stochsched.pipeline.choose import pose
 from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import load_problem
 from stochsched.solvers.interface import Penalty
 from tests.small_cases import every_choice, random_case
 
@@ -25,7 +25,7 @@ def chains(levels=2, **more):
 
 def posed(case, levels=2):
     settings = resolve(chains(levels), case)[0]
-    return pose(case, settings), settings
+    return load_problem(case, settings), settings
 
 
 def profit_of_chains(system, t, available_mw, named, rho):
@@ -166,7 +166,7 @@ def test_the_iso_moves_the_schedule_within_a_limit(measure):
     for seed in range(20):
         case = random_case(seed, periods=4, rows=1)
         iso = {"measure": measure, "mean_eens_limit": 1e9}
-        problem = pose(case, resolve(chains(1, iso=iso), case)[0])
+        problem = load_problem(case, resolve(chains(1, iso=iso), case)[0])
         free = schedule(case, chains(1, iso=iso))
         key = "eens_mwh" if measure == "exact" else "model_shortage_mwh"
         least = min(problem.score(choice).risks[:, 0].sum() for choice in every_choice(problem))

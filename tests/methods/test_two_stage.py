@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from stochsched import Case, Period, Settings, Unit, load_case, schedule
-from stochsched.methods.two_stage.swarm import run_swarm
+from stochsched.methods.two_stage.swarm import new_optimiser
 from stochsched.model.problem import build_problem
-from stochsched.settings import SwarmSettings
 from tests.small_cases import every_choice, random_case
 
 
@@ -75,11 +74,10 @@ def test_the_swarm_finds_a_known_minimum_and_leaves_no_trace(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     handlers, state, seen = list(logging.root.handlers), np.random.get_state()[1].copy(), []
 
-    def bowl(position, step, particle):
-        seen.append(((position - [1, -1]) ** 2).sum())
-        return seen[-1]
-
-    run_swarm(bowl, 2, SwarmSettings(particles=10, steps=40), np.random.default_rng(0), None)
+    swarm = new_optimiser(2, None, Settings(swarm={"particles": 10}), np.random.default_rng(0))
+    for _ in range(40):
+        seen += (fitness := ((swarm.ask() - [1, -1]) ** 2).sum(axis=1)).tolist()
+        swarm.tell(fitness)
     assert seen[0] == 2 and min(seen) < 1e-3
     assert logging.root.handlers == handlers and (np.random.get_state()[1] == state).all()
     assert not list(tmp_path.iterdir())

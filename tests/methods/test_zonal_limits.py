@@ -76,12 +76,12 @@ def test_evaluate_names_the_zone_and_period():
     "settings",
     [{"method": "exact"}, {"method": "reserve_levelling"}, {"method": "requests"}, {"model": {"backup": "chains"}}],
 )
-def test_methods_for_one_bus_report_the_breach(settings):
+def test_a_zonal_limit_that_cannot_be_met_is_never_called_proven_infeasible(settings):
     case = by_hand()
     case = case.replace(units=[case.units[0].replace(requested_start=1, latest_start=1), *case.units[1:]])
     result = stochsched.schedule(case, Settings(**settings))
     assert result.status == "limit_not_met"
-    assert any("zonal limits are checked but move no outage" in note for note in result.notes)
+    assert result.message == "EENS in zone North is over its limit in period 1."
 
 
 def test_analyses_for_one_bus_are_refused():

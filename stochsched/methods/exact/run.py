@@ -135,6 +135,10 @@ def run_exact(problem: Problem, settings: Settings, report: OnProgress) -> Outco
     return Outcome(proof.best.schedule, _findings(proof, proof.best, history), proof.interrupted, proof.conflict)
 
 
+def run_without_proof(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
+    return Outcome(find_schedule(problem, settings, report).schedule)
+
+
 def with_bound(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
     """State the true gap of another method's schedule, which is left as it is."""
     history: list[tuple] = []

@@ -13,17 +13,6 @@ from stochsched.methods.hydro.year import Year
 from stochsched.settings import Settings
 
 
-def check_settings(settings: Settings) -> None:
-    asked = {
-        f"model.network={settings.model.network}": settings.model.network != "none",
-        "model.must_run=true": settings.model.must_run,
-        "model.backup=chains": settings.model.backup == "chains",
-        "iso.measure=model": settings.iso.measure == "model",
-    }
-    if refused := [name for name, on in asked.items() if on]:
-        raise InputError(f"task=hydro cannot honour {name}: leave it out, or use task=schedule." for name in refused)
-
-
 def check_case(case: Case, settings: Settings) -> None:
     if not case.seasons:
         raise InputError(

@@ -14,12 +14,13 @@ from stochsched.methods.hydro.year import Scenario, Year
 from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
-from stochsched.search.feasibility import check_each_outage
-from stochsched.settings import HydroSettings
+from stochsched.search.feasibility import any_schedule, check_each_outage
+from stochsched.settings import HydroSettings, Settings
 
 
-def run_hydro(problem: Problem, settings: HydroSettings, report: OnProgress) -> Outcome:
-    """Some schedule must obey the rules."""
+def run_hydro(problem: Problem, all_settings: Settings, report: OnProgress) -> Outcome:
+    any_schedule(problem)
+    settings = all_settings.hydro
     year = Year(problem)
     operations = []
     for step, scenario in enumerate(year.scenarios, 1):

@@ -10,12 +10,11 @@ from stochsched.methods.pairwise.roster import guessed_rho, particle_shape
 from stochsched.methods.pairwise.rosters import ChainProblem
 from stochsched.methods.pairwise.solver import ChainSolver
 from stochsched.methods.two_stage.company import Company
-from stochsched.methods.two_stage.iso import negotiate, round_notes, round_tables
+from stochsched.methods.two_stage.run import negotiate
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import unit_types
 from stochsched.progress import OnProgress
 from stochsched.results.outcome import Findings, Outcome
-from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
 from stochsched.solvers.interface import Penalty
 
@@ -58,6 +57,9 @@ class ChainCompany(Company):
             self.safest = score
         return score
 
+    def figures(self, score: Score) -> dict[str, float | None]:
+        return {}  # `chain_findings` gives them, for a given schedule too
+
     def tables(self) -> dict[str, pd.DataFrame]:
         if not self._history:
             return {}
@@ -75,16 +77,11 @@ class ChainCompany(Company):
 def run_chains(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
     """Leaves the best particle's ρ in force, so that the rosters reported are those that were scored."""
     assert isinstance(problem, ChainProblem)
-    feasible = any_schedule(problem)
     company = ChainCompany(problem, None, ChainSolver(problem, settings), settings, report)
-    record = negotiate(problem, company, settings.iso)
-    best = company.safest
-    if not isinstance(best, ChainScore):
-        return Outcome(feasible, interrupted=True)
-    problem.rosters.rho = best.rho
-    tables = company.tables() | round_tables(problem, record)
-    findings = Findings({"iso_rounds": len(record.offers)}, tables, round_notes(company, record, best))
-    return Outcome(best.schedule, findings, record.interrupted)
+    outcome = negotiate(company, settings)
+    if isinstance(company.safest, ChainScore):
+        problem.rosters.rho = company.safest.rho
+    return outcome
 
 
 def chain_findings(problem: Problem, schedule: Ints) -> Findings:

@@ -8,21 +8,14 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from stochsched.arrays import Floats, Ints
-from stochsched.methods.two_stage.swarm import run_swarm
+from stochsched.methods.two_stage.swarm import Optimiser, new_optimiser
 from stochsched.model.problem import Problem, Score
 from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
 from stochsched.progress import OnProgress, Progress
+from stochsched.registry import method_named
 from stochsched.settings import Settings
 from stochsched.solvers.interface import Penalty, Solution, Solver
 from stochsched.solvers.scenario_costs import ScenarioCosts
-
-
-def charge(problem: Problem, penalty: Penalty, score: Score) -> float:
-    """What a schedule pays under a signal."""
-    total = penalty.per_excess_mwh * score.excess_mwh.sum()
-    if penalty.per_outage_period is not None:
-        total += (penalty.per_outage_period * problem.allowed.covers[score.schedule]).sum()
-    return float(total)
 
 
 class Company:
@@ -42,7 +35,8 @@ class Company:
         self.offer: Score | None = None  # the best under the current signal
         self.safest: Score | None = None  # the best ever seen: least excess, then least cost
         self.position: Floats | None = None  # the particle behind the offer
-        self.timed_out = False
+        self.timed_out, self.penalty, self.round = False, Penalty(), 0
+        self._least, self._solves = np.inf, 0  # of this round: the offer's fitness, and the particles scored
         self._history: list[dict[str, Any]] = []
         self._positions: list[Floats] = []
         self._proofs: list[tuple[Solution, Penalty]] = []  # solves with a bound, under the nominal weights
@@ -65,44 +59,41 @@ class Company:
         """Less excess wins, then less cost."""
         return other is None or (score.excess_mwh.sum(), self.cost(score)) < (other.excess_mwh.sum(), self.cost(other))
 
-    def respond(self, penalty: Penalty, round_number: int) -> Score:
-        """Ctrl-C comes out as `KeyboardInterrupt`, with `safest` up to date."""
-        swarm = self.settings.swarm
-        is_swarm = self.settings.method == "swarm"
-        steps = swarm.steps * swarm.particles if is_swarm else 1
-        start: Ints | None = None if self.offer is None else self.offer.schedule
-        best = np.inf if self.offer is None else self.cost(self.offer) + charge(self.problem, penalty, self.offer)
+    def begin_round(self, penalty: Penalty) -> Optimiser | None:
+        """The round's swarm, unless the method has none or there is nothing for it to learn."""
+        self.penalty, self.round, self._solves = penalty, self.round + 1, 0
+        self._least = np.inf if self.offer is None else self.cost(self.offer) + self._paid(self.offer, penalty)
+        if not (method_named(self.settings.method).has_swarm and self.particle_size):
+            return None
+        return new_optimiser(self.particle_size, self.position, self.settings, self.random)
 
-        def unsafe(score: Score | None) -> bool:
-            """The ISO's cuts bind like rules, so no saving makes up for a zone over its limit."""
-            by_zone = None if score is None else score.zone_excess_mwh
-            return bool(penalty.per_excess_mwh and by_zone is not None and by_zone.any())
+    def solve(self, position: Floats | None = None, step: int = 1, particle: int = 1) -> float:
+        """Solve the MILP under one particle, or under ρ = FOR, and return its fitness. The best is the `offer`.
 
-        def fitness(position: Floats | None, step: int, particle: int) -> float:
-            nonlocal start, best
-            score = self._solve(position, penalty, start)
-            paid = charge(self.problem, penalty, score)
-            total = self.cost(score) + paid
-            if (unsafe(score), total) < (unsafe(self.offer), best):
-                best, start, self.offer = total, score.schedule, score
-                self.position = None if position is None else position.copy()
-            if position is not None:
-                self._positions.append(position.copy())
-                self._history.append(
-                    {"round": round_number, "step": step, "particle": particle, "objective": score.objective}
-                    | {"penalty": paid, "fitness": total, "best_fitness": best}
-                )
-            assert self.offer is not None
-            done = (step - 1) * swarm.particles + particle
-            self.report(Progress(str(self.settings.method), round_number, done, steps, self.offer.objective))
-            return total
+        Ctrl-C comes out as `KeyboardInterrupt`, with `safest` up to date.
+        """
+        score = self._solve(position, self.penalty, None if self.offer is None else self.offer.schedule)
+        paid = self._paid(score, self.penalty)
+        fitness = self.cost(score) + paid
+        if self.offer is None or (self._unsafe(score), fitness) < (self._unsafe(self.offer), self._least):
+            self.offer, self._least, self.position = score, fitness, None if position is None else position.copy()
+        if position is not None:
+            self._positions.append(position.copy())
+            self._history.append(
+                {"round": self.round, "step": step, "particle": particle, "objective": score.objective}
+                | {"penalty": paid, "fitness": fitness, "best_fitness": self._least}
+            )
+        self._solves += 1
+        steps = 1 if position is None else max(self.settings.swarm.steps * self.settings.swarm.particles, self._solves)
+        self.report(Progress(str(self.settings.method), self.round, self._solves, steps, self.offer.objective))
+        return fitness
 
-        if is_swarm and self.particle_size:
-            run_swarm(fitness, self.particle_size, swarm, self.random, self.position)
-        else:
-            fitness(None, 1, 1)
-        assert self.offer is not None
-        return self.offer
+    def _paid(self, score: Score, penalty: Penalty) -> float:
+        return penalty.paid(self.problem.allowed, score.schedule, score.excess_mwh.sum())
+
+    def _unsafe(self, score: Score) -> bool:
+        """The ISO's cuts bind like rules, so no saving makes up for a zone over its limit."""
+        return bool(self.penalty.per_excess_mwh and score.zone_excess_mwh is not None and score.zone_excess_mwh.any())
 
     def _solve(self, position: Floats | None, penalty: Penalty, start: Ints | None) -> Score:
         if self.scenarios is None:
@@ -138,7 +129,7 @@ class Company:
         if self.problem.system.backup_reward:
             # The MILP's plan is free, so its bound can stand only beside its own value.
             values = [
-                solution.value - charge(self.problem, penalty, score)
+                solution.value - self._paid(score, penalty)
                 for solution, penalty in self._proofs
                 if np.array_equal(solution.schedule, score.schedule)
             ]

@@ -11,45 +11,17 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.repn import generate_standard_repn
 
 from stochsched.arrays import Floats, Ints
-from stochsched.case import Case
-from stochsched.checked import shown
 from stochsched.errors import InfeasibleError, InputError
 from stochsched.model.milp.first_stage import start_index
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, gather
 from stochsched.model.scenarios import Scenarios
-from stochsched.model.zone_limits import has_zone_limits
 from stochsched.search.rule_model import RuleModel
-from stochsched.settings import TWO_STAGE_METHODS, Settings
+from stochsched.settings import Settings
 from stochsched.solvers.extensive.solver import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
-NOTE = (
-    "customise= added to the Pyomo model, so solver=extensive was run, and analysis.moves was left out. The run "
-    "folder cannot hold that code, so repeat= cannot repeat this run."
-)
 RULE = "the constraints of customise="
-
-
-def settings_for_customising(settings: Settings, case: Case, customise: object) -> Settings:
-    """Refuse whatever would find, or reason about, a schedule without the Pyomo model."""
-    if not callable(customise):
-        raise InputError(f"customise: found {shown(customise)}, expected a function that takes the Pyomo model")
-    solving_again = ("relaxations", "stochastic_value", "gap_batches")
-    clashes = {
-        f"method={settings.method}": settings.method not in (None, *TWO_STAGE_METHODS),
-        f"solver={settings.solver}": settings.solver not in (None, "extensive"),
-        "scenarios=all": settings.scenarios == "all",
-        "bound=true": settings.bound,
-        "model.backup=chains": settings.model.backup == "chains",
-        "a zonal limit": has_zone_limits(case, settings.iso),
-    } | {f"analysis.{name}": getattr(settings.analysis, name) for name in solving_again}
-    if refused := [name for name, clash in clashes.items() if clash]:
-        raise InputError(
-            f"customise: {name} works outside the one Pyomo model, so it would ignore your constraints. Leave it out."
-            for name in refused
-        )
-    return settings.replace(solver="extensive", analysis={"moves": False})
 
 
 class CustomisedSolver:

@@ -1,86 +1,101 @@
-"""The main paper's chain: the two-stage MILP inside the swarm, inside the ISO's loop."""
+"""The main paper's algorithm: the two-stage MILP inside the swarm, inside the ISO's loop."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from stochsched.checked import shown
 from stochsched.errors import InputError
 from stochsched.methods.two_stage.company import Company
-from stochsched.methods.two_stage.iso import negotiate, round_notes, round_tables
+from stochsched.methods.two_stage.iso import Operator
 from stochsched.methods.two_stage.zonal_solver import ZonalSolver
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import build_scenarios
 from stochsched.model.scenarios import Scenarios
-from stochsched.model.zone_limits import ZoneLimits
 from stochsched.progress import OnProgress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
-from stochsched.solvers.annealing import AnnealingSolver
 from stochsched.solvers.annealing.added_rules import AddedRulesSolver
-from stochsched.solvers.choose import WarmStarted, build_solver
-from stochsched.solvers.corrected import CorrectedSolver
-from stochsched.solvers.interface import Solver
-from stochsched.solvers.risk_averse import RiskAverseSolver
-from stochsched.solvers.scenario_costs import ScenarioCosts
+from stochsched.solvers.annealing.solver import AnnealingSolver
+from stochsched.solvers.choose import build_solver, quick_solver
+from stochsched.solvers.interface import Penalty, Solver
+
+Customise = Callable[[Any], object]
 
 
-def _quick_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
-    """The annealing, corrected for a network or must-run."""
-    plain = settings.replace(solver="decomposed", model={"network": "none", "must_run": False})
-    if not settings.model.sampled:
-        return company_solver(problem, scenarios, plain)
-    return CorrectedSolver(problem, lambda one_bus: company_solver(one_bus, scenarios, plain))
+def fig3_algorithm(company: Company, iso: Operator, rounds: int, steps: int) -> None:
+    """The swarm of the paper's Fig. 3, run again under each penalty of the ISO (its section 4.2)."""
+    penalty = Penalty()
+    for _ in range(rounds):
+        if (swarm := company.begin_round(penalty)) is None:
+            company.solve()  # method=nominal: once, with ρ = FOR
+        else:
+            for step in range(1, steps + 1):
+                particles = swarm.ask()  # backup probabilities
+                fitness = [company.solve(p, step, n) for n, p in enumerate(particles, 1)]  # the MILP: eqs. 1 to 17, 21
+                swarm.tell(np.array(fitness))  # personal and global bests, velocities and positions
+        assert company.offer is not None
+        if (answer := iso.answer(company.offer)) is None:  # EENS and the units' shares of its excess: eqs. 18 to 20
+            return
+        penalty = answer
 
 
-def company_solver(problem: Problem, scenarios: Scenarios | None, settings: Settings) -> Solver:
-    """The solver that the settings name, made to heed a CVaR weight. The Pyomo model does so by itself."""
-    if settings.model.sampled:
-        slow = build_solver(problem, scenarios, settings.replace(milp={"warm_start": False}))
-        return WarmStarted(_quick_solver(problem, scenarios, settings), slow) if settings.milp.warm_start else slow
-    if scenarios is None or not scenarios.cvar_weight:
-        return build_solver(problem, scenarios, settings)
-    if problem.limits.any_total:
-        raise InputError("model.cvar_weight takes only limits on each period: drop the yearly or mean limit.")
-    neutral = build_solver(problem, scenarios, settings.replace(solver="decomposed"))
-    quick = RiskAverseSolver(neutral, ScenarioCosts(problem, scenarios, settings.model.load_blocks))
-    if settings.solver in (None, "decomposed"):
-        return quick
-    slow = build_solver(problem, scenarios, settings.replace(milp={"warm_start": False}))
-    return WarmStarted(quick, slow) if settings.milp.warm_start else slow
-
-
-def zonal_solver(problem: Problem, zonal: ZoneLimits, scenarios: Scenarios | None, settings: Settings) -> Solver:
-    plain, blocks = company_solver(problem, scenarios, settings), settings.model.load_blocks
-    quick = AddedRulesSolver(problem.on_one_bus, scenarios, blocks, settings.search, settings.seed)
-    build = partial(company_solver, scenarios=scenarios, settings=settings)
-    return ZonalSolver(problem, zonal, plain, quick, None if isinstance(plain, AnnealingSolver) else build)
+def negotiate(company: Company, settings: Settings) -> Outcome:
+    """The safest schedule that any solve found, with the record of how it came about."""
+    problem, iso, interrupted = company.problem, Operator(company.problem, settings), True
+    feasible = any_schedule(problem)
+    with suppress(KeyboardInterrupt):
+        fig3_algorithm(company, iso, settings.iso.max_rounds, settings.swarm.steps)
+        interrupted = False
+    if (best := company.safest) is None:
+        return Outcome(feasible, Findings({"iso_rounds": 0}), interrupted)
+    notes = []
+    if company.timed_out:
+        notes.append("A solve stopped at milp.time_limit_s, so a faster machine may give another schedule.")
+    if iso.repeats_round is not None:
+        notes.append(
+            f"The lagged rule cycles: round {len(iso.offers)} repeated the schedule of round {iso.repeats_round}. "
+            "Try iso.rule=anticipated."
+        )
+    elif not best.within_limits and not interrupted:
+        notes.append(f"The ISO gave up after round {len(iso.offers)}. Loosen the limits, or raise iso.max_rounds.")
+    if iso.offers and company.prefers(best, iso.offers[-1]):
+        notes.append("The schedule given is the best that any solve found, which was not the last round's offer.")
+    figures = {"iso_rounds": len(iso.offers)} | company.figures(best)
+    return Outcome(best.schedule, Findings(figures, company.tables() | iso.tables(), tuple(notes)), interrupted)
 
 
 def run_two_stage(
-    problem: Problem, settings: Settings, report: OnProgress, customise: Callable[[Any], object] | None = None
+    problem: Problem, settings: Settings, report: OnProgress, customise: Customise | None = None
 ) -> Outcome:
-    feasible = any_schedule(problem)
+    any_schedule(problem)  # so that rules in conflict are explained before a model is built
     scenarios = build_scenarios(problem.system, settings)
-    solver: Solver
-    if customise:
+    company = Company(problem, scenarios, _solver(problem, scenarios, settings, customise), settings, report)
+    outcome = negotiate(company, settings)
+    if customise and company.safest is None:
+        raise KeyboardInterrupt  # no schedule so far is known to keep the user's constraints
+    return replace(outcome, findings=Findings(notes=scenarios.notes if scenarios else ()) + outcome.findings)
+
+
+def _solver(problem: Problem, scenarios: Scenarios | None, settings: Settings, customise: Customise | None) -> Solver:
+    if customise is not None:
         from stochsched.methods.two_stage.customised import CustomisedSolver  # Pyomo is slow to import
 
+        if not callable(customise):
+            raise InputError(f"customise: found {shown(customise)}, expected a function that takes the Pyomo model")
         assert scenarios is not None
-        quick = partial(_quick_solver, scenarios=scenarios, settings=settings)
-        solver = CustomisedSolver(problem, scenarios, settings, customise, quick)
-    elif problem.zones:
-        solver = zonal_solver(replace(problem, zones=None), problem.zones, scenarios, settings)
-    else:
-        solver = company_solver(problem, scenarios, settings)
-    company = Company(problem, scenarios, solver, settings, report)
-    record = negotiate(problem, company, settings.iso)
-    if customise and company.safest is None:
-        raise KeyboardInterrupt  # the feasible schedule knows nothing of the user's constraints
-    best = company.safest or problem.score(feasible)
-    notes = list(scenarios.notes if scenarios else ())
-    notes += round_notes(company, record, best)
-    tables = company.tables() | round_tables(problem, record)
-    figures = {"iso_rounds": len(record.offers)} | company.figures(best)
-    return Outcome(best.schedule, Findings(figures, tables, tuple(notes)), record.interrupted)
+        quick = partial(quick_solver, scenarios=scenarios, settings=settings)
+        return CustomisedSolver(problem, scenarios, settings, customise, quick)
+    if problem.zones is None:
+        return build_solver(problem, scenarios, settings)
+    plain, build = replace(problem, zones=None), partial(build_solver, scenarios=scenarios, settings=settings)
+    under_cuts = AddedRulesSolver(
+        plain.on_one_bus, scenarios, settings.model.load_blocks, settings.search, settings.seed
+    )
+    solver = build(plain)
+    return ZonalSolver(plain, problem.zones, solver, under_cuts, None if isinstance(solver, AnnealingSolver) else build)

@@ -8,15 +8,14 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.zone_limits import ZoneLimits
-from stochsched.search.zone_cuts import Cuts
+from stochsched.search.descent import Excess
+from stochsched.search.neighbours import Neighbours
+from stochsched.search.zone_cuts import ZoneCuts
 from stochsched.solvers.annealing.added_rules import AddedRulesSolver
-from stochsched.solvers.descent import Neighbourhood
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
-CAP_PASSES, COVER_PASSES = 6, 60  # of solve and learn, in a solve that starts over the limits
 MOST_MISSES = 2  # passes that fail to obey the cuts
 STEEP = 1e5  # times the problem's typical price: the least that the descent charges for zonal excess
-MOST_MEASURES = 1500  # of a period's risks in one descent under caps, so that it stops early, and repeatably
 
 
 class ZonalSolver:
@@ -34,7 +33,7 @@ class ZonalSolver:
         build: Callable[[Problem], Solver] | None,
     ) -> None:
         self.problem, self.plain, self.quick, self.build = problem, plain, quick, build
-        self.cuts, self.near = Cuts(problem, zonal), Neighbourhood(problem)
+        self.cuts = ZoneCuts(problem, zonal)
         self._stalled = False  # the passes once failed to reach the limits
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
@@ -44,12 +43,15 @@ class ZonalSolver:
         value, best = self.quick.valuer(weights, penalty), start
 
         def merit(schedule: Ints) -> float:
-            return value(schedule) + price * self._excess_mwh(schedule).sum()
+            return value(schedule) + price * self.cuts.excess_mwh(schedule).sum()
+
+        def change(near: Neighbours) -> Floats:
+            return np.array([value(moved) for moved in near.moved]) - value(near.schedule)
 
         try:
             self.cuts.heed_check(start)
-            thorough = self._excess_mwh(start).any() and (self.cuts.covers or not self._stalled)
-            passes = COVER_PASSES if self.cuts.covers else CAP_PASSES if thorough else 1
+            thorough = self.cuts.excess_mwh(start).any() and (self.cuts.covers or not self._stalled)
+            passes = self.cuts.passes if self.cuts.covers or thorough else 1
             latest, misses = start, 0
             for _ in range(passes):
                 self.cuts.learn(latest)
@@ -60,14 +62,12 @@ class ZonalSolver:
                 latest = solution.schedule
                 best = min(best, latest, key=merit)
                 misses += bool(len(rules.broken(latest)))
-                if misses == MOST_MISSES or not self._excess_mwh(latest).any():
+                if misses == MOST_MISSES or not self.cuts.excess_mwh(latest).any():
                     break
-            self.cuts.learn(latest)
-            best = min(best, self._descend(latest, value, price), key=merit)
-            while self.cuts.heed_check(best):
-                self.cuts.learn(best)
-                best = self._descend(best, value, price)
-            self._stalled = bool(self._excess_mwh(best).any())
+            best = min(best, self.cuts.descend(latest, change, price, Excess()), key=merit)
+            if self.cuts.heed_check(best):
+                best = self.cuts.descend(best, change, price, Excess())
+            self._stalled = bool(self.cuts.excess_mwh(best).any())
             if self.build is None:
                 return Solution(best, value(best))
             own = self.build(replace(self.problem, rules=self.cuts.rules(best, admit=True))).solve(
@@ -75,50 +75,8 @@ class ZonalSolver:
             )
             self.cuts.heed_check(own.schedule)
             self.cuts.learn(own.schedule)
-            if self._excess_mwh(own.schedule).sum() <= self._excess_mwh(best).sum():
+            if self.cuts.excess_mwh(own.schedule).sum() <= self.cuts.excess_mwh(best).sum():
                 best = own.schedule
             return Solution(best, value(best), timed_out=own.timed_out, interrupted=own.interrupted)
         except KeyboardInterrupt:
             return Solution(best, value(best), interrupted=True)
-
-    def _excess_mwh(self, schedule: Ints) -> Floats:
-        """[period], on the search sample."""
-        return np.array([self.cuts.excess_mwh(t, out) for t, out in enumerate(self.problem.allowed.covers[schedule].T)])
-
-    def _descend(self, schedule: Ints, value: Callable[[Ints], float], price: float) -> Ints:
-        """Move one or two outages while that pays. Of a large fleet, only those in unsafe periods are tried."""
-        covers, cuts, excess_mwh = self.problem.allowed.covers, self.cuts, self._excess_mwh(schedule)
-        budget = np.inf if cuts.covers else cuts.sample.measured + MOST_MEASURES
-        outage = settled = 0
-        while settled < len(schedule) and cuts.sample.measured < budget:
-            settled += 1
-            if cuts.covers or excess_mwh[covers[schedule[outage]]].any():
-                neighbours = self.near.neighbours(schedule, outage)
-                neighbours = neighbours[cuts.plausible(schedule, neighbours)]
-                if (better := self._best(schedule, neighbours, value, price, excess_mwh)) is not None:
-                    schedule, settled, excess_mwh = better, 0, self._excess_mwh(better)
-            outage = (outage + 1) % len(schedule)
-        return schedule
-
-    def _best(
-        self, schedule: Ints, neighbours: Ints, value: Callable[[Ints], float], price: float, excess_mwh: Floats
-    ) -> Ints | None:
-        """Risks are dear, so first suppose that a move clears each period that an outage leaves."""
-        covers, now = self.problem.allowed.covers, value(schedule)
-        before, after = covers[schedule], covers[neighbours]
-        left, entered = (before & ~after).max(axis=1), (after & ~before).max(axis=1)
-        hopes = np.array([value(neighbour) for neighbour in neighbours]) - now - price * (left @ excess_mwh)
-        best, least = None, -1e-11 * (abs(now) + self.problem.money_per_mwh)
-        for index in np.argsort(hopes, kind="stable"):
-            change = hopes[index]
-            relieved = left[index] & (excess_mwh > 0)  # first, since most moves of an outage share them
-            for t in [*np.flatnonzero(relieved).tolist(), *np.flatnonzero(entered[index] & ~relieved).tolist()]:
-                if change >= least:
-                    break
-                change += price * (self.cuts.excess_mwh(t, after[index, :, t]) - excess_mwh[t] * (not left[index, t]))
-            if change < least:
-                moved = neighbours[index]
-                # The sampled risk need not quite fall as an outage leaves, so only a true gain counts.
-                if value(moved) - now + price * (self._excess_mwh(moved).sum() - excess_mwh.sum()) < least:
-                    best, least = moved, change
-        return best

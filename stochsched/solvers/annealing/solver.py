@@ -149,12 +149,9 @@ class AnnealingSolver:
 
     def _objective(self, penalty: Penalty, alone: Floats) -> Objective:
         allowed, limits = self.problem.allowed, self.problem.limits
-        option_cost = allowed.cost.copy()
-        if penalty.per_outage_period is not None:
-            option_cost += allowed.total(penalty.per_outage_period)
         price = penalty.per_excess_mwh
         return Objective(
-            option_cost=option_cost,
+            option_cost=allowed.cost + penalty.by_option(allowed),
             ceiling=limits.ceiling,
             excess_price=price * limits.mwh_per_unit,
             total_ceiling=limits.total_ceiling if price else np.full_like(limits.total, np.inf),

@@ -1,0 +1,105 @@
+"""The problem as researchers see it: outages by name, and periods counted from 1."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochsched.arrays import Floats, Ints
+from stochsched.case import Case
+from stochsched.checked import shown, suggestion
+from stochsched.errors import InputError
+from stochsched.evaluation.convolution import EENS, RISKS
+from stochsched.evaluation.starts import allowed_starts, cheapest_start_cost, start_costs
+from stochsched.model import problem as indexed
+from stochsched.model.states import in_service_mw
+from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem
+from stochsched.settings import Settings
+
+CELLS_AT_ONCE = 2_000_000  # schedules × periods × outages
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The figures that `evaluate` gives. From `score_many`, each is an array with an entry for each schedule."""
+
+    objective: Any
+    outage_cost: Any
+    eens_mwh: Any
+    excess_mwh: Any  # over the reliability limits; 0 if all are met
+    feasible: Any  # every rule is kept
+    breaches: Any  # of a rule, by one outage or in one period; it can guide a search back to feasible schedules
+
+
+class Problem:
+    """A case under some settings, for scoring schedules quickly.
+
+    `allowed_starts` gives each outage's allowed starts by its name. A start of 0 stands for a skip.
+    """
+
+    def __init__(self, case: Case, settings: Settings | None = None) -> None:
+        settings = checked_arguments(case, settings)
+        case = case_to_plan(case, settings, None)
+        self._prepare(load_problem(case, resolve(settings, case)[0]))
+
+    def _prepare(self, problem: indexed.Problem) -> None:
+        system, allowed = problem.system, problem.allowed
+        self.case, self._problem = system.case, problem
+        self.allowed_starts: dict[str, tuple[int, ...]] = {}
+        self._totals = problem.remembered(system.totals)
+        self._baseline = system.baseline.running_cost.sum(), system.baseline.net_cost.sum()
+        self._length = np.array([outage.length for outage in system.outages], np.int64)
+        # By outage and start: its option, or -1 if it is barred; and its cost above the outage's cheapest.
+        self._option = np.full((len(allowed.names), system.periods + 1), -1)
+        self._option[allowed.outage, allowed.start + 1] = np.arange(len(allowed.start))
+        self._cost = np.zeros(self._option.shape)
+        for row, outage in zip(self._cost, system.outages, strict=True):
+            starts, costs = allowed_starts(self.case, outage) + 1, start_costs(system, outage)
+            self.allowed_starts[outage.name] = (*starts.tolist(), *[0] * outage.may_skip)
+            row[1 : 1 + len(costs)] = costs - cheapest_start_cost(system, outage)
+        self._cost[allowed.outage, allowed.start + 1] = allowed.cost
+
+    def score(self, starts: Mapping[str, int]) -> Score:
+        """The figures of one schedule: each outage's first period by its name. An outage left out is skipped."""
+        if not isinstance(starts, Mapping):
+            raise InputError(f"starts: found {shown(starts)}, expected a mapping from outage name to first period")
+        for name in starts.keys() - self.allowed_starts.keys():
+            raise InputError(f"starts: {shown(name)} is no outage{suggestion(str(name), self.allowed_starts)}")
+        scores = self.score_many([[starts.get(name, 0) for name in self.allowed_starts]])
+        return Score(*(values.item() for values in vars(scores).values()))
+
+    def score_many(self, array: Any) -> Score:
+        """The figures of many: a row of starts for each schedule, with its columns as in `allowed_starts`."""
+        starts, outages = np.asarray(array), len(self._length)
+        if starts.ndim != 2 or starts.shape[1] != outages:
+            raise InputError(f"starts: found the shape {starts.shape}, expected a row of {outages} for each schedule")
+        if starts.dtype.kind not in "iuf" or (starts.dtype.kind == "f" and (starts % 1 != 0).any()):
+            raise InputError(f"starts: found {shown(array)}, expected whole numbers")
+        step = max(CELLS_AT_ONCE // max(self._cost.size, 1), 1)
+        parts = [self._figures(starts[row : row + step].astype(np.int64)) for row in range(0, len(starts), step)]
+        *figures, breaches = np.concatenate([np.zeros((5, 0)), *parts], axis=1)
+        return Score(*figures, feasible=breaches == 0, breaches=breaches.astype(int))
+
+    def _figures(self, starts: Ints) -> Floats:
+        """[figure, schedule]. A start outside the horizon is a breach, and takes nothing out."""
+        problem, (count, outages) = self._problem, starts.shape
+        limits, horizon = problem.limits, problem.system.periods
+        outside = (starts < 0) | (starts > horizon)
+        starts = np.where(outside, 0, starts)
+        ahead = np.arange(1, horizon + 1)[:, None] - starts[:, None]
+        length = np.where(starts, self._length, 0)[:, None]
+        out = (((ahead >= 0) & (ahead < length)) | (ahead + horizon < length)).reshape(count * horizon, outages)
+        periods = np.tile(np.arange(horizon), count)
+        totals = self._totals(periods, out).reshape(count, horizon, -1)
+        risks = totals[..., :RISKS] if limits.measure is None else problem.risks(periods, out).reshape(count, -1, RISKS)
+        excess_mwh = limits.period_excess_mwh(risks).sum(axis=1) + limits.total_excess_mwh(risks).sum(axis=1)
+        if zones := problem.zones:
+            available_mw = in_service_mw(problem.system, problem.allowed, periods, out).reshape(count, horizon, -1)
+            excess_mwh += [zones.verdict_mwh(year) for year in available_mw]
+        options, sums = self._option[np.arange(outages), starts], totals.sum(axis=1)
+        barred = outside | (options < 0)
+        breaches = barred.sum(axis=1) + [len(problem.rules.broken(row[row >= 0])) for row in options]
+        objective = sums[:, -1] - self._baseline[1] + self._cost[np.arange(outages), starts].sum(axis=1)
+        return np.array([objective, sums[:, -2] - self._baseline[0], sums[:, EENS], excess_mwh, breaches])

@@ -1,0 +1,169 @@
+"""The public tasks. Each loads a problem, solves it, bounds and analyses the schedule, and concludes."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from stochsched.analysis import run_analyses
+from stochsched.analysis.water import water_findings
+from stochsched.case import Case
+from stochsched.case.edit import edited
+from stochsched.errors import InfeasibleError
+from stochsched.evaluation.checker import broken_rules
+from stochsched.features import check_hydro_features
+from stochsched.model.problem import Problem
+from stochsched.pipeline.conclusion import conclude
+from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem
+from stochsched.pipeline.own_method import named_in_settings, run_own_method
+from stochsched.progress import OnProgress
+from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named
+from stochsched.results.assessment import Assessment
+from stochsched.results.outcome import Findings, Outcome
+from stochsched.results.result import Result
+from stochsched.results.unused import Unused, unused_in_evaluation, unused_in_hydro
+from stochsched.settings import Settings
+
+
+def schedule(
+    case: Case,
+    settings: Settings | None = None,
+    *,
+    plan: Mapping[str, int] | None = None,
+    method: Callable[..., Mapping[str, int]] | None = None,
+    customise: Callable[[Any], object] | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Find a schedule. `plan` is an earlier one, whose starts take the place of the requested ones.
+
+    `method(problem, settings)` is a method of your own: it takes a `stochsched.Problem`, and returns starts.
+    `customise(model)` is called once, to add linear constraints to the Pyomo model. It picks `solver=extensive`.
+
+    Raises `InfeasibleError` if none obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
+    result holds the best schedule found and its `status` says so.
+    """
+    began, report = time.perf_counter(), on_progress or _silent
+    settings = named_in_settings(method, checked_arguments(case, settings))
+    case = case_to_plan(case, settings, plan)
+    settings, notes = resolve(settings, case, customised=customise is not None)
+    problem = load_problem(case, settings)
+    record = PAIRWISE if settings.model.backup == "chains" else method_named(settings.method)
+    if record is USERS_OWN:
+        starts, interrupted = run_own_method(problem, settings, method)
+        outcome = _as_outcome(problem, starts, interrupted)
+        notes += [f"method={settings.method} returned a schedule that breaks the rules."] * (outcome is None)
+    else:
+        outcome = _solve(record, problem, settings, report, *[customise] * (customise is not None))
+        starts = problem.allowed.by_name(outcome.schedule)
+    outcome = outcome and _bound_and_analyse(problem, settings, outcome, report)
+    return replace(conclude(problem, settings, starts, outcome, notes, began), customised=customise is not None)
+
+
+def evaluate(
+    case: Case,
+    schedule: Mapping[str, int] | None = None,
+    settings: Settings | None = None,
+    *,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Score a schedule (each outage's first period, from 1), or the year with no maintenance."""
+    began, settings = time.perf_counter(), checked_arguments(case, settings)
+    case = case_to_plan(case, settings, schedule, as_requests=False)
+    resolved = resolve(settings, case)[0]
+    problem = load_problem(case, resolved)
+    outcome = None if schedule is None else _as_outcome(problem, schedule)
+    outcome = outcome and _bound_and_analyse(problem, resolved, outcome, on_progress or _silent)
+    notes = unused_in_evaluation(settings, outcome is not None, problem.zones is not None)
+    return replace(conclude(problem, settings, schedule, outcome, notes, began), task="evaluate")
+
+
+def plan_hydro(
+    case: Case,
+    settings: Settings | None = None,
+    *,
+    plan: Mapping[str, int] | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Schedule a hydro-thermal year: a seasonal programme for each scenario, then risk levelling in their pattern.
+
+    The case needs `seasons`. `plan` and the errors are those of `schedule`.
+    """
+    from stochsched.methods.hydro.checks import check_case, plant_caps
+
+    began, settings = time.perf_counter(), checked_arguments(case, settings)
+    check_hydro_features(settings)
+    check_case(case, settings)
+    case = case_to_plan(case, settings, plan)
+    caps = plant_caps(case) if settings.hydro.one_unit_per_plant else []
+    problem = load_problem(case.replace(groups=(*case.groups, *caps)), settings)
+    try:
+        outcome = _solve(HYDRO, problem, settings, on_progress or _silent)
+    except InfeasibleError as error:
+        if any(f"max_units_out of {cap.name}" in error.rules for cap in caps):
+            raise InfeasibleError(f"{error} hydro.one_unit_per_plant=false lifts the cap on each plant.") from None
+        raise
+    notes = unused_in_hydro(settings, problem.zones is not None)
+    result = conclude(problem, settings, problem.allowed.by_name(outcome.schedule), outcome, notes, began)
+    return replace(result, case=case, task="hydro")
+
+
+def assess(
+    case: Case,
+    schedule: Mapping[str, int] | None = None,
+    settings: Settings | None = None,
+    *,
+    on_progress: OnProgress | None = None,
+) -> Assessment:
+    """Sample the risk of shortage in each zone and period.
+
+    Planned repairs are those of `schedule`, or as `settings.adequacy.repairs` says, or else none.
+    """
+    from stochsched.pipeline.adequacy import run_adequacy
+
+    settings, report = checked_arguments(case, settings), on_progress or _silent
+    return run_adequacy(edited(case, settings.edit), schedule, settings, partial(_schedule, on_progress=report), report)
+
+
+def _solve(method: Method, problem: Problem, settings: Settings, report: OnProgress, *more: object) -> Outcome:
+    if problem.zones is None or method.sees_zones:
+        return method.function()(problem, settings, report, *more)
+    from stochsched.pipeline.zonal import within_zonal_limits
+
+    return within_zonal_limits(method, problem, problem.zones, settings, report)
+
+
+def _as_outcome(problem: Problem, starts: Mapping[str, int], interrupted: bool = False) -> Outcome | None:
+    """A schedule that breaks a rule is scored, but gets no bound and no analysis."""
+    if broken_rules(problem.system, starts):
+        return None
+    return Outcome(problem.allowed.schedule_of(starts), interrupted=interrupted)
+
+
+def _bound_and_analyse(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
+    """Both leave out the zonal limits, since sampled risks prove nothing."""
+    problem = problem if problem.zones is None else replace(problem, zones=None)
+    if settings.model.backup == "chains":
+        from stochsched.methods.pairwise.run import chain_findings
+
+        outcome += chain_findings(problem, outcome.schedule)
+    if problem.system.case.water_conditions or outcome.aim == "least_reserve_mw":
+        outcome += water_findings(problem, settings, outcome.schedule)
+    if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
+        from stochsched.methods.exact.run import with_bound
+
+        outcome = with_bound(problem, settings, outcome, report)
+    elif settings.bound and outcome.bounded == "least_reserve_mw":
+        outcome += Findings(notes=(Unused.of("bound", "a levelling.rule that bounds the least reserve itself"),))
+    if outcome.interrupted:
+        return outcome
+    findings, interrupted = run_analyses(problem, settings, outcome.schedule, report)
+    return replace(outcome + findings, interrupted=interrupted)
+
+
+def _silent(progress: object) -> None:
+    pass
+
+
+_schedule = schedule  # for functions whose argument bears its name
