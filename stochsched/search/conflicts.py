@@ -12,7 +12,7 @@ from stochsched.model.allowed_starts import AllowedStarts, list_allowed_starts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Rules, list_rules
 from stochsched.search import highs
-from stochsched.search.rule_model import RuleModel
+from stochsched.search.start_milp import StartMilp
 
 MOST_WORK = 300_000  # options × trials, in the search for a smaller conflict than the first one found
 
@@ -58,11 +58,11 @@ def explain_conflict(problem: Problem) -> InfeasibleError:
     rules = list_rules(problem.system, allowed)
     if numbers := crew_shortage(allowed, rules):
         return InfeasibleError(f"No schedule exists: {numbers}", ["max_simultaneous"])
-    model, stated = RuleModel(allowed, rules), set(rules.rule)
-    if not stated.issuperset(problem.rules.rule) and model.obeying(np.ones(len(rules.limit), bool)) is not None:
+    model, stated = StartMilp(allowed, rules), set(rules.rule)
+    if not stated.issuperset(problem.rules.rule) and model.obeying() is not None:
         # Rows were added to the case's own, as for a zone's limit. Their numbers would tell the user nothing.
         allowed, rules = problem.allowed, problem.rules
-        model = RuleModel(allowed, rules)
+        model = StartMilp(allowed, rules)
     names, of_row = np.unique(rules.rule, return_inverse=True)
 
     def holds(chosen: list[int]) -> bool:
@@ -112,7 +112,7 @@ def irreducible(kept: list[int], doubtful: list[int], holds: Callable[[list[int]
     return irreducible(kept + back, front, holds) + back
 
 
-def _smallest(model: RuleModel, of_row: Ints, conflict: list[int]) -> tuple[list[int], bool]:
+def _smallest(model: StartMilp, of_row: Ints, conflict: list[int]) -> tuple[list[int], bool]:
     """A smaller conflict if there is one, and whether the result is proven smallest.
 
     A conflict has a member among the rules that any one schedule breaks. So try the smallest set that meets all

@@ -5,16 +5,16 @@ import numpy as np
 from stochsched.arrays import Ints
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Problem
-from stochsched.model.rules import SLACK
 from stochsched.search.conflicts import crew_shortage, explain_conflict
-from stochsched.search.rule_model import RuleModel
+from stochsched.search.placing import Placing
+from stochsched.search.start_milp import StartMilp
 
 
 def any_schedule(problem: Problem) -> Ints:
     """Raises `InfeasibleError` only with proof."""
     schedule = _greedy(problem)
     if schedule is None and crew_shortage(problem.allowed, problem.rules) is None:
-        schedule = RuleModel(problem.allowed, problem.rules).obeying(np.ones(len(problem.rules.limit), bool))
+        schedule = StartMilp(problem.allowed, problem.rules).obeying()
     if schedule is None:
         raise explain_conflict(problem)
     return schedule
@@ -22,19 +22,15 @@ def any_schedule(problem: Problem) -> Ints:
 
 def _greedy(problem: Problem) -> Ints | None:
     """Place the outages with the least freedom first, each where it leaves the most reserve."""
-    system, allowed, rules = problem.system, problem.allowed, problem.rules
-    room = rules.limit + SLACK
+    system, allowed, placing = problem.system, problem.allowed, Placing(problem)
     reserve_mw = system.capacity_mw.sum(axis=1) - system.peak_mw
-    schedule = np.zeros(len(allowed.names), np.int64)
-    for outage in np.lexsort((-allowed.lost_mw, np.diff(allowed.first))):
-        own = allowed.of(outage)
-        runs = rules.runs.among(own)
-        clashes = runs.where(runs.use > room[runs.row]).holding(own)
-        least_mw = allowed.least(reserve_mw, outage)
-        schedule[outage] = option = own[np.lexsort((-least_mw, allowed.cost[own.start : own.stop], clashes))[0]]
-        room = room - runs.column(option, len(room))
-        reserve_mw = reserve_mw - allowed.lost_mw[outage] * allowed.under_way(option)
-    return None if len(rules.broken(schedule)) else schedule
+    for outage in np.lexsort((-allowed.lost_mw, np.diff(allowed.first))).tolist():
+        own = placing.fitting(outage)
+        least_mw = allowed.least(reserve_mw, outage)[own - allowed.first[outage]]
+        if placing.take_first(own[np.lexsort((-least_mw, allowed.cost[own]))]) is None:
+            return None
+        reserve_mw -= allowed.lost_mw[outage] * placing.out[:, outage]
+    return None if len(problem.rules.broken(placing.schedule)) else placing.schedule
 
 
 def check_each_outage(problem: Problem) -> str | None:

@@ -14,6 +14,7 @@ from stochsched.arrays import Floats
 from stochsched.evaluation.checked_highs import CheckedHighs
 
 Status = highspy.HighsModelStatus
+INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 GRACE_S = 0.5  # for HiGHS to notice Ctrl-C
 NEAR_GAP = 0.05  # a search this close to its bound has found the schedules that are worth a cut
@@ -143,7 +144,7 @@ def solve_lp(highs: highspy.Highs, seconds: float) -> tuple[Floats, Floats] | No
     # For an LP, HiGHS counts the time of all solves on one object.
     highs.setOptionValue("time_limit", highs.getRunTime() + seconds + 0.05)
     highs.run()
-    if highs.getModelStatus() in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+    if highs.getModelStatus() in INFEASIBLE:
         return None
     solution = highs.getSolution()
     values = np.array(solution.col_value) if solution.value_valid else np.zeros(highs.getNumCol())

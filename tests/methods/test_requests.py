@@ -1,15 +1,18 @@
 """The three methods that answer the owners' requests."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from stochsched import Case, InfeasibleError, InputError, Settings, evaluate, load_case, read_schedule, schedule
 from stochsched.case.folder import BUNDLED
-from stochsched.methods.requests import hulls
-from stochsched.methods.requests.cuts import CutModel
+from stochsched.methods.requests.run import run_requests
 from stochsched.model.problem import build_problem
+from stochsched.model.rules import Row, gather, stack
+from stochsched.search import hulls
+from stochsched.search.risk_cuts import RiskCuts
 from tests.rule_mixes import PERIODS, feasible_schedules, mixed_case
 from tests.small_cases import every_choice, random_case
 
@@ -67,6 +70,22 @@ def test_a_crowded_period_is_given_in_numbers():
     result = run(pair(), model={"max_simultaneous": 1}, iso={"enabled": False})
     expected = "It would break max_simultaneous in periods 1-3: period 1 would need 2 against 1, with B out."
     assert reasons(result) == {"A": expected, "B": ""}
+
+
+def with_zone_rows(case, periods):
+    """The two outages may not meet in these periods."""
+    problem = build_problem(case, Settings(iso={"enabled": False}))
+    rows = [Row("the limit of zone N", t, 0.37 * problem.allowed.covers[:, t], 0.5) for t in periods]
+    return replace(problem, rules=stack([problem.rules, gather(rows, problem.allowed)], problem.allowed))
+
+
+def test_a_zones_rows_are_named_without_their_numbers():
+    outcome = run_requests(with_zone_rows(pair(), range(8)), Settings(), lambda _: None)
+    expected = "It would break the limit of zone N in periods 1-3, with B out."
+    assert reasons(outcome.findings) == {"A": expected, "B": ""}
+    with pytest.raises(InfeasibleError, match=r"the limit of zone N \(in period") as error:
+        run_requests(with_zone_rows(pair(loads=[100] * 6), range(6)), Settings(), lambda _: None)
+    assert error.value.rules == ("the limit of zone N",)
 
 
 def test_the_shorter_way_round_a_year_that_wraps():
@@ -135,7 +154,7 @@ def test_ctrl_c_and_the_time_limit_leave_the_best_so_far(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(CutModel, "tighten", interrupt)
+    monkeypatch.setattr(RiskCuts, "against", interrupt)
     result = run(pair())
     assert (result.status, result.schedule) == ("interrupted", {"A": 1, "B": 5})
 
@@ -211,7 +230,7 @@ def test_listed_risks_lie_just_below_the_evaluators_between_grid_points(seed):
     case = case.replace(units=[unit.replace(capacity_mw=unit.capacity_mw + np.pi, **odd) for unit in case.units])
     problem = build_problem(case, Settings(iso={"yearly_eens_limit": 1e9}))
     options = problem.allowed
-    listed = hulls.Hulls(problem, problem.classes.tolist()).around(2, np.zeros(len(options.names)))
+    listed = RiskCuts(problem).hulls.around(2, np.zeros(len(options.names)))
     for counts, risks in zip(listed.counts, listed.risks, strict=True):
         available_mw = problem.system.capacity_mw.copy()
         for count, member in zip(counts, listed.member, strict=True):

@@ -161,7 +161,7 @@ def test_a_run_cut_short_keeps_its_schedule_and_a_true_bound(monkeypatch):
     def ctrl_c(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(optimal.Program, "most_reserve", ctrl_c)
+    monkeypatch.setattr(optimal.StartMilp, "minimise", ctrl_c)
     stopped = level(load_case("nepa_free"), "optimal")
     assert stopped.status == "interrupted"
     assert not stopped.evaluation.broken_rules

@@ -7,7 +7,7 @@ from stochsched import InfeasibleError, Settings, load_case, read_schedule, sche
 from stochsched.model.allowed_starts import list_allowed_starts
 from stochsched.model.problem import build_problem
 from stochsched.model.rules import list_rules
-from stochsched.search.rule_model import RuleModel
+from stochsched.search.start_milp import StartMilp
 from tests.rule_mixes import every_score, feasible_schedules, mixed_case
 from tests.small_cases import every_choice
 
@@ -72,7 +72,7 @@ def test_a_conflict_is_as_small_as_any():
         options = list_allowed_starts(problem.system, barred_too=True)
         rules = list_rules(problem.system, options)
         named = {name for name in rules.rule if name in str(error.value).partition("In numbers")[0]}
-        model = RuleModel(options, rules)
+        model = StartMilp(options, rules)
         assert model.obeying(np.isin(rules.rule, list(named))) is None
         for fewer in combinations(set(rules.rule), len(named) - 1):
             assert model.obeying(np.isin(rules.rule, fewer)) is not None

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from stochsched.arrays import Flags, Floats
 from stochsched.evaluation.convolution import EENS
@@ -16,6 +15,7 @@ from stochsched.methods.exact.reward_floor import reward_floor
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import failure_rates
 from stochsched.search import highs
+from stochsched.search.start_milp import StartMilp
 
 MOST_ROUNDS = 80
 SETTLED = 1e-3  # the LP's value is this close to the relaxation's
@@ -68,18 +68,10 @@ class Relaxation:
         )
         self.cuts: list[Cut] = []
         self.open_starts, self.unsolved = np.ones(len(allowed.cost), bool), False
-        ones, periods = np.ones(len(allowed.names)), allowed.periods
-        matrix = sparse.vstack([allowed.one_each, rules.matrix])
-        self.first_cut = matrix.shape[0]
-        self.lp = highs.new_model(
-            np.append(allowed.cost / self.scale, np.ones(periods)),
-            np.full(len(allowed.cost) + periods, np.inf),
-            sparse.hstack([matrix, sparse.csr_array((self.first_cut, periods))]),
-            np.append(ones, np.full(len(rules.limit), -np.inf)),
-            np.append(ones, rules.limit),
-        )
-        costs = np.arange(periods, dtype=np.int32) + len(allowed.cost)
-        self.lp.changeColsBounds(periods, costs, np.full(periods, -np.inf), np.full(periods, np.inf))
+        milp = StartMilp(allowed, rules)
+        milp.add_free_columns(allowed.periods)
+        self.lp = milp.model(np.append(allowed.cost / self.scale, np.ones(allowed.periods)), whole=False)
+        self.first_cut = self.lp.getNumRow()
         self.lp.setOptionValue("presolve", "off")
 
     def cut_at(self, shares: Floats) -> tuple[float, bool]:

@@ -1,70 +1,73 @@
-"""Risk levelling inside the seasonal pattern (the thesis's III.2.4), with no dead ends."""
+"""Risk levelling inside the seasonal pattern (the thesis's III.2.4), with no dead ends, and the moves after it.
 
-from collections.abc import Iterator
+`outside[option]` is an option's MW-periods outside the pattern, and `days` gives each state's risk.
+"""
 
 import numpy as np
 
-from stochsched.arrays import Flags, Floats, Ints
-from stochsched.methods.hydro.risk import ShortageDays
+from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
-from stochsched.search.rule_model import RuleModel
+from stochsched.model.states import Remembered, in_service_mw
+from stochsched.search.descent import Excess, descend
+from stochsched.search.neighbours import Neighbours
+from stochsched.search.placing import Placing
+from stochsched.search.start_milp import StartMilp
+
+MOST_TRIALS = 20_000  # no new step starts after these: a yearly limit makes every outage a candidate
 
 
-def level_risk(problem: Problem, outside: Floats, risk_of: ShortageDays) -> Ints:
+def level_risk(problem: Problem, outside: Floats, days: Remembered) -> Ints:
     """Give the period of least risk the largest outage that may go there, until none is left.
 
-    `outside[option]` is its MW-periods outside the pattern. Their sum is kept at the least that the rules allow.
-    Some schedule must obey the rules.
+    The sum outside the pattern is kept at the least that the rules allow. Some schedule must obey the rules.
     """
-    system, allowed = problem.system, problem.allowed
+    system, allowed, periods = problem.system, problem.allowed, np.arange(problem.allowed.periods)
     if not allowed.names:
         return np.zeros(0, np.int64)
-    # The schedule is at all times a whole schedule that obeys the rules: the proof that a step is no dead end.
-    schedule = RuleModel(allowed, problem.rules).cheapest(np.ones(len(outside), bool), outside)
-    assert schedule is not None
-    open_starts = outside <= outside[schedule][allowed.outage] + SLACK
-    order = np.lexsort((system.fleet.forced_outage_rate[allowed.unit], -allowed.lost_mw))
-    rank, placed = np.argsort(order), np.zeros(len(schedule), bool)
-    use, room = problem.rules.matrix.tocsc(), problem.rules.limit + SLACK
-    available_mw = system.capacity_mw.copy()
-    risk = np.array([risk_of(t, mw) for t, mw in enumerate(available_mw)])
+    whole = StartMilp(allowed, problem.rules).obeying(cost=outside)
+    assert whole is not None
+    placing = Placing(problem, whole, outside <= outside[whole][allowed.outage] + SLACK)
+    by_size = np.argsort(np.lexsort((system.fleet.forced_outage_rate[allowed.unit], -allowed.lost_mw)))
     while True:
-        reserve_mw = available_mw.sum(axis=1) - system.peak_mw
-        for option in _candidates(
-            allowed.covers, open_starts & ~placed[allowed.outage], rank[allowed.outage], risk, reserve_mw
-        ):
-            left = room - use[:, [option]].toarray()[:, 0]
-            if (left >= 0).all() and (found := _with_option(problem, schedule, option, open_starts)) is not None:
-                break
-            open_starts[option] = False
-        else:
-            return schedule  # whatever is not placed is skipped
-        schedule, room, outage = found, left, allowed.outage[option]
-        placed[outage] = True
-        open_starts[allowed.outage == outage], open_starts[option] = False, True
-        for t in np.flatnonzero(allowed.covers[option]).tolist():
-            unit = allowed.unit[outage]
-            available_mw[t, unit] = max(available_mw[t, unit] - allowed.lost_mw[outage], 0)
-            risk[t] = risk_of(t, available_mw[t])
+        reserve_mw = in_service_mw(system, allowed, periods, placing.out).sum(axis=1) - system.peak_mw
+        turn = np.argsort(np.lexsort((-reserve_mw, days(periods, placing.out))))
+        # Starts go by the least risky period that they cover, then by size, then by the riskiest that they cover.
+        free = np.flatnonzero(placing.open_starts & (placing.schedule < 0)[allowed.outage] & (allowed.length > 0))
+        covers = allowed.covers[free]
+        keys = (covers * turn).max(axis=1), by_size[allowed.outage[free]], np.where(covers, turn, len(turn)).min(axis=1)
+        if placing.take_first(free[np.lexsort(keys)]) is None:
+            assert placing.whole is not None
+            return placing.whole  # whatever is not placed is skipped
 
 
-def _candidates(covers: Flags, free: Flags, rank: Ints, risk: Floats, reserve_mw: Floats) -> Iterator[int]:
-    """AllowedStarts by the least risky period that they cover, then by size, then by the riskiest that they cover."""
-    found = np.flatnonzero(free & covers.any(axis=1))
-    turn = np.argsort(np.lexsort((-reserve_mw, risk)))
-    best = np.where(covers[found], turn, len(turn)).min(axis=1)
-    worst = (covers[found] * turn).max(axis=1)
-    yield from found[np.lexsort((worst, rank[found], best))].tolist()
+def polished(problem: Problem, schedule: Ints, outside: Floats, days: Remembered) -> Ints:
+    """Lower the highest risk, with no more outside the pattern. The greedy pass can end on a large outage."""
+
+    def change(near: Neighbours) -> Floats:
+        now, after = np.sort(days.of(near.schedule))[::-1], np.sort(near.by_period(days))[:, ::-1]
+        return np.where(near.change_in(outside)[:, None] > SLACK, np.nan, (after - now) / (now[0] or 1))
+
+    def at_highest(schedule: Ints, outage: int) -> bool:
+        return bool(problem.allowed.covers[schedule[outage], days.of(schedule).argmax()])
+
+    return descend(problem, schedule, change, Excess(), tried=at_highest)
 
 
-def _with_option(problem: Problem, schedule: Ints, option: int, open_starts: Flags) -> Ints | None:
-    """A schedule of allowed options that takes this one, if there is any."""
-    allowed = problem.allowed
-    moved = schedule.copy()
-    moved[allowed.outage[option]] = option
-    if not len(problem.rules.broken(moved)):
-        return moved
-    narrowed = open_starts & (allowed.outage != allowed.outage[option])
-    narrowed[option] = True
-    return RuleModel(allowed, problem.rules).cheapest(narrowed, np.zeros(len(open_starts)))
+def within_limits(problem: Problem, schedule: Ints, outside: Floats) -> Ints:
+    """Lessen the excess over the reliability limits, which outrank the pattern."""
+    trials = 0
+
+    def change(near: Neighbours) -> Floats:
+        nonlocal trials
+        trials += len(near.moved)
+        return near.change_in(outside)
+
+    def over_limits(schedule: Ints, outage: int) -> bool:
+        return bool(
+            problem.limits.excess_mwh(problem.risks.of(schedule))[problem.allowed.covers[schedule[outage]]].any()
+        )
+
+    return descend(
+        problem, schedule, change, tried=over_limits, stop=lambda: not problem.limits.any or trials > MOST_TRIALS
+    )

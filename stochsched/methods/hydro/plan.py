@@ -4,9 +4,8 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats
 from stochsched.methods.hydro.checks import input_notes
-from stochsched.methods.hydro.exchanges import polished, within_limits
 from stochsched.methods.hydro.findings import operation_findings, pattern_findings, risk_findings
-from stochsched.methods.hydro.levelling import level_risk
+from stochsched.methods.hydro.levelling import level_risk, polished, within_limits
 from stochsched.methods.hydro.operation import Operation
 from stochsched.methods.hydro.risk import classed_days, exact_days
 from stochsched.methods.hydro.seasonal import Inputs
@@ -34,10 +33,11 @@ def run_hydro(problem: Problem, all_settings: Settings, report: OnProgress) -> O
 
     step_mw = settings.table_step_mw
     risk_of = classed_days(problem.system, step_mw) if step_mw else exact_days(problem.system)
-    levelled = level_risk(problem, outside, risk_of)
+    days = problem.remembered(lambda periods, mw: np.array(list(map(risk_of, periods.tolist(), mw))))
+    levelled = level_risk(problem, outside, days)
     if settings.polish:
-        levelled = polished(problem, levelled, outside, risk_of)
-    schedule = within_limits(problem, levelled, outside)
+        levelled = polished(problem, levelled, outside, days)
+    schedule = within_limits(problem, levelled, outside) if problem.limits.any else levelled
     chosen = np.isin(np.arange(len(taken)), schedule).astype(float)
 
     notes, proof = list(input_notes(year)), None

@@ -9,7 +9,7 @@ from stochsched.arrays import Flags, Ints
 from stochsched.evaluation.convolution import EENS, LOLP
 from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.starts import bars, periods_by_start
-from stochsched.methods.requests.measure import DEVIATION, option_aims
+from stochsched.methods.requests.partial_schedules import DEVIATION, option_aims
 from stochsched.model.problem import Problem
 from stochsched.model.rules import list_rules
 

@@ -3,14 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from stochsched.errors import InputError
 from stochsched.methods.requests.answers import answer_tables
-from stochsched.methods.requests.drafts import DeadEndError, Drafter
 from stochsched.methods.requests.hybrid import hybrid, level_risk
 from stochsched.methods.requests.least import LeastDeviation
-from stochsched.methods.requests.measure import DEVIATION
+from stochsched.methods.requests.partial_schedules import DeadEndError, Placer
 from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
@@ -38,7 +35,7 @@ def run_risk_levelling(problem: Problem, settings: Settings, report: OnProgress)
     if settings.bound:
         _need_requests(problem, "risk_levelling")
 
-    def level(placer: Drafter) -> Outcome:
+    def level(placer: Placer) -> Outcome:
         return Outcome(level_risk(placer, placer.blank(), placer.order).schedule[0])
 
     return _heuristic(problem, settings, report, "risk_levelling", level)
@@ -62,11 +59,11 @@ def _with_answers(problem: Problem, outcome: Outcome) -> Outcome:
 
 
 def _heuristic(
-    problem: Problem, settings: Settings, report: OnProgress, method: str, place: Callable[[Drafter], Outcome]
+    problem: Problem, settings: Settings, report: OnProgress, method: str, place: Callable[[Placer], Outcome]
 ) -> Outcome:
     feasible = any_schedule(problem)  # rules that contradict each other are no fault of the method
     try:
-        outcome = place(Drafter(problem)) if len(feasible) else Outcome(feasible)
+        outcome = place(Placer(problem)) if len(feasible) else Outcome(feasible)
     except DeadEndError as end:
         raise InputError(
             f"method={method} places the largest outages first, and then every start of {end.outage} breaks "
@@ -84,21 +81,19 @@ def _proven(problem: Problem, settings: Settings, report: OnProgress, given: Out
     """The optimum, or the true gap of a `given` schedule, which is left as it is."""
 
     def changed(search: LeastDeviation) -> None:
-        known = search.upper() < np.inf
-        percent = int(100 * (search.bound or 0) / search.upper()) if known and search.upper() else 0
+        percent = int(100 * (search.bound or 0) / search.upper) if search.upper else 0
         report(Progress("proof", 1, min(percent, 99), 100, None))
 
-    search = LeastDeviation(problem, settings.exact, changed)
+    search = LeastDeviation(problem, settings, changed)
     if given is not None:
         search.offer(given.schedule)
     search.solve()
     outcome = given or Outcome(search.schedule)
-    excess_mwh, *aims = search.drafter.placed(outcome.schedule, search.drafter.order).rank[0].tolist()
+    excess_mwh, *skipped, deviation = search.rank_of(outcome.schedule)
     # A schedule that skips more could lie below the bound.
-    bound = search.bound if tuple(aims[:DEVIATION]) == search.rank[1 : 1 + DEVIATION] else None
-    gap = None if bound is None or excess_mwh else relative_gap(aims[DEVIATION], bound)
-    notes = []
-    if not (search.closed or search.conflict or search.interrupted):
-        notes.append("The proof stopped at exact.time_limit_s, so a faster machine may give another result.")
-    findings = outcome.findings + Findings({"bound": bound, "gap": gap}, notes=tuple(notes))
+    comparable = search.bound is not None and tuple(skipped) == search.rank[1:-1]
+    bound = min(search.bound or 0.0, search.upper) if comparable else None
+    gap = None if bound is None or excess_mwh else relative_gap(deviation, bound)
+    notes = ("The proof stopped at exact.time_limit_s, so a faster machine may give another result.",) * search.late
+    findings = outcome.findings + Findings({"bound": bound, "gap": gap}, notes=notes)
     return Outcome(outcome.schedule, findings, search.interrupted, search.conflict)

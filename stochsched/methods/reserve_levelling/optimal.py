@@ -1,168 +1,130 @@
 """The schedule with the greatest least reserve, within the rules and limits, and its proof."""
 
-import time
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from itertools import count
-
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.methods.reserve_levelling.greedy import place_by_room
-from stochsched.methods.reserve_levelling.limit_cuts import LimitCuts
-from stochsched.methods.reserve_levelling.program import Answer, Effort, Program
-from stochsched.methods.reserve_levelling.room import Room
+from stochsched.methods.reserve_levelling.greedy import DECIMALS, Reserves, place_by_reserve
+from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
+from stochsched.search.descent import descend
 from stochsched.search.feasibility import check_each_outage
-from stochsched.search.incumbent import relative_gap
+from stochsched.search.incumbent import Incumbent, relative_gap
+from stochsched.search.neighbours import Neighbours
+from stochsched.search.placing import skip_aims
+from stochsched.search.risk_cuts import Cut, RiskCuts
+from stochsched.search.start_milp import StartMilp
 from stochsched.settings import Settings
 
 TIE_MW = 1e-6
-# Levelling the other periods proves nothing, so it gets a fixed amount of work, which keeps runs repeatable.
-TIE_GAP, TIE_NODES, TIE_SOLVES = 0.01, 50, 3
+TIE_GAP = 0.01  # levelling the other periods proves nothing, so it is brief
 NO_SCHEDULE = "No schedule meets the limits: every one that obeys the rules is over them. Loosen a limit or a rule."
 
 
-class _Search:
-    def __init__(self, room: Room, feasible: Ints, settings: Settings, report: OnProgress) -> None:
-        self.room, self.problem, self.settings, self.report = room, room.problem, settings, report
-        self.deadline = time.perf_counter() + settings.exact.time_limit_s
-        self.program = Program(room)
-        self.cuts = LimitCuts(self.program)
-        self.best, self.rank = feasible, self._rank(feasible)
-        self.bound_mw = float(room.gross_mw.min())
-        self.conflict: str | None = None
+class _MostReserve(Incumbent):
+    """Aims are minimised, so reserves count as negative here, and so does `bound`."""
 
-    @property
-    def seconds_left(self) -> float:
-        return max(self.deadline - time.perf_counter(), 0)
+    bounded = 3
 
-    @property
-    def within_limits(self) -> bool:
-        return not self.rank[0]
+    def __init__(self, problem: Problem, settings: Settings, report: OnProgress) -> None:
+        super().__init__(problem, settings.exact)
+        self.settings, self.report = settings, report
+        self.reserves, self.skip_aims = Reserves(problem), skip_aims(problem)
+        self.milp = StartMilp(problem.allowed, problem.rules, RiskCuts(problem))
+        self.level = self.milp.add_free_columns(1)[0]  # the least reserve
+        self.raise_bound(-self.reserves.gross_mw.min())
 
-    def _excess_mwh(self, schedule: Ints) -> float:
-        return float(self.problem.score(schedule).excess_mwh.sum()) if self.problem.limits.any else 0.0
+    def aims_of(self, schedule: Ints) -> Floats:
+        """Skips, then the least reserve, then the next least, and so on."""
+        return np.append(self.skip_aims[schedule].sum(axis=0).round(6), -np.sort(self.reserves.left_mw(schedule)))
 
-    def _rank(self, schedule: Ints) -> tuple[float, ...]:
-        """Lower is better: excess, then skips, then the least reserve, then the next least, and so on."""
-        skipped = (round(weights[schedule].sum(), 9) for weights in self.room.skip_weights)
-        return self._excess_mwh(schedule), *skipped, *-np.sort(self.room.reserve_mw(schedule))
-
-    def offer(self, schedule: Ints) -> bool:
-        rank = self._rank(schedule)
-        better = rank < self.rank and not len(self.problem.rules.broken(schedule))
-        if better:
-            self.best, self.rank = schedule, rank
-        return better
-
-    def run(self) -> None:
+    def solve(self) -> None:
         for rule in ("absolute", "relative"):
-            self.offer(place_by_room(self.room, rule, self.best)[0])
+            self.offer(place_by_reserve(self.problem, rule, self.schedule)[0])
         if not self.within_limits:
             from stochsched.methods.exact.run import find_schedule
 
             settings = self.settings.replace(exact={"time_limit_s": max(self.seconds_left / 2, 1e-3)})
-            self.offer(find_schedule(self.problem, settings, self.report, self.best).schedule)
+            self.offer(find_schedule(self.problem, settings, self.report, self.schedule).schedule)
             self.conflict = None if self.within_limits else check_each_outage(self.problem)
-        self.polish()
-        for weights in self.room.skip_weights:
-            self._settle_skips(weights)
-        self._level()
-        self.polish()
+        self._polish()
+        if not self.conflict and not (self.milp.skip_least(self.skip_aims, self) and self._level()):
+            self.conflict = NO_SCHEDULE
+        self._polish()
 
-    def polish(self) -> None:
+    def _polish(self) -> None:
         """Move one outage at a time, for as long as the reserves get more level."""
-        moved = True
-        while moved:
-            moved = False
-            for outage in np.argsort(-self.problem.allowed.lost_mw, kind="stable").tolist():
-                if not self.seconds_left:
-                    return
-                others = np.delete(self.best, outage)
-                own = self.room.feasible(outage, others)
-                ranked = np.sort(self.room.reserve_mw(others) - self.room.taken_mw[own], axis=1).round(6)
-                own = own[np.lexsort((own != self.best[outage], *-ranked.T[::-1], self.room.skips[own]))]
-                ahead = own[: np.argmax(own == self.best[outage])]
-                safe = ahead[self.room.excess_mwh(ahead, others) <= self.rank[0]]
-                moved |= bool(len(safe)) and self.offer(np.insert(others, outage, safe[0]))
 
-    def _settle_skips(self, weights: Floats) -> None:
-        if weights.any() and (weights[self.best].any() or not self.within_limits):
-            self._solve(partial(self.program.least, weights), lambda: weights[self.best].sum(), Effort())
-        if self.within_limits:
-            self.program.cap(weights, weights[self.best].sum())
+        def change(near: Neighbours) -> Floats:
+            (owner, periods, out), now_mw = near.states, self.reserves.left_mw(near.schedule)
+            left_mw = np.tile(now_mw, (len(near.moved), 1))
+            left_mw[owner, periods] = self.reserves.gross_mw[periods] - (out * self.reserves.lost_mw[periods]).sum(1)
+            return np.column_stack([near.change_in(self.skip_aims), np.sort(now_mw) - np.sort(left_mw.round(DECIMALS))])
 
-    def _level(self) -> None:
-        """Raise the least reserve. Periods that can have no more whatever is done then drop out, and it repeats."""
-        room, allowed = self.room, self.problem.allowed
-        barred = room.skips & (self.within_limits and not room.skips[self.best].any())
-        unavoidable_mw = np.minimum.reduceat(np.where(barred[:, None], np.inf, room.taken_mw), allowed.first[:-1])
-        most_mw = room.gross_mw - unavoidable_mw.sum(axis=0)
-        self.bound_mw = float(most_mw.min())
-        free: Flags = np.ones(allowed.periods, bool)
+        def late() -> bool:
+            return not self.seconds_left
 
-        def shortfall() -> float:
-            return -room.reserve_mw(self.best)[free].min()
+        self.offer(descend(self.problem, self.schedule, change, rounding=TIE_MW, swaps=False, stop=late))
 
+    def _level(self) -> bool:
+        """Raise the least reserve. Periods that can have no more whatever is done then drop out, and it repeats.
+
+        False if the limits cannot be met.
+        """
+        reserves, allowed = self.reserves, self.problem.allowed
+        skips = allowed.length == 0
+        barred = skips & (self.within_limits and not skips[self.schedule].any())
+        unavoidable_mw = np.minimum.reduceat(np.where(barred[:, None], np.inf, reserves.taken_mw), allowed.first[:-1])
+        most_mw, free = reserves.gross_mw - unavoidable_mw.sum(axis=0), np.ones(allowed.periods, bool)
+        self.raise_bound(-most_mw.min())
         while free.any():
-            first = free.all()
             self.report(Progress("levelling", 1, int((~free).sum()), allowed.periods, None))
-            if not self.within_limits or -shortfall() < most_mw[free].min() - TIE_MW:
-                effort = Effort(self.settings.exact.gap) if first else Effort(TIE_GAP, nodes=TIE_NODES)
-                bound = self._solve(partial(self.program.most_reserve, free), shortfall, effort)
-                self.bound_mw = min(self.bound_mw, -bound) if first else self.bound_mw
-            settled = free & (most_mw <= TIE_MW - shortfall())
+            if not self.within_limits or reserves.left_mw(self.schedule)[free].min() < most_mw[free].min() - TIE_MW:
+                if (bound := self._raise_least(free)) == np.inf:
+                    return False
+                self.raise_bound(bound if free.all() else -np.inf)
+            least_mw = reserves.left_mw(self.schedule)[free].min()
+            settled = free & (most_mw <= least_mw + TIE_MW)
             if not settled.any() or not self.within_limits:
-                return
+                break
             for t in np.flatnonzero(settled):
-                self.program.cap(room.taken_mw[:, t], room.gross_mw[t] + shortfall() + TIE_MW)
-            free = free & ~settled
+                self.milp.cap(reserves.taken_mw[:, t], reserves.gross_mw[t] - least_mw + TIE_MW)
+            free &= ~settled
+        return True
 
-    def _solve(
-        self, solve: Callable[[Ints | None, Effort], Answer], value: Callable[[], float], effort: Effort
-    ) -> float:
-        """Minimise, cutting off what is over the limits. Returns a proven bound; `value` is that of the best."""
-        bound, met = -np.inf, list[Ints]()
-        effort = replace(effort, on_choice=met.append, is_suspect=lambda schedule: self._excess_mwh(schedule) > 0)
-        for _ in count() if effort.nodes is None else range(TIE_SOLVES):
-            if self.conflict or not self.seconds_left:
-                break
-            met.clear()
-            try:
-                answer = solve(self.best if self.within_limits else None, replace(effort, seconds=self.seconds_left))
-                met += [] if answer.schedule is None else [answer.schedule]
-            finally:  # Ctrl-C must not lose what was found
-                for schedule in met:
-                    self.offer(schedule)
-            if answer.bound == np.inf:
-                self.conflict = None if self.within_limits else NO_SCHEDULE
-                break
-            bound = max(bound, answer.bound)
-            over = {schedule.tobytes(): schedule for schedule in met if self._excess_mwh(schedule) > 0}
-            if not over or (self.within_limits and relative_gap(value(), bound) <= max(effort.gap, 1e-9)):
-                break
-            for schedule in over.values():
-                self.cuts.cut_off(schedule)
+    def _raise_least(self, periods: Flags) -> float:
+        """The rows under these periods' reserves serve one step only. Its cuts on the limits are kept."""
+        milp, level = self.milp, np.eye(1, self.level + 1, self.level)[0]
+        taken_mw = np.pad(self.reserves.taken_mw.T, ((0, 0), (0, len(level) - milp.options)))
+        rows = [Cut.of(level + taken_mw[t], self.reserves.gross_mw[t]) for t in np.flatnonzero(periods)]
+        milp.add(rows)
+        bound = milp.minimise(
+            -level,
+            self,
+            value=lambda schedule: -self.reserves.left_mw(schedule)[periods].min(),
+            gap=self.stop.gap if periods.all() else TIE_GAP,
+            brief=not periods.all(),
+        )
+        for row in rows:
+            milp.cuts.pop(row.key, None)
         return bound
 
 
-def maximise_least_reserve(room: Room, feasible: Ints, settings: Settings, report: OnProgress) -> Outcome:
+def maximise_least_reserve(problem: Problem, feasible: Ints, settings: Settings, report: OnProgress) -> Outcome:
     """`bound` is in MW of least reserve, and no schedule within the limits that skips no more has more."""
-    search, interrupted = _Search(room, feasible, settings, report), False
+    search = _MostReserve(problem, settings, report)
+    search.offer(feasible)
     try:
         if len(feasible):
-            search.run()
+            search.solve()
     except KeyboardInterrupt:
-        interrupted = True
-    least_mw = float(room.reserve_mw(search.best).min())
-    bound_mw, gap = None if search.conflict else search.bound_mw, None
+        search.interrupted = True
+    assert search.bound is not None
+    least_mw, bound_mw, gap = float(search.reserves.left_mw(search.schedule).min()), -search.bound, None
     if search.within_limits:
-        bound_mw = search.bound_mw if search.bound_mw > least_mw + TIE_MW else least_mw
+        bound_mw = bound_mw if bound_mw > least_mw + TIE_MW else least_mw
         gap = relative_gap(-least_mw, -bound_mw)
-    late = not (search.seconds_left or interrupted or search.conflict)
+    late = not (search.seconds_left or search.interrupted or search.conflict)
     notes = ("Levelling stopped at exact.time_limit_s, so a faster machine may give another result.",) * late
-    findings = Findings({"bound": bound_mw, "gap": gap}, notes=notes)
-    return Outcome(search.best, findings, interrupted, search.conflict, bounded="least_reserve_mw")
+    findings = Findings({"bound": None if search.conflict else bound_mw, "gap": gap}, notes=notes)
+    return Outcome(search.schedule, findings, search.interrupted, search.conflict, bounded="least_reserve_mw")

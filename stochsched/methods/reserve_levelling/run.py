@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from stochsched.methods.reserve_levelling.greedy import place_by_room
+from stochsched.methods.reserve_levelling.greedy import place_by_reserve
 from stochsched.methods.reserve_levelling.optimal import maximise_least_reserve
-from stochsched.methods.reserve_levelling.room import Room
 from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress
 from stochsched.results.outcome import Findings, Outcome
@@ -13,12 +12,12 @@ from stochsched.settings import Settings
 
 
 def run_levelling(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:
-    room, feasible = Room(problem), any_schedule(problem)
+    feasible = any_schedule(problem)
     if settings.levelling.rule == "optimal":
-        outcome = maximise_least_reserve(room, feasible, settings, report)
+        outcome = maximise_least_reserve(problem, feasible, settings, report)
     else:
         try:
-            schedule, notes = place_by_room(room, settings.levelling.rule, feasible)
+            schedule, notes = place_by_reserve(problem, settings.levelling.rule, feasible)
             if not problem.score(schedule).within_limits:
                 notes.append("The rule places each outage once. levelling.rule=optimal meets the limits if any can.")
             outcome = Outcome(schedule, Findings(notes=tuple(notes)))

@@ -16,7 +16,7 @@ from stochsched.model.milp.first_stage import start_index
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, gather
 from stochsched.model.scenarios import Scenarios
-from stochsched.search.rule_model import RuleModel
+from stochsched.search.start_milp import StartMilp
 from stochsched.settings import Settings
 from stochsched.solvers.extensive.solver import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty, Solution, Solver
@@ -133,6 +133,6 @@ def _with_rows(problem: Problem, rows: list[Row]) -> Problem:
     kept = zip(own.rule, own.period, own.matrix, own.limit, strict=True)
     ours = (Row(rule, period, use.toarray().ravel(), limit) for rule, period, use, limit in kept)
     rules = gather((row for part in (ours, rows) for row in part), problem.allowed)
-    if RuleModel(problem.allowed, rules).obeying(np.ones(len(rules.limit), bool)) is None:
+    if StartMilp(problem.allowed, rules).obeying() is None:
         raise InfeasibleError(f"No schedule exists: the case's rules can be met, but not with {RULE}. Loosen those.")
     return replace(problem, rules=rules)

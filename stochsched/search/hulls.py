@@ -33,8 +33,10 @@ class Combinations:
 
 
 class Hulls:
-    def __init__(self, problem: Problem, kind: list[int]) -> None:
-        self.problem, self.kind = problem, kind
+    """Lists the combinations of outages whose risks are within `ceiling[period, risk]`."""
+
+    def __init__(self, problem: Problem, ceiling: Floats) -> None:
+        self.problem, self.ceiling, self.kind = problem, ceiling, problem.classes.tolist()
         allowed = problem.allowed
         self.reach = allowed.one_each @ allowed.covers.astype(float) > 0  # [outage, period]
         self._listed = lru_cache(4 * allowed.periods)(self._list)
@@ -42,7 +44,7 @@ class Hulls:
 
     def around(self, period: int, share: Floats) -> Combinations:
         """`share[outage]` is how far each is under way. Those that are come first, then their twins, then by size."""
-        allowed, kind = self.problem.allowed, np.array(self.kind)
+        allowed, kind = self.problem.allowed, self.problem.classes
         units: dict[int, list[int]] = {}
         size, taken = 1, set[int]()
         for outage in np.lexsort((-allowed.lost_mw, ~np.isin(kind, kind[share > 1e-6]), -share * allowed.lost_mw)):
@@ -84,12 +86,12 @@ class Hulls:
 
     def _list(self, period: int, support: Support) -> Combinations:
         """Two halves are tabled apart, and one matrix product gives the risk of every pair."""
-        system, allowed, limits = self.problem.system, self.problem.allowed, self.problem.limits
+        system, allowed = self.problem.system, self.problem.allowed
         capacity_mw = system.capacity_mw[period]
         support = tuple(sorted(support, key=lambda entry: -capacity_mw[entry[1][0]]))
         shape = [len(units) + 1 for _, units in support]
         half = int(np.searchsorted(np.cumprod(shape), np.sqrt(np.prod(shape)), side="right"))
-        limited = np.flatnonzero(np.isfinite(limits.ceiling[period]) | np.isfinite(limits.total))
+        limited = np.flatnonzero(np.isfinite(self.ceiling[period]))
 
         def points(classes: Support) -> int:
             return 1 + sum(int(np.ceil(capacity_mw[u] / system.grid.step_mw)) for _, units in classes for u in units)
@@ -103,12 +105,12 @@ class Hulls:
         risks = np.zeros((len(large) * len(small), conv.RISKS))
         for place, column in enumerate(limited):
             risks[:, column] = (large[:, place] @ small.T).ravel()
-        within = (risks <= limits.ceiling[period] * ROUNDING).all(axis=1)
+        within = (risks <= self.ceiling[period] * ROUNDING).all(axis=1)
         grid = within.reshape(shape)
         fullest = grid.copy()
         for axis in range(len(shape)):
             np.moveaxis(fullest, axis, 0)[:-1] &= ~np.moveaxis(grid, axis, 0)[1:]
-        member = [(np.array(self.kind) == kind) & np.isin(allowed.unit, units) for kind, units in support]
+        member = [(self.problem.classes == kind) & np.isin(allowed.unit, units) for kind, units in support]
         counts, most = (np.argwhere(where).astype(float) for where in (grid, fullest))
         return Combinations(np.array(member, float), counts, risks[within], most)
 
