@@ -64,10 +64,7 @@ def within_limits(problem: Problem, schedule: Ints, outside: Floats) -> Ints:
         return near.change_in(outside)
 
     def over_limits(schedule: Ints, outage: int) -> bool:
-        return bool(
-            problem.limits.excess_mwh(problem.risks.of(schedule))[problem.allowed.covers[schedule[outage]]].any()
-        )
+        excess_mwh = problem.limits.excess_mwh(problem.risks.of(schedule))
+        return bool(excess_mwh[problem.allowed.covers[schedule[outage]]].any())
 
-    return descend(
-        problem, schedule, change, tried=over_limits, stop=lambda: not problem.limits.any or trials > MOST_TRIALS
-    )
+    return descend(problem, schedule, change, tried=over_limits, stop=lambda: trials > MOST_TRIALS)
