@@ -7,7 +7,7 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.model.problem import Problem
-from stochsched.search.neighbours import Neighbours, neighbours_of
+from stochsched.search.neighbours import PARTNERS, Neighbours, neighbours_of
 
 # [neighbour, aim]: the change in each aim, the first of which counts most. Lower is better, and NaN bars a move.
 Change = Callable[[Neighbours], Floats]
@@ -40,6 +40,7 @@ def descend(
     price: float = np.inf,
     rounding: float = 1e-9,
     swaps: bool = True,
+    partners: int = PARTNERS,
     tried: Callable[[Ints, int], bool] = lambda schedule, outage: True,
     stop: Callable[[], bool] = lambda: False,
 ) -> Ints:
@@ -50,7 +51,7 @@ def descend(
     excess, outage, settled = excess or Excess.over_limits(problem), 0, 0
     while settled < len(schedule) and not stop():
         settled += 1
-        if tried(schedule, outage) and len(moved := neighbours_of(problem, schedule, outage, swaps)):
+        if tried(schedule, outage) and len(moved := neighbours_of(problem, schedule, outage, swaps, partners)):
             near = Neighbours(problem.allowed, schedule, moved)
             if (best := _best(near, change(near).reshape(len(moved), -1), excess, price, rounding)) is not None:
                 schedule, settled = moved[best], 0

@@ -53,7 +53,7 @@ class Neighbours:
         return (by_option[self.moved] - by_option[self.schedule]).sum(axis=1)
 
 
-def neighbours_of(problem: Problem, schedule: Ints, outage: int, swaps: bool = True) -> Ints:
+def neighbours_of(problem: Problem, schedule: Ints, outage: int, swaps: bool = True, partners: int = PARTNERS) -> Ints:
     """[neighbour, outage]: the schedules that obey the rules, with this outage moved, and with `swaps` one more."""
     allowed, rules, own = problem.allowed, problem.rules, schedule[outage]
 
@@ -65,7 +65,7 @@ def neighbours_of(problem: Problem, schedule: Ints, outage: int, swaps: bool = T
     if swaps and len(allowed.start) <= MOST_FOR_ALL_PAIRS:
         moves += [(a, b) for a in allowed.of(outage) for b in range(allowed.first[outage + 1], len(allowed.start))]
     elif swaps:
-        for partner in np.argsort(abs(allowed.lost_mw - allowed.lost_mw[outage]), kind="stable")[: PARTNERS + 1]:
+        for partner in np.argsort(abs(allowed.lost_mw - allowed.lost_mw[outage]), kind="stable")[: partners + 1]:
             other = schedule[partner]
             for lag in sorted({0, allowed.length[other] - allowed.length[own]}):  # line up their starts, or their ends
                 here = starting(outage, allowed.start[other] + lag)

@@ -158,7 +158,7 @@ def test_a_run_cut_short_keeps_its_schedule_and_a_true_bound(monkeypatch):
     assert late.summary["gap"] > 0
     assert any("exact.time_limit_s" in note for note in late.notes)
 
-    def ctrl_c(*_):
+    def ctrl_c(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(optimal.StartMilp, "minimise", ctrl_c)

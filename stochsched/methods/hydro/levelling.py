@@ -3,6 +3,8 @@
 `outside[option]` is an option's MW-periods outside the pattern, and `days` gives each state's risk.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
@@ -45,13 +47,17 @@ def polished(problem: Problem, schedule: Ints, outside: Floats, days: Remembered
     """Lower the highest risk, with no more outside the pattern. The greedy pass can end on a large outage."""
 
     def change(near: Neighbours) -> Floats:
-        now, after = np.sort(days.of(near.schedule))[::-1], np.sort(near.by_period(days))[:, ::-1]
-        return np.where(near.change_in(outside)[:, None] > SLACK, np.nan, (after - now) / (now[0] or 1))
+        now, kept = np.sort(days.of(near.schedule)), near.change_in(outside) <= SLACK
+        after = np.full((len(kept), len(now)), np.nan)
+        if kept.any():  # risks are dear
+            after[kept] = np.sort(replace(near, moved=near.moved[kept]).by_period(days))
+        return (after - now)[:, ::-1] / (now[-1] or 1)
 
     def at_highest(schedule: Ints, outage: int) -> bool:
         return bool(problem.allowed.covers[schedule[outage], days.of(schedule).argmax()])
 
-    return descend(problem, schedule, change, Excess(), tried=at_highest)
+    moved = descend(problem, schedule, change, Excess(), partners=len(schedule), tried=at_highest)
+    return moved if days.of(moved).max() < (1 - 1e-9) * days.of(schedule).max() else schedule
 
 
 def within_limits(problem: Problem, schedule: Ints, outside: Floats) -> Ints:
@@ -67,4 +73,4 @@ def within_limits(problem: Problem, schedule: Ints, outside: Floats) -> Ints:
         excess_mwh = problem.limits.excess_mwh(problem.risks.of(schedule))
         return bool(excess_mwh[problem.allowed.covers[schedule[outage]]].any())
 
-    return descend(problem, schedule, change, tried=over_limits, stop=lambda: trials > MOST_TRIALS)
+    return descend(problem, schedule, change, partners=len(schedule), tried=over_limits, stop=lambda: trials > MOST_TRIALS)

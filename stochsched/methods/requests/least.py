@@ -18,7 +18,7 @@ from stochsched.search.incumbent import Deadline, Incumbent
 from stochsched.search.placing import Placing
 from stochsched.search.risk_cuts import RiskCuts
 from stochsched.search.start_milp import StartMilp
-from stochsched.settings import Settings
+from stochsched.settings import ExactSettings
 
 NAMING_S = 10  # for narrowing down which limits conflict
 
@@ -28,9 +28,9 @@ class LeastDeviation(Incumbent):
 
     bounded = 1 + DEVIATION
 
-    def __init__(self, problem: Problem, settings: Settings, on_change: Callable[[Self], None]) -> None:
-        super().__init__(problem, settings.exact, on_change)
-        self.settings, self.placer = settings, Placer(problem)
+    def __init__(self, problem: Problem, stop: ExactSettings, on_change: Callable[[Self], None]) -> None:
+        super().__init__(problem, stop, on_change)
+        self.placer = Placer(problem)
         self.milp = StartMilp(problem.allowed, problem.rules, RiskCuts(problem))
         self.late = False  # whether the time limit ended the proof
         self.offer(any_schedule(problem))

@@ -84,7 +84,7 @@ def _proven(problem: Problem, settings: Settings, report: OnProgress, given: Out
         percent = int(100 * (search.bound or 0) / search.upper) if search.upper else 0
         report(Progress("proof", 1, min(percent, 99), 100, None))
 
-    search = LeastDeviation(problem, settings, changed)
+    search = LeastDeviation(problem, settings.exact, changed)
     if given is not None:
         search.offer(given.schedule)
     search.solve()
