@@ -73,4 +73,6 @@ def within_limits(problem: Problem, schedule: Ints, outside: Floats) -> Ints:
         excess_mwh = problem.limits.excess_mwh(problem.risks.of(schedule))
         return bool(excess_mwh[problem.allowed.covers[schedule[outage]]].any())
 
-    return descend(problem, schedule, change, partners=len(schedule), tried=over_limits, stop=lambda: trials > MOST_TRIALS)
+    return descend(
+        problem, schedule, change, partners=len(schedule), tried=over_limits, stop=lambda: trials > MOST_TRIALS
+    )
