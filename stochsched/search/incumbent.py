@@ -41,7 +41,8 @@ class Incumbent(Deadline):
 
     def __init__(self, problem: Problem, stop: ExactSettings, on_change: Callable[[Self], None] | None = None) -> None:
         super().__init__(stop.time_limit_s)
-        self.problem, self.stop, self.on_change = problem, stop, on_change or (lambda _: None)
+        self.problem, self.stop = problem, stop
+        self.on_change: Callable[..., None] = on_change or (lambda _: None)
         self.schedule: Ints = np.zeros(0, np.int64)
         self.rank: tuple[float, ...] = (np.inf,)
         self.bound: float | None = None

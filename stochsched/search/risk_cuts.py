@@ -36,7 +36,7 @@ class RiskCuts:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, limits, allowed = problem, problem.limits, problem.allowed
-        self.yearly = np.flatnonzero(np.isfinite(limits.total))
+        self.yearly: list[int] = np.flatnonzero(np.isfinite(limits.total)).tolist()
         self.options = len(allowed.start)
         self.width = self.options + len(self.yearly) * allowed.periods
         self.use_column = np.arange(self.options, self.width).reshape(-1, allowed.periods)  # [yearly limit, period]
