@@ -6,7 +6,7 @@ import pandas as pd
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import kernel
 from stochsched.errors import InputError
-from stochsched.evaluation.convolution import Fleet
+from stochsched.evaluation.convolution import DERATED, FAILED, HEALTHY, Fleet
 from stochsched.evaluation.system import System
 from stochsched.model.problem import Problem
 from stochsched.model.sampling import history_stream, memory_h, persistence
@@ -44,9 +44,9 @@ def _live_year(
             for unit in range(len(lost_mw)):
                 if draws[step, unit] < redraw[kind, unit]:
                     # Below the threshold the number is still uniform, so it picks the state too.
-                    left = draws[step, unit] / redraw[kind, unit] - fleet.forced_outage_rate[unit]
-                    derated_mw = fleet.derated_by_mw[unit] if left < fleet.derated_rate[unit] else 0.0
-                    lost_mw[unit] = 1e300 if left < 0 else derated_mw
+                    left = draws[step, unit] / redraw[kind, unit] - fleet.chance[unit, FAILED]
+                    state = FAILED if left < 0 else DERATED if left < fleet.chance[unit, DERATED] else HEALTHY
+                    lost_mw[unit] = fleet.most_lost_mw[unit, state]
             step += 1
         unplanned = unmet = short = load_mw[row]
         hourly = 0.0

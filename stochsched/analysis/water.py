@@ -20,7 +20,7 @@ def water_findings(problem: Problem, settings: Settings, schedule: Ints) -> Find
     case, model = problem.system.case, settings.model
     names = [None, *dict.fromkeys(row.condition for row in case.water_conditions)]
     systems = {name: System(case, model.replace(water=name)) for name in names}
-    at_least = outage_table(problem.system, settings.levelling.step_mw)
+    at_least = _chance_of_losing(problem.system, settings.levelling.step_mw)
     tables = {name: _by_period(replace(problem, system=system), schedule) for name, system in systems.items()}
     for table in tables.values():
         steps = _nearest_step(table["reserve_mw"].to_numpy(), settings.levelling.step_mw)
@@ -48,16 +48,11 @@ def water_notes(case: Case, settings: Settings, tabled: bool) -> Iterator[str]:
         yield "levelling.step_mw has no effect without method=reserve_levelling, or a schedule and water conditions."
 
 
-def outage_table(system: System, step_mw: float) -> Floats:
+def _chance_of_losing(system: System, step_mw: float) -> Floats:
     """[steps]: the chance of that many or more on forced outage in the whole fleet. The last entry is 0."""
-    exactly = np.ones(1)
-    for unit in system.units:
-        derated, failed = _nearest_step(np.array([unit.derated_by_mw, unit.capacity_mw]), step_mw)
-        before, exactly = exactly, np.zeros(len(exactly) + failed)
-        healthy = 1 - unit.forced_outage_rate - unit.derated_rate
-        for steps, chance in ((0, healthy), (derated, unit.derated_rate), (failed, unit.forced_outage_rate)):
-            exactly[steps : steps + len(before)] += chance * before
-    return np.append(np.minimum(np.cumsum(exactly[::-1])[::-1], 1), 0)
+    lost = _nearest_step(system.fleet.lost_mw(system.column("capacity_mw")), step_mw)
+    exactly = conv.outage_table(system.fleet.chance, lost.astype(float), 1.0)
+    return np.append(np.minimum(conv.at_least(exactly), 1), 0)
 
 
 def _nearest_step(mw: Floats, step_mw: float) -> Ints:
@@ -67,8 +62,7 @@ def _nearest_step(mw: Floats, step_mw: float) -> Ints:
 def _by_period(problem: Problem, schedule: Ints) -> pd.DataFrame:
     system = problem.system
     available_mw, fleet = problem.available_mw(schedule), system.fleet
-    derated_mw = np.minimum(fleet.derated_by_mw, available_mw)
-    expected_mw = available_mw @ (1 - fleet.forced_outage_rate) - derated_mw @ fleet.derated_rate
+    expected_mw = available_mw.sum(axis=1) - (fleet.chance * fleet.lost_mw(available_mw)).sum(axis=(1, 2))
     risks = system.figures(available_mw).risks
     return pd.DataFrame(
         {

@@ -1,14 +1,22 @@
-"""Expectations over all failure states, by adding units one at a time to a capacity outage table.
+"""A unit's states, and expectations over all of them, by adding units one at a time to a capacity outage table.
 
-The table here is the outage table summed twice: point x holds the expected loss beyond x steps. The energy not
-served at any reserve is then one look-up, and the chance of a shortage is the table's slope (Baleriaux and Booth).
+`add_unit` is the one convolution. For a period's figures, the table is the outage table summed twice: point x holds
+the expected loss beyond x steps. The energy not served at any reserve is then one look-up, and the chance of a
+shortage is the table's slope (Baleriaux and Booth).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import inlined, inner, kernel
+from stochsched.case import Unit
+from stochsched.compiled import inlined, kernel
 from stochsched.evaluation.load import EQUAL_MW, Curves, first_row_above, shortfall_mwh
+
+HEALTHY, DERATED, FAILED = range(3)
+STATES = 3
 
 # Columns of a period's figures. The risks come first: limits are indexed the same way.
 EENS, LOLP, LOLE_HOURS, PRODUCTION_COST, VIRTUAL_MWH, BACKUP_MWH = range(6)
@@ -16,7 +24,7 @@ RISKS, FIGURES = 3, 6
 
 # What becomes of a loss that lies between two points. Rounding it DOWN or UP bounds every risk. A SPLIT keeps its
 # mean, so it is very near for energy and cost, and never too low; but it can misplace a step such as loss of load.
-SPLIT, DOWN, UP = range(3)
+SPLIT, DOWN, UP = np.arange(3)  # Numba would compile a function anew for each plain int
 ON_POINT = 1e-7  # in steps
 
 # States rarer than this are far below the rounding of any figure, and most of a large fleet's table.
@@ -26,12 +34,35 @@ RARE_RISK = 1e-7  # or when it is below this
 
 
 class Fleet(NamedTuple):
-    """The units in merit order."""
+    """Each unit's cost and states. The units fail independently."""
 
     cost_per_mwh: Floats
-    forced_outage_rate: Floats
-    derated_rate: Floats
-    derated_by_mw: Floats
+    chance: Floats  # [unit, state]
+    most_lost_mw: Floats  # [unit, state]: a state loses this, or all that is in service if that is less
+
+    @property
+    def forced_outage_rate(self) -> Floats:
+        return self.chance[:, FAILED]
+
+    @property
+    def derated_rate(self) -> Floats:
+        return self.chance[:, DERATED]
+
+    @property
+    def derated_by_mw(self) -> Floats:
+        return self.most_lost_mw[:, DERATED]
+
+    def lost_mw(self, available_mw: Floats) -> Floats:
+        """[..., unit, state]: what each state takes from `available_mw[..., unit]`."""
+        return np.minimum(self.most_lost_mw, available_mw[..., None])
+
+
+def fleet_of(units: Sequence[Unit]) -> Fleet:
+    return Fleet(
+        np.array([unit.cost_per_mwh for unit in units], float),
+        np.array([(1.0 - u.forced_outage_rate - u.derated_rate, u.derated_rate, u.forced_outage_rate) for u in units]),
+        np.array([(0.0, unit.derated_by_mw, np.inf) for unit in units]),
+    )
 
 
 @inlined
@@ -43,13 +74,17 @@ def in_steps(mw: float, step_mw: float) -> tuple[int, float]:
 
 
 @inlined
-def scale_table(source: Floats, size: int, target: Floats, new_size: int, chance: float) -> None:
-    """Begin a convolution with the state in which the unit loses nothing. The table ends in a zero."""
+def dot(first: Floats, second: Floats, size: int) -> float:
+    total = 0.0
     for point in range(size):
-        target[point] = chance * source[point]
-    rest = target[size:]
-    for point in range(new_size + 1 - size):
-        rest[point] = 0.0
+        total += first[point] * second[point]
+    return total
+
+
+@inlined
+def add_scaled(target: Floats, factor: float, source: Floats, size: int) -> None:
+    for point in range(size):
+        target[point] += factor * source[point]
 
 
 @inlined
@@ -60,47 +95,68 @@ def add_state(
     if chance > 0:
         for point in range(min(steps, new_size)):
             target[point] += chance * (edge + slope * (steps - point))
-        shifted = target[steps:]
-        for point in range(min(size, new_size - steps)):
-            shifted[point] += chance * source[point]
+        add_scaled(target[steps:], chance, source, min(size, new_size - steps))
 
 
-@inlined
-def trimmed(table: Floats, size: int) -> int:
-    while size > 1 and table[size - 1] < NEGLIGIBLE:
-        size -= 1
-        table[size] = 0.0
-    return size
-
-
-@inner
+@kernel
 def add_unit(
-    fleet: Fleet,
-    unit: int,
+    chance: Floats,
+    lost_mw: Floats,
     mw: float,
     step_mw: float,
     rounding: int,
+    edge: float,
+    slope: float,
     source: Floats,
     size: int,
     target: Floats,
     most: int,
 ) -> int:
-    """Convolve a unit into a table of expected losses, of which `most` points are needed. Returns the new size."""
-    failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
+    """Convolve a unit's states into a table, of which `most` points are needed. Returns the new size; a zero follows.
+
+    No state loses more than `mw`, and the healthy one less than a step. `edge` and `slope` say what kind of table it
+    is, as in `add_state`: 0 and 0 for the chance of each loss, 1 and 0 for the chance of a larger one, and the mean
+    loss and 1 for the expected loss beyond each point.
+    """
     new_size = min(size + int(mw / step_mw) + 1, most)
-    scale_table(source, size, target, new_size, 1 - failed - derated)
-    for chance, lost_mw in ((failed, mw), (derated, min(fleet.derated_by_mw[unit], mw))):
-        steps, part = in_steps(lost_mw, step_mw)
+    for state in range(STATES):
+        steps, part = in_steps(min(lost_mw[state], mw), step_mw)
         upper = part if rounding == SPLIT else 1.0 if rounding == UP and part > 0 else 0.0
-        add_state(source, size, target, new_size, chance * (1 - upper), steps, source[0], 1.0)
-        add_state(source, size, target, new_size, chance * upper, steps + 1, source[0], 1.0)
-    return trimmed(target, new_size)
+        lower_chance = chance[state] * (1 - upper)
+        if state == HEALTHY:  # overwrites what the target held
+            for point in range(size):
+                target[point] = lower_chance * source[point]
+            rest = target[size:]
+            for point in range(new_size + 1 - size):
+                rest[point] = 0.0
+        else:
+            add_state(source, size, target, new_size, lower_chance, steps, edge, slope)
+        add_state(source, size, target, new_size, chance[state] * upper, steps + 1, edge, slope)
+    while new_size > 1 and target[new_size - 1] < NEGLIGIBLE:
+        new_size -= 1
+        target[new_size] = 0.0
+    return new_size
 
 
-@inlined
-def points_needed(curves: Curves, period: int, total_mw: float, step_mw: float) -> int:
-    """No reserve is larger than that at the lowest load."""
-    return int(max(total_mw - curves.load_mw[curves.first_row[period]], 0.0) / step_mw) + 3
+def with_unit(table: Floats, chance: Floats, lost_mw: Floats, step_mw: float) -> Floats:
+    """[steps]: the chance of each loss, once a unit with `chance[state]` and `lost_mw[state]` has joined `table`."""
+    mw = float(lost_mw[FAILED])
+    most = len(table) + int(mw / step_mw) + 1
+    target = np.empty(most + 1)
+    return target[: add_unit(chance, lost_mw, mw, step_mw, SPLIT, 0.0, 0.0, table, len(table), target, most)]
+
+
+def outage_table(chance: Floats, lost_mw: Floats, step_mw: float) -> Floats:
+    """[steps]: the chance of each loss among some units. Both arrays are [unit, state]."""
+    table = np.ones(1)
+    for unit in range(len(chance)):
+        table = with_unit(table, chance[unit], lost_mw[unit], step_mw)
+    return table
+
+
+def at_least(table: Floats) -> Floats:
+    """From the chance of each loss to that of it or a larger one."""
+    return np.cumsum(table[::-1])[::-1]
 
 
 @inlined
@@ -126,12 +182,23 @@ def read_risks(
 @inlined
 def lost_plan_mwh(fleet: Fleet, curves: Curves, period: int, unit: int, below_mw: float, mw: float) -> float:
     """The expected planned energy that a unit fails to give, when `below_mw` is cheaper than it."""
-    after = shortfall_mwh(curves, period, below_mw + mw)
-    lost = fleet.forced_outage_rate[unit] * (shortfall_mwh(curves, period, below_mw) - after)
-    if fleet.derated_rate[unit] > 0:
-        kept_mw = max(mw - fleet.derated_by_mw[unit], 0.0)
-        lost += fleet.derated_rate[unit] * (shortfall_mwh(curves, period, below_mw + kept_mw) - after)
+    after, lost = shortfall_mwh(curves, period, below_mw + mw), 0.0
+    for state in range(DERATED, STATES):
+        if fleet.chance[unit, state] > 0:
+            kept_mw = max(mw - fleet.most_lost_mw[unit, state], 0.0)
+            lost += fleet.chance[unit, state] * (shortfall_mwh(curves, period, below_mw + kept_mw) - after)
     return lost
+
+
+@inlined
+def unmet_by_plan_mwh(fleet: Fleet, curves: Curves, period: int, offered_mw: Floats) -> float:
+    """The expected load that planned output does not meet: what is planned and lost, and what is not planned."""
+    firm_mw, lost = 0.0, 0.0
+    for unit in range(len(offered_mw)):
+        if offered_mw[unit] > 0:
+            lost += lost_plan_mwh(fleet, curves, period, unit, firm_mw, offered_mw[unit])
+            firm_mw += offered_mw[unit]
+    return lost + shortfall_mwh(curves, period, firm_mw)
 
 
 @kernel
@@ -151,27 +218,27 @@ def period_figures(
     The width of `figures` says how much is wanted: the risks; all figures; or also each unit's output and then its
     backup energy. A unit's output is the drop in expected unserved energy when it joins the table.
     """
-    units, width, most, no_tail = len(available_mw), figures.shape[1], 0, tables[0, :0]
+    units, width, most, no_tail = len(available_mw), figures.shape[1], np.int64(0), tables[0, :0]
     for place in range(len(periods)):
-        most = max(most, points_needed(curves, periods[place], available_mw.sum(), step_mw))
+        largest_reserve_mw = max(available_mw.sum() - curves.load_mw[curves.first_row[periods[place]]], 0.0)
+        most = max(most, int(largest_reserve_mw / step_mw) + 3)
         for column in range(width):
             figures[place, column] = 0.0
         if width > RISKS:
             figures[place, VIRTUAL_MWH] = shortfall_mwh(curves, periods[place], 0.0)
     tables[0, 0] = tables[0, 1] = 0.0
-    size, side, firm_mw = 1, 0, 0.0
+    size, table, spare, firm_mw = np.int64(1), tables[0], tables[1], 0.0
     for unit in range(units):
         mw = available_mw[unit]
         if mw <= 0:
             continue
-        size = add_unit(fleet, unit, mw, step_mw, rounding, tables[side], size, tables[1 - side], most)
-        side = 1 - side
+        chance, lost_mw = fleet.chance[unit], fleet.most_lost_mw[unit]
+        size = add_unit(chance, lost_mw, mw, step_mw, rounding, table[0], 1.0, table, size, spare, most)
+        table, spare = spare, table
         for place in range(len(periods) if width > RISKS else 0):
             period, row = periods[place], figures[place]
             if fleet.cost_per_mwh[unit] <= virtual_cost[period]:
-                left = read_risks(curves, period, firm_mw + mw, step_mw, tables[side, 0], tables[side], size, no_tail)[
-                    0
-                ]
+                left = read_risks(curves, period, firm_mw + mw, step_mw, table[0], table, size, no_tail)[0]
                 output, row[VIRTUAL_MWH] = row[VIRTUAL_MWH] - left, left
                 planned = shortfall_mwh(curves, period, firm_mw) - shortfall_mwh(curves, period, firm_mw + mw)
                 backup = output - planned + lost_plan_mwh(fleet, curves, period, unit, firm_mw, mw)
@@ -183,7 +250,7 @@ def period_figures(
     for place in range(len(periods)):
         row = figures[place]
         row[EENS], row[LOLP], row[LOLE_HOURS] = read_risks(
-            curves, periods[place], firm_mw, step_mw, tables[side, 0], tables[side], size, no_tail
+            curves, periods[place], firm_mw, step_mw, table[0], table, size, no_tail
         )
 
 

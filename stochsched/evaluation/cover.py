@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stochsched.arrays import Floats, Ints
+from stochsched.evaluation.convolution import FAILED, HEALTHY, with_unit
 from stochsched.evaluation.load import EQUAL_MW, weight_above
 from stochsched.evaluation.system import System
 
@@ -30,7 +31,7 @@ class Cover(NamedTuple):
 
 def _grid(system: System, available_mw: Floats) -> tuple[float, int]:
     """The step in MW and the number of points of the tables of losses."""
-    rates = system.fleet.forced_outage_rate + system.fleet.derated_rate
+    rates = 1 - system.fleet.chance[:, HEALTHY]
     tail_mw = rates @ available_mw + TAIL_DEVIATIONS * np.sqrt(rates @ available_mw**2) + 2 * available_mw.max()
     span_mw = min(available_mw.sum(), tail_mw)
     step_mw = max(system.grid.step_mw, span_mw / max(MOST_WORK / len(rates) ** 2, FEWEST_POINTS))
@@ -39,21 +40,12 @@ def _grid(system: System, available_mw: Floats) -> tuple[float, int]:
 
 def _losses(system: System, available_mw: Floats, step_mw: float, points: int) -> tuple[Floats, Floats]:
     """[unit, point]: the chance that the unit is down, with the cheaper units' loss without and with its own."""
-    fleet, table = system.fleet, np.eye(1, points)[0]
+    lost_mw, table = system.fleet.lost_mw(available_mw), np.eye(1, points)[0]
+    down = system.fleet.chance * (lost_mw > 0)
     without, including = np.zeros((2, len(available_mw), points))
     for unit in np.flatnonzero(available_mw).tolist():
-        mw = available_mw[unit]
-        for rate, lost_mw in (
-            (fleet.forced_outage_rate[unit], mw),
-            (fleet.derated_rate[unit], min(fleet.derated_by_mw[unit], mw)),
-        ):
-            if rate and lost_mw:
-                without[unit] += rate * table
-                low = int(lost_mw / step_mw + 1e-9)
-                upper_share = max(lost_mw / step_mw - low, 0.0)
-                for shift, share in ((low, 1 - upper_share), (low + 1, upper_share)):
-                    if share > 1e-9 and shift < points:
-                        including[unit, shift:] += rate * share * table[: points - shift]
+        joined = with_unit(table, down[unit], lost_mw[unit], step_mw)[:points]
+        without[unit], including[unit, : len(joined)] = down[unit].sum() * table, joined
         table = table + including[unit] - without[unit]
     return without, including
 
@@ -80,12 +72,9 @@ def expected_cover(system: System, period: int, available_mw: Floats, backup_mwh
         share = (place - low)[:, None]
         return (windows[low] if share.max() < 1e-9 else windows[low] * (1 - share) + windows[low + 1] * share).T
 
-    below_mw, mw = (np.cumsum(available_mw) - available_mw)[backups], available_mw[backups]
-    derated = fleet.derated_rate[backups] * (fleet.derated_by_mw[backups] < mw)
-    for chance, own_mw in (
-        (1 - fleet.forced_outage_rate[backups] - fleet.derated_rate[backups], mw),
-        (derated, np.maximum(mw - fleet.derated_by_mw[backups], 0)),
-    ):
+    below_mw = (np.cumsum(available_mw) - available_mw)[backups]
+    left_mw = (available_mw[:, None] - fleet.lost_mw(available_mw))[backups, :FAILED]
+    for chance, own_mw in zip((fleet.chance[backups, :FAILED] * (left_mw > 0)).T, left_mw.T, strict=True):
         if chance.any():
             output_mwh = after_losses(short_mwh, below_mw) - after_losses(short_mwh, below_mw + own_mw)
             energy_mwh += chance * ((including - without) @ output_mwh)

@@ -15,32 +15,15 @@ from stochsched.evaluation.convolution import (
     ON_POINT,
     RISKS,
     Fleet,
-    add_state,
-    in_steps,
-    lost_plan_mwh,
-    scale_table,
-    trimmed,
+    add_scaled,
+    dot,
+    unmet_by_plan_mwh,
+    with_unit,
 )
-from stochsched.evaluation.load import Curves, shortfall_mwh
+from stochsched.evaluation.load import Curves
 from stochsched.evaluation.system import System
 
 COST = RISKS  # the backward pass has a row for each risk, then this
-
-
-@kernel
-def add_losses(fleet: Fleet, unit: int, mw: float, step_mw: float, source: Floats, target: Floats) -> int:
-    """Convolve a unit into a table of the chance of each loss. Returns the new size.
-
-    Its capacity counts as a whole number of steps, so every state also loses the part by which that is too much.
-    """
-    size, steps = len(source), int(np.ceil(mw / step_mw - ON_POINT))
-    failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
-    scale_table(source, size, target, size + steps, 0.0)
-    for chance, left_mw in ((1 - failed - derated, mw), (derated, mw - fleet.derated_by_mw[unit]), (failed, 0.0)):
-        lost, part = in_steps(steps * step_mw - max(left_mw, 0.0), step_mw)
-        add_state(source, size, target, size + steps, chance * (1 - part), lost, 0.0, 0.0)
-        add_state(source, size, target, size + steps, chance * part, lost + 1, 0.0, 0.0)
-    return trimmed(target, size + steps)
 
 
 def flipped_figures(
@@ -48,18 +31,18 @@ def flipped_figures(
 ) -> tuple[Floats, Floats]:
     """The change in net cost [flip] and in the risks [flip, risk], if `units[flip]` alone had `flipped_mw[flip]`."""
     fleet, step_mw = system.fleet, system.grid.step_mw
-    steps, flipped_steps = (np.ceil(mw / step_mw - ON_POINT).astype(int) for mw in (available_mw, flipped_mw))
+    steps, lost_mw = _in_whole_steps(available_mw, fleet.most_lost_mw, step_mw)
+    flipped_steps, flipped_lost_mw = _in_whole_steps(flipped_mw, fleet.most_lost_mw[units], step_mw)
     flips_of = defaultdict(list)
     for flip, unit in enumerate(units.tolist()):
         flips_of[unit].append(flip)
 
-    def joined(table: Floats, unit: int, mw: float) -> Floats:
-        return scratch[: add_losses(fleet, unit, mw, step_mw, table, scratch)] if mw > 0 else table
+    def joined(table: Floats, unit: int, losses_mw: Floats) -> Floats:
+        return with_unit(table, fleet.chance[unit], losses_mw, step_mw) if losses_mw[-1] else table
 
-    scratch, certain = np.zeros(system.points + 2), np.ones(1)
-    forward = [certain]
-    for unit, mw in enumerate(available_mw):
-        forward.append(joined(forward[-1], unit, mw).copy())
+    forward = [np.ones(1)]
+    for unit, losses_mw in enumerate(lost_mw):
+        forward.append(joined(forward[-1], unit, losses_mw))
 
     # A flip shifts all later tables by at most one unit's size, so the backward pass keeps that margin.
     margin = int(max(steps.max(), flipped_steps.max(initial=0))) + 1
@@ -74,10 +57,10 @@ def flipped_figures(
     for unit in reversed(range(len(available_mw))):
         after[COST, :width] += weights[unit] * risk[EENS, first[unit + 1] : first[unit + 1] + width]
         for flip in flips_of[unit]:
-            table = joined(forward[unit], unit, flipped_mw[flip])
+            table = joined(forward[unit], unit, flipped_lost_mw[flip])
             _expect(table, after, margin + steps[unit] - flipped_steps[flip], width, found[flip])
         narrower = len(forward[unit]) + 2 * margin
-        _look_back(joined(certain, unit, available_mw[unit]), after, width, before, narrower)
+        _look_back(joined(forward[0], unit, lost_mw[unit]), after, width, before, narrower)
         after, before, width = before, after, narrower
         if flips_of[unit]:
             unchanged = np.empty(RISKS + 1)
@@ -85,9 +68,15 @@ def flipped_figures(
             found[flips_of[unit]] -= unchanged
 
     offered = int((fleet.cost_per_mwh <= system.virtual_cost[period]).sum())
-    kept_mwh = np.empty(len(units))
+    kept_mwh = np.zeros(len(units))
     _kept_plan_changes(fleet, system.curves, period, available_mw[:offered].copy(), units, flipped_mw, kept_mwh)
     return found[:, COST] + system.backup_reward * kept_mwh, found[:, :RISKS]
+
+
+def _in_whole_steps(mw: Floats, most_lost_mw: Floats, step_mw: float) -> tuple[Ints, Floats]:
+    """Capacities rounded up to steps, and each state's loss [unit, state], which includes what rounding added."""
+    steps = np.ceil(mw / step_mw - ON_POINT).astype(int)
+    return steps, (steps * step_mw)[:, None] - np.maximum(mw[:, None] - most_lost_mw, 0)
 
 
 def _unserved_weights(system: System, period: int) -> Floats:
@@ -102,10 +91,7 @@ def _unserved_weights(system: System, period: int) -> Floats:
 @kernel
 def _expect(table: Floats, values: Floats, offset: int, width: int, expected: Floats) -> None:
     for row in range(len(expected)):
-        shifted, total = values[row, offset:], 0.0
-        for point in range(min(len(table), width - offset)):
-            total += table[point] * shifted[point]
-        expected[row] = total
+        expected[row] = dot(table, values[row, offset:], min(len(table), width - offset))
 
 
 @kernel
@@ -116,11 +102,8 @@ def _look_back(losses: Floats, after: Floats, after_width: int, before: Floats, 
         for point in range(width):
             target[point] = 0.0
         for lost in range(len(losses)):
-            probability = losses[lost]
-            if probability > 0:
-                shifted = after[row, lost:]
-                for point in range(min(width, after_width - lost)):
-                    target[point] += probability * shifted[point]
+            if losses[lost] > 0:
+                add_scaled(target, losses[lost], after[row, lost:], min(width, after_width - lost))
 
 
 @kernel
@@ -128,16 +111,9 @@ def _kept_plan_changes(
     fleet: Fleet, curves: Curves, period: int, offered_mw: Floats, units: Ints, flipped_mw: Floats, changes: Floats
 ) -> None:
     """The change that each flip makes in the planned energy that is expected to be given."""
-    unchanged = 0.0
-    for flip in range(-1, len(units)):
-        firm_mw, lost = 0.0, 0.0
-        for unit in range(len(offered_mw)):
-            mw = flipped_mw[flip] if flip >= 0 and unit == units[flip] else offered_mw[unit]
-            if mw > 0:
-                lost += lost_plan_mwh(fleet, curves, period, unit, firm_mw, mw)
-                firm_mw += mw
-        missing = lost + shortfall_mwh(curves, period, firm_mw)
-        if flip < 0:
-            unchanged = missing
-        else:
-            changes[flip] = unchanged - missing
+    unchanged = unmet_by_plan_mwh(fleet, curves, period, offered_mw)
+    for flip, unit in enumerate(units):
+        if unit < len(offered_mw):
+            own_mw, offered_mw[unit] = offered_mw[unit], flipped_mw[flip]
+            changes[flip] = unchanged - unmet_by_plan_mwh(fleet, curves, period, offered_mw)
+            offered_mw[unit] = own_mw

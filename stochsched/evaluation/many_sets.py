@@ -9,21 +9,9 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inlined, kernel
-from stochsched.evaluation.convolution import (
-    EENS,
-    LOLE_HOURS,
-    LOLP,
-    ON_POINT,
-    RISKS,
-    Fleet,
-    add_state,
-    in_steps,
-    lost_plan_mwh,
-    read_risks,
-    scale_table,
-    trimmed,
-)
-from stochsched.evaluation.load import Curves, shortfall_mwh
+from stochsched.evaluation import convolution as conv
+from stochsched.evaluation.convolution import DOWN, RISKS, Fleet, add_state, add_unit, in_steps, read_risks
+from stochsched.evaluation.load import Curves
 from stochsched.evaluation.system import System
 
 
@@ -35,7 +23,7 @@ def value_sets(system: System, offered: int, available_mw: Floats, wanted: Flags
     """
     curves, step_mw = system.curves, system.grid.step_mw
     # No table reaches loads above the whole fleet, so those all take the point just above it.
-    points = np.ceil(np.minimum(curves.load_mw / step_mw - ON_POINT, system.points + 1))
+    points = np.ceil(np.minimum(curves.load_mw / step_mw - conv.ON_POINT, system.points + 1))
     top = int(points[curves.hours > 0].max(initial=0))
     below_top = np.maximum(top - points, 0).astype(np.int64)
     values, tables = np.zeros((*wanted.shape, RISKS + 1)), np.empty((2, 2, system.points + 8))
@@ -51,17 +39,14 @@ def _add_unit(
     fleet: Fleet, unit: int, mw: float, step_mw: float, old: Floats, size: int, mean: float, new: Floats, most: int
 ) -> tuple[int, float]:
     """Row 0 is the expected loss beyond each point, and row 1 its chance. Returns the size and the mean loss."""
-    failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
-    new_size, new_mean = min(size + int(mw / step_mw) + 1, most), mean
-    for row in range(2):
-        scale_table(old[row], size, new[row], new_size, 1 - failed - derated)
-    for chance, lost_mw in ((failed, mw), (derated, min(fleet.derated_by_mw[unit], mw))):
-        steps, part = in_steps(lost_mw, step_mw)
-        add_state(old[0], size, new[0], new_size, chance, steps, mean, 1.0)
-        add_state(old[1], size, new[0], new_size, chance * part, steps, 1.0, 0.0)
-        add_state(old[1], size, new[1], new_size, chance, steps, 1.0, 0.0)
-        new_mean += chance * (steps + part)
-    return trimmed(new[0], new_size), new_mean
+    chance, lost_mw = fleet.chance[unit], fleet.most_lost_mw[unit]
+    add_unit(chance, lost_mw, mw, step_mw, DOWN, 1.0, 0.0, old[1], size, new[1], most)
+    new_size = add_unit(chance, lost_mw, mw, step_mw, DOWN, mean, 1.0, old[0], size, new[0], most)
+    for state in range(conv.DERATED, conv.STATES):  # give back what rounding down took from the losses
+        steps, part = in_steps(min(lost_mw[state], mw), step_mw)
+        add_state(old[1], size, new[0], new_size, chance[state] * part, steps, 1.0, 0.0)
+        mean += chance[state] * (steps + part)
+    return new_size, mean
 
 
 @inlined
@@ -101,17 +86,17 @@ def _value_sets(
         for point in range(mixed.shape[1]):
             mixed[0, point] = mixed[1, point] = 0.0
         tables[0, 0, 0] = tables[0, 1, 0] = 0.0
-        size, side, mean, firm_mw, marginal = 1, 0, 0.0, 0.0, 0.0
+        size, side, mean, firm_mw, marginal = np.int64(1), 0, 0.0, 0.0, 0.0
         for unit in range(units + 1):
             table = tables[side]
             for period in range(wanted.shape[1] if unit in (offered, units) else 0):
                 if wanted[number, period]:
                     row = values[number, period]
-                    row[EENS], row[LOLP], row[LOLE_HOURS] = read_risks(
+                    row[conv.EENS], row[conv.LOLP], row[conv.LOLE_HOURS] = read_risks(
                         curves, period, firm_mw, step_mw, mean, table[0], size, table[1]
                     )
                     if unit == offered:  # backup is the plan that is lost, less what the virtual plant gives instead
-                        row[RISKS] = (virtual_cost[period] - marginal + reward) * row[EENS]
+                        row[RISKS] = (virtual_cost[period] - marginal + reward) * row[conv.EENS]
             mw = available_mw[number, unit] if unit < units else 0.0
             if mw > 0:
                 if unit < offered and fleet.cost_per_mwh[unit] != marginal:
@@ -127,8 +112,6 @@ def _value_sets(
                     point = below_top[at]
                     above_mw = curves.load_mw[at] - (top - point) * step_mw
                     cost += curves.hours[at] * (mixed[0, point] * step_mw + above_mw * mixed[1, point])
-                lost, firm_mw = 0.0, 0.0
-                for unit in range(offered if reward != 0 else 0):
-                    lost += lost_plan_mwh(fleet, curves, period, unit, firm_mw, available_mw[number, unit])
-                    firm_mw += available_mw[number, unit]
-                values[number, period, RISKS] += cost - reward * (lost + shortfall_mwh(curves, period, firm_mw))
+                if reward != 0:
+                    cost -= reward * conv.unmet_by_plan_mwh(fleet, curves, period, available_mw[number, :offered])
+                values[number, period, RISKS] += cost

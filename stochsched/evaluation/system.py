@@ -74,7 +74,7 @@ class System:
         self.units = tuple(sorted(case.units, key=lambda unit: unit.cost_per_mwh))
         self.position = {unit.name: position for position, unit in enumerate(self.units)}
         self.periods = len(case.periods)
-        self.fleet = conv.Fleet(*(self.column(name) for name in conv.Fleet._fields))
+        self.fleet = conv.fleet_of(self.units)
         self.outages = planned_outages(case)
         self.move_cost = float(model.move_cost)
         override = model.max_simultaneous

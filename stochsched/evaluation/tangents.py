@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import inlined, kernel
-from stochsched.evaluation.convolution import EENS, LOLE_HOURS
+from stochsched.compiled import kernel
+from stochsched.evaluation.convolution import DOWN, EENS, FAILED, HEALTHY, LOLE_HOURS, STATES, add_scaled, add_unit, dot
 from stochsched.evaluation.system import System
 
 # Leaving out rare states only lowers a sum of terms that are never negative, so a tangent stays below.
@@ -28,39 +28,23 @@ class Tangent:
     moments: Floats  # [unit, moment]
 
 
-@inlined
-def dot(first: Floats, second: Floats, size: int) -> float:
-    total = 0.0
-    for point in range(size):
-        total += first[point] * second[point]
-    return total
-
-
 @kernel
 def forward(
-    risk: Floats, step_mw: float, steps: Ints, chance: Floats, tables: Floats, ends: Ints, moments: Floats
+    risk: Floats, step_mw: float, lost: Floats, chance: Floats, tables: Floats, ends: Ints, moments: Floats
 ) -> bool:
     """Build the table of losses after each unit, one behind the other. False if `tables` is too short.
 
-    `steps[unit]` holds its capacity when healthy, derated and failed, and `chance[unit]` those states' probabilities.
+    `lost[unit, state]` is a whole number of steps, and `chance[unit, state]` its probability.
     """
     tables[0], ends[0], ends[1] = 1.0, 0, 1
     first = risk.shape[1] - 1
-    for unit in range(len(steps)):
-        size, full = ends[unit + 1] - ends[unit], steps[unit, 0]
-        if ends[unit + 1] + size + full > len(tables):
+    for unit in range(len(lost)):
+        size, full = ends[unit + 1] - ends[unit], lost[unit, FAILED]
+        source, target, most = tables[ends[unit] :], tables[ends[unit + 1] :], size + int(full)
+        if most >= len(target):
             return False
-        source, target = tables[ends[unit] :], tables[ends[unit + 1] :]
-        for point in range(size):
-            target[point] = chance[unit, 0] * source[point]
-        for point in range(size, size + full):
-            target[point] = 0.0
-        for state in range(1, 3):
-            if chance[unit, state] > 0:
-                shifted = target[full - steps[unit, state] :]
-                for point in range(size):
-                    shifted[point] += chance[unit, state] * source[point]
-        size, first = size + full, first - full
+        size = add_unit(chance[unit], lost[unit], full, 1.0, DOWN, 0.0, 0.0, source, size, target, most)
+        first -= int(full)
         while size > 1 and target[size - 1] < RARE:
             size -= 1
         ends[unit + 2] = ends[unit + 1] + size
@@ -76,33 +60,31 @@ def forward(
 
 @kernel
 def backward(
-    risk: Floats, steps: Ints, chance: Floats, weight: Floats, tables: Floats, ends: Ints, worth: Floats, slopes: Floats
+    risk: Floats, lost: Ints, chance: Floats, weight: Floats, tables: Floats, ends: Ints, worth: Floats, slopes: Floats
 ) -> None:
     """`slopes[unit, state]`: the change in the weighted sum for one more MW in that state.
 
     `worth` is scratch space for what a MW is worth at each loss, given the units still to come.
     """
     first, side = risk.shape[1] - 1, 0
-    for unit in range(len(steps)):
-        first -= steps[unit, 0]
+    for unit in range(len(lost)):
+        first -= lost[unit, FAILED]
     for point in range(worth.shape[1]):
         worth[0, point] = 0.0
-    for unit in range(len(steps) - 1, -1, -1):
-        size, before, full = ends[unit + 2] - ends[unit + 1], ends[unit + 1] - ends[unit], steps[unit, 0]
+    for unit in range(len(lost) - 1, -1, -1):
+        size, before, full = ends[unit + 2] - ends[unit + 1], ends[unit + 1] - ends[unit], lost[unit, FAILED]
         later, earlier, hours = worth[side], worth[1 - side], risk[LOLE_HOURS, first:]
-        for point in range(size):
-            later[point] += weight[unit] * hours[point]
+        add_scaled(later, weight[unit], hours, size)
         for point in range(size, before + full):
             later[point] = 0.0
         for point in range(before):
             earlier[point] = 0.0
-        for state in range(3):
+        for state in range(STATES):
             slopes[unit, state] = 0.0
             if chance[unit, state] > 0:
-                shifted = later[full - steps[unit, state] :]
+                shifted = later[lost[unit, state] :]
                 slopes[unit, state] = -chance[unit, state] * dot(tables[ends[unit] :], shifted, before)
-                for point in range(before):
-                    earlier[point] += chance[unit, state] * shifted[point]
+                add_scaled(earlier, chance[unit, state], shifted, before)
         first, side = first + full, 1 - side
 
 
@@ -111,16 +93,13 @@ def cost_rises(system: System, period: int) -> Floats:
     return np.diff(np.minimum(np.append(system.fleet.cost_per_mwh, np.inf), system.virtual_cost[period]))
 
 
-def state_shares(system: System, period: int) -> tuple[Floats, Floats]:
-    """[unit, state]: the share of capacity left when healthy, derated and failed, and the states' probabilities.
+def state_shares(system: System, period: int) -> Floats:
+    """[unit, state]: the share of capacity that is left.
 
     A partial outage leaves a derated unit less than this share, so the tangents stay below.
     """
-    fleet, capacity_mw = system.fleet, system.capacity_mw[period]
-    derated = np.maximum(capacity_mw - fleet.derated_by_mw, 0) / np.maximum(capacity_mw, 1e-300)
-    healthy = 1 - fleet.forced_outage_rate - fleet.derated_rate
-    shares = np.column_stack([np.ones_like(derated), derated, np.zeros_like(derated)])
-    return shares, np.column_stack([healthy, fleet.derated_rate, fleet.forced_outage_rate])
+    capacity_mw = np.maximum(system.capacity_mw[period], 1e-300)[:, None]
+    return np.maximum(capacity_mw - system.fleet.most_lost_mw, 0) / capacity_mw
 
 
 class Tangents:
@@ -133,14 +112,15 @@ class Tangents:
     def at(self, period: int, available_mw: Floats, *weights: Floats) -> list[Tangent]:
         """One for each array of weights, touching at the grid point nearest to `available_mw`."""
         grid, risk, units = self.system.grid, self.system.risk_table(period), len(available_mw)
-        shares, chance = state_shares(self.system, period)
-        steps = np.round(np.maximum(available_mw, 0)[:, None] * shares / grid.step_mw).astype(np.int64)
+        shares, chance = state_shares(self.system, period), self.system.fleet.chance
+        steps = np.round(np.maximum(available_mw, 0)[:, None] * shares / grid.step_mw)
+        lost = steps[:, HEALTHY, None] - steps
         ends, moments = np.zeros(units + 2, np.int64), np.empty((units, 4))
-        while not forward(risk, grid.step_mw, steps, chance, self.tables, ends, moments):
+        while not forward(risk, grid.step_mw, lost, chance, self.tables, ends, moments):
             self.tables = np.empty(2 * len(self.tables))
-        tangents, slopes = [], np.empty((units, 3))
+        tangents, slopes = [], np.empty((units, STATES))
         for weight in weights:
-            backward(risk, steps, chance, weight, self.tables, ends, self.worth, slopes)
+            backward(risk, lost.astype(np.int64), chance, weight, self.tables, ends, self.worth, slopes)
             constant = weight @ moments[:, UNSERVED] - (slopes * steps).sum() * grid.step_mw
             tangents.append(Tangent(float(constant), (slopes * shares).sum(axis=1), moments))
         return tangents

@@ -10,7 +10,7 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.compiled import kernel
-from stochsched.evaluation.convolution import Fleet, lost_plan_mwh
+from stochsched.evaluation.convolution import HEALTHY, Fleet, lost_plan_mwh
 from stochsched.evaluation.load import Curves, first_row_above, shortfall_mwh
 from stochsched.evaluation.tangents import (
     HOURS,
@@ -99,12 +99,12 @@ def reward_floor(problem: Problem, period: int, tangent: Tangent, per_outage: Fl
     rounding_mw = np.abs(way_steps * step_mw - way_mw)
     # Rounding an outage moves the plan above it by that many MW, in the hours when the load reaches so high.
     # Each MWh moved is lost at no more than the highest rate up there.
-    rate = np.maximum.accumulate((system.fleet.forced_outage_rate + system.fleet.derated_rate)[::-1])[::-1]
+    rate = np.maximum.accumulate(1 - system.fleet.chance[::-1, HEALTHY])[::-1]
     way_cost = -np.append(np.zeros(offered), per_outage[outages])
     way_slack = system.backup_reward * rate[unit] * rounding_mw
     order = np.argsort(unit, kind="stable")
 
-    shares, chance = state_shares(system, period)
+    shares, chance = state_shares(system, period), system.fleet.chance
     mean = (shares * chance).sum(axis=1)
     # Outages only narrow the spread of capacity, so that with none out bounds it.
     spread_mw = np.sqrt(np.cumsum(capacity_mw**2 * np.maximum((shares**2 * chance).sum(axis=1) - mean**2, 0)))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Flags, Floats, Ints
+from stochsched.evaluation.convolution import at_least
 from stochsched.methods.hydro.operation import Operation, Row
-from stochsched.methods.hydro.outage_table import at_least, plant_tables
+from stochsched.methods.hydro.outage_table import plant_tables
 from stochsched.methods.hydro.risk import ShortageDays
 from stochsched.methods.hydro.year import Year
 from stochsched.results.outcome import Findings

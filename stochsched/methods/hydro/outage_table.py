@@ -8,22 +8,22 @@ import numpy as np
 
 from stochsched.arrays import Floats
 from stochsched.case import Unit
-from stochsched.evaluation.convolution import NEGLIGIBLE
+from stochsched.evaluation.convolution import NEGLIGIBLE, fleet_of, outage_table
 from stochsched.methods.hydro.year import plant_of
 
 
 def plant_tables(units: Iterable[Unit]) -> dict[str, dict[float, float]]:
-    """For each plant, the probability of each loss in MW, smallest first."""
-    tables: dict[str, dict[float, float]] = {}
-    for unit in units:
-        failed, derated = unit.forced_outage_rate, unit.derated_rate
-        states = ((0.0, 1 - failed - derated), (unit.derated_by_mw, derated), (unit.capacity_mw, failed))
-        joined: dict[float, float] = defaultdict(float)
-        for lost_mw, chance in tables.get(plant_of(unit), {0.0: 1.0}).items():
-            for more_mw, state_chance in states:
-                if chance * state_chance > NEGLIGIBLE:
-                    joined[round(lost_mw + more_mw, 2)] += chance * state_chance
-        tables[plant_of(unit)] = dict(sorted(joined.items()))
+    """For each plant, the probability of each loss in MW, to two decimals, smallest first."""
+    listed, tables = list(units), {}
+    plants: dict[str, list[int]] = defaultdict(list)
+    for position, unit in enumerate(listed):
+        plants[plant_of(unit)].append(position)
+    fleet = fleet_of(listed)
+    for plant, own in plants.items():
+        lost = np.round(100 * np.minimum(fleet.most_lost_mw[own], [[listed[unit].capacity_mw] for unit in own]))
+        step = float(np.gcd.reduce(lost.astype(np.int64), axis=None) or 1)  # in hundredths of a MW
+        table = outage_table(fleet.chance[own], lost, step)
+        tables[plant] = {point * step / 100: table[point] for point in np.flatnonzero(table > NEGLIGIBLE).tolist()}
     return tables
 
 
@@ -34,10 +34,6 @@ def in_classes(units: Iterable[Unit], step_mw: float) -> Floats:
         for table in plant_tables(units).values()
     )
     return reduce(np.convolve, classed, np.ones(1))
-
-
-def at_least(chances: Floats) -> Floats:
-    return np.cumsum(chances[::-1])[::-1]
 
 
 def shortage_days(cumulative: Floats, step_mw: float, capacity_mw: float, peak_mw: Floats, days: Floats) -> float:

@@ -6,7 +6,7 @@ from stochsched.arrays import Floats
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
-from stochsched.methods.hydro.outage_table import at_least, in_classes, shortage_days
+from stochsched.methods.hydro.outage_table import in_classes, shortage_days
 
 # From a period and each unit's MW in service.
 ShortageDays = Callable[[int, Floats], float]
@@ -26,7 +26,7 @@ def classed_days(system: System, step_mw: float) -> ShortageDays:
             for unit, mw in zip(system.units, capacity_mw, strict=True)
             if mw > 0
         )
-        tables.append(at_least(in_classes(units, step_mw)))
+        tables.append(conv.at_least(in_classes(units, step_mw)))
 
     def risk(t: int, available_mw: Floats) -> float:
         tabled_mw = system.capacity_mw[t, can_fail].sum()

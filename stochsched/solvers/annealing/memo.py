@@ -19,11 +19,11 @@ from stochsched.evaluation.convolution import (
     SPLIT,
     VIRTUAL_MWH,
     Judge,
+    dot,
     judged_risks,
     period_figures,
 )
 from stochsched.evaluation.load import Curves
-from stochsched.evaluation.tangents import dot
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.model.states import state_keys

@@ -11,8 +11,7 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inlined, kernel
-from stochsched.evaluation.convolution import EENS, ON_POINT, RISKS
-from stochsched.evaluation.flips import add_losses
+from stochsched.evaluation.convolution import EENS, RISKS, with_unit
 from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.system import System
 from stochsched.model.allowed_starts import AllowedStarts
@@ -140,13 +139,11 @@ def new_surrogate(problem: Problem) -> Surrogate:
         return np.convolve(np.pad(values, (len(losses) - 1, 0), "edge"), losses, "valid")
 
     cost_table = np.empty((system.periods, len(band_cost), POINTS))
-    table, scratch = np.ones(1), np.empty(system.points + 2)
+    table, lost_mw = np.ones(1), fleet.lost_mw(mean_mw)
     for number in range(len(band_cost)):
         for unit in np.flatnonzero(band == number).tolist():
-            table = scratch[: add_losses(fleet, unit, mean_mw[unit], step_mw, table, scratch)].copy()
-        # The table counts each capacity as a whole number of steps, and that much more as lost.
-        rounded_mw = (np.ceil(mean_mw / step_mw - ON_POINT) * step_mw - mean_mw)[band <= number].sum()
-        whole, part = np.divmod(np.maximum(np.arange(len(table)) * step_mw - rounded_mw, 0) / point_mw, 1)
+            table = with_unit(table, fleet.chance[unit], lost_mw[unit], step_mw)
+        whole, part = np.divmod(np.arange(len(table)) * step_mw / point_mw, 1)
         both = np.concatenate([whole, whole + 1]).astype(int)
         losses: Any = np.bincount(both, np.concatenate([table * (1 - part), table * part]))
         cost_table[:, number] = [
