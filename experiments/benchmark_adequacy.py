@@ -10,10 +10,10 @@ from measure import hardware, print_row, run_command, start_table
 from scipy.optimize import linprog
 
 from stochsched import Bus, Case, Line, evaluate, load_case
-from stochsched.adequacy.build import no_repairs, zones_of
 from stochsched.adequacy.dispatch import shortages_mw
 from stochsched.adequacy.estimates import SYSTEM, YEAR
 from stochsched.adequacy.run import estimate
+from stochsched.adequacy.zones import no_repairs, zones_of
 from stochsched.settings import AdequacySettings
 
 # From, to, MW, outages a year, and hours to repair: the AC ties between areas in RTS-GMLC's branch.csv.

@@ -1,14 +1,22 @@
-"""What sampling found: means, their standard errors, and limits where it found nothing."""
+"""From sums over samples to means, their standard errors, and limits where no shortage was seen.
+
+Whole samples are independent, so the errors hold however their periods and zones correlate.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from stochsched.adequacy import sampling
+from stochsched.adequacy.sampling import EVENT_HOURS, EVENTS, SQUARES, TIMES_EVENTS, TOTAL, Sampler, Tally
+from stochsched.adequacy.tilt import greatest_weight
+from stochsched.adequacy.zones import with_system
 from stochsched.arrays import Floats, Ints
 
 YEAR = SYSTEM = -1  # the last period of a figure is the whole horizon, and its last zone is the system
 Stop = Literal["relative_error", "max_samples", "interrupted"]
+UNLUCKY = 0.05  # the chance that a limit is wrong
 
 
 class Figure(NamedTuple):
@@ -43,7 +51,7 @@ class Estimates:
     samples: int
     short_samples: int  # those with any shortage
     stopped: Stop
-    variance_reduced: bool = False
+    variance_reduced: bool
 
     @property
     def relative_error(self) -> float | None:
@@ -55,3 +63,54 @@ class Estimates:
 def mean_and_error(total: Floats, squares: Floats, samples: int) -> tuple[Floats, Floats]:
     mean = total / samples
     return mean, np.sqrt(np.maximum(squares / samples - mean**2, 0) / (samples - 1))
+
+
+def estimates_of(sampler: Sampler, tally: Tally, convergence: Convergence, stopped: Stop) -> Estimates:
+    horizon, sequential, by_period = sampler.horizon, sampler.sequential, sampler.zones.by_period
+    mean, error = mean_and_error(tally.sums[TOTAL], tally.sums[SQUARES], tally.samples)
+
+    def figure(kind: int, worst_by_row: Floats, most: Floats | None = None) -> Figure:
+        """With no shortage seen, a limit on its chance is known, and its size is taken at the worst."""
+        whole = by_period(np.add, worst_by_row) if most is None else most
+        if sequential:  # at most this share of histories has one
+            limit = (1 - UNLUCKY ** (1 / tally.samples)) * whole
+        else:  # at most this many rows of a sample have one
+            rows = -np.log(UNLUCKY) / tally.samples * greatest_weight(sampler.zones, sampler.tilt)
+            limit = np.minimum(rows * by_period(np.maximum, worst_by_row), whole)
+        return Figure(mean[kind], error[kind], np.where(mean[kind] > 0, np.nan, limit))
+
+    hours, load_mw = horizon.hours[:, None], np.maximum(horizon.load_mw, 0).max(axis=0)
+    peak = horizon.peak[0].astype(float)
+    lost_hours, lost_peaks = figure(sampling.HOURS, hours), figure(sampling.PEAKS, peak)
+    lost_share = _per(lost_hours, by_period(np.add, hours))
+    first_day, end_day = horizon.first_day[:, None].astype(float), horizon.end_day[:, None].astype(float)
+    days = by_period(np.maximum, end_day) - by_period(np.minimum, first_day)
+    return Estimates(
+        eens_mwh=figure(sampling.MWH, hours * with_system(load_mw)),
+        lole_hours=lost_hours,
+        lole_days=lost_peaks if sampler.zones.hourly else None,
+        lolp=_per(lost_peaks, by_period(np.add, peak)),
+        shortage_free=Figure(1 - lost_share.mean, lost_share.se, 1 - lost_share.limit),
+        events=figure(EVENTS, np.ones_like(hours)) if sequential else None,
+        event_hours=_mean_length(tally) if sequential else None,
+        event_days=figure(sampling.EVENT_DAYS, end_day - first_day, days) if sequential else None,
+        convergence=convergence,
+        samples=tally.samples,
+        short_samples=tally.short_samples,
+        stopped=stopped,
+        variance_reduced=len(sampler.tilt.member) > 0,
+    )
+
+
+def _per(figure: Figure, whole: Floats) -> Figure:
+    return Figure(figure.mean / whole, figure.se / whole, figure.limit / whole)
+
+
+def _mean_length(tally: Tally) -> Figure:
+    """A ratio of two means, with its error by the delta method. One history with events tells nothing of that error."""
+    total, squares, products = tally.sums[TOTAL], tally.sums[SQUARES], tally.sums[TIMES_EVENTS]
+    events = np.where(total[EVENTS] > 0, total[EVENTS], np.nan)
+    length = total[EVENT_HOURS] / events
+    scatter = squares[EVENT_HOURS] - 2 * length * products[EVENT_HOURS] + length**2 * squares[EVENTS]
+    error = np.sqrt(np.maximum(scatter, 0) * tally.samples / (tally.samples - 1)) / events
+    return Figure(length, np.where(squares[EVENTS] < events**2, error, np.nan), np.full(length.shape, np.nan))

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from stochsched.adequacy.balance import Balance, blank_balance
-from stochsched.adequacy.dispatch import serve
+from stochsched.adequacy.dispatch import Balance, blank_balance, serve, set_state
 from stochsched.adequacy.estimates import mean_and_error
-from stochsched.adequacy.horizon import horizon_of
-from stochsched.adequacy.parts import parts_of
+from stochsched.adequacy.parts import horizon_of, parts_of
 from stochsched.adequacy.tilt import tilt_of
-from stochsched.adequacy.zones import Repairs, Zones
+from stochsched.adequacy.zones import Zones, no_repairs
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inner, threaded
+from stochsched.compiled import threaded
 
 BANDS = 8
 
@@ -54,9 +52,7 @@ class FixedSample:
 
     def __init__(self, zones: Zones, seed: int, states: int = 2000) -> None:
         self.zones, self.seed, self.states = zones, seed, states
-        capacity_mw = zones.capacity_mw
-        none = Repairs(zones.period, capacity_mw, 0 * capacity_mw, np.zeros((len(capacity_mw), len(zones.names))))
-        self._horizon, self._parts = horizon_of(zones), parts_of(zones, none)
+        self._horizon, self._parts = horizon_of(zones), parts_of(zones, no_repairs(zones))
         self._tilt = tilt_of(zones, self._parts)
         self._drawn: dict[int, tuple[_States, _Rows]] = {}
 
@@ -70,23 +66,23 @@ class FixedSample:
         whole_mw = np.bincount(slot, size_mw, count + len(ties.from_zone)).astype(float)
         lost = np.zeros((self.states, 2, count + 1))
         balance = blank_balance(count, ties)
-        _meet_rows(*self._drawn[period], slot, size_mw, derated_by_mw, whole_mw, whole_mw.copy(), balance, lost)
+        _add_shortages(*self._drawn[period], slot, size_mw, derated_by_mw, whole_mw, whole_mw.copy(), balance, lost)
         mean, error = mean_and_error(lost.sum(axis=0), (lost**2).sum(axis=0), self.states)
         return PeriodRisk(mean[0], error[0], mean[1], error[1])
 
     def _draw(self, period: int) -> _States:
         parts, tilt, random = self._parts, self._tilt, np.random.default_rng([self.seed, period])
         cut = random.choice(len(tilt.member), self.states, p=tilt.chance[period])
-        luck = random.random((self.states, len(parts.slot)))
-        out, hurt = luck < tilt.out_chance[period, cut], luck < tilt.hurt_chance[period, cut]
-        lost_mw = np.where(out, parts.size_mw[period], hurt * parts.derated_by_mw[period]) @ tilt.member.T[parts.slot]
+        number = random.random((self.states, len(parts.slot)))
+        out, down = number < tilt.out_chance[period, cut], number < tilt.down_chance[period, cut]
+        lost_mw = np.where(out, parts.size_mw[period], down * parts.derated_by_mw[period]) @ tilt.member.T[parts.slot]
         exponent = lost_mw * tilt.theta_per_mw[period] - tilt.log_scale[period]
         weight = np.exp(-logsumexp(exponent, axis=1, b=tilt.chance[period]))
-        return _States(np.append(0, hurt.sum(axis=1).cumsum()), np.nonzero(hurt)[1].copy(), out[hurt], weight)
+        return _States(np.append(0, down.sum(axis=1).cumsum()), np.nonzero(down)[1].copy(), out[down], weight)
 
     def _rows(self, period: int) -> _Rows:
         horizon, count = self._horizon, len(self.zones.names)
-        rows = slice(*horizon.first_row[period : period + 2])
+        rows = slice(*self.zones.first_row[period : period + 2])
         load_mw, peak = horizon.load_mw[:, rows].reshape(-1, count), horizon.peak[:, rows]
         share = (horizon.load_chance[:, None, None] * peak / peak[0, :, 0].sum()).reshape(-1, count + 1)
         hours = np.outer(horizon.load_chance, horizon.hours[rows]).ravel()
@@ -107,15 +103,8 @@ class FixedSample:
         return _Rows(load_mw, ceiling_mw, worth[:, 0].copy(), worth[:, 1:].copy(), np.column_stack(met))
 
 
-@inner
-def _falls_short(balance: Balance, supply_mw: Floats, load_mw: Floats) -> bool:
-    for zone in range(len(load_mw)):
-        balance.margin_mw[zone], balance.weight_mw[zone] = max(supply_mw[zone], 0.0) - load_mw[zone], load_mw[zone]
-    return serve(balance)
-
-
 @threaded
-def _meet_rows(
+def _add_shortages(
     states: _States,
     rows: _Rows,
     slot: Ints,
@@ -133,11 +122,10 @@ def _meet_rows(
         for index in range(states.first[state], states.first[state + 1]):
             part = states.part[index]
             supply_mw[slot[part]] -= size_mw[part] if states.out[index] else derated_by_mw[part]
-        for tie in range(len(balance.limit_mw)):
-            balance.limit_mw[tie] = supply_mw[zones + tie]
         for band in range(rows.met.shape[1]):
             row = rows.met[state, band]
-            if _falls_short(balance, supply_mw, rows.load_mw[row]):
+            set_state(balance, supply_mw, rows.load_mw[row])
+            if serve(balance):
                 weight, hours = states.weight[state], rows.hours[row]
                 for zone in range(zones):
                     if balance.short_mw[zone] > 0:
@@ -145,5 +133,7 @@ def _meet_rows(
                         lost[state, 0, zones] += weight * hours * balance.short_mw[zone]
                         lost[state, 1, zone] += weight * rows.peak_share[row, zone]
                 lost[state, 1, zones] += weight * rows.peak_share[row, zones]
-            elif not _falls_short(balance, supply_mw, rows.ceiling_mw[row]):
-                break
+            else:  # the lower bands can be skipped if even their highest loads are served
+                set_state(balance, supply_mw, rows.ceiling_mw[row])
+                if not serve(balance):
+                    break

@@ -6,14 +6,13 @@ from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
+from operator import add
 
 import numpy as np
 from joblib import cpu_count
 
-from stochsched.adequacy.estimates import SYSTEM, YEAR, Convergence, Estimates, Stop, mean_and_error
+from stochsched.adequacy.estimates import SYSTEM, YEAR, Convergence, Estimates, Stop, estimates_of, mean_and_error
 from stochsched.adequacy.sampling import MWH, SQUARES, TOTAL, Sampler, Tally
-from stochsched.adequacy.statistics import estimates_of
 from stochsched.adequacy.zones import Repairs, Zones
 from stochsched.errors import InputError
 from stochsched.progress import OnProgress, Progress
@@ -46,9 +45,7 @@ def estimate(
     try:
         with closing(_batches(sampler, settings)) as batches:
             for batch in batches:
-                tally = Tally(
-                    tally.sums + batch.sums, tally.samples + batch.samples, tally.short_samples + batch.short_samples
-                )
+                tally = Tally(*map(add, tally, batch))
                 samples, mean, error = point = _point(tally)
                 if not history or samples >= 1.03 * history[-1][0]:
                     history.append(point)
@@ -56,15 +53,12 @@ def estimate(
                     stopped = "relative_error"
                     break
                 may_switch &= 2 * samples < settings.max_samples
-                if (
-                    switch := may_switch
-                    and samples >= PILOT
-                    and _samples_needed(tally, settings) == settings.max_samples
-                ):
+                needed = _samples_needed(tally, settings)
+                if switch := may_switch and samples >= PILOT and needed == settings.max_samples:
                     break
                 if report and samples < settings.max_samples and time.monotonic() >= due:
                     due = time.monotonic() + REPORT_EVERY_S
-                    report(Progress("sampling", 1, samples, _samples_needed(tally, settings), None))
+                    report(Progress("sampling", 1, samples, needed, None))
         if switch:
             # Other random numbers, so that the choice to switch cannot bias what follows.
             return estimate(zones, repairs, settings.replace(variance_reduction=True), seed + 2**40, report)
@@ -76,8 +70,7 @@ def estimate(
         stopped = "interrupted"
     if not history or history[-1][0] < tally.samples:
         history.append(_point(tally))
-    found = estimates_of(sampler, tally, Convergence(*map(np.array, zip(*history, strict=True))), stopped)
-    return replace(found, variance_reduced=bool(settings.variance_reduction))
+    return estimates_of(sampler, tally, Convergence(*map(np.array, zip(*history, strict=True))), stopped)
 
 
 def _point(tally: Tally) -> tuple[int, float, float]:
@@ -96,7 +89,7 @@ def _samples_needed(tally: Tally, settings: AdequacySettings) -> int:
 
 def _batches(sampler: Sampler, settings: AdequacySettings) -> Generator[Tally, None, None]:
     """Batches in order. Their sizes follow from the system alone, so that threads change no sum and no stop."""
-    rows, parts = len(sampler.spell), len(sampler.parts.slot)
+    rows, parts = len(sampler.parts.spell), len(sampler.parts.slot)
     largest = int(np.clip(2 ** (25 if sampler.sequential else 23) // (rows * (parts + 8)), 4, 2**14))
     threads = settings.threads or _free_threads()
     pool = ThreadPoolExecutor(threads)

@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochsched.adequacy.balance import Balance, blank_balance
-from stochsched.adequacy.dispatch import serve
-from stochsched.adequacy.horizon import Horizon, horizon_of
-from stochsched.adequacy.independent import draw_independent, draw_tilted
-from stochsched.adequacy.parts import Draw, Parts, blank_draw, parts_of
-from stochsched.adequacy.sequential import draw_history
+from stochsched.adequacy.dispatch import Balance, blank_balance, serve, set_state
+from stochsched.adequacy.draws import Draw, blank_draw, draw_history, draw_independent, draw_tilted, restart, stream_key
+from stochsched.adequacy.parts import Horizon, Parts, horizon_of, parts_of
 from stochsched.adequacy.storage import Storage, blank_storage, serve_with_storage
-from stochsched.adequacy.streams import Stream, restart, stream_key
 from stochsched.adequacy.tilt import Tilt, no_tilt, tilt_of
 from stochsched.adequacy.zones import Repairs, Zones
 from stochsched.arrays import Floats, Ints
@@ -29,12 +25,12 @@ class Tally(NamedTuple):
     short_samples: int
 
 
-class Scratch(NamedTuple):
-    stream: Stream
-    counts: Floats  # [count, period + 1, zone + 1], of one sample
+class Counts(NamedTuple):
+    """What one sample has lost so far."""
+
+    counts: Floats  # [count, period + 1, zone + 1]
     last_short_row: Ints  # [zone + 1]
     began: Ints  # [zone + 1]: the period in which the latest event did
-    running: Floats  # [spell]
 
 
 class Sampler:
@@ -46,35 +42,32 @@ class Sampler:
         self.zones, self.sequential, self.key = zones, sequential, stream_key(seed)
         self.horizon, self.parts = horizon_of(zones), parts_of(zones, repairs)
         self.tilt = tilt_of(zones, self.parts) if tilted else no_tilt(zones)
-        self.spell = np.array(repairs.spell, np.int64)
 
     def tally(self, samples: range) -> Tally:
         zones = len(self.zones.names)
-        counts = np.zeros((len(COUNTS), len(self.horizon.first_row), zones + 1))
-        marks = np.zeros((2, zones + 1), np.int64)
-        scratch = Scratch(np.zeros(1, np.uint64), counts, marks[0], marks[1], np.zeros(len(self.parts.size_mw)))
-        room = blank_draw(self.parts), blank_balance(zones, self.zones.ties), blank_storage(self.zones), scratch
-        sums = np.zeros((3, *counts.shape))
-        system = self.horizon, self.parts, self.tilt, self.spell
-        short = _sample(*system, self.sequential, self.key, samples.start, samples.stop, *room, sums)
+        sums = np.zeros((3, len(COUNTS), len(self.zones.first_row), zones + 1))
+        lost = Counts(np.zeros_like(sums[TOTAL]), np.zeros(zones + 1, np.int64), np.zeros(zones + 1, np.int64))
+        scratch = blank_draw(self.parts), blank_balance(zones, self.zones.ties), blank_storage(self.zones), lost
+        system = self.horizon, self.parts, self.tilt, self.sequential
+        short = _sample(*system, self.key, samples.start, samples.stop, *scratch, sums)
         return Tally(sums, len(samples), short)
 
 
 @inner
-def _count(horizon: Horizon, draw: Draw, short_mw: Floats, row: int, scratch: Scratch) -> None:
-    counts, zones, year = scratch.counts, len(short_mw), len(horizon.first_row) - 1
+def _count(horizon: Horizon, draw: Draw, short_mw: Floats, row: int, lost: Counts) -> None:
+    counts, zones, year = lost.counts, len(short_mw), lost.counts.shape[1] - 1
     period, weight, total_mw = horizon.period[row], draw.weight[row], 0.0
     for zone in range(zones + 1):
         mw = short_mw[zone] if zone < zones else total_mw
         if mw > 0:
             total_mw += mw
-            last = scratch.last_short_row[zone]
+            last = lost.last_short_row[zone]
             begins = last != row - 1
             new_days = horizon.end_day[row] - max(horizon.first_day[row], horizon.end_day[last] if last >= 0 else 0)
             if begins:
-                scratch.began[zone] = period
-            scratch.last_short_row[zone] = row
-            for cell, event_cell in ((period, scratch.began[zone]), (year, year)):
+                lost.began[zone] = period
+            lost.last_short_row[zone] = row
+            for cell, event_cell in ((period, lost.began[zone]), (year, year)):
                 counts[MWH, cell, zone] += weight * horizon.hours[row] * mw
                 counts[HOURS, cell, zone] += weight * horizon.hours[row]
                 counts[PEAKS, cell, zone] += weight * horizon.peak[draw.step[row], row, zone]
@@ -106,11 +99,11 @@ def _first_lacking(ceiling_mw: Floats, supply_mw: Floats, first: int) -> int:
 
 @inner
 def _dispatch_rows(
-    horizon: Horizon, draw: Draw, balance: Balance, storage: Storage, stored: bool, scratch: Scratch
+    horizon: Horizon, draw: Draw, balance: Balance, storage: Storage, stored: bool, lost: Counts
 ) -> bool:
     zones, any_short, full, row = len(balance.short_mw), False, not stored, 0
     for zone in range(zones + 1):
-        scratch.last_short_row[zone] = -2
+        lost.last_short_row[zone] = -2
     for store in range(len(storage.held_mwh)):
         storage.held_mwh[store] = storage.stores.initial_mwh[store]
     while True:
@@ -118,18 +111,14 @@ def _dispatch_rows(
             row = _first_lacking(horizon.ceiling_mw, draw.supply_mw, row)
         if row == len(draw.step):
             return any_short
-        for zone in range(zones):
-            balance.weight_mw[zone] = horizon.load_mw[draw.step[row], row, zone]
-            balance.margin_mw[zone] = max(draw.supply_mw[zone, row], 0.0) - balance.weight_mw[zone]
-        for tie in range(len(balance.limit_mw)):
-            balance.limit_mw[tie] = draw.supply_mw[zones + tie, row]
+        set_state(balance, draw.supply_mw[:, row], horizon.load_mw[draw.step[row], row])
         if stored:
             short, full = serve_with_storage(balance, storage, horizon.hours[row])
         else:
             short = serve(balance)
         if short:
             any_short = True
-            _count(horizon, draw, balance.short_mw, row, scratch)
+            _count(horizon, draw, balance.short_mw, row, lost)
         row += 1
 
 
@@ -138,7 +127,6 @@ def _sample(
     horizon: Horizon,
     parts: Parts,
     tilt: Tilt,
-    spell_of: Ints,
     sequential: bool,
     key: np.uint64,
     first: int,
@@ -146,25 +134,19 @@ def _sample(
     draw: Draw,
     balance: Balance,
     storage: Storage,
-    scratch: Scratch,
+    lost: Counts,
     sums: Floats,
 ) -> int:
-    counts, stream, short_samples = scratch.counts, scratch.stream, 0
+    counts, short_samples = lost.counts, 0
     for sample in range(first, end):
-        restart(stream, key, sample)
-        for slot in range(len(draw.supply_mw)):
-            for spell in range(len(parts.whole_mw)):
-                stretch_mw = draw.supply_mw[slot, parts.first_row[spell] : parts.first_row[spell + 1]]
-                whole_mw = parts.whole_mw[spell, slot]
-                for index in range(len(stretch_mw)):
-                    stretch_mw[index] = whole_mw
+        restart(parts, key, sample, draw)
         if sequential:
-            draw_history(parts, spell_of, horizon.start_h, horizon.load_chance, stream, draw, scratch.running)
+            draw_history(parts, horizon, draw)
         elif len(tilt.member):
-            draw_tilted(parts, tilt, horizon.load_chance, stream, draw)
+            draw_tilted(parts, tilt, horizon.load_chance, draw)
         else:
-            draw_independent(parts, horizon.load_chance, stream, draw)
-        if not _dispatch_rows(horizon, draw, balance, storage, sequential and len(storage.held_mwh) > 0, scratch):
+            draw_independent(parts, horizon.load_chance, draw)
+        if not _dispatch_rows(horizon, draw, balance, storage, sequential and len(storage.held_mwh) > 0, lost):
             continue
         short_samples += 1
         for period in range(counts.shape[1]):

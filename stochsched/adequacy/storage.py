@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochsched.adequacy.balance import TINY_MW, Balance
-from stochsched.adequacy.dispatch import level, serve
-from stochsched.adequacy.lossy import RESOLUTION_MW
+from stochsched.adequacy.dispatch import RESOLUTION_MW, TINY_MW, Balance, level, serve
 from stochsched.adequacy.zones import Stores, Zones
 from stochsched.arrays import Floats
 from stochsched.compiled import inner

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from stochsched.adequacy.estimates import SYSTEM, YEAR, Estimates, Figure
-from stochsched.adequacy.zones import Repairs, Zones
+from stochsched.adequacy.zones import Repairs, Zones, with_system
 from stochsched.arrays import Floats
 from stochsched.case import Case
-from stochsched.case.planned import period_dates
+from stochsched.evaluation.evaluator import period_columns
 
 RISKS = ("eens_mwh", "lole_hours", "lole_days", "lolp", "shortage_free", "events", "event_hours", "event_days")
 
@@ -32,11 +32,7 @@ def tables_of(case: Case, zones: Zones, repairs: Repairs, estimates: Estimates) 
     order = np.array(sorted(range(len(names)), key=lambda zone: _natural(names[zone])))
     risks = _risk_columns(estimates)
     columns = _balance_columns(zones, repairs) | risks
-    dates = pd.DataFrame(period_dates(case) or [], columns=["start_date", "end_date"])
-    when = {
-        "period": np.arange(1, periods + 1),
-        **({key: dates[key].to_numpy() for key in dates} if len(dates) else {}),
-    }
+    when = period_columns(case)
     cells = {"zone": np.repeat(names[order], periods)} | {key: np.tile(v, len(names)) for key, v in when.items()}
     samples, eens_mwh, eens_mwh_se = estimates.convergence
     seen = np.where(eens_mwh > 0, 1, np.nan)
@@ -67,29 +63,18 @@ def _risk_columns(estimates: Estimates) -> dict[str, Floats]:
 def _balance_columns(zones: Zones, repairs: Repairs) -> dict[str, Floats]:
     """What was put in, laid out like a figure. Capacity and repairs are means over time."""
     in_zone = np.eye(len(zones.names))[zones.unit_zone]
-    first_rows = np.unique(zones.period, return_index=True)[1]
     capacity_mw = (zones.capacity_mw @ in_zone)[zones.period]
     # A unit that is drawn both in repair and failed counts as failed.
     in_service_mw = repairs.available_mw * (1 - repairs.repair_rate * (1 - zones.forced_outage_rate))
     added_mw = 0 if repairs.added_load_mw is None else repairs.added_load_mw
     repair_mw = capacity_mw - (in_service_mw @ in_zone - repairs.withheld_mw - added_mw)[repairs.spell]
 
-    def with_system(by_row: Floats) -> Floats:
-        return np.column_stack([by_row, by_row.sum(axis=1)])
-
     def mean(by_row: Floats) -> Floats:
-        sums = np.add.reduceat(
-            np.column_stack([with_system(by_row), np.ones(len(by_row))]) * zones.hours[:, None], first_rows
-        )
-        sums = np.vstack([sums, sums.sum(axis=0)])
-        return (sums[:, :-1] / sums[:, -1:]).round(6) + 0.0
+        hours = zones.hours[:, None]
+        return (zones.by_period(np.add, with_system(by_row) * hours) / zones.by_period(np.add, hours)).round(6) + 0.0
 
-    peak_mw = np.maximum.reduceat(with_system(zones.load_mw[len(zones.load_chance) // 2]), first_rows)
-    return {
-        "capacity_mw": mean(capacity_mw),
-        "mw_in_repair": mean(repair_mw),
-        "peak_load_mw": np.vstack([peak_mw, peak_mw.max(axis=0)]).round(6),
-    }
+    peak_mw = zones.by_period(np.maximum, with_system(zones.load_mw[len(zones.load_chance) // 2]))
+    return {"capacity_mw": mean(capacity_mw), "mw_in_repair": mean(repair_mw), "peak_load_mw": peak_mw.round(6)}
 
 
 def _known(value: float) -> float | None:

@@ -28,7 +28,7 @@ class Tilt(NamedTuple):
     theta_per_mw: Floats
     log_scale: Floats  # of E[exp(θ × MW lost)]
     out_chance: Floats  # [spell, cut, part]
-    hurt_chance: Floats  # out or derated
+    down_chance: Floats  # out or derated
     step_chance: Floats  # [step] with which the forecast's errors are drawn
 
 
@@ -43,7 +43,7 @@ def tilt_of(zones: Zones, parts: Parts) -> Tilt:
     spells, cuts = len(parts.size_mw), len(member)
     theta, log_scale, log_risk = np.zeros((spells, cuts)), np.zeros((spells, cuts)), np.full((spells, cuts), -np.inf)
     out = np.repeat(parts.out_chance[:, None], cuts, axis=1)
-    hurt = out + parts.derated_chance[:, None]
+    down = out + parts.derated_chance[:, None]
     for cut in range(1, cuts):
         own = np.flatnonzero(member[cut, parts.slot])
         states = _States(parts, own)
@@ -56,12 +56,12 @@ def tilt_of(zones: Zones, parts: Parts) -> Tilt:
             better = (bound > log_risk[:, cut]) & (reserve_mw < states.most_mw)
             theta[better, cut], log_risk[better, cut] = found[better], bound[better]
         chances, log_scale[:, cut] = states.tilted(theta[:, cut])
-        out[:, cut, own], hurt[:, cut, own] = chances[0], chances[0] + chances[1]
+        out[:, cut, own], down[:, cut, own] = chances[0], chances[0] + chances[1]
     log_risk[np.isinf(log_risk).all(axis=1), 0] = 0  # no cut can fall short
     risk, possible = np.exp(log_risk - log_risk.max(axis=1, keepdims=True)), np.isfinite(log_risk)
     mixture = (1 - UNTILTED_SHARE) / 2 * (risk / risk.sum(axis=1)[:, None] + possible / possible.sum(axis=1)[:, None])
     mixture[:, 0] += UNTILTED_SHARE
-    return Tilt(member, mixture, theta, log_scale, out, hurt, (zones.load_chance + 1 / len(zones.load_chance)) / 2)
+    return Tilt(member, mixture, theta, log_scale, out, down, (zones.load_chance + 1 / len(zones.load_chance)) / 2)
 
 
 def greatest_weight(zones: Zones, tilt: Tilt) -> float:
@@ -73,8 +73,7 @@ def _cuts(zones: Zones) -> Flags:
     count = len(zones.names)
     if count <= ALL_CUTS_UP_TO_ZONES:
         return np.array(list(product((False, True), repeat=count)))
-    near = np.eye(count, dtype=bool)
-    near[zones.ties.from_zone, zones.ties.to_zone] = near[zones.ties.to_zone, zones.ties.from_zone] = True
+    near = zones.neighbours()
     island = connected_components(near)[1]
     return np.unique(
         np.vstack([np.zeros(count, bool), np.eye(count, dtype=bool), near, island[:, None] == island]), axis=0

@@ -51,7 +51,9 @@ def water_notes(case: Case, settings: Settings, tabled: bool) -> Iterator[str]:
 def _chance_of_losing(system: System, step_mw: float) -> Floats:
     """[steps]: the chance of that many or more on forced outage in the whole fleet. The last entry is 0."""
     lost = _nearest_step(system.fleet.lost_mw(system.column("capacity_mw")), step_mw)
-    exactly = conv.outage_table(system.fleet.chance, lost.astype(float), 1.0)
+    exactly = np.ones(1)
+    for chance, steps in zip(system.fleet.chance, lost.astype(float), strict=True):
+        exactly = conv.with_unit(exactly, chance, steps, 1.0)
     return np.append(np.minimum(conv.at_least(exactly), 1), 0)
 
 

@@ -6,7 +6,7 @@ shortage is the table's slope (Baleriaux and Booth).
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -24,7 +24,9 @@ RISKS, FIGURES = 3, 6
 
 # What becomes of a loss that lies between two points. Rounding it DOWN or UP bounds every risk. A SPLIT keeps its
 # mean, so it is very near for energy and cost, and never too low; but it can misplace a step such as loss of load.
-SPLIT, DOWN, UP = np.arange(3)  # Numba would compile a function anew for each plain int
+# These four are NumPy's integers, since Numba compiles a function anew for each plain one that it is given.
+SPLIT, DOWN, UP = cast(Sequence[int], np.arange(3))
+EMPTY_SIZE = cast(int, np.int64(1))  # of a table with no units
 ON_POINT = 1e-7  # in steps
 
 # States rarer than this are far below the rounding of any figure, and most of a large fleet's table.
@@ -58,11 +60,10 @@ class Fleet(NamedTuple):
 
 
 def fleet_of(units: Sequence[Unit]) -> Fleet:
-    return Fleet(
-        np.array([unit.cost_per_mwh for unit in units], float),
-        np.array([(1.0 - u.forced_outage_rate - u.derated_rate, u.derated_rate, u.forced_outage_rate) for u in units]),
-        np.array([(0.0, unit.derated_by_mw, np.inf) for unit in units]),
-    )
+    rows = [(unit.cost_per_mwh, unit.forced_outage_rate, unit.derated_rate, unit.derated_by_mw) for unit in units]
+    cost, failed, derated, derated_by_mw = np.array(rows, float).reshape(-1, 4).T.copy()
+    most_lost_mw = np.column_stack([np.zeros(len(rows)), derated_by_mw, np.full(len(rows), np.inf)])
+    return Fleet(cost, np.column_stack([1 - failed - derated, derated, failed]), most_lost_mw)
 
 
 @inlined
@@ -93,8 +94,8 @@ def add_state(
 ) -> None:
     """Add a state that loses `steps`. Before point 0, the source is `edge` + `slope` × the distance from it."""
     if chance > 0:
-        for point in range(min(steps, new_size)):
-            target[point] += chance * (edge + slope * (steps - point))
+        for point in range(min(steps, new_size) if edge or slope else 0):
+            target[point] += chance * (edge + slope * np.int32(steps - point))  # 32 bits convert in vector instructions
         add_scaled(target[steps:], chance, source, min(size, new_size - steps))
 
 
@@ -120,6 +121,8 @@ def add_unit(
     """
     new_size = min(size + int(mw / step_mw) + 1, most)
     for state in range(STATES):
+        if state != HEALTHY and chance[state] == 0:
+            continue
         steps, part = in_steps(min(lost_mw[state], mw), step_mw)
         upper = part if rounding == SPLIT else 1.0 if rounding == UP and part > 0 else 0.0
         lower_chance = chance[state] * (1 - upper)
@@ -144,14 +147,6 @@ def with_unit(table: Floats, chance: Floats, lost_mw: Floats, step_mw: float) ->
     most = len(table) + int(mw / step_mw) + 1
     target = np.empty(most + 1)
     return target[: add_unit(chance, lost_mw, mw, step_mw, SPLIT, 0.0, 0.0, table, len(table), target, most)]
-
-
-def outage_table(chance: Floats, lost_mw: Floats, step_mw: float) -> Floats:
-    """[steps]: the chance of each loss among some units. Both arrays are [unit, state]."""
-    table = np.ones(1)
-    for unit in range(len(chance)):
-        table = with_unit(table, chance[unit], lost_mw[unit], step_mw)
-    return table
 
 
 def at_least(table: Floats) -> Floats:
@@ -218,7 +213,7 @@ def period_figures(
     The width of `figures` says how much is wanted: the risks; all figures; or also each unit's output and then its
     backup energy. A unit's output is the drop in expected unserved energy when it joins the table.
     """
-    units, width, most, no_tail = len(available_mw), figures.shape[1], np.int64(0), tables[0, :0]
+    units, width, most, no_tail = len(available_mw), figures.shape[1], 0, tables[0, :0]
     for place in range(len(periods)):
         largest_reserve_mw = max(available_mw.sum() - curves.load_mw[curves.first_row[periods[place]]], 0.0)
         most = max(most, int(largest_reserve_mw / step_mw) + 3)
@@ -227,7 +222,7 @@ def period_figures(
         if width > RISKS:
             figures[place, VIRTUAL_MWH] = shortfall_mwh(curves, periods[place], 0.0)
     tables[0, 0] = tables[0, 1] = 0.0
-    size, table, spare, firm_mw = np.int64(1), tables[0], tables[1], 0.0
+    size, table, spare, firm_mw = EMPTY_SIZE, tables[0], tables[1], 0.0
     for unit in range(units):
         mw = available_mw[unit]
         if mw <= 0:

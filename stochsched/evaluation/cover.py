@@ -40,13 +40,13 @@ def _grid(system: System, available_mw: Floats) -> tuple[float, int]:
 
 def _losses(system: System, available_mw: Floats, step_mw: float, points: int) -> tuple[Floats, Floats]:
     """[unit, point]: the chance that the unit is down, with the cheaper units' loss without and with its own."""
-    lost_mw, table = system.fleet.lost_mw(available_mw), np.eye(1, points)[0]
+    lost_mw, table = system.fleet.lost_mw(available_mw), np.ones(1)
     down = system.fleet.chance * (lost_mw > 0)
     without, including = np.zeros((2, len(available_mw), points))
     for unit in np.flatnonzero(available_mw).tolist():
         joined = with_unit(table, down[unit], lost_mw[unit], step_mw)[:points]
-        without[unit], including[unit, : len(joined)] = down[unit].sum() * table, joined
-        table = table + including[unit] - without[unit]
+        without[unit, : len(table)], including[unit, : len(joined)] = down[unit].sum() * table, joined
+        table = with_unit(table, system.fleet.chance[unit], lost_mw[unit], step_mw)[:points]
     return without, including
 
 

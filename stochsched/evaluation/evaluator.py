@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Floats
+from stochsched.case import Case
 from stochsched.case.planned import period_dates
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.checker import broken_rules
@@ -15,7 +16,7 @@ from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.sampled import SampledSystem
 from stochsched.evaluation.sampled_tables import add_errors, network_tables
 from stochsched.evaluation.starts import cheapest_start_cost, deviations_mw_periods, start_costs
-from stochsched.evaluation.system import Figures, System
+from stochsched.evaluation.system import Figures, System, maintenance_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,7 @@ class Evaluation:
 
 
 def under_way(system: System, schedule: Mapping[str, int]) -> Floats:
-    """[period, unit]: the MW that the outages under way would take from a unit at its full capacity."""
-    lost_mw = np.zeros_like(system.capacity_mw)
-    for outage in system.outages:
-        if outage.name in schedule:
-            periods = np.array(outage.periods(schedule[outage.name], system.periods)) - 1
-            lost_mw[periods, system.position[outage.unit.name]] += outage.lost_mw
-    return lost_mw
+    return maintenance_mw(system.outages, schedule, system.periods, system.position)
 
 
 def available_mw(system: System, schedule: Mapping[str, int]) -> Floats:
@@ -120,15 +115,19 @@ def _outage_table(system: System, starts: Mapping[str, int]) -> pd.DataFrame:
     return table
 
 
+def period_columns(case: Case) -> dict[str, np.ndarray]:
+    """Each period's number, and its dates if the case has them."""
+    dates = pd.DataFrame(period_dates(case) or [], columns=["start_date", "end_date"])
+    return {"period": np.arange(1, len(case.periods) + 1)} | {key: dates[key].to_numpy() for key in dates if len(dates)}
+
+
 def _period_table(
     system: System, limits: Limits, starts: Mapping[str, int], available: Floats, exact: Figures
 ) -> pd.DataFrame:
     stated = np.where(np.isfinite(limits.per_period), limits.per_period, np.nan)
-    dates = pd.DataFrame(period_dates(system.case) or [], columns=["start_date", "end_date"])
     return pd.DataFrame(
         {
-            "period": np.arange(1, system.periods + 1),
-            **(dict(dates) if len(dates) else {}),
+            **period_columns(system.case),
             "units_out": (under_way(system, starts) > 0).sum(axis=1),
             "max_simultaneous": pd.array(system.max_simultaneous, dtype="Int64"),
             "mw_out": (system.capacity_mw - available).sum(axis=1),

@@ -86,7 +86,7 @@ def _value_sets(
         for point in range(mixed.shape[1]):
             mixed[0, point] = mixed[1, point] = 0.0
         tables[0, 0, 0] = tables[0, 1, 0] = 0.0
-        size, side, mean, firm_mw, marginal = np.int64(1), 0, 0.0, 0.0, 0.0
+        size, side, mean, firm_mw, marginal = conv.EMPTY_SIZE, 0, 0.0, 0.0, 0.0
         for unit in range(units + 1):
             table = tables[side]
             for period in range(wanted.shape[1] if unit in (offered, units) else 0):

@@ -1,6 +1,6 @@
 """A case as arrays in merit order, with the exact figures of any pattern of outages."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Capacity, Case, Unit, Water
-from stochsched.case.planned import planned_outages, water_rows
+from stochsched.case.planned import Planned, planned_outages, water_rows
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.grid import choose_grid
 from stochsched.evaluation.load import (
@@ -41,6 +41,18 @@ def capacities_mw(case: Case, units: Sequence[Unit], water: str | None) -> Float
         capacity_mw[: (unit.online_from or 1) - 1, index] = 0
         capacity_mw[unit.online_until or periods :, index] = 0
     return capacity_mw
+
+
+def maintenance_mw(
+    outages: Sequence[Planned], schedule: Mapping[str, int], periods: int, position: Mapping[str, int]
+) -> Floats:
+    """[period, position of the unit]: the MW that the outages under way would take from its full capacity."""
+    lost_mw = np.zeros((periods, len(position)))
+    for outage in outages:
+        if outage.name in schedule:
+            under_way = np.array(outage.periods(schedule[outage.name], periods)) - 1
+            lost_mw[under_way, position[outage.unit.name]] += outage.lost_mw
+    return lost_mw
 
 
 @dataclass(frozen=True, eq=False)

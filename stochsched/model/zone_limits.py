@@ -63,7 +63,7 @@ class ZoneLimits:
     """Schedules are sought on `search`, which they can come to fit, so they must also pass on `check`."""
 
     def __init__(self, system: System, allowed: AllowedStarts, limits: Limits, settings: Settings) -> None:
-        from stochsched.adequacy.build import zones_of
+        from stochsched.adequacy.zones import zones_of
 
         states = settings.iso.zone_samples
         self.system, self.allowed, self.zones = system, allowed, zones_of(system.case, settings)

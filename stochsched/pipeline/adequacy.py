@@ -3,12 +3,11 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 
-from stochsched.adequacy import build
 from stochsched.adequacy.estimates import Estimates
 from stochsched.adequacy.repairs import ALGORITHMS, repairs_for, unused_inputs
 from stochsched.adequacy.run import estimate
 from stochsched.adequacy.tables import tables_of
-from stochsched.adequacy.zones import Zones
+from stochsched.adequacy.zones import Zones, check_repair_times, no_repairs, scheduled_repairs, zones_of
 from stochsched.case import Case, check_schedule_input
 from stochsched.errors import InputError
 from stochsched.evaluation.checker import broken_rules
@@ -35,9 +34,9 @@ def run_adequacy(
         if kind is not None:
             raise InputError(f"schedule: adequacy.repairs={kind} would ignore it. Leave out one of the two.")
         check_schedule_input(given, case)
-    zones = build.zones_of(case, settings)
+    zones = zones_of(case, settings)
     if settings.adequacy.sampler == "sequential":
-        build.check_repair_times(case)
+        check_repair_times(case)
     notes = [*case.notes, *unused_in_adequacy(settings, given is not None), *_left_out(case, zones, settings)]
     scheduled = None
     if kind in ALGORITHMS:
@@ -48,10 +47,10 @@ def run_adequacy(
         if scheduled.status == "interrupted":
             raise KeyboardInterrupt
         settings = scheduled.settings.replace(adequacy=settings.adequacy, analysis=settings.analysis)
-        repairs = build.scheduled_repairs(zones, case, scheduled.schedule)
+        repairs = scheduled_repairs(zones, case, scheduled.schedule)
         notes += [*scheduled.notes, *unused_inputs(case, kind)]
     else:
-        repairs = build.no_repairs(zones) if given is None else build.scheduled_repairs(zones, case, given)
+        repairs = no_repairs(zones) if given is None else scheduled_repairs(zones, case, given)
         notes += [*unused_inputs(case, kind), *_schedule_notes(case, given, settings)]
     estimates = estimate(zones, repairs, settings.adequacy, settings.seed, report)
     status, message = _outcome(estimates, scheduled)

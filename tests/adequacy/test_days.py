@@ -5,8 +5,8 @@ from math import exp
 import pytest
 
 from stochsched import Bus, Case, Line, Period, Settings, Store, Unit, assess, load_case
-from stochsched.adequacy.build import zones_of
 from stochsched.adequacy.fixed import FixedSample
+from stochsched.adequacy.zones import zones_of
 from stochsched.cli.closing import adequacy_lines
 from stochsched.report.words import assessment_verdict
 from tests.paths import DATA

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from stochsched import Bus, Case, Line, Outage, PastRepair, Period, Pool, Settings, Unit, load_case
-from stochsched.adequacy.build import zones_of
 from stochsched.adequacy.repairs import ALGORITHMS, repairs_for
+from stochsched.adequacy.zones import zones_of
 from stochsched.case import write_case
 from stochsched.errors import InputError
 

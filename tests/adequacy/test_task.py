@@ -8,7 +8,7 @@ import pytest
 
 import stochsched
 from stochsched import Bus, Case, InputError, Line, Outage, Period, Settings, Store, Unit, assess, load_case, write_case
-from stochsched.adequacy.build import scheduled_repairs, zones_of
+from stochsched.adequacy.zones import scheduled_repairs, zones_of
 from stochsched.cli import main
 from stochsched.evaluation.evaluator import available_mw
 from stochsched.evaluation.system import System

@@ -1,11 +1,13 @@
 """Planned repairs when no schedule exists: the four algorithms of Krupenev, Boyarkin and Iakubovskii."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stochsched.adequacy.repairs.amounts import due_days, levelled_mw, period_days, pools_of
 from stochsched.adequacy.repairs.past import past_mw
-from stochsched.adequacy.zones import Repairs, Zones
-from stochsched.arrays import Floats, Ints
+from stochsched.adequacy.zones import Repairs, Zones, no_repairs
+from stochsched.arrays import Floats
 from stochsched.case import Case
 from stochsched.case.repairs import REPAIR_DAYS
 from stochsched.errors import InputError
@@ -19,19 +21,23 @@ _POOLED = ALGORITHMS[3:]
 
 
 def repairs_for(zones: Zones, case: Case, settings: Settings) -> tuple[Repairs, list[str]]:
-    """The repairs of the algorithm that `adequacy.repairs` names, and notes for the user."""
+    """The repairs of the algorithm that `adequacy.repairs` names, and notes for the user.
+
+    The first three name no unit, so every unit can still fail: that is their flaw (eqs. 2, 7 and 9).
+    """
     name = settings.adequacy.repairs
     if name not in ALGORITHMS:
         raise InputError(f"adequacy.repairs: found {name or 'null'}, expected one of {', '.join(ALGORITHMS)}")
     if name == "past":
         spell, zone_mw, notes = past_mw(zones, case)
-        repairs = _by_zone(zones, spell, zone_mw)
+        repairs = replace(no_repairs(zones, spell), withheld_mw=zone_mw)
     elif name in _POOLED:
         repairs, notes = _by_chance(zones, case, name)
     else:
         due, notes = due_days(zones, case, name)
         zone_mw = levelled_mw(zones, period_days(case), due, np.arange(len(zones.names)))
-        repairs = _by_zone(zones, zones.period, zone_mw, as_load=name == "load")
+        none = no_repairs(zones)
+        repairs = replace(none, added_load_mw=zone_mw) if name == "load" else replace(none, withheld_mw=zone_mw)
     return repairs, notes + unused_inputs(case, name)
 
 
@@ -45,14 +51,6 @@ def unused_inputs(case: Case, name: str | None) -> list[str]:
     }
     listed = ", ".join(what for what, holds in unused.items() if holds)
     return [f"Not used with adequacy.repairs={name or 'null'}: {listed}."] if listed else []
-
-
-def _by_zone(zones: Zones, spell: Ints, zone_mw: Floats, as_load: bool = False) -> Repairs:
-    """No unit is named, so every unit can still fail: the flaw of the first three algorithms (eqs. 2, 7 and 9)."""
-    whole_mw = zones.capacity_mw[zones.period[np.unique(spell, return_index=True)[1]]]
-    if as_load:
-        return Repairs(spell, whole_mw, np.zeros_like(whole_mw), np.zeros_like(zone_mw), zone_mw)
-    return Repairs(spell, whole_mw, np.zeros_like(whole_mw), zone_mw)
 
 
 def _by_chance(zones: Zones, case: Case, name: str) -> tuple[Repairs, list[str]]:
@@ -80,8 +78,7 @@ def _by_chance(zones: Zones, case: Case, name: str) -> tuple[Repairs, list[str]]
             else "since some units would have to be out for more than a whole period"
         )
         notes.append(f"adequacy.repairs={name} takes out {taken / owed:.0%} of the MW-days that are due, {why}.")
-    withheld_mw = np.zeros((len(days), len(zones.names)))
-    return Repairs(zones.period, zones.capacity_mw, chance / sound, withheld_mw), notes + pool_notes
+    return replace(no_repairs(zones), repair_rate=chance / sound), notes + pool_notes
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

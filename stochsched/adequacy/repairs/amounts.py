@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from stochsched.adequacy.zones import Zones
 from stochsched.arrays import Floats, Ints
@@ -59,16 +60,12 @@ def due_days(zones: Zones, case: Case, name: str) -> tuple[Due, list[str]]:
 
 
 def pools_of(zones: Zones, case: Case) -> tuple[Ints, list[str]]:
-    """Each zone's pool, as the number of that pool's first zone."""
-    pool = np.arange(len(zones.names))
+    """Each zone's pool, as a number below that of the zones."""
     if case.pools:
         named = {row.zone: row.pool for row in case.pools}
-        first = {named[zone]: number for number, zone in reversed(list(enumerate(zones.names))) if zone in named}
-        return np.array([first[named[zone]] if zone in named else n for n, zone in enumerate(zones.names)]), []
-    for one, other, capacity_mw in zip(zones.ties.from_zone, zones.ties.to_zone, zones.ties.capacity_mw, strict=True):
-        if capacity_mw > 0:
-            low, high = sorted((pool[one], pool[other]))
-            pool[pool == high] = low
+        keys = [(zone in named, named.get(zone, zone)) for zone in zones.names]
+        return np.array([keys.index(key) for key in keys]), []
+    pool = connected_components(zones.neighbours(zones.ties.capacity_mw > 0))[1]
     joined = len(set(pool)) < len(pool)
     return pool, ["The case has no pools.csv, so zones that lines join plan their repairs together."] if joined else []
 
@@ -76,12 +73,11 @@ def pools_of(zones: Zones, case: Case) -> tuple[Ints, list[str]]:
 def levelled_mw(zones: Zones, days: Floats, due: Due, pool: Ints) -> Floats:
     """MW in repair by [period, pool]: running repairs all year, and the others in the dip of the pool's peaks."""
     load_mw = np.tensordot(zones.load_chance, zones.load_mw, axes=1)
-    first_rows = np.unique(zones.period, return_index=True)[1]
     repair_mw = np.zeros((len(days), len(zones.names)))
     for number in np.unique(pool[zones.unit_zone]):
         own = pool[zones.unit_zone] == number
         capacity_mw = zones.capacity_mw[:, own]
-        peak_mw = np.maximum.reduceat(load_mw[:, pool == number].sum(axis=1), first_rows)
+        peak_mw = np.maximum.reduceat(load_mw[:, pool == number].sum(axis=1), zones.first_row[:-1])
         running_mw = capacity_mw @ due.running[own] / days.sum()
         mw_days = float(days @ capacity_mw @ due.long[own] / days.sum())
         room_mw = np.maximum(capacity_mw.sum(axis=1) - running_mw, 0)

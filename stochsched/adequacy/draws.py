@@ -1,0 +1,173 @@
+"""Draw one sample of failures: a fresh state for every load row, or a history of failures and repairs.
+
+The random numbers are counter-based (SplitMix64; Steele, Lea and Flood 2014), so each sample has its own stream.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochsched.adequacy.parts import Horizon, Parts
+from stochsched.adequacy.tilt import Tilt
+from stochsched.arrays import Floats, Ints
+from stochsched.compiled import inlined, inner
+
+Stream = NDArray[np.uint64]  # one counter
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Draw(NamedTuple):
+    """One sample, and the stream that it is drawn from."""
+
+    stream: Stream
+    supply_mw: Floats  # [slot, row]
+    step: Ints  # [row], of the forecast's error
+    weight: Floats  # [row]: the state's true chance over its chance of being drawn
+    in_service: Floats  # [spell]: scratch, 0 where a part was drawn for repair
+
+
+def blank_draw(parts: Parts) -> Draw:
+    rows, (spells, slots) = len(parts.spell), parts.whole_mw.shape
+    step = np.zeros(rows, np.int64)
+    return Draw(np.zeros(1, np.uint64), np.zeros((slots, rows)), step, np.ones(rows), np.zeros(spells))
+
+
+def stream_key(seed: int) -> np.uint64:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+
+
+@inlined
+def _mixed(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    """Strictly between 0 and 1."""
+    stream[0] += STRIDE
+    return (float(np.int64(_mixed(stream[0]) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def exponential(stream: Stream) -> float:
+    return -np.log(uniform(stream))
+
+
+@inlined
+def choice(stream: Stream, chance: Floats) -> int:
+    left = uniform(stream)
+    for index in range(len(chance) - 1):
+        left -= chance[index]
+        if left < 0:
+            return index
+    return len(chance) - 1
+
+
+@inner
+def restart(parts: Parts, key: np.uint64, sample: int, draw: Draw) -> None:
+    """Begin a sample, with nothing failed."""
+    draw.stream[0] = _mixed(key + np.uint64(sample) * STRIDE)
+    for slot in range(len(draw.supply_mw)):
+        for spell in range(len(parts.whole_mw)):
+            stretch_mw = draw.supply_mw[slot, parts.first_row[spell] : parts.first_row[spell + 1]]
+            whole_mw = parts.whole_mw[spell, slot]
+            for index in range(len(stretch_mw)):
+                stretch_mw[index] = whole_mw
+
+
+@inner
+def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
+    """Jump from one row in which a part fails to the next, so that healthy rows cost nothing."""
+    stream = draw.stream
+    for spell in range(len(parts.size_mw)):
+        for part in range(len(parts.slot)):
+            out, size_mw = parts.out_chance[spell, part], parts.size_mw[spell, part]
+            down = min(out + parts.derated_chance[spell, part], 1.0)
+            if down == 0 or size_mw == 0:
+                continue
+            supply_mw, spacing = draw.supply_mw[parts.slot[part]], -1 / np.log1p(-down)
+            row, end = parts.first_row[spell], parts.first_row[spell + 1]
+            while row < end:
+                gap = spacing * exponential(stream)
+                if gap >= end - row:
+                    break
+                row += int(gap)
+                derated = out < down and uniform(stream) * down >= out
+                supply_mw[row] -= parts.derated_by_mw[spell, part] if derated else size_mw
+                row += 1
+    if len(load_chance) > 1:
+        for row in range(len(draw.step)):
+            draw.step[row] = choice(stream, load_chance)
+
+
+@inner
+def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> None:
+    stream, supply_mw, slots = draw.stream, draw.supply_mw, parts.slot
+    for spell in range(len(parts.size_mw)):
+        size_mw, derated_by_mw = parts.size_mw[spell], parts.derated_by_mw[spell]
+        for row in range(parts.first_row[spell], parts.first_row[spell + 1]):
+            cut = choice(stream, tilt.chance[spell])
+            out, down = tilt.out_chance[spell, cut], tilt.down_chance[spell, cut]
+            for part in range(len(slots)):
+                number = uniform(stream)
+                if number < down[part]:
+                    supply_mw[slots[part], row] -= size_mw[part] if number < out[part] else derated_by_mw[part]
+            likelier = 0.0
+            for cut in range(len(tilt.member)):
+                if tilt.chance[spell, cut] > 0:
+                    lost_mw = 0.0
+                    for slot in range(len(supply_mw)):
+                        lost_mw += tilt.member[cut, slot] * (parts.whole_mw[spell, slot] - supply_mw[slot, row])
+                    exponent = tilt.theta_per_mw[spell, cut] * lost_mw - tilt.log_scale[spell, cut]
+                    likelier += tilt.chance[spell, cut] * np.exp(exponent)
+            step = draw.step[row] = choice(stream, tilt.step_chance)
+            draw.weight[row] = load_chance[step] / (tilt.step_chance[step] * likelier)
+
+
+@inner
+def draw_history(parts: Parts, horizon: Horizon, draw: Draw) -> None:
+    """Each part fails and is mended, after exponential times. A row has the state at its start."""
+    stream, start_h, in_service = draw.stream, horizon.start_h, draw.in_service
+    step, rows = choice(stream, horizon.load_chance), len(draw.step)
+    for row in range(rows):
+        draw.step[row] = step
+    for part in range(len(parts.slot)):
+        supply_mw = draw.supply_mw[parts.slot[part]]
+        for spell in range(len(in_service)):
+            in_service[spell] = 1.0
+            if parts.repair_rate[spell, part] > 0 and uniform(stream) < parts.repair_rate[spell, part]:
+                in_service[spell] = 0.0
+                for row in range(parts.first_row[spell], parts.first_row[spell + 1]):
+                    supply_mw[row] -= parts.size_mw[spell, part]
+        out, mttr_h = parts.forced_outage_rate[part], parts.mttr_h[part]
+        down = min(out + parts.derated_rate[part], 1.0)
+        if down == 0:
+            continue
+        mttf_h = mttr_h * (1 - down) / down
+        # Exponential times have no memory, so a first state drawn by the rates makes the history stationary.
+        now_h = 0.0 if uniform(stream) < down else mttf_h * exponential(stream)
+        while now_h < start_h[rows]:
+            row = _first_row_from(start_h, now_h)
+            now_h += mttr_h * exponential(stream)
+            end = _first_row_from(start_h, now_h)
+            lost_mw = parts.derated_by_mw if out < down and uniform(stream) * down >= out else parts.size_mw
+            while row < end:
+                spell = parts.spell[row]
+                mw, stop = lost_mw[spell, part] * in_service[spell], min(end, parts.first_row[spell + 1])
+                stretch_mw = supply_mw[row:stop]
+                for index in range(len(stretch_mw)):
+                    stretch_mw[index] -= mw
+                row = stop
+            now_h += mttf_h * exponential(stream)
+
+
+@inlined
+def _first_row_from(start_h: Floats, time_h: float) -> int:
+    rows = len(start_h) - 1
+    if time_h >= start_h[rows]:
+        return rows
+    guess = min(int(time_h / start_h[rows] * rows), rows - 1)  # right if the rows are of equal length
+    return guess + 1 if start_h[guess] < time_h <= start_h[guess + 1] else int(np.searchsorted(start_h, time_h))
