@@ -36,7 +36,7 @@ scenarios: null  # null is contingency, or sampled if two levels hold under half
 seed: 0  # the same seed and inputs give the same schedule
 bound: false  # also prove how far the schedule can be from the optimum
 report: true  # write report.html, which takes a second or two
-export: null  # also write the schedule for these tools, as in [excel,pypsa]
+export: null  # also write the schedule for excel or pypsa, or the MILP as lp or mps
 
 hydra:
   job:

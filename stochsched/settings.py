@@ -259,8 +259,8 @@ class Settings(Group):
     seed: int = Field(default=0, ge=0, description="the same seed and inputs give the same schedule")
     bound: bool = Field(default=False, description="also prove how far the schedule can be from the optimum")
     report: bool = Field(default=True, description="write report.html, which takes a second or two")
-    export: tuple[Literal["excel", "pypsa"], ...] | None = Field(
-        default=None, description="also write the schedule for these tools, as in [excel,pypsa]"
+    export: tuple[Literal["excel", "pypsa", "lp", "mps"], ...] | None = Field(
+        default=None, description="also write the schedule for excel or pypsa, or the MILP as lp or mps"
     )
     model: ModelSettings = ModelSettings()
     iso: IsoSettings = IsoSettings()

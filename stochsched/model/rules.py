@@ -5,7 +5,7 @@ restatement in the checker.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,7 @@ class Rules:
     rule: tuple[str, ...]
     period: tuple[int | None, ...]
     columns: int  # one for each option
+    family: dict[str, str] = field(default_factory=dict)  # [rule]: its function in `RULES`, and its name in Pyomo
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -61,12 +62,14 @@ class Rules:
 
 def stack(parts: Iterable[Rules], allowed: AllowedStarts) -> Rules:
     runs, limit, rule, period = list[Runs](), list[float](), list[str](), list[int | None]()
+    family: dict[str, str] = {}
     for part in parts:
+        family |= part.family
         runs.append(part.runs._replace(row=part.runs.row + len(limit)))
         limit += part.limit.tolist()
         rule += part.rule
         period += part.period
-    return Rules(Runs.joined(runs), np.array(limit, float), tuple(rule), tuple(period), len(allowed.start))
+    return Rules(Runs.joined(runs), np.array(limit, float), tuple(rule), tuple(period), len(allowed.start), family)
 
 
 def gather(rows: Iterable[Row], allowed: AllowedStarts) -> Rules:
@@ -116,7 +119,7 @@ def _lost_mw(system: System, allowed: AllowedStarts) -> Floats:
     return np.minimum(allowed.lost_mw, system.capacity_mw[:, allowed.unit])
 
 
-def simultaneous_outages(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
+def eq04_max_simultaneous(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     """At most n units are out in a period (eq. 4)."""
     yield _under_way(allowed, "max_simultaneous", np.ones(1), system.max_simultaneous, system.case.first_open_period)
 
@@ -177,7 +180,7 @@ def relations(system: System, allowed: AllowedStarts) -> Iterator[Rules]:
     number, ahead = {name: k for k, name in enumerate(allowed.names)}, np.arange(1 - allowed.periods, allowed.periods)
     for first, relation, second in all_relations(system.case):
         ours, theirs = (_taken(allowed, number[outage.name]) for outage in (first, second))
-        gaps = [f"{field} {gap}" for field in ("min_gap", "max_gap") if (gap := getattr(relation, field)) is not None]
+        gaps = [f"{key} {gap}" for key in ("min_gap", "max_gap") if (gap := getattr(relation, key)) is not None]
         kind = "apart from" if relation.relation == "apart" else relation.relation
         rule = f"{first.name} {kind} {second.name}" + (f" ({', '.join(gaps)})" if gaps else "")
         for clash in _clashes(system, first.length, relation, second.length, ahead):
@@ -239,7 +242,7 @@ def _at_most_one(allowed: AllowedStarts, rule: str, rows: Sequence[Ints]) -> Rul
 
 
 RULES = (
-    simultaneous_outages,
+    eq04_max_simultaneous,
     barred_starts,
     one_outage_of_a_unit,
     group_caps,
@@ -251,4 +254,5 @@ RULES = (
 
 def list_rules(system: System, allowed: AllowedStarts) -> Rules:
     """Periods before the first open one have no rules of their own, since nothing in them can change."""
-    return stack((part for family in RULES for part in family(system, allowed)), allowed)
+    parts = ((part, family.__name__) for family in RULES for part in family(system, allowed))
+    return stack((replace(part, family=dict.fromkeys(part.rule, name)) for part, name in parts), allowed)

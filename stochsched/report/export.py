@@ -1,4 +1,4 @@
-"""A schedule for other tools: a workbook for Excel, and availability series for PyPSA."""
+"""A schedule for other tools: a workbook for Excel, and availability series for PyPSA. The MILP for other solvers."""
 
 import os
 from pathlib import Path
@@ -16,7 +16,9 @@ from stochsched.case.text import plain_text, shown, suggestion
 from stochsched.case.workbook import workbook_bytes
 from stochsched.errors import InputError
 from stochsched.evaluation.system import capacities_mw
+from stochsched.model.problem import build_problem
 from stochsched.paths import user_path
+from stochsched.pipeline.defaults import resolve
 from stochsched.results.result import Result
 
 WORKBOOK, AVAILABILITY = "schedule.xlsx", "pypsa_availability.csv"
@@ -33,6 +35,12 @@ def exported_files(result: Result) -> dict[str, pd.DataFrame | bytes]:
         table = availability(result)
         # A unit may itself be called snapshot.
         files[AVAILABILITY] = table.rename_axis("" if SNAPSHOT in table else SNAPSHOT).reset_index()
+    if forms := [form for form in ("lp", "mps") if form in wanted]:
+        from stochsched.solvers.extensive.files import model_file, model_to_export  # Pyomo is slow to import
+
+        settings = resolve(result.settings, result.case)[0]
+        model = model_to_export(build_problem(result.case, settings), settings, result.task)
+        files |= {f"model.{form}": model_file(model, form) for form in forms}
     return files
 
 

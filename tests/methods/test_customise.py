@@ -126,6 +126,7 @@ def test_constraints_that_cannot_hold_are_infeasible(first):
         ({}, lambda m: pyo.Constraint(expr=m.out["A", 1] == 1), "Attach it"),
         ({}, lambda m: m.add_component("c", pyo.Constraint(expr=m.out["A", 1] * m.out["B", 1] == 0)), "not linear"),
         ({}, lambda m: m.cost.set_value(m.out["A", 1]), "objective"),
+        ({}, lambda m: m.eq01_cost.set_value(m.out["A", 1]), "objective"),
     ],
 )
 def test_what_would_be_ignored_is_refused(settings, customise, part):

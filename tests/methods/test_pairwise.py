@@ -192,7 +192,7 @@ def test_the_iso_moves_the_schedule_within_a_limit(measure):
     ],
 )
 def test_what_it_cannot_honour_is_refused_by_name(change, named):
-    with pytest.raises(InputError, match=f"model.backup=chains.*{named}"):
+    with pytest.raises(InputError, match=f"(?=.*model.backup=chains).*{named}"):
         schedule(random_case(0), chains(**change))
 
 

@@ -1,5 +1,6 @@
 """A case worked by hand for each family of constraints."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,17 @@ from pytest import approx
 
 from stochsched.case import Case, Period, Unit, load_case
 from stochsched.errors import InputError
-from stochsched.model.milp import build_model, set_probabilities
+from stochsched.methods.pairwise.rosters import with_rosters
+from stochsched.methods.pairwise.solver import ChainSolver
+from stochsched.model.milp.builder import build_model, set_probabilities
 from stochsched.model.problem import build_problem
+from stochsched.model.rules import list_rules
 from stochsched.model.scenarios import contingency
 from stochsched.search.highs import run
 from stochsched.settings import Settings
 from stochsched.solvers.extensive.program import Program
+from tests.evaluation.test_network import on_triangle
+from tests.paths import ROOT
 from tests.small_cases import random_case
 
 
@@ -65,7 +71,7 @@ def test_an_outage_is_unbroken_and_inside_its_window():
 def test_the_rules_keep_outages_apart(allowed, cost):
     fleet = [unit("A", 100, 10, periods=1), unit("B", 100, 20, periods=1), unit("C", 200, 30)]
     model = solved(problem_of(fleet, [10, 150], max_simultaneous=allowed))
-    assert list(model.rules) == [("max_simultaneous", 1, 1), ("max_simultaneous", 2, 1)]
+    assert list(model.eq04_max_simultaneous) == [("max_simultaneous", 1, 1), ("max_simultaneous", 2, 1)]
     assert pyo.value(model.cost) == approx(cost)
 
 
@@ -75,12 +81,12 @@ def test_start_costs_count():
     assert pyo.value(model.cost) == approx(10 * 10 + 20 * 20 + 7)
 
 
-@pytest.mark.parametrize(("lost_mw", "left_mw"), [([30, 50], 20), ([70, 60], 0), ([150, 10], 0)])
-def test_part_outages_of_one_unit_add_up_to_its_capacity_at_most(lost_mw, left_mw):
+@pytest.mark.parametrize(("lost_mw", "left_mw"), [([30, 50], [50, 70]), ([70, 60], [30, 40]), ([150, 10], [0, 90])])
+def test_part_outages_of_one_unit_take_turns_and_take_its_capacity_at_most(lost_mw, left_mw):
     problem = problem_of([unit("A", 100, 10, periods=1), unit("B", 100, 20, periods=1)], [0, 200])
-    options = replace(problem.allowed, unit=np.array([0, 0]), lost_mw=np.array(lost_mw, float))
-    model = solved(replace(problem, allowed=options))
-    assert over_time(model.available_mw, "A") == approx([left_mw, 100])
+    allowed = replace(problem.allowed, unit=np.array([0, 0]), lost_mw=np.array(lost_mw, float))
+    model = solved(replace(problem, allowed=allowed, rules=list_rules(problem.system, allowed)))
+    assert over_time(model.available_mw, "A") == approx(left_mw)
 
 
 def test_survivors_and_the_virtual_plant_meet_the_load():
@@ -136,7 +142,7 @@ def test_one_scenario_models_add_up_to_the_whole(reward):
     whole, total = solve(build_model(problem, scenarios, None)), 0
     for scenario in range(len(scenarios)):
         part = build_model(problem, scenarios, None, [scenario])
-        assert part.operation.probability[scenario + 1, 1].value == approx(1)
+        assert part.operation.eq13_probability[scenario + 1, 1].value == approx(1)
         assert generate_standard_repn(part.cost.expr).constant == 0
         set_probabilities(part, scenarios.probabilities(scenarios.weights()))
         for shared in [*part.start.values(), *(part.operation.plan.values() if reward else ())]:
@@ -149,3 +155,30 @@ def test_a_model_too_large_is_refused_with_its_size():
     problem = build_problem(load_case("rts79"), Settings())
     with pytest.raises(InputError, match=r"529 scenarios, 8,736 load rows.*variables.*solver=decomposed"):
         build_model(problem, contingency(problem.system, 2), None)
+
+
+def test_the_manual_names_every_equation_as_the_models_and_their_files_do():
+    def listed(reward):
+        case = on_triangle(4, 12)
+        case = case.replace(periods=[period.replace(max_simultaneous=2) for period in case.periods])
+        model = {"network": "dc", "must_run": True, "backup_reward": reward}
+        problem = build_problem(case, Settings(model=model, sampling={"states": 2}))
+        return build_model(problem, contingency(problem.system, 1), None)
+
+    case = random_case(0, 3, 3)
+    case = case.replace(periods=[period.replace(max_simultaneous=2) for period in case.periods])
+    settings = Settings(model={"backup": "chains", "backup_levels": 2}, iso={"measure": "model", "eens_limit": 1})
+    pairwise = ChainSolver(with_rosters(build_problem(case, settings), settings), settings).model
+    text = (ROOT / "docs/model.md").read_text(encoding="utf-8").split("## The paper's equations")[1].split("\n## ")[0]
+    rows = [line.split("|")[1:-1] for line in text.splitlines() if re.match(r"\| \d", line)]
+    numbers = [[int(number) for number in re.findall(r"\d+", row[0])] for row in rows]
+    assert [n for span in numbers for n in range(span[0], span[-1] + 1)] == list(range(1, 22))
+    for column, models in ((2, [listed(0), listed(5)]), (3, [pairwise])):
+        built = {part.local_name for model in models for part in model.component_objects()}
+        documented = set()
+        for span, row in zip(numbers, rows, strict=True):
+            for names, path in re.findall(r"((?:`\w+`,? )+)in \[.*?\]\((.*?)\)", row[column]):
+                for name in re.findall(r"\w+", names):
+                    assert name.startswith(f"eq{span[0]:02}") and name in (ROOT / "docs" / path).read_text("utf-8")
+                    documented.add(name)
+        assert documented == {name for name in built if re.match(r"eq\d", name)}

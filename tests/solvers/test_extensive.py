@@ -4,20 +4,24 @@ import logging
 import signal
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+import stochsched
 from stochsched.case import Case, Period, Unit
-from stochsched.errors import InfeasibleError
-from stochsched.model.milp import build_model
+from stochsched.errors import InfeasibleError, InputError
+from stochsched.model.milp.builder import build_model
 from stochsched.model.problem import build_problem
 from stochsched.model.scenarios import contingency
+from stochsched.report.export import exported_files
 from stochsched.search import highs
 from stochsched.settings import MilpSettings, Settings
+from stochsched.solvers.extensive import cut_loop
 from stochsched.solvers.extensive import program as milp_backend
-from stochsched.solvers.extensive import solver as extensive
+from stochsched.solvers.extensive.files import model_to_export
 from stochsched.solvers.extensive.solver import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty
 from tests.scenario_dispatch import expected_cost, objectives
@@ -95,7 +99,7 @@ def test_a_free_plan_earns_at_least_the_merit_order_profit(seed):
     problem, scenarios, solver = prepare(random_case(seed, 4, 4), levels=2, reward=15)
     weights = scenarios.weights()
     solution = solver.solve(weights, Penalty(), None)
-    schedules = map(problem.allowed.schedule, every_choice(problem))
+    schedules = map(problem.allowed.by_name, every_choice(problem))
     cost = pyo.value(solver.model.cost)
     assert cost <= min(expected_cost(problem, scenarios, weights, s) for s in schedules) + 1e-4
     case = problem.system.case
@@ -124,7 +128,7 @@ def test_the_shared_schedule_costs_more_than_foresight():
 def test_highs_takes_the_start_and_a_time_limit_returns_it(monkeypatch):
     problem, scenarios, solver = prepare(random_case(2, 6, 6), time_limit_s=1e-9)
     weights, start, runs = scenarios.weights(), next(every_choice(problem)), []
-    monkeypatch.setattr(extensive, "run", lambda *args: runs.append(highs.run(*args)) or runs[-1])
+    monkeypatch.setattr(cut_loop, "run", lambda *args: runs.append(highs.run(*args)) or runs[-1])
     solution = solver.solve(weights, Penalty(), start)
     (value,) = objectives(problem, scenarios, weights, [start])
     assert solution.timed_out and (solution.schedule == start).all()
@@ -154,7 +158,7 @@ def test_ctrl_c_returns_the_best_so_far():
 
 def test_ctrl_c_with_no_schedule_is_raised(monkeypatch):
     _, scenarios, solver = prepare(random_case(2))
-    monkeypatch.setattr(extensive, "run", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(cut_loop, "run", lambda *_: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         solver.solve(scenarios.weights(), Penalty(), None)
 
@@ -172,7 +176,7 @@ def test_it_is_silent_and_repeatable(capfd, caplog):
 
 def test_users_can_add_constraints_and_fix_variables():
     problem, scenarios, solver = prepare(random_case(4, windows=False))
-    model, weights, schedule = solver.model, scenarios.weights(), problem.allowed.schedule
+    model, weights, schedule = solver.model, scenarios.weights(), problem.allowed.by_name
     free = solver.solve(weights, Penalty(), None).schedule
     model.mine = pyo.Constraint(expr=model.out["G1", schedule(free)["G1"]] == 0)
     model.start["G2", 2].fix(1)
@@ -189,3 +193,38 @@ def test_impossible_rules_get_their_reason():
     _, scenarios, solver = prepare(case.replace(periods=[p.replace(max_simultaneous=0) for p in case.periods]))
     with pytest.raises(InfeasibleError, match="unit-periods"):
         solver.solve(scenarios.weights(), Penalty(), None)
+
+
+@pytest.mark.parametrize("reward", [0, 5])
+def test_the_written_files_have_the_same_optimum(reward, tmp_path):
+    case = random_case(1, 4, 4)
+    names = ["G 1", "G-1", "Güç [1]", "G4"]  # the first two clash once they are made safe
+    case = case.replace(units=[unit.replace(name=name) for unit, name in zip(case.units, names, strict=True)])
+    settings = Settings(method="nominal", export=["lp", "mps"], model={"backup_levels": 1, "backup_reward": reward})
+    _, scenarios, solver = prepare(case, reward=reward)
+    solver.solve(scenarios.weights(), Penalty(), None)
+    files = exported_files(stochsched.evaluate(case, None, settings))
+    assert list(files) == ["model.lp", "model.mps"]
+    for name, content in files.items():
+        assert b"Not in this file" in content and b"eq05_balance(1,1,1)" in content
+        (tmp_path / name).write_bytes(content)
+        reader = highs.new_highs(mip_rel_gap=0.0)
+        assert reader.readModel(str(tmp_path / name)) == highspy.HighsStatus.kOk
+        reader.optimise()
+        assert reader.getObjectiveValue() == approx(pyo.value(solver.model.cost), rel=1e-7)
+        assert reader.getLp().integrality_.count(highspy.HighsVarType.kInteger) == len(solver.model.start)
+
+
+@pytest.mark.parametrize(
+    ("settings", "task", "words"),
+    [
+        ({"method": "exact", "scenarios": "all"}, "schedule", "method=exact with scenarios=all"),
+        ({"model": {"backup": "chains"}}, "schedule", "model.backup=chains"),
+        ({}, "hydro", "task=hydro"),
+        ({"model": {"backup_levels": 2}}, "schedule", "too large.*529 scenarios"),
+    ],
+)
+def test_a_run_with_no_model_to_write_is_refused(settings, task, words):
+    problem = build_problem(stochsched.load_case("rts79"), Settings())
+    with pytest.raises(InputError, match=f"export: .*{words}"):
+        model_to_export(problem, Settings(**settings), task)

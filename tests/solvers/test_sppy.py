@@ -19,7 +19,7 @@ from stochsched.model.scenarios import contingency
 from stochsched.settings import Settings
 from stochsched.solvers.choose import build_solver
 from stochsched.solvers.interface import Penalty
-from stochsched.solvers.sppy.search import Search
+from stochsched.solvers.sppy.rank_solve import RankSolve
 from tests.scenario_dispatch import objectives
 from tests.small_cases import every_choice, random_case
 
@@ -89,7 +89,7 @@ def test_the_plan_is_shared_when_backup_earns_a_reward(solver, factors):
     problem, scenarios, choices = prepare(2, settings)
     scenarios = replace(scenarios, load_factor=np.tile(np.array(factors, float), (3, 1)))
     whole = build_solver(problem, scenarios, settings.replace(solver="extensive"))
-    values = list(map(whole.pricing(scenarios.weights()).value, choices))
+    values = [point.objective for point in map(whole.pricing(scenarios.weights()).operate, choices)]
     assert whole.solve(scenarios.weights(), Penalty(), None).value == approx(min(values))
     solution = build_solver(problem, scenarios, settings).solve(scenarios.weights(), Penalty(), None)
     check(solver, solution, choices, values)
@@ -113,7 +113,7 @@ def test_a_solve_cut_short_returns_its_start_and_claims_no_more(solver, monkeypa
     value = objectives(problem, scenarios, weights, choices[-1:])[0]
     late = build_solver(problem, scenarios, settings).solve(weights, Penalty(), choices[-1])
     assert (late.value, late.bound, late.timed_out) == (approx(value), None, True)
-    monkeypatch.setattr(Search, "solve_milp", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(RankSolve, "solve_milp", lambda *_: signal.raise_signal(signal.SIGINT))
     stopped = build_solver(problem, scenarios, settings_for(solver)).solve(weights, Penalty(), choices[-1])
     assert (stopped.value, stopped.bound, stopped.interrupted) == (approx(value), None, True)
 

@@ -46,10 +46,10 @@ class PeriodProgram:
         slots = units * levels
         row = sparse.block_array(
             [
-                [np.ones((1, units)), np.ones((1, 1)), None],
-                [sparse.eye_array(units), None, _sums(self.backup, 1.0, units)],
-                [-_sums(np.arange(slots) // max(levels, 1), 1.0, units).T, None, _sums(self.slot, 1.0, slots)],
-                [None, None, _sums(self.slot, 1 / self.most_mw, slots)],
+                [np.ones((1, units)), np.ones((1, 1)), None],  # eq. 5
+                [sparse.eye_array(units), None, _sums(self.backup, 1.0, units)],  # eq. 9
+                [-_sums(np.arange(slots) // max(levels, 1), 1.0, units).T, None, _sums(self.slot, 1.0, slots)],  # eq. 6
+                [None, None, _sums(self.slot, 1 / self.most_mw, slots)],  # eqs. 11 and 12, with y relaxed
             ]
         )
         self.matrix = sparse.block_diag([row] * len(load.hours), format="csc")
@@ -112,6 +112,7 @@ class PeriodProgram:
         pairs, slots, rows = len(self.slot), self.units * self.levels, len(self.load.hours)
         by_slot = _sums(self.slot, 1.0, slots)
         later = np.flatnonzero(np.arange(slots) % self.levels)
+        # Eqs. 12 and 10, and levels fill in order.
         on_y = sparse.vstack([by_slot, _sums(self.couple, 1.0, self.units**2), by_slot[later] - by_slot[later - 1]])
         on_held = _sums(self.held.ravel().astype(np.int64), 1.0, len(self.cost)).T
         top = np.concatenate([np.zeros(rows * pairs), np.ones(slots + self.units**2), np.zeros(len(later))])
@@ -122,7 +123,7 @@ class PeriodProgram:
             np.append(self.sides[0], np.full(len(top), -np.inf)),
             np.append(self.sides[1], top),
         )
-        link = [sparse.diags_array(-self.most_mw)] * rows
+        link = [sparse.diags_array(-self.most_mw)] * rows  # eq. 11
         matrix = sparse.vstack([sparse.csr_array((self.matrix.shape[0], pairs)), *link, on_y])
         add_columns(highs, np.zeros(pairs), np.ones(pairs), matrix)
         y = len(self.cost) + np.arange(pairs, dtype=np.int32)

@@ -1,7 +1,7 @@
-"""The Pyomo model that picks the schedule: identical units merged into kinds, and y relaxed.
+"""The Pyomo model that picks the schedule: the paper's own, with identical units merged into kinds, and y relaxed.
 
-A relaxed y is the MW held over the most that the pair could hold, so it needs no variable of its own.
-Kinds, levels, periods and rows count from 1.
+As in the paper, kind i backs up kind m at level r. Kinds, levels, periods and rows count from 1. The form has no
+lines and no minimum output, so eqs. 7 and 8 are left out.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,9 @@ from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.evaluation.load import LoadRows
 from stochsched.methods.pairwise.roster import backup_gain, plan_cost
-from stochsched.model.milp.builder import SCHEDULE
-from stochsched.model.milp.components import constraints
+from stochsched.model.milp.builder import schedule_model
+from stochsched.model.milp.components import constraints, non_negative
+from stochsched.model.milp.first_stage import eq01_and_eq21_objective
 from stochsched.model.milp.layout import MOST_VARIABLES
 from stochsched.model.problem import Problem
 from stochsched.model.symmetry import label
@@ -26,12 +27,134 @@ from stochsched.model.symmetry import label
 class Kind:
     """Identical units that are offered in one period."""
 
-    number: int
     unit: int  # the first of them
     size: int
+    rate: float  # FOR
     capacity_mw: float  # of each
+    plan_cost: float
+    backup_gain: float
     available_mw: Any  # of all
     in_service: Any  # how many are not wholly out
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """A load row."""
+
+    at: tuple[int, int]  # period and row
+    load_mw: float
+    hours: float
+    virtual_cost: float
+    kinds: dict[int, Kind]
+    backups: dict[int, list[int]]  # for each kind that can fail, those that can cover it
+    levels: range
+
+    def pairs(self) -> list[tuple[int, int, int]]:
+        return [(i, m, r) for m, backups in self.backups.items() for i in backups for r in self.levels]
+
+
+def eq05_balance(block: pyo.Block, markets: list[Market]) -> None:
+    """Σ q + Q = D. Backup only replaces plan that fails, so it is not in the balance."""
+    block.plan = q = non_negative(sorted((i, *t.at) for t in markets for i in t.kinds))
+    block.plan_virtual = virtual = non_negative(t.at for t in markets)
+    block.held = non_negative(sorted((*pair, *t.at) for t in markets for pair in t.pairs()))
+    block.eq05_balance = constraints(
+        {t.at: sum(q[i, t.at] for i in t.kinds) + virtual[t.at] == t.load_mw for t in markets}
+    )
+
+
+def eq09_capacity(block: pyo.Block, markets: list[Market]) -> None:
+    """A kind's plan and all that it holds fit its available capacity."""
+    block.eq09_capacity = constraints(
+        {
+            (i, *t.at): block.plan[i, t.at]
+            + sum(block.held[i, m, r, t.at] for m in t.backups if i in t.backups[m] for r in t.levels)
+            <= t.kinds[i].available_mw
+            for t in markets
+            for i in t.kinds
+        }
+    )
+
+
+def eq11_eq12_one_backup(block: pyo.Block, markets: list[Market]) -> None:
+    """Σᵢ y ≤ 1 for each unit of m that is in service. The paper sums over m, but its prose means this.
+
+    A relaxed y is the least that eq. 11 allows: the MW held, over the most that the pair could hold.
+    """
+    most = {
+        (i, m, t.at[0]): min(t.kinds[i].capacity_mw, t.kinds[m].capacity_mw) for t in markets for i, m, _ in t.pairs()
+    }
+    block.eq11_most_mw = most = pyo.Param(list(most), initialize=most)
+    block.eq12_one_backup = constraints(
+        {
+            (m, r, *t.at): sum(block.held[i, m, r, t.at] / most[i, m, t.at[0]] for i in backups)
+            <= t.kinds[m].in_service
+            for t in markets
+            for m, backups in t.backups.items()
+            for r in t.levels
+        }
+    )
+
+
+def eq06_within_plan(block: pyo.Block, markets: list[Market]) -> None:
+    """A level holds at most the plan that it covers. The paper has at least, which a short reserve cannot meet."""
+    block.eq06_within_plan = constraints(
+        {
+            (m, r, *t.at): sum(block.held[i, m, r, t.at] for i in backups) <= block.plan[m, t.at]
+            for t in markets
+            for m, backups in t.backups.items()
+            for r in t.levels
+        }
+    )
+
+
+def eq10_one_level(block: pyo.Block, markets: list[Market]) -> None:
+    """Σᵣ y ≤ 1: each unit of i holds m's plan at one level at most. With a unit for every level, eq. 6 implies it."""
+    block.eq10_one_level = constraints(
+        {
+            (m, i, *t.at): sum(block.held[i, m, r, t.at] for r in t.levels) <= others * block.plan[m, t.at]
+            for t in markets
+            for m, backups in t.backups.items()
+            for i in backups
+            if (others := t.kinds[i].size - (i == m)) < len(t.levels)
+        }
+    )
+
+
+def eq13_probability(block: pyo.Block, markets: list[Market]) -> None:
+    """P = (1 − FORᵢ)·FORₘ·ρ. The paper makes ρ linear in y by eqs. 15 to 17; here it is a guess, which is given."""
+    chance = {
+        (i, m, r): (1 - t.kinds[i].rate) * t.kinds[m].rate * block.eq15_to_17_rho[t.kinds[m].unit, r]
+        for t in markets
+        if t.at[1] == 1
+        for i, m, r in t.pairs()
+    }
+    block.eq13_probability = pyo.Expression(list(chance), rule=chance)
+
+
+def expected_cost(block: pyo.Block, markets: list[Market]) -> None:
+    """Stage two's part of eq. 1: the plan's cost with no backup, less each backup's gain times P."""
+
+    def hourly(t: Market) -> Any:
+        planned = sum(kind.plan_cost * block.plan[i, t.at] for i, kind in t.kinds.items())
+        gained = sum(
+            t.kinds[i].backup_gain * block.eq13_probability[i, m, r] * block.held[i, m, r, t.at]
+            for i, m, r in t.pairs()
+        )
+        return t.virtual_cost * block.plan_virtual[t.at] + planned - gained
+
+    block.cost = pyo.Expression(expr=sum(t.hours * hourly(t) for t in markets))
+
+
+OPERATION = (
+    eq05_balance,
+    eq09_capacity,
+    eq11_eq12_one_backup,
+    eq06_within_plan,
+    eq10_one_level,
+    eq13_probability,
+    expected_cost,
+)
 
 
 def build_relaxed(problem: Problem, load: list[LoadRows], levels: int) -> pyo.ConcreteModel:
@@ -44,102 +167,45 @@ def build_relaxed(problem: Problem, load: list[LoadRows], levels: int) -> pyo.Co
             f"model.backup=chains on {count} different units would have about {size:,} variables, and the limit is "
             f"{MOST_VARIABLES:,}. Use fewer model.backup_levels or model.load_blocks, or model.backup=scenarios."
         )
-    model = pyo.ConcreteModel("stochsched")
     with PauseGC():
-        for family in SCHEDULE:
-            family(model, problem)
-        model.operation = block = pyo.Block()
-        block.rho = pyo.Param(range(len(kind_of)), range(1, levels + 1), initialize=1.0, mutable=True)
-        block.plan = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        block.plan_virtual = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        block.held = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        rows: list[tuple[tuple[Any, ...], Any]] = []
-        cost = 0
-        for t, period_load in enumerate(load, 1):
-            kinds = _kinds(model, problem, kind_of, t)
-            for row, (load_mw, hours) in enumerate(np.column_stack(period_load).tolist(), 1):
-                pairs = _pairs(block, problem, kinds, levels, (t, row))
-                rows += _plan_rows(block, kinds, pairs, load_mw, (t, row)) + _backup_rows(block, pairs, (t, row))
-                cost += hours * _hourly_cost(block, problem, kinds, pairs, (t, row))
-        block.rules = constraints(rows)
-        block.cost = pyo.Expression(expr=cost)
-    model.cost = pyo.Objective(expr=model.first_stage_cost + block.cost)
+        model, each_level, markets = schedule_model(problem), range(1, levels + 1), []
+        model.operation.eq15_to_17_rho = pyo.Param(range(len(kind_of)), each_level, initialize=1.0, mutable=True)
+        for t, rows in enumerate(load, 1):
+            kinds, virtual_cost = _kinds(model, problem, kind_of, t), float(system.virtual_cost[t - 1])
+            able = {m: [i for i in kinds if i != m or kinds[i].size > 1] for m in kinds if kinds[m].rate > 0}
+            backups = {m: others for m, others in able.items() if others}
+            for row, (mw, hours) in enumerate(np.column_stack(rows).tolist(), 1):
+                markets.append(Market((t, row), mw, hours, virtual_cost, kinds, backups, each_level))
+        for family in OPERATION:
+            family(model.operation, markets)
+        eq01_and_eq21_objective(model, problem)
     return model
 
 
 def set_rho(model: pyo.ConcreteModel, rho: Floats) -> None:
-    for (unit, level), value in model.operation.rho.items():
+    for (unit, level), value in model.operation.eq15_to_17_rho.items():
         value.value = float(rho[unit, level - 1])
 
 
-def _kinds(model: pyo.Block, problem: Problem, kind_of: Ints, t: int) -> list[Kind]:
-    system, allowed, kinds = problem.system, problem.allowed, []
+def row_order(constraint: Any) -> tuple[Any, ...]:
+    """Stage one, stage two by load row and kind, then the cuts. The LP has many optima, and this order picks one."""
+    block = constraint.parent_block()
+    if block.local_name != "operation":
+        return (0 if block.parent_block() is None else 2,)
+    *own, period, row = constraint.index()
+    return 1, period, row, len(own), own[:1], constraint.parent_component() is block.eq10_one_level, own
+
+
+def _kinds(model: pyo.Block, problem: Problem, kind_of: Ints, t: int) -> dict[int, Kind]:
+    system, allowed, kinds = problem.system, problem.allowed, {}
+    traits = (system.fleet.forced_outage_rate, system.capacity_mw[t - 1], plan_cost(system, t - 1))
     for number in range(kind_of.max() + 1):
         units = np.flatnonzero(kind_of == number).tolist()
-        capacity_mw = float(system.capacity_mw[t - 1, units[0]])
-        if capacity_mw <= 0 or system.fleet.cost_per_mwh[units[0]] > system.virtual_cost[t - 1]:
+        rate, mw, cost, gain = (float(values[units[0]]) for values in (*traits, backup_gain(system, t - 1)))
+        if mw <= 0 or system.fleet.cost_per_mwh[units[0]] > system.virtual_cost[t - 1]:
             continue
         available = {unit: model.available_mw[system.units[unit].name, t] for unit in units}
-        partial = set(allowed.unit[allowed.lost_mw < capacity_mw].tolist())
-        in_service = sum(1 if unit in partial else mw / capacity_mw for unit, mw in available.items())
-        kinds.append(Kind(number + 1, units[0], len(units), capacity_mw, sum(available.values()), in_service))
+        partial = set(allowed.unit[allowed.lost_mw < mw].tolist())
+        in_service = sum(1 if unit in partial else left / mw for unit, left in available.items())
+        kinds[number + 1] = Kind(units[0], len(units), rate, mw, cost, gain, sum(available.values()), in_service)
     return kinds
-
-
-# The MW that one kind holds for another at a level, by the kind that is covered.
-Pairs = dict[Kind, dict[tuple[Kind, int], Any]]
-
-
-def _pairs(block: pyo.Block, problem: Problem, kinds: list[Kind], levels: int, at: tuple[int, int]) -> Pairs:
-    return {
-        covered: {
-            (backup, level): block.held[backup.number, covered.number, level, *at]
-            for backup in kinds
-            if backup is not covered or backup.size > 1
-            for level in range(1, levels + 1)
-        }
-        for covered in kinds
-        if problem.system.fleet.forced_outage_rate[covered.unit] > 0
-    }
-
-
-def _plan_rows(block: pyo.Block, kinds: list[Kind], pairs: Pairs, load_mw: float, at: tuple[int, int]) -> list[Any]:
-    """The plan meets the load, and a kind's plan and all that it holds fit its capacity."""
-    used = {kind: block.plan[kind.number, *at] for kind in kinds}
-    rows = [(("balance", 0, 0, *at), sum(used.values()) + block.plan_virtual[at] == load_mw)]
-    for held in pairs.values():
-        for (backup, _), mw in held.items():
-            used[backup] = used[backup] + mw
-    return rows + [(("capacity", kind.number, 0, *at), mw <= kind.available_mw) for kind, mw in used.items()]
-
-
-def _backup_rows(block: pyo.Block, pairs: Pairs, at: tuple[int, int]) -> list[Any]:
-    """A level has one backup and holds no more than the plan. A backup serves a unit at one level."""
-    rows = []
-    for covered, held in pairs.items():
-        plan, levels = block.plan[covered.number, *at], sorted({level for _, level in held})
-        backups = list(dict.fromkeys(backup for backup, _ in held))
-        for level in levels:
-            named = sum(held[b, level] / min(b.capacity_mw, covered.capacity_mw) for b in backups)
-            rows.append((("one_backup", covered.number, level, *at), named <= covered.in_service))
-            rows.append((("within_plan", covered.number, level, *at), sum(held[b, level] for b in backups) <= plan))
-        for backup in backups:
-            if (others := backup.size - (backup is covered)) < len(levels):
-                total = sum(held[backup, level] for level in levels)
-                rows.append((("one_level", covered.number, backup.number, *at), total <= others * plan))
-    return rows
-
-
-def _hourly_cost(block: pyo.Block, problem: Problem, kinds: list[Kind], pairs: Pairs, at: tuple[int, int]) -> Any:
-    """The plan's cost with no backup, less each backup's gain times P of eq. 13."""
-    system, period = problem.system, at[0] - 1
-    rates, planned = system.fleet.forced_outage_rate.tolist(), plan_cost(system, period).tolist()
-    gains = backup_gain(system, period).tolist()
-    calls = [
-        (gains[backup.unit], (1 - rates[backup.unit]) * rates[covered.unit] * block.rho[covered.unit, level], mw)
-        for covered, held in pairs.items()
-        for (backup, level), mw in held.items()
-    ]
-    cost = float(system.virtual_cost[period]) * block.plan_virtual[at]
-    cost += sum(planned[kind.unit] * block.plan[kind.number, *at] for kind in kinds)
-    return cost + sum(-gain * probability * mw for gain, probability, mw in calls)

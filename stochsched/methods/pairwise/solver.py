@@ -1,6 +1,7 @@
 """The schedule of the pairwise form, on its relaxed model. Every limit on effort is a count, so runs repeat."""
 
 from dataclasses import replace
+from itertools import islice
 
 import highspy
 import numpy as np
@@ -8,15 +9,15 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.checked_highs import CheckedHighs
 from stochsched.evaluation.convolution import EENS
-from stochsched.methods.pairwise.relaxed import build_relaxed, set_rho
+from stochsched.methods.pairwise.relaxed import build_relaxed, row_order, set_rho
 from stochsched.methods.pairwise.rosters import ChainProblem
 from stochsched.methods.pairwise.uncovered import UncoveredCuts
-from stochsched.model.milp import set_penalty
-from stochsched.model.milp.first_stage import start_index
+from stochsched.model.milp.builder import set_penalty
 from stochsched.model.problem import Problem
 from stochsched.search.feasibility import any_schedule
 from stochsched.search.highs import Status, run
 from stochsched.settings import Settings
+from stochsched.solvers.extensive.cut_loop import CutLoop
 from stochsched.solvers.extensive.program import Program
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.interface import Penalty, Solution
@@ -42,8 +43,6 @@ class ChainSolver:
     def __init__(self, problem: ChainProblem, settings: Settings) -> None:
         self.problem, self.settings, self.exact = problem, settings, _exact_limits_only(problem)
         self.model = model = build_relaxed(problem, problem.rosters.load, problem.rosters.levels)
-        model.money_unit = problem.money_unit
-        self.starts = [model.start[index] for index in start_index(problem.allowed)]
         self.cuts = RiskCuts(self.exact, model)
         self._basis: tuple[tuple[int, int], highspy.HighsBasis] | None = None
         self._price = 0.0
@@ -52,47 +51,39 @@ class ChainSolver:
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         set_rho(self.model, weights)
         set_penalty(self.model, penalty.per_excess_mwh, penalty.per_outage_period)
-        price = penalty.per_excess_mwh if self.exact.limits.any else 0.0
+        loop = CutLoop(self.cuts, penalty.per_excess_mwh, np.inf, baseline=0.0)
         tried = [any_schedule(self.problem) if start is None else start]
-        if price and self.settings.milp.warm_start:
+        if loop.excess_price and self.settings.milp.warm_start:
             tried.append(self._safe_schedule(penalty, tried[0]))
-        uncharged, excess = np.zeros(len(self.model.excess_mwh)), list(self.model.excess_mwh.values())
-        wanted = [*self.cuts.singles(), *self.cuts.violated(tried[0], uncharged)] if price else []
         uncovered = self.uncovered if penalty.per_excess_mwh else None
         if uncovered and not uncovered.add(tried[0]) and uncovered.small and penalty.per_excess_mwh > self._price:
             uncovered.drop_slopes()  # a higher price, and nothing new to learn where the last solve ended
         self._price = penalty.per_excess_mwh
-        best, timed_out = Solution(tried[0], np.inf), False
-        for _ in range(MOST_CUT_ROUNDS if len(tried[0]) else 0):
-            self.cuts.add(wanted)
-            program, wanted = Program(self.model), []
-            columns = program.columns(self.starts)
-            highs = self._relaxation(program)
+        if not len(tried[0]):
+            return Solution(tried[0], np.inf)
+        for program in islice(loop.rounds(tried[0]), MOST_CUT_ROUNDS):
+            program.sort_rows(row_order)
+            columns, highs = program.columns(loop.starts), self._relaxation(program)
             dived = self._dive(highs, columns)
             tried += [] if dived is None else [dived]
             if dived is None or len(columns) <= MOST_STARTS:
-                found, stopped = self._branch_and_bound(program)
-                tried, timed_out = tried + found, timed_out or stopped
-            for schedule in tried:
-                taken = np.isin(np.arange(len(columns)), schedule).astype(float)
+                tried += self._branch_and_bound(loop)
+            for taken in map(loop.taken, tried):
                 highs.changeColsBounds(len(columns), columns.astype(np.int32), taken, taken)
                 point = run(highs).point
                 assert point is not None  # the schedule obeys the rules, and the virtual plant has no limit
-                value, charged = point.objective, program.read(excess, point)
-                if price:
-                    value += price * (self.cuts.excess_mwh(schedule) - charged).sum()
-                    wanted += self.cuts.violated(schedule, charged)
+                unpaid_mwh = 0.0
                 if uncovered:
-                    unpaid_mwh = uncovered.excess_mwh(schedule).sum() - program.read(uncovered.over, point).sum()
-                    value += penalty.per_excess_mwh * unpaid_mwh
-                if value < best.value - 1e-12 * abs(value):
-                    best = Solution(schedule, value)
+                    excess_mwh = uncovered.excess_mwh(loop.schedule_at(point))
+                    unpaid_mwh = excess_mwh.sum() - program.read(uncovered.over, point).sum()
+                loop.check(point, penalty.per_excess_mwh * unpaid_mwh)
             # A large fleet's rosters are slow, so its new cuts wait for the next solve.
             fresh = uncovered and tried and uncovered.add(tried[-1]) and uncovered.small
-            if not (wanted or fresh):
+            if not (loop.wanted or fresh):
                 break
             tried = []
-        return replace(best, timed_out=timed_out)
+        assert loop.best is not None
+        return Solution(loop.best.schedule, loop.best.value, timed_out=loop.timed_out)
 
     def _safe_schedule(self, penalty: Penalty, start: Ints) -> Ints:
         """The default model's answer to the penalty: cuts learn exact risk only a few sets at a time."""
@@ -133,14 +124,8 @@ class ChainSolver:
                 highs.run()
         return None
 
-    def _branch_and_bound(self, program: Program) -> tuple[list[Ints], bool]:
-        milp = self.settings.milp
-        highs = program.load(
-            time_limit=milp.time_limit_s,
-            mip_rel_gap=0.0,
-            mip_max_nodes=MOST_NODES,
-            random_seed=self.settings.seed % 2**31,
-        )
-        result = run(highs)
-        found = [] if result.point is None else [np.flatnonzero(program.read(self.starts, result.point) > 0.5)]
-        return found, result.status == Status.kTimeLimit
+    def _branch_and_bound(self, loop: CutLoop) -> list[Ints]:
+        seconds, seed = self.settings.milp.time_limit_s, self.settings.seed % 2**31
+        result = run(loop.program.load(time_limit=seconds, mip_rel_gap=0.0, mip_max_nodes=MOST_NODES, random_seed=seed))
+        loop.timed_out |= result.status == Status.kTimeLimit
+        return [] if result.point is None else [loop.schedule_at(result.point)]

@@ -1,4 +1,4 @@
-"""Limits on the rosters' uncovered energy, as rows over the outages.
+"""Limits on the rosters' uncovered energy (eq. 18), as rows over the outages.
 
 A roster is chosen for profit alone, so only the schedule can answer the ISO. A row on the relaxed model's own
 uncovered energy would be met by changing the plan, which no roster then does.
@@ -11,6 +11,7 @@ from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import EENS
 from stochsched.methods.pairwise.period import MOST_BINARIES, PeriodProgram
 from stochsched.methods.pairwise.rosters import ChainProblem
+from stochsched.model.states import in_service_mw
 
 
 class UncoveredCuts:
@@ -27,13 +28,14 @@ class UncoveredCuts:
         self._cut: set[tuple[int, bytes]] = set()
         self._points: set[tuple[int, bytes]] = set()
         model.uncovered = block = pyo.Block()
-        block.mwh = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
+        block.eq18_mwh = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
         block.over_mwh = pyo.Var(np.flatnonzero(np.isfinite(self.ceiling_mwh)).tolist(), domain=pyo.NonNegativeReals)
         block.limits, block.slopes, block.points = (pyo.ConstraintList() for _ in range(3))
         for t, over in block.over_mwh.items():
-            block.limits.add(over >= (block.mwh[t] if t else sum(block.mwh.values())) - float(self.ceiling_mwh[t]))
+            uncovered_mwh = block.eq18_mwh[t] if t else sum(block.eq18_mwh.values())
+            block.limits.add(over >= uncovered_mwh - float(self.ceiling_mwh[t]))
         self.over = list(block.over_mwh.values())
-        model.cost.expr += model.excess_price * sum(self.over)
+        model.eq20_penalty.expr += model.excess_price * sum(self.over)
 
     def excess_mwh(self, schedule: Ints) -> Floats:
         """The horizon's, then each period's."""
@@ -65,7 +67,7 @@ class UncoveredCuts:
                 if (key := (t, out.tobytes())) not in self._points:
                     self._points.add(key)
                     distance = sum(1 - x if is_out else x for x, is_out in zip(under_way, out, strict=True))
-                    block.points.add(block.mwh[t + 1] >= self._estimate_mwh(t, out) * (1 - distance))
+                    block.points.add(block.eq18_mwh[t + 1] >= self._estimate_mwh(t, out) * (1 - distance))
 
     def _linearise(self, t: int, out: Flags) -> None:
         here_mwh, changes_mwh = self._estimate_mwh(t, out), dict[tuple[int, bool], float]()
@@ -76,11 +78,10 @@ class UncoveredCuts:
                 changes_mwh[key] = self._estimate_mwh(t, out ^ (np.arange(len(out)) == outage)) - here_mwh
             under_way = self.model.out[name, t + 1]
             row += changes_mwh[key] * (1 - under_way if out[outage] else under_way)
-        self.model.uncovered.slopes.add(self.model.uncovered.mwh[t + 1] >= row)
+        self.model.uncovered.slopes.add(self.model.uncovered.eq18_mwh[t + 1] >= row)
 
     def _available_mw(self, t: int, out: Flags) -> Floats:
-        allowed, capacity_mw = self.problem.allowed, self.problem.system.capacity_mw[t]
-        return np.maximum(capacity_mw - np.bincount(allowed.unit, allowed.lost_mw * out, len(capacity_mw)), 0)
+        return in_service_mw(self.problem.system, self.problem.allowed, np.array([t]), out[None])[0]
 
     def _estimate_mwh(self, t: int, out: Flags) -> float:
         """For a large fleet, slopes come from the first level with y relaxed."""

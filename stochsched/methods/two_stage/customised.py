@@ -12,9 +12,8 @@ from pyomo.repn import generate_standard_repn
 
 from stochsched.arrays import Floats, Ints
 from stochsched.errors import InfeasibleError, InputError
-from stochsched.model.milp.first_stage import start_index
 from stochsched.model.problem import Problem
-from stochsched.model.rules import Row, gather
+from stochsched.model.rules import Row, gather, stack
 from stochsched.model.scenarios import Scenarios
 from stochsched.search.start_milp import StartMilp
 from stochsched.settings import Settings
@@ -59,7 +58,7 @@ class CustomisedSolver:
 def _apply(customise: Callable[[Any], object], model: pyo.ConcreteModel) -> list[Any]:
     """Run the user's function, and return the constraints that it added."""
     before = {id(row): row for row in model.component_data_objects(pyo.Constraint)}
-    objective = model.cost.expr
+    costs = [(part, part.expr) for part in (model.cost, *model.component_data_objects(pyo.Expression))]
     returned = customise(model)
     loose = returned.parent_block() is None if isinstance(returned, Component) else False
     if loose or isinstance(returned, RelationalExpression):
@@ -68,7 +67,7 @@ def _apply(customise: Callable[[Any], object], model: pyo.ConcreteModel) -> list
             "model.my_rule = pyo.Constraint(...)."
         )
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1 or objectives[0].expr is not objective:
+    if len(objectives) != 1 or objectives[0] is not costs[0][0] or any(part.expr is not was for part, was in costs):
         raise InputError(
             "customise: schedules are judged by their exact cost, so a change to the objective would be lost. Add "
             "only constraints and variables, and put costs in the case's table maintenance_costs."
@@ -79,22 +78,18 @@ def _apply(customise: Callable[[Any], object], model: pyo.ConcreteModel) -> list
 def _as_rows(problem: Problem, model: pyo.ConcreteModel, added: list[Any]) -> Iterator[Row]:
     """Those of the user's constraints and bounds that read only the schedule, as rules for the quick solver."""
     allowed, system = problem.allowed, problem.system
-    count = len(allowed.start)
-    # By a variable's id: the options that make it 1.
-    makers = {id(model.start[i]): [k] for k, i in enumerate(start_index(allowed))}
-    for o, name in enumerate(allowed.names):
-        for t in model.periods:
-            makers[id(model.out[name, t])] = [k for k in allowed.of(o) if allowed.covers[k, t - 1]]
+    count, option = len(allowed.start), {index: k for k, index in enumerate(model.start)}
 
     def form(variable: Any) -> tuple[float, Floats] | None:
         """The variable as a constant plus a sum over the chosen options, if it is one."""
-        use = np.zeros(count)
-        if id(variable) in makers:
-            use[makers[id(variable)]] = 1
-            return 0.0, use
-        if variable.parent_component() is not model.available_mw or variable.index() in model.idle:
+        component = variable.parent_component()
+        if component is model.start:
+            return 0.0, 1.0 * (np.arange(count) == option[variable.index()])
+        if component is not model.out and component is not model.available_mw:
             return None
         name, t = variable.index()
+        if component is model.out:
+            return 0.0, 1.0 * (allowed.outage == allowed.names.index(name)) * allowed.covers[:, t - 1]
         unit = system.position[name]
         capacity_mw = float(system.capacity_mw[t - 1, unit])
         lost_mw = np.minimum(allowed.lost_mw, capacity_mw) * (allowed.unit == unit)
@@ -129,10 +124,7 @@ def _as_rows(problem: Problem, model: pyo.ConcreteModel, added: list[Any]) -> It
 def _with_rows(problem: Problem, rows: list[Row]) -> Problem:
     if not rows or not problem.allowed.names:
         return problem
-    own = problem.rules
-    kept = zip(own.rule, own.period, own.matrix, own.limit, strict=True)
-    ours = (Row(rule, period, use.toarray().ravel(), limit) for rule, period, use, limit in kept)
-    rules = gather((row for part in (ours, rows) for row in part), problem.allowed)
+    rules = stack([problem.rules, gather(rows, problem.allowed)], problem.allowed)
     if StartMilp(problem.allowed, rules).obeying() is None:
         raise InfeasibleError(f"No schedule exists: the case's rules can be met, but not with {RULE}. Loosen those.")
     return replace(problem, rules=rules)

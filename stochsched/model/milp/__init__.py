@@ -1,5 +1,6 @@
-"""The two-stage MILP in Pyomo, with a function for each family of constraints."""
+"""The main paper's two-stage MILP in Pyomo. `builder` lists its families of constraints in order.
 
-from stochsched.model.milp.builder import build_model, set_penalty, set_probabilities
-
-__all__ = ["build_model", "set_penalty", "set_probabilities"]
+A component that stands for one of the paper's equations bears its number, as in `eq05_balance`. docs/model.md has
+the table. The default solver (`solver=decomposed`) solves this same two-stage model by decomposition and annealing,
+and builds no Pyomo model. This one is for `solver=extensive`, `ph` and `lshaped`, and for `export=[lp,mps]`.
+"""

@@ -14,7 +14,9 @@ import pyomo.environ as pyo
 from stochsched.arrays import Floats
 from stochsched.errors import InputError
 from stochsched.evaluation.sampled import SampledSystem
-from stochsched.model.milp.layout import MOST_VARIABLES, Layout, Market, State
+from stochsched.evaluation.system import System
+from stochsched.model.milp.components import on_demand
+from stochsched.model.milp.layout import MOST_VARIABLES, Dispatch, Layout, Market
 from stochsched.model.milp.second_stage import hourly_cost, lost_plan, output_range
 
 MOST_AT_ONCE = 20_000  # variables; a larger model gains a scenario's flows only when a schedule needs them
@@ -23,16 +25,17 @@ MOST_AT_ONCE = 20_000  # variables; a larger model gains a scenario's flows only
 class Flows:
     """Adds to `block` the variables `flow`, `bus_virtual` and `bus_spill`. Lines and buses count from 1."""
 
-    def __init__(self, block: pyo.Block, system: SampledSystem) -> None:
+    def __init__(self, block: pyo.Block, system: System) -> None:
         assert system.network is not None
         self.block, self.network = block, system.network
         self.bus = {unit.name: int(bus) for unit, bus in zip(system.units, self.network.bus, strict=True)}
         self.leaving, self.loops = _terms(self.network.leaving), _terms(self.network.voltage_law)
         block.flow = pyo.Var(pyo.Any, dense=False)
-        block.bus_virtual = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        block.bus_spill = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        block.bus_balance, block.voltage_law = pyo.ConstraintList(), pyo.ConstraintList()
-        block.spill_limit = pyo.ConstraintList()
+        block.bus_virtual, block.bus_spill = on_demand(), on_demand()
+        # Eq. 7 is held as bounds on `flow`, whose sign gives its direction. The paper has no voltage law.
+        limits = dict(enumerate(self.network.capacity_mw.tolist(), 1))
+        block.eq07_line_limit_mw = pyo.Param(list(limits), initialize=limits)
+        block.eq05_bus_balance, block.voltage_law, block.spill_limit = (pyo.ConstraintList() for _ in range(3))
 
     def add(self, at: tuple[Any, ...], load_mw: float, outputs: Iterable[tuple[str, Any, Any]]) -> tuple[Any, Any]:
         """Each output is a unit at its bus, its MW and its least MW. Returns the virtual plant and the spill."""
@@ -41,8 +44,8 @@ class Flows:
             supply[self.bus[name]].append(mw)
             if not isinstance(least_mw, int):
                 least[self.bus[name]].append(least_mw)
-        flow = [block.flow[line + 1, *at] for line in range(len(self.network.capacity_mw))]
-        for variable, mw in zip(flow, self.network.capacity_mw.tolist(), strict=True):
+        flow = [block.flow[line, *at] for line in block.eq07_line_limit_mw]
+        for variable, mw in zip(flow, block.eq07_line_limit_mw.values(), strict=True):
             variable.bounds = -mw, mw
         virtual, spill = [], []
         for bus, share in enumerate(self.network.share.tolist()):
@@ -55,15 +58,14 @@ class Flows:
                 block.spill_limit.add(spill[-1] <= sum(least[bus]))
                 supply[bus].append(-spill[-1])
             if terms := supply[bus] + [-sign * flow[line] for line, sign in self.leaving[bus]]:
-                block.bus_balance.add(sum(terms) == share * load_mw)
+                block.eq05_bus_balance.add(sum(terms) == share * load_mw)
         for loop in self.loops:
             block.voltage_law.add(sum(drop * flow[line] for line, drop in loop) == 0)
         return sum(virtual), sum(spill)
 
-    def carry_plan(self, model: pyo.Block, plan: pyo.Var, layout: Layout, market: Market) -> tuple[Any, Any]:
-        names = [(tier, name) for tier in market.tiers for name in tier.units]
-        outputs = [(u, plan[u, market.index], output_range(model, layout, market, tier, u)[0]) for tier, u in names]
-        return self.add(("plan", *market.index), market.load_mw, outputs)
+    def carry_plan(self, plan: pyo.Var, layout: Layout, m: Market) -> tuple[Any, Any]:
+        outputs = [(u, plan[u, m.index], output_range(self.block, layout, m, u)[0]) for u in m.units]
+        return self.add(("plan", *m.index), m.load_mw, outputs)
 
 
 def _terms(matrix: Floats) -> list[list[tuple[int, float]]]:
@@ -73,37 +75,39 @@ def _terms(matrix: Floats) -> list[list[tuple[int, float]]]:
 class Lines:
     """The network's part of `model.operation`. Leaving out a scenario's flows only relaxes the model."""
 
-    def __init__(self, block: pyo.Block, layout: Layout, system: SampledSystem, lazy: bool) -> None:
-        self.block, self.layout, self.system = block, layout, system
-        self.flows = Flows(block, system)
+    def __init__(self, block: pyo.Block, layout: Layout, system: System, lazy: bool) -> None:
+        assert isinstance(system, SampledSystem)
+        self.block, self.layout, self.system, self.flows = block, layout, system, Flows(block, system)
         network = self.flows.network
-        block.dispatched = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
-        block.dispatch_limit, block.redispatch_cost = pyo.ConstraintList(), pyo.ConstraintList()
-        markets = [market for market in layout.markets if network.can_bind(market.load_mw)]
-        self.waiting = {m: [s for s in m.states if s.failed or not layout.backup_reward] for m in markets}
-        for market in markets if layout.backup_reward else ():
-            virtual, _ = self.flows.carry_plan(block.parent_block(), block.plan, layout, market)
-            block.bus_balance.add(block.plan_virtual[market.index] == virtual)
-        every = [(market, state) for market, states in self.waiting.items() for state in states]
+        block.dispatched = on_demand()
+        for name in ("eq09_bus_limit", "eq08_bus_minimum", "eq06_bus_replacement", "redispatch_cost"):
+            block.add_component(name, pyo.ConstraintList())
+        self.waiting = {m: list[Dispatch]() for m in layout.markets if network.can_bind(m.load_mw)}
+        every = [s for s in layout.dispatches if s.market in self.waiting and (s.failed or not layout.backup_reward)]
+        for s in every:
+            self.waiting[s.market].append(s)
+        for m in self.waiting if layout.backup_reward else ():
+            virtual, _ = self.flows.carry_plan(block.plan, layout, m)
+            block.eq05_bus_balance.add(block.plan_virtual[m.index] == virtual)
         self.size, self.added = len(network.capacity_mw) + len(network.share) + len(system.units) // 2, 0
         self.add(self.needed(system.capacity_mw) if lazy and len(every) * self.size > MOST_AT_ONCE else every)
 
-    def needed(self, available_mw: Floats) -> list[tuple[Market, State]]:
+    def needed(self, available_mw: Floats) -> list[Dispatch]:
         """Those still without flows in which merit order, or its plan, overloads a line under some maintenance."""
         system, found = self.system, []
-        for market, states in self.waiting.items():
+        for market, dispatches in self.waiting.items():
             available = available_mw[market.period - 1]
-            up_mw = np.tile(available, (len(states) + 1, 1))
-            for row, state in zip(up_mw, states, strict=False):
-                row[[system.position[name] for names in state.failed.values() for name in names]] = 0
+            up_mw = np.tile(available, (len(dispatches) + 1, 1))
+            for row, s in zip(up_mw, dispatches, strict=False):
+                row[[system.position[u] for u in s.failed]] = 0
             ranges = system.dispatcher.ranges(available, up_mw, market.virtual_cost)
             fits = system.dispatcher.in_merit_order(*ranges, np.full(len(up_mw), market.load_mw))[1]
             if self.layout.backup_reward:
                 fits &= fits[-1]
-            found += [(market, state) for state, fine in zip(states, fits, strict=False) if not fine]
+            found += [s for s, fine in zip(dispatches, fits, strict=False) if not fine]
         return found
 
-    def add(self, dispatches: list[tuple[Market, State]]) -> None:
+    def add(self, dispatches: list[Dispatch]) -> None:
         self.added += len(dispatches)
         if self.added * self.size > MOST_VARIABLES:
             raise InputError(
@@ -111,35 +115,29 @@ class Lines:
                 f"{self.added * self.size:,} variables, and the limit is {MOST_VARIABLES:,}. Use fewer scenarios "
                 "(model.backup_levels or sampling.histories) or fewer model.load_blocks."
             )
-        for market, state in dispatches:
-            self.waiting[market].remove(state)
-            self._dispatch(market, state)
+        for s in dispatches:
+            self.waiting[s.market].remove(s)
+            self._dispatch(s)
 
-    def _dispatch(self, market: Market, state: State) -> None:
+    def _dispatch(self, s: Dispatch) -> None:
         """Survivors of equal cost at one bus share a variable, under the first one's name."""
-        block, layout, at = self.block, self.layout, market.at(state)
-        outputs, cost = [], 0
-        for tier in market.tiers:
-            groups = defaultdict(list)
-            for name in tier.units:
-                if name not in state.failed.get(tier, ()):
-                    groups[self.flows.bus[name]].append(name)
-            for names in groups.values():
-                ranges = [output_range(block.parent_block(), layout, market, tier, name) for name in names]
-                least, most = (sum(ends) for ends in zip(*ranges, strict=True))
-                output = block.dispatched[names[0], *at]
-                block.dispatch_limit.add(output <= most)
-                if not isinstance(least, int):
-                    block.dispatch_limit.add(output >= least)
-                outputs.append((names[0], output, least))
-                cost += tier.cost_per_mwh * output
-        virtual, spill = self.flows.add(at, market.load_mw, outputs)
-        cost += market.virtual_cost * virtual + layout.spill_cost * spill
+        block, layout, m = self.block, self.layout, s.market
+        outputs, groups = [], defaultdict(list)
+        for u in m.units:
+            if u not in s.failed:
+                groups[layout.cost[u], self.flows.bus[u]].append(u)
+        for units in groups.values():
+            least, most = map(sum, zip(*(output_range(block, layout, m, u) for u in units), strict=True))
+            output = block.dispatched[units[0], *s.index]
+            block.eq09_bus_limit.add(output <= most)
+            if not isinstance(least, int):
+                block.eq08_bus_minimum.add(output >= least)
+            outputs.append((units[0], output, least))
+        virtual, spill = self.flows.add(s.index, m.load_mw, outputs)
+        cost = sum(layout.cost[u] * mw for u, mw, _ in outputs) + m.virtual_cost * virtual + layout.spill_cost * spill
         if layout.backup_reward:
             # Backup is the survivors' net rise, so output moved from one to another earns nothing.
-            beyond_plan = spill - virtual + block.plan_virtual[market.index]
-            if layout.least_share:
-                beyond_plan -= block.plan_spill[market.index]
-            block.dispatch_limit.add(beyond_plan <= 0)  # Σ b ≤ Σ failed q
-            cost -= layout.backup_reward * (lost_plan(block, market, state) + beyond_plan)
-        block.redispatch_cost.add(hourly_cost(block, layout, market, state) >= cost)
+            beyond_plan = spill - virtual + block.plan_virtual[m.index] - block.plan_spill[m.index]
+            block.eq06_bus_replacement.add(beyond_plan <= 0)  # Σ b ≤ Σ failed q
+            cost -= layout.backup_reward * (lost_plan(block, s) + beyond_plan)
+        block.redispatch_cost.add(hourly_cost(block, layout, s) >= cost)

@@ -3,7 +3,7 @@
 Pyomo's own HiGHS interfaces offer no callbacks, and capture the process's output while they run.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,11 @@ class Program:
         self.row_lower, self.row_upper = self.row_lower / row_unit, self.row_upper / row_unit
         self.lower, self.upper = self.lower / self._column_unit, self.upper / self._column_unit
         self.cost = self.cost * self._column_unit
+
+    def sort_rows(self, key: Callable[[Any], Any]) -> None:
+        order = sorted(range(len(self.constraints)), key=lambda row: key(self.constraints[row]))
+        self.constraints, self.matrix = [self.constraints[row] for row in order], self.matrix[order]
+        self.row_lower, self.row_upper = self.row_lower[order], self.row_upper[order]
 
     def columns(self, variables: Iterable[Any]) -> Ints:
         """-1 stands for a variable that is fixed or unused."""

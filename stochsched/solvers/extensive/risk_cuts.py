@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.convolution import EENS
-from stochsched.evaluation.sampled import SampledSystem
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import VirtualPlant
 
@@ -22,20 +21,19 @@ class RiskCuts:
 
     def __init__(self, problem: Problem, model: pyo.ConcreteModel) -> None:
         self.problem, self.model = problem, model
-        allowed = problem.allowed
-        self.kind = np.arange(len(allowed.names)) if problem.limits.measure else problem.classes
+        system, allowed, measure = problem.system, problem.allowed, problem.limits.measure
+        # Cuts need exact risks, and with several steps of capacity `problem.risks` has only exact verdicts.
+        self.risks = problem.risks if len(system.grid.steps_mw) == 1 else problem.remembered(self._exact, not measure)
+        self.kind = np.arange(len(allowed.names)) if measure else problem.classes
         self.outages = [np.flatnonzero(self.kind == kind) for kind in range(self.kind.max(initial=-1) + 1)]
-        whole = allowed.lost_mw >= problem.system.capacity_mw.max(axis=0)[allowed.unit]
-        measure = problem.limits.measure
-        system = problem.system
-        self.networked = system if isinstance(system, SampledSystem) and system.network is not None else None
-        one_bus = self.networked is None and (measure is None or isinstance(measure, VirtualPlant))
+        whole = allowed.lost_mw >= system.capacity_mw.max(axis=0)[allowed.unit]
+        self.networked = system.network is not None
+        one_bus = not self.networked and (measure is None or isinstance(measure, VirtualPlant))
         self.supermodular = one_bus and bool(whole.all()) and len(set(allowed.unit.tolist())) == len(allowed.unit)
         model.risk = pyo.Block()
         model.risk.at_least = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
         model.risk.counting = pyo.ConstraintList()
         model.risk.cuts = pyo.ConstraintList()
-        self._risks: dict[tuple[int, OutageSet], Floats] = {}
         self._priced: set[tuple[int, OutageSet]] = set()
         self._counted: set[tuple[int, OutageSet]] = set()
         self._met_in: dict[OutageSet, set[int]] = {}
@@ -55,8 +53,7 @@ class RiskCuts:
 
     def excess_mwh(self, schedule: Ints) -> Floats:
         """Exactly, in the order of `model.excess_mwh`: each period's, then the horizon's."""
-        limits = self.problem.limits
-        risks = np.array([self._risks_of(t, out) for t, out in enumerate(self._sets(schedule))])
+        limits, risks = self.problem.limits, self.risks.of(schedule)
         return np.append(limits.period_excess_mwh(risks), limits.total_excess_mwh(risks).sum())
 
     def violated(self, schedule: Ints, charged_mwh: Floats) -> list[OutageSet]:
@@ -91,16 +88,12 @@ class RiskCuts:
             return
         self._counted.add((t, out))
         for r in self.totals:
-            level, value, floor = (
-                self.model.risk.level[r, t + 1],
-                self._risks_of(t, out)[r],
-                self.problem.limits.floor[t, r],
-            )
+            level, value = self.model.risk.level[r, t + 1], self._risks_of(t, out)[r]
             if r == EENS and self.supermodular:
                 self.model.risk.cuts.add(level >= value + sum(self._eens_changes(t, out)))
             elif out:
-                back = sum(1 - self._is_out(t, member) for member in self._tops(out))
-                self.model.risk.cuts.add(level >= value - (value - floor) * back)
+                added = value - self.problem.limits.floor[t, r]
+                self.model.risk.cuts.add(level >= value - added * self._returned(t, out))
 
     def _cut(self, t: int, out: OutageSet) -> None:
         if (t, out) in self._priced:
@@ -113,8 +106,11 @@ class RiskCuts:
             self.model.risk.cuts.add(excess >= over_mwh + sum(self._eens_changes(t, out)))
         if over_mwh < excess_mwh:
             # Risk only grows as more units go out.
-            back = sum(1 - self._is_out(t, member) for member in self._tops(out))
-            self.model.risk.cuts.add(excess >= excess_mwh * (1 - back))
+            self.model.risk.cuts.add(excess >= excess_mwh * (1 - self._returned(t, out)))
+
+    def _returned(self, t: int, out: OutageSet) -> Any:
+        """0 while the whole set is out, and else 1 or more."""
+        return sum(1 - self._is_out(t, member) for member in self._tops(out))
 
     def _eens_changes(self, t: int, out: OutageSet) -> Iterator[Any]:
         """EENS is supermodular: an outage adds more to it the more units are out already.
@@ -159,19 +155,19 @@ class RiskCuts:
             yield frozenset((kind, k + 1) for kind, count in enumerate(counts) for k in range(count))
 
     def _excess_mwh(self, t: int, out: OutageSet) -> float:
-        return float(self.problem.limits.period_excess_mwh(self._risks_of(t, out))[t])
+        return float(self.problem.limits.period_excess_mwh(self._risks_of(t, out), np.array(t)))
 
     def _eens_mwh(self, t: int, out: OutageSet) -> float:
         return float(self._risks_of(t, out)[EENS])
 
     def _risks_of(self, t: int, out: OutageSet) -> Floats:
-        if (t, out) not in self._risks:
-            system, allowed = self.problem.system, self.problem.allowed
-            outages = np.array([self.outages[kind][k - 1] for kind, k in sorted(out)], np.int64)
-            available_mw = system.capacity_mw[t].copy()
-            np.subtract.at(available_mw, allowed.unit[outages], allowed.lost_mw[outages])
-            risks = system.risks(t, np.maximum(available_mw, 0))
-            if (measure := self.problem.limits.measure) is not None:
-                risks[EENS] = measure(t, np.maximum(available_mw, 0))
-            self._risks[t, out] = risks
-        return self._risks[t, out]
+        under_way = np.zeros(len(self.kind), bool)
+        under_way[[self.outages[kind][k - 1] for kind, k in out]] = True
+        return self.risks.at(t, under_way)
+
+    def _exact(self, periods: Ints, available_mw: Floats) -> Floats:
+        states, measure = list(zip(periods.tolist(), available_mw, strict=True)), self.problem.limits.measure
+        risks = np.array([self.problem.system.risks(*state) for state in states])
+        if measure is not None:
+            risks[:, EENS] = [measure(*state) for state in states]
+        return risks

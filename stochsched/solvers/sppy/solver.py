@@ -19,8 +19,8 @@ from stochsched.solvers.pricing import MeritOrderPrices
 from stochsched.solvers.sppy import library
 from stochsched.solvers.sppy.hedging import CYLINDERS, ProgressiveHedging
 from stochsched.solvers.sppy.models import ScenarioModels
+from stochsched.solvers.sppy.rank_solve import OutOfTime, RankSolve
 from stochsched.solvers.sppy.ranks import INSTALL, Team
-from stochsched.solvers.sppy.search import OutOfTime, Search
 
 
 class SppySolver:
@@ -76,7 +76,7 @@ class _Rank:
         blocks = settings.model.load_blocks
         self.settings, self.models = settings, ScenarioModels(problem, scenarios, blocks)
         self.prices = MeritOrderPrices(problem, scenarios, blocks)
-        self.run: Callable[[Search, Any], None] = ProgressiveHedging().run
+        self.run: Callable[[RankSolve, Any], None] = ProgressiveHedging().run
         if settings.solver == "lshaped":
             from stochsched.solvers.sppy.lshaped import run_lshaped  # cannot be imported without MPI
 
@@ -88,19 +88,19 @@ class _Rank:
 
     def solve(self, comm: Any, weights: Floats, penalty: Penalty, start: Ints) -> Solution:
         alone = comm.size == 1
-        search = Search(self.models, self.prices, self.whole, self.settings, alone, weights, penalty, start)
+        state = RankSolve(self.models, self.prices, self.whole, self.settings, alone, weights, penalty, start)
         if not len(start):
-            return Solution(start, search.value, search.value)
-        with search.deferring_ctrl_c(), library.quiet():
+            return Solution(start, state.value, state.value)
+        with state.deferring_ctrl_c(), library.quiet():
             try:
-                self.run(search, comm)
+                self.run(state, comm)
             except OutOfTime:
                 pass
             except KeyboardInterrupt:
                 if not alone:
                     raise
-                search.interrupted = True
-            found = Solution(search.schedule, search.value, search.bound, search.timed_out, search.interrupted)
+                state.interrupted = True
+            found = Solution(state.schedule, state.value, state.bound, state.timed_out, state.interrupted)
             every = [found] if alone else comm.allgather(found)
         best = min(every, key=lambda each: each.value)
         bound = max(each.bound for each in every if each.bound is not None)

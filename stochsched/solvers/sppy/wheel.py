@@ -16,16 +16,16 @@ def spin(hedging: type, arguments: dict[str, Any], comm: Any) -> None:
 
 class _Hub(PHHub):
     def is_converged(self, screen_trace: bool = False) -> bool:
-        search = self.opt.search
-        search.prove(self.BestOuterBound)
-        return bool(self.opt.allreduce_or(search.closed(self.BestInnerBound - search.baseline)))
+        state = self.opt.state
+        state.prove(self.BestOuterBound)
+        return bool(self.opt.allreduce_or(state.closed(self.BestInnerBound - state.baseline)))
 
     def finalize(self) -> None:
         """The mean cost of the scenarios' own schedules is of no use."""
 
     def hub_finalize(self) -> None:
         self.receive_outerbounds()
-        self.opt.search.prove(self.BestOuterBound)
+        self.opt.state.prove(self.BestOuterBound)
 
 
 class _BoundSpoke(LagrangianOuterBound):
@@ -44,10 +44,10 @@ class _PricingSpoke(spoke._BoundNonantSpoke):
         return Field.OBJECTIVE_INNER_BOUND
 
     def main(self) -> None:
-        search, count, length = self.opt.search, len(self.opt.local_scenarios), self.opt.nonant_length
+        state, count, length = self.opt.state, len(self.opt.local_scenarios), self.opt.nonant_length
         while not self.got_kill_signal():
             if self.update_nonants():
-                search.offer_first_stages(self.localnonants[: count * length].reshape(count, length))
-                self.send_bound(min(self.cylinder_comm.allgather(search.value)) + search.baseline)
+                state.offer_first_stages(self.localnonants[: count * length].reshape(count, length))
+                self.send_bound(min(self.cylinder_comm.allgather(state.value)) + state.baseline)
             else:
                 time.sleep(IDLE_S)

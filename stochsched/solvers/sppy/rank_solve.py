@@ -4,16 +4,14 @@ import signal
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from time import perf_counter
 
 import numpy as np
-import pyomo.environ as pyo
 
 from stochsched.arrays import Floats, Ints
-from stochsched.model.milp.first_stage import start_index
 from stochsched.search.highs import Run, Status, run
+from stochsched.search.incumbent import Deadline
 from stochsched.settings import Settings
-from stochsched.solvers.extensive.other_solvers import solve_by_name
+from stochsched.solvers.extensive.cut_loop import CutLoop
 from stochsched.solvers.extensive.program import Program
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.extensive.solver import ExtensiveSolver
@@ -28,7 +26,7 @@ class OutOfTime(Exception):
     """Only a lone process raises this. Ranks must finish each step together, and skip its work instead."""
 
 
-class Search:
+class RankSolve(Deadline):
     """`value` and `bound` are above `baseline`, the cost with no maintenance. They are in the case's money, and the
     objectives of the scenario models are in `money_unit`.
 
@@ -46,12 +44,11 @@ class Search:
         penalty: Penalty,
         start: Ints,
     ) -> None:
-        self.deadline = perf_counter() + settings.milp.time_limit_s
+        super().__init__(settings.milp.time_limit_s)
         self.models, self.prices, self.settings, self.alone = models, prices, settings, alone
         self.problem, self.weights, self.penalty = models.problem, weights, penalty
         self.money_unit = models.money_unit
         self.probabilities = models.scenarios.probabilities(weights)
-        self.hinged = bool(penalty.per_excess_mwh and self.problem.limits.any)
         self.timed_out = self.interrupted = self._solving = False
         self.baseline, self.lone_cost = prices.idle(weights)
         self._lp = None if whole is None else whole.pricing(weights)
@@ -62,7 +59,7 @@ class Search:
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.interrupted else max(self.deadline - perf_counter(), 0.0)
+        return 0.0 if self.interrupted else super().seconds_left
 
     def expired(self) -> bool:
         over = not self.seconds_left
@@ -97,67 +94,46 @@ class Search:
         self.offer([np.flatnonzero(row[: len(self.problem.allowed.start)] > 0.5) for row in rows])
 
     def _price(self, schedule: Ints) -> float:
-        value = self.prices.value(self.weights, schedule) if self._lp is None else self._lp.value(schedule)
-        return value + self._charge(schedule)
+        if self._lp is None:
+            return self.prices.value(self.weights, schedule) + self._charge(schedule)
+        point = self._lp.operate(schedule)
+        return np.inf if point is None else point.objective + self._charge(schedule)
 
     def _charge(self, schedule: Ints) -> float:
-        total = self.penalty.per_excess_mwh * self.problem.score(schedule).excess_mwh.sum() if self.hinged else 0.0
+        price = self.penalty.per_excess_mwh if self.problem.limits.any else 0.0
+        total = price * self.problem.score(schedule).excess_mwh.sum() if price else 0.0
         if self.penalty.per_outage_period is not None:
             total += (self.penalty.per_outage_period * self.problem.allowed.covers[schedule]).sum()
         return float(total)
 
-    def solve_milp(self, model: pyo.ConcreteModel, cuts: RiskCuts, seconds: float) -> tuple[Ints | None, float]:
-        """Solve under the true hinge, and leave the solution in the model. Returns its schedule and a bound."""
-        until, schedule, bound = perf_counter() + seconds, None, -np.inf
-        baseline = self.baseline / self.money_unit
-        starts = [model.start[index] for index in start_index(self.problem.allowed)]
-        wanted = cuts.singles() + cuts.violated(self.schedule, np.zeros(len(model.excess_mwh))) if self.hinged else []
-        while not self.expired():
-            cuts.add(wanted)
-            program = Program(model)
-            program.offset -= baseline  # so that the gap is on the cost above it
-            hint = program.columns(starts), np.isin(np.arange(len(starts)), self.schedule).astype(float)
-            result = self._run(program, max(until - perf_counter(), 0.0), hint=hint)
-            if result.status not in (Status.kOptimal, Status.kTimeLimit):
-                raise RuntimeError(f"A scenario's MILP ended with the status {result.status.name}.")
-            bound = max(bound, result.bound + baseline)
-            if result.point is None:
-                break
-            whole = program.whole
-            result.point.values[whole] = result.point.values[whole].round()
-            program.store(result.point)
-            schedule = np.flatnonzero(program.read(starts, result.point) > 0.5)
-            charged_mwh = program.read(list(model.excess_mwh.values()), result.point)
-            wanted = cuts.violated(schedule, charged_mwh) if self.hinged else []
-            if not wanted or result.status != Status.kOptimal:
-                break
-        return schedule, bound
+    def solve_milp(self, cuts: RiskCuts, seconds: float) -> tuple[Ints | None, float]:
+        """Solve `cuts.model`, and leave the solution in it. Returns its schedule and a bound."""
+        milp, unit = self.settings.milp, self.money_unit
+        loop = CutLoop(cuts, self.penalty.per_excess_mwh / unit, seconds, self.baseline / unit)
+        if not self.expired():
+            with self._open_to_ctrl_c():
+                loop.branch_and_cut(self.schedule, milp.solver, milp.gap / 2, self.settings.seed, small=True)
+        self.timed_out |= loop.timed_out and not self.interrupted
+        if (best := loop.best) is not None:
+            best.point.values[best.program.whole] = best.point.values[best.program.whole].round()
+            best.program.store(best.point)
+        return None if best is None else best.schedule, loop.bound + loop.baseline
 
     def solve_lp(self, program: Program) -> tuple[Run, Floats]:
         """The program with nothing whole, and its rows' duals. HiGHS solves it, as some solvers give none."""
-        duals, program.whole = np.zeros(len(program.row_lower)), np.zeros_like(program.whole)
-        return self._run(program, self.seconds_left, duals=duals), duals
+        result, program.whole = Run(Status.kTimeLimit, None, -np.inf), np.zeros_like(program.whole)
+        highs = program.load(time_limit=self.seconds_left, random_seed=self.settings.seed % 2**31)
+        with self._open_to_ctrl_c():
+            result = run(highs)
+        self.timed_out |= result.status == Status.kTimeLimit and not self.interrupted
+        return result, np.array(highs.getSolution().row_dual if result.status == Status.kOptimal else [])
 
-    def _run(
-        self, program: Program, seconds: float, hint: tuple[Ints, Floats] | None = None, duals: Floats | None = None
-    ) -> Run:
-        milp, result = self.settings.milp, Run(Status.kTimeLimit, None, -np.inf)
+    @contextmanager
+    def _open_to_ctrl_c(self) -> Iterator[None]:
         with nullcontext() if self.alone else suppress(KeyboardInterrupt):
             self._solving = True
-            if milp.solver != "highs" and duals is None:
-                result = solve_by_name(milp.solver, program, seconds, milp.gap / 2)
-            else:
-                highs = program.load(
-                    time_limit=seconds, mip_rel_gap=milp.gap / 2, random_seed=self.settings.seed % 2**31
-                )
-                if hint is not None:
-                    highs.setSolution(len(hint[0]), hint[0].astype(np.int32), hint[1])
-                result = run(highs)
-                if duals is not None and result.status == Status.kOptimal:
-                    duals[:] = highs.getSolution().row_dual
+            yield
             self._solving = False
-        self.timed_out |= result.status == Status.kTimeLimit and not self.interrupted
-        return result
 
     @contextmanager
     def deferring_ctrl_c(self) -> Iterator[None]:
