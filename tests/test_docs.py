@@ -20,7 +20,7 @@ from markdown_it import MarkdownIt
 
 import stochsched
 from stochsched.case.planned import planned_outages
-from stochsched.case.starter import write_starter
+from stochsched.case.tables.starter import write_starter
 from stochsched.cli import main
 from stochsched.cli.launch import CONF
 from stochsched.cli.overrides import read_command_line

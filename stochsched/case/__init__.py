@@ -1,9 +1,7 @@
 """Cases: frozen, validated data, and the files that hold it."""
 
 from stochsched.case.data import Bus, Case, Line, Period, Unit
-from stochsched.case.folder import bundled_cases, load_case
-from stochsched.case.repairs import PastRepair, Pool
-from stochsched.case.responses import read_responses
+from stochsched.case.planned import check_schedule_input
 from stochsched.case.rules import (
     Capacity,
     Forbidden,
@@ -15,11 +13,11 @@ from stochsched.case.rules import (
     ResourceUse,
     Water,
 )
-from stochsched.case.schedule import check_schedule_input, read_schedule
+from stochsched.case.tables.cases import bundled_cases, load_case
+from stochsched.case.tables.schedules import read_responses, read_schedule
+from stochsched.case.tables.writing import write_case
 from stochsched.case.text import spreadsheet_text
-from stochsched.case.writing import write_case
-from stochsched.case.zonal import Store, ZoneLoad
-from stochsched.case.zone_limits import ZoneLimit
+from stochsched.case.zonal import PastRepair, Pool, Store, ZoneLimit, ZoneLoad
 
 __all__ = [
     "Bus",

@@ -4,43 +4,27 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field
 
-from stochsched.case.columns import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, RATE, Range
-from stochsched.case.consistency import case_faults
-from stochsched.case.faults import Fault
-from stochsched.case.hydro import (
-    HYDRO_PARTS,
-    Delay,
-    EnergyCap,
-    Import,
-    Inflow,
-    LoadLevel,
-    PlantGroup,
-    Prior,
-    Reservoir,
-    Season,
-)
+from stochsched.case import hydro, rules, zonal
+from stochsched.case.faults import MOST_PERIODS, MOST_UNITS, Fault
 from stochsched.case.places import Places
-from stochsched.case.record import Record, Values, as_list
-from stochsched.case.repairs import DAYS, PastRepair, Pool, repair_day_faults
-from stochsched.case.rules import (
-    Capacity,
-    Forbidden,
-    Group,
-    MaintenanceCost,
-    Outage,
-    Relation,
-    Resource,
-    ResourceUse,
-    Water,
-    in_order,
+from stochsched.case.record import (
+    FRACTION,
+    FROM_ONE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    RATE,
+    Range,
+    Record,
+    Tables,
+    Values,
+    as_list,
+    columns_of,
 )
-from stochsched.case.zonal import RENEWABLES as RENEWABLES
-from stochsched.case.zonal import SERIES, Store, ZoneLoad, period_faults, split_by_zone, zonal_energy_mwh
-from stochsched.case.zone_limits import ZoneLimit
+from stochsched.case.zonal import DAYS, RENEWABLES, REPAIR_DAYS, SERIES, YEAR_DAYS
 
 # Three standard deviations down must leave some load.
 LOAD_ERROR = Range("from 0 to 0.33", 0, 0.33)
@@ -80,9 +64,11 @@ class Unit(Record):
         for field in ("min_mw", "derated_by_mw"):
             if capacity and values.get(field, 0) > capacity:
                 yield Fault(field, values[field], f"at most capacity_mw, {capacity:g}")
-        yield from in_order(values, "earliest_start", "latest_start")
-        yield from in_order(values, "online_from", "online_until")
-        yield from repair_day_faults(values)
+        yield from super().conflicts(values)
+        repairs = [field for field in REPAIR_DAYS if values.get(field)]
+        if (days := sum(values[field] for field in repairs)) > YEAR_DAYS:
+            expected = f"at most {YEAR_DAYS} days of all kinds of repair together, but they come to {days:g}"
+            yield Fault(repairs[-1], values[repairs[-1]], expected)
         for field in ("fixed_start", "skip_cost"):
             if values.get(field) is not None and values.get("maintenance_periods") == 0:
                 yield Fault(field, values[field], "an empty cell, since maintenance_periods is 0")
@@ -113,11 +99,11 @@ class Period(Record):
     wind_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
     solar_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
     hydro_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
-    zones: tuple[ZoneLoad, ...] = ()
+    zones: tuple[zonal.ZoneLoad, ...] = ()
 
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:
-        given, zones, zonal_faults = split_by_zone(given)
+        given, zones, zonal_faults = zonal.split_by_zone(given)
         if zonal_faults:
             return {}, zonal_faults
         values, faults = super().examine(given)
@@ -173,38 +159,6 @@ class Line(Record):
             yield Fault("loss_factor", values["loss_factor"], expected, hint=" (MW lost = loss_factor × MW sent²)")
 
 
-PARTS: dict[str, type[Record]] = {
-    "units": Unit,
-    "periods": Period,
-    "buses": Bus,
-    "lines": Line,
-    "storage": Store,
-    "outages": Outage,
-    "forbidden": Forbidden,
-    "capacities": Capacity,
-    "water_conditions": Water,
-    "maintenance_costs": MaintenanceCost,
-    "resources": Resource,
-    "resource_use": ResourceUse,
-    "groups": Group,
-    "relations": Relation,
-    "zones": ZoneLimit,
-    "past_repairs": PastRepair,
-    "pools": Pool,
-    **HYDRO_PARTS,
-}
-# The fields of a case that hold for the whole horizon.
-HORIZON = (
-    "start_date",
-    "wraps",
-    "load_error",
-    "first_open_period",
-    "yearly_eens_limit_mwh",
-    "yearly_lole_limit_days",
-    "yearly_lole_limit_hours",
-)
-
-
 class Case(Record):
     """Everything that a run is about. `about` gives the sources; `notes` are the reader's remarks."""
 
@@ -212,28 +166,28 @@ class Case(Record):
     periods: tuple[Period, ...]
     buses: tuple[Bus, ...] = ()
     lines: tuple[Line, ...] = ()
-    storage: tuple[Store, ...] = ()
-    outages: tuple[Outage, ...] = ()
-    forbidden: tuple[Forbidden, ...] = ()
-    capacities: tuple[Capacity, ...] = ()
-    water_conditions: tuple[Water, ...] = ()
-    maintenance_costs: tuple[MaintenanceCost, ...] = ()
-    resources: tuple[Resource, ...] = ()
-    resource_use: tuple[ResourceUse, ...] = ()
-    groups: tuple[Group, ...] = ()
-    relations: tuple[Relation, ...] = ()
-    zones: tuple[ZoneLimit, ...] = ()
-    past_repairs: tuple[PastRepair, ...] = ()
-    pools: tuple[Pool, ...] = ()
-    seasons: tuple[Season, ...] = ()
-    load_levels: tuple[LoadLevel, ...] = ()
-    plant_groups: tuple[PlantGroup, ...] = ()
-    reservoirs: tuple[Reservoir, ...] = ()
-    inflows: tuple[Inflow, ...] = ()
-    imports: tuple[Import, ...] = ()
-    energy_caps: tuple[EnergyCap, ...] = ()
-    priors: tuple[Prior, ...] = ()
-    delays: tuple[Delay, ...] = ()
+    storage: tuple[zonal.Store, ...] = ()
+    outages: tuple[rules.Outage, ...] = ()
+    forbidden: tuple[rules.Forbidden, ...] = ()
+    capacities: tuple[rules.Capacity, ...] = ()
+    water_conditions: tuple[rules.Water, ...] = ()
+    maintenance_costs: tuple[rules.MaintenanceCost, ...] = ()
+    resources: tuple[rules.Resource, ...] = ()
+    resource_use: tuple[rules.ResourceUse, ...] = ()
+    groups: tuple[rules.Group, ...] = ()
+    relations: tuple[rules.Relation, ...] = ()
+    zones: tuple[zonal.ZoneLimit, ...] = ()
+    past_repairs: tuple[zonal.PastRepair, ...] = ()
+    pools: tuple[zonal.Pool, ...] = ()
+    seasons: tuple[hydro.Season, ...] = ()
+    load_levels: tuple[hydro.LoadLevel, ...] = ()
+    plant_groups: tuple[hydro.PlantGroup, ...] = ()
+    reservoirs: tuple[hydro.Reservoir, ...] = ()
+    inflows: tuple[hydro.Inflow, ...] = ()
+    imports: tuple[hydro.Import, ...] = ()
+    energy_caps: tuple[hydro.EnergyCap, ...] = ()
+    priors: tuple[hydro.Prior, ...] = ()
+    delays: tuple[hydro.Delay, ...] = ()
     start_date: date | None = None
     wraps: bool = False
     load_error: Annotated[float, LOAD_ERROR] = 0.0
@@ -262,7 +216,7 @@ class Case(Record):
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:
         values, faults = super().examine(given)
-        tables: dict[str, list[Values] | None] = {}
+        tables = Tables(horizon=[values])
         for part, record in PARTS.items():
             items = [] if given.get(part) is None else as_list(given[part])
             required = cls.model_fields[part].is_required()
@@ -278,16 +232,46 @@ class Case(Record):
             values[part] = tuple(items)
         periods = tables["periods"] or []
         sound = all("zones" in period for period in periods)
-        faults += period_faults(periods, tables["buses"] or ()) if sound else ()
-        faults += case_faults(
-            tables | {"horizon": [values]}, len(periods), zonal_energy_mwh(periods) if sound else None
-        )
+        faults += zonal.period_faults(periods, tables["buses"] or ()) if sound else ()
+        faults += case_faults(tables, len(periods), zonal.zonal_energy_mwh(periods) if sound else None)
         if isinstance(given.get("places"), Places):
             values["places"] = given["places"]
         if not faults:
             for part, record in PARTS.items():
                 values[part] = tuple(i if isinstance(i, record) else record(**i) for i in values[part])
         return values, faults
+
+
+# The fields of a case that are tables, with the record in each row; and those that hold for the whole horizon.
+PARTS: dict[str, type[Record]] = {
+    name: get_args(field.annotation)[0]
+    for name, field in Case.model_fields.items()
+    if name not in columns_of(Case) and not field.exclude
+}
+HORIZON = tuple(name for name, column in columns_of(Case).items() if column.kind is not str)
+
+
+def case_faults(tables: Tables, horizon: int | None, zonal_mwh: Mapping[str, float] | None) -> Iterator[Fault]:
+    """Faults across tables, among the sound values. The number of periods, or the energy by zone, may be unknown."""
+    for table, count, most in (("units", len(tables["units"] or ()), MOST_UNITS), ("periods", horizon, MOST_PERIODS)):
+        if count and count > most:
+            yield Fault("", f"{count:,} {table}", f"at most {most:,}, which is the limit", table)
+            return
+    for table in ("units", "storage", "buses"):
+        yield from tables.repeated(table, "name")
+    scalars = next(iter(tables.get("horizon") or ()), {})
+    yield from rules.rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
+    yield from hydro.hydro_faults(tables, horizon)
+    yield from zonal.zone_faults(tables, horizon)
+    if horizon:
+        yield from tables.beyond(horizon, ["horizon"], "first_open_period")
+    if buses := tables.whole("buses", "load_share"):
+        yield from zonal.share_faults(buses, zonal_mwh)
+    if buses := tables.whole("buses", "name"):
+        for table, field in (("units", "bus"), ("storage", "bus"), ("lines", "from_bus"), ("lines", "to_bus")):
+            yield from tables.unknown(table, field, sorted(bus["name"] for bus in buses), "one of the case's buses")
+    elif buses is not None and tables["lines"]:
+        yield Fault("", None, "the buses that the lines join", "buses")
 
 
 def _examine_item(record: type[Record], item: object) -> tuple[Values, list[Fault]]:

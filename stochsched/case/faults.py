@@ -1,15 +1,23 @@
-"""Faults in the input, gathered so that one error can list them all."""
+"""Faults in the input, gathered so that one error can list them all, and the limits on its size."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from stochsched.case.text import shown
+from stochsched.checked import shown
 from stochsched.errors import InputError
 
 MOST_OF_A_KIND = 5
 MOST_SOUGHT = 200  # faults across tables; the hint for each takes a search of all names
+# The most that a case and its files may hold. Each is far above real use, and is checked before the slow work.
+MOST_FILE_BYTES = 50_000_000
+MOST_UNPACKED_BYTES = 250_000_000  # of a workbook's parts together
+MOST_ROWS = 1_048_576  # as in a worksheet
+MOST_COLUMNS = 2_000
+MOST_CELLS = 10_000_000
+MOST_UNITS = 10_000
+MOST_PERIODS = 10_000
 
 
 class Fault(NamedTuple):
@@ -32,7 +40,7 @@ class Fault(NamedTuple):
         return "".join(filter(str.isalpha, self.expected.partition("'")[0]))
 
 
-class Findings:
+class FaultLog:
     """Faults, which stop a run, and notes, which do not. A flood of one kind is cut to a few and a count."""
 
     def __init__(self) -> None:
@@ -42,6 +50,10 @@ class Findings:
     def add(self, message: str, where: str = "", kind: str = "") -> None:
         """Record a fault. Those with the same `where` and `kind` count as one flood."""
         self._faults.append(((where, kind or message), message))
+
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._faults)
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -59,14 +71,6 @@ class Findings:
                 return
             yield fault
 
-    def add_all(self, owner: str, faults: Iterable[Fault]) -> None:
-        """Record faults in Python values, each placed as `owner, table[position], field`."""
-        for fault in faults:
-            item = fault.table if fault.position is None else f"{fault.table}[{fault.position}]"
-            place = ", ".join(filter(None, [owner, item, fault.field]))
-            where = ", ".join(filter(None, [owner, fault.table, fault.field.partition("[")[0]]))
-            self.add(f"{place}: {fault.text}", where, fault.kind)
-
     def raise_faults(self) -> None:
         totals = Counter(key for key, _ in self._faults)
         seen: Counter[tuple[str, str]] = Counter()
@@ -79,3 +83,11 @@ class Findings:
                 messages.append(f"{key[0]}: {totals[key] - MOST_OF_A_KIND} more faults of the same kind")
         if messages:
             raise InputError(messages)
+
+
+def check_size(source: object, count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(
+            f"{source}: found more than {most:,} {what}, which is the limit; check that this is the right file, "
+            "and remove what the case does not need"
+        )

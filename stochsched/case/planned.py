@@ -1,18 +1,20 @@
-"""A case's outages and calendar, with every default worked out."""
+"""A case's outages and calendar, with every default worked out, and the check that a schedule fits them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import accumulate, pairwise
 from math import ceil, floor
 
 from stochsched.case.data import Case, Unit
-from stochsched.case.rule_faults import outage_rows
-from stochsched.case.rules import Relation, Water
-from stochsched.case.text import suggestion
+from stochsched.case.faults import Fault, FaultLog
+from stochsched.case.record import FROM_ONE, Column, Values
+from stochsched.case.rules import Relation, Water, outage_rows
+from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 
 _COPIED = ("earliest_start", "latest_start", "requested_start", "fixed_start", "skip_cost", "min_gap", "max_gap")
+START = Column("start", int, FROM_ONE)
 
 
 @dataclass(frozen=True)
@@ -120,3 +122,64 @@ def replanned(case: Case, plan: Mapping[str, int] | None, from_period: int | Non
         elif (row.values["requested_start"] or first_open) < first_open:
             row.values["requested_start"] = None  # the plan left it out, so it has not begun
     return case.replace(**tables, first_open_period=first_open)
+
+
+def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
+    """Raise InputError for the faults that `read_schedule` would find in the same schedule.
+
+    Only what makes a schedule meaningless is refused. Broken windows, too many units out at once and outages
+    left out are for the rule checker to report.
+    """
+    if not isinstance(schedule, Mapping):
+        raise InputError(f"schedule: found {shown(schedule)}, expected a mapping from unit name to start")
+    names = list(schedule)
+    rows: list[Values] = [{"name": name} for name in names]
+    faults = []
+    for position, start in enumerate(schedule.values()):
+        # The caller goes on to index with these, so 3.0 and "3" will not do.
+        checked = START.check(start) if hasattr(start, "__index__") else Fault("start", start, "an int")
+        if isinstance(checked, Fault):
+            faults.append(checked._replace(found=start, position=position))
+        else:
+            rows[position]["start"] = checked
+    log = FaultLog()
+    for fault in [*faults, *start_faults(rows, case)]:
+        log.add(f"schedule[{shown(names[fault.position or 0])}]: {fault.text}", "schedule", fault.kind)
+    log.raise_faults()
+
+
+def start_faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
+    outages = {outage.name: outage for outage in planned_outages(case)}
+    horizon, dates = len(case.periods), period_dates(case)
+    for position, row in enumerate(rows):
+        if "name" not in row:
+            continue
+        name, start = row["name"], row.get("start")
+        if name not in outages:
+            yield _unknown(name, case, list(outages.values()))._replace(position=position)
+        elif start is not None:
+            length = outages[name].length
+            end, lasts = start + length - 1, f"the outage of {name!r} lasts {length} period(s)"
+            last_start = horizon if case.wraps else horizon - length + 1
+            if start > last_start:
+                expected = f"a start from 1 to {last_start}: {lasts} and the horizon {horizon}"
+                yield Fault("start", start, expected, position=position)
+                continue
+            end = (end - 1) % horizon + 1
+            if row.get("end") not in (None, end):
+                yield Fault("end", row["end"], f"{end}: {lasts}, start and end included", position=position)
+            for field, period, side in (("start_date", start, 0), ("end_date", end, 1)):
+                day = dates[period - 1][side] if dates else None
+                if row.get(field) not in (None, day):
+                    expected = f"{day} for period {period}, or an empty cell" if day else "a start_date in the case too"
+                    yield Fault(field, row[field], expected, position=position)
+
+
+def _unknown(name: str, case: Case, outages: Sequence[Planned]) -> Fault:
+    if own := [outage.name for outage in outages if outage.unit.name == name]:
+        return Fault("unit", name, f"a row for each of its outages, or one by name: {', '.join(own)}")
+    units = [unit.name for unit in case.units]
+    if name in units:
+        return Fault("unit", name, "a unit that needs maintenance, but its maintenance_periods is 0")
+    hint = suggestion(str(name), [*units, *(outage.name for outage in outages)])
+    return Fault("unit", name, "a unit of the case", hint=hint)

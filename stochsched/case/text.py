@@ -1,21 +1,9 @@
-"""Users' text: keeping it text in a spreadsheet, and quoting it in messages."""
+"""Users' text: keeping it text in a spreadsheet, and matching names that are spelt in ways that look alike."""
 
 import re
 import unicodedata
-
-from stochsched.checked import nearest, shown, suggestion
-
-__all__ = [
-    "excel_encoding",
-    "heading_key",
-    "loose_key",
-    "name_key",
-    "nearest",
-    "plain_text",
-    "shown",
-    "spreadsheet_text",
-    "suggestion",
-]
+from collections.abc import Iterable
+from typing import Any
 
 # Apostrophes already in front count too, so that the guard can always be taken off again.
 # `'#1` is the name #1 where a row would otherwise pass for a comment.
@@ -55,3 +43,29 @@ def heading_key(cell: str) -> str:
     """Equal whatever the case, spacing and punctuation. A percent sign is kept: it changes what numbers mean."""
     folded = unicodedata.normalize("NFKC", cell).casefold().replace("ı", "i")  # Turkish I is ı in lower case
     return "".join(c for c in folded if c.isalnum() or c == "%")
+
+
+class Spellings:
+    """Known names, to be found by any spelling that fits only one of them."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._by_key: dict[str, set[str]] = {}
+        for name in names:
+            self.add(name)
+
+    def add(self, name: str) -> None:
+        self._by_key.setdefault(loose_key(name), set()).add(name)
+
+    def of(self, name: str) -> str:
+        """The known spelling, or else the name as it is. `Coal#2` is spelt as `Coal` is."""
+        alike = self._by_key.get(loose_key(name), ())
+        if len(alike) == 1:
+            return next(iter(alike))
+        unit, _, number = name.rpartition("#")
+        if not alike and number.isdecimal() and len(units := self._by_key.get(loose_key(unit), ())) == 1:
+            return f"{next(iter(units))}#{number}"
+        return name
+
+    def respell(self, rows: Iterable[dict[str, Any]], *fields: str) -> None:
+        for row in rows:
+            row.update({field: self.of(row[field]) for field in fields if row.get(field)})

@@ -1,19 +1,25 @@
-"""Zones: their own load and free output, their stores, and the rules that tie these to the buses."""
+"""Zones: their load and free output, stores, limits on risk and planned repairs, and the checks against the buses."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
-from stochsched.case.columns import FRACTION, NOT_NEGATIVE, POSITIVE, Range
 from stochsched.case.faults import Fault
-from stochsched.case.record import Record, Values, as_list
-from stochsched.case.text import shown, suggestion
+from stochsched.case.record import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, Range, Record, Tables, Values, as_list
+from stochsched.case.rules import Span
+from stochsched.checked import shown, suggestion
 
 RENEWABLES = ("wind_mw", "solar_mw", "hydro_mw")
 SERIES = ("load_mw", *RENEWABLES)
 EFFICIENCY = Range("above 0, up to 1", FRACTION.low, FRACTION.high, open_low=True)
 # How far a zone's load_share may lie from its share of the energy.
 SHARE_AGREEMENT = 0.01
+# Allows for shares rounded to six decimals.
+SHARE_TOLERANCE = 2e-5
+YEAR_DAYS = 365
+DAYS = Range(f"from 0 to {YEAR_DAYS}", 0, YEAR_DAYS)
+MONTH = Range("from 1 to 12", 1, 12)
+REPAIR_DAYS = ("major_repair_days", "medium_repair_days", "running_repair_days")
 
 
 class ZoneLoad(Record):
@@ -40,6 +46,44 @@ class Store(Record):
     def conflicts(cls, values: Values) -> Iterator[Fault]:
         if values.get("initial_mwh", 0) > values.get("energy_mwh", math.inf):
             yield Fault("initial_mwh", values["initial_mwh"], f"at most energy_mwh, {values['energy_mwh']:g}")
+
+
+class ZoneLimit(Span):
+    """Limits on a zone's risk in each period. A row with no periods gives them wherever no other row does."""
+
+    zone: str
+    eens_limit_mwh: Annotated[float | None, NOT_NEGATIVE] = None
+    lolp_limit: Annotated[float | None, FRACTION] = None
+
+    @classmethod
+    def conflicts(cls, values: Values) -> Iterator[Fault]:
+        yield from super().conflicts(values)
+        if values.get("eens_limit_mwh", 0) is None and values.get("lolp_limit", 0) is None:
+            yield Fault("eens_limit_mwh", None, "a limit, here or in lolp_limit")
+
+
+class PastRepair(Record):
+    """The mean MW that a zone had in planned repair in a month, or a period, of an earlier year."""
+
+    repair_mw: Annotated[float, NOT_NEGATIVE]
+    zone: str | None = None
+    month: Annotated[int | None, MONTH] = None
+    period: Annotated[int | None, FROM_ONE] = None
+    year: int | None = None
+
+    @classmethod
+    def conflicts(cls, values: Values) -> Iterator[Fault]:
+        if values.get("month", 0) is None and values.get("period", 0) is None:
+            yield Fault("month", None, "a month here, or a period in the column period")
+        elif values.get("month") and values.get("period"):
+            yield Fault("period", values["period"], "an empty cell, since the row has a month")
+
+
+class Pool(Record):
+    """A zone's place in a pool, whose zones plan their repairs together."""
+
+    zone: str
+    pool: str
 
 
 def zone_names(buses: Iterable[Values]) -> list[str]:
@@ -106,9 +150,8 @@ def period_faults(periods: Sequence[Values], buses: Sequence[Values]) -> Iterato
         for name in zonal:
             given = [zone for zone, row in rows.items() if getattr(row, name)]
             if name == "load_mw" and (missing := [zone for zone in names if zone not in given]):
-                yield Fault(
-                    name, None, f"a series for every zone, and {shown(missing[0])} has none", "periods", position
-                )
+                expected = f"a series for every zone, and {shown(missing[0])} has none"
+                yield Fault(name, None, expected, "periods", position)
             elif period.get(name) and not given:
                 yield Fault(name, "one series", "a series by zone, as other periods have", "periods", position)
 
@@ -126,9 +169,11 @@ def zonal_energy_mwh(periods: Iterable[Values]) -> dict[str, float]:
 
 def share_faults(buses: Sequence[Values], energy_mwh: Mapping[str, float] | None) -> Iterator[Fault]:
     """Shares are needed unless the load is given by zone, and must then agree with it. None: the load is unknown."""
-    if energy_mwh is None or not all("load_share" in bus for bus in buses):
-        return
     empty = [position for position, bus in enumerate(buses) if bus["load_share"] is None]
+    if not empty and abs((total := math.fsum(bus["load_share"] for bus in buses)) - 1) > SHARE_TOLERANCE:
+        yield Fault("load_share", total, "shares that sum to 1", "buses")
+    if energy_mwh is None:
+        return
     if empty and not (len(empty) == len(buses) and (energy_mwh or len(buses) == 1)):
         hint = " (or give no shares, and a column such as load_mw:ZONE for each zone in load.csv)"
         yield from (Fault("load_share", None, "a number from 0 to 1", "buses", position, hint) for position in empty)
@@ -140,3 +185,34 @@ def share_faults(buses: Sequence[Values], energy_mwh: Mapping[str, float] | None
         if own and abs(share - mwh / total_mwh) > SHARE_AGREEMENT:
             expected = f"shares in zone {shown(zone)} that sum to its share of the load by zone, {mwh / total_mwh:.4f}"
             yield Fault("load_share", share, expected, "buses", own[0], " (or leave the column out)")
+
+
+def zone_faults(tables: Tables, horizon: int | None) -> Iterator[Fault]:
+    """Faults across the tables that name zones."""
+    yield from _past_rows(tables.get("past_repairs") or (), horizon)
+    yield from tables.repeated("pools", "zone")
+    if (buses := tables.whole("buses", "name", "zone")) is None:
+        return
+    names = zone_names(buses)
+    expected = "one of the zones in buses.csv" + ("" if buses else ", but the case has no buses")
+    for table in ("past_repairs", "pools", "zones"):
+        yield from tables.unknown(table, "zone", names, expected)
+    for position, row in tables.rows("past_repairs"):
+        if row.get("zone", "") is None and len(names) > 1:
+            yield Fault("zone", None, expected, "past_repairs", position)
+
+
+def _past_rows(past: Sequence[Values], horizon: int | None) -> Iterator[Fault]:
+    sound = [(n, row) for n, row in enumerate(past) if {"zone", "month", "period", "year"} <= row.keys()]
+    sound = [(n, row) for n, row in sound if bool(row["month"]) != bool(row["period"])]
+    field = "month" if sound and sound[0][1]["month"] else "period"
+    seen = set()
+    for position, row in sound:
+        key = row["zone"], row[field], row["year"]
+        if row[field] is None:
+            yield Fault(field, None, f"a {field}, as in the first row", "past_repairs", position)
+        elif horizon and (row["period"] or 1) > horizon:
+            yield Fault(field, row[field], f"a period inside the horizon, 1 to {horizon}", "past_repairs", position)
+        elif key in seen:
+            yield Fault(field, row[field], f"each {field} only once for a zone and year", "past_repairs", position)
+        seen.add(key)

@@ -12,7 +12,7 @@ STARTER_NAME = "my_fleet"
 
 def new_case(request: Request) -> Answer:
     from stochsched.case import bundled_cases
-    from stochsched.case.starter import write_starter
+    from stochsched.case.tables.starter import write_starter
 
     name = request.target or STARTER_NAME
     if name in bundled_cases():

@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from stochsched.case import Case, load_case, read_responses
-from stochsched.case.schedule import read_schedule_with_notes
+from stochsched.case.tables.schedules import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
 from stochsched.cli.interface import Request
 from stochsched.cli.mpi import check_use_of_ranks

@@ -92,12 +92,12 @@ class Inputs:
         return self.once(("scenarios", folder), lambda: self._copy(folder)) if self.store else folder
 
     def _copy(self, folder: str) -> str:
-        from stochsched.case.scenario_tables import TABLES
+        from stochsched.case.tables.scenarios import SCENARIO_TABLES
 
         copy = Path(tempfile.mkdtemp(dir=self.store))
         with suppress(OSError):
             for path in filter(Path.is_file, user_path(folder).iterdir()):
-                if any(table in path.name.casefold() for table in TABLES):
+                if any(table in path.name.casefold() for table in SCENARIO_TABLES):
                     shutil.copyfile(path, copy / path.name)
                 else:  # only its name is read, for the note on unknown files
                     (copy / path.name).touch()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.case.data import RENEWABLES, Period
+from stochsched.case.data import Period
+from stochsched.case.zonal import RENEWABLES
 from stochsched.compiled import inlined
 
 HOURS_PER_DAY = 24

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochsched.case.scenario_tables import read_scenario_tables
+from stochsched.case.tables.scenarios import read_scenario_tables
 from stochsched.errors import InputError
 from stochsched.evaluation.system import System
 from stochsched.model.scenarios import Scenarios, as_histories, most_histories

@@ -9,11 +9,12 @@ import pandas as pd
 
 from stochsched.arrays import Floats
 from stochsched.case import Case
-from stochsched.case.columns import FRACTION
 from stochsched.case.importers.sheet import Sheet
 from stochsched.case.planned import planned_outages
-from stochsched.case.text import plain_text, shown, suggestion
-from stochsched.case.workbook import workbook_bytes
+from stochsched.case.record import FRACTION
+from stochsched.case.tables.workbook import workbook_bytes
+from stochsched.case.text import plain_text
+from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 from stochsched.evaluation.system import capacities_mw
 from stochsched.model.problem import build_problem

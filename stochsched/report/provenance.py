@@ -13,7 +13,7 @@ from typing import Any
 
 from stochsched.case import Case, spreadsheet_text, write_case
 from stochsched.case.planned import planned_outages
-from stochsched.case.scenario_tables import TABLES
+from stochsched.case.tables.scenarios import SCENARIO_TABLES
 from stochsched.case.text import excel_encoding
 from stochsched.paths import user_path
 from stochsched.results.result import Result
@@ -100,7 +100,7 @@ def _portable(settings: Settings) -> dict[str, Any]:
 
 
 def _scenario_files(folder: str | None) -> dict[str, bytes]:
-    names = {f"{table}.csv" for table in TABLES}
+    names = {f"{table}.csv" for table in SCENARIO_TABLES}
     try:
         paths = sorted(user_path(folder).iterdir()) if folder is not None else []
         return {path.name.casefold(): path.read_bytes() for path in paths if path.name.casefold() in names}

@@ -7,6 +7,7 @@ import pytest
 
 from stochsched.case import Bus, Case, Line, Period, Unit, check_schedule_input
 from stochsched.errors import InputError
+from tests.test_layers import PACKAGE, imports_of
 
 UNIT = Unit(name="A", capacity_mw=100, forced_outage_rate=0.1, maintenance_periods=2)
 CASE = Case(units=[UNIT], periods=[Period(load_mw=[50, 60])] * 3)
@@ -93,3 +94,10 @@ def test_schedule_from_python():
     assert "did you mean 'A'" in unknown
     for start in (0, 1.0, "1", None, True):
         assert faults_of(check_schedule_input, {"A": start}, CASE)[0].startswith("schedule['A']")
+
+
+@pytest.mark.parametrize(("files", "barred"), [("[!_]*.py", ("tables", "importers")), ("tables/*.py", ("importers",))])
+def test_records_import_no_reader_and_readers_no_importer(files, barred):
+    imported = {name for path in (PACKAGE / "case").glob(files) for name in imports_of(path)}
+    assert "stochsched.case.record" in imported
+    assert not [name for name in imported if name.startswith(tuple(f"stochsched.case.{part}" for part in barred))]

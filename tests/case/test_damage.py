@@ -11,9 +11,9 @@ import pytest
 
 from stochsched import evaluate
 from stochsched.case import load_case, read_responses, read_schedule
-from stochsched.case.scenario_tables import read_scenario_tables
-from stochsched.case.schema import TABLES
-from stochsched.case.workbook import workbook_bytes
+from stochsched.case.tables.scenarios import read_scenario_tables
+from stochsched.case.tables.table import TABLES
+from stochsched.case.tables.workbook import workbook_bytes
 from stochsched.errors import InputError
 from tests.every_table import CASE, OTHERS, TIMESTAMPED
 

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from stochsched.case import Case, Period, Unit, bundled_cases, load_case, read_schedule, write_case
-from stochsched.case.folder import BUNDLED
-from stochsched.case.schema import TABLES
+from stochsched.case.tables.cases import BUNDLED
+from stochsched.case.tables.table import TABLES
 from stochsched.errors import InputError
 from tests.paths import ROOT
 

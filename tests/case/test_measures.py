@@ -6,7 +6,7 @@ import pytest
 from openpyxl import Workbook
 
 from stochsched import InputError, load_case
-from stochsched.case.schedule import read_schedule
+from stochsched.case.tables.schedules import read_schedule
 from tests.paths import DATA
 
 FAULTS = DATA / "faults"

@@ -6,8 +6,10 @@ import sys
 import pytest
 
 from stochsched.case import Unit
-from stochsched.case.faults import Findings
-from stochsched.case.table import Table, read_table
+from stochsched.case.faults import FaultLog
+from stochsched.case.places import Dialect
+from stochsched.case.tables.files import read_tables
+from stochsched.case.tables.table import Table
 from stochsched.errors import InputError
 
 HEADER = "unit,capacity_mw,forced_outage_rate\n"
@@ -18,10 +20,10 @@ PLAIN = HEADER + "Süd,1234.5,0.011\n"
 def read(tmp_path, content):
     path = tmp_path / "units.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    findings = Findings()
-    rows = read_table(path, Table.of(Unit, name="unit"), findings)
-    findings.raise_faults()
-    return [(row["name"], row["capacity_mw"], row["forced_outage_rate"]) for row in rows.values]
+    log = FaultLog()
+    tables = read_tables({"units": path}, {"units": Table.of(Unit, name="unit")}, log, Dialect())
+    log.raise_faults()
+    return [(row["name"], row["capacity_mw"], row["forced_outage_rate"]) for row in tables["units"].values]
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from stochsched.case import Bus, Case, Period, Unit, load_case, read_responses, read_schedule, write_case
+from stochsched.case.tables.workbook import workbook_bytes
 from stochsched.case.text import name_key
-from stochsched.case.workbook import workbook_bytes
 from stochsched.errors import InputError
 from stochsched.report.folder import csv_bytes
 

@@ -8,7 +8,7 @@ import pytest
 
 import stochsched
 from stochsched import Case, Period, Settings, Unit
-from stochsched.case.starter import SHEETS, write_starter
+from stochsched.case.tables.starter import SHEETS, write_starter
 from stochsched.cli import main
 from stochsched.cli.description import describe
 from stochsched.cli.usage import usage

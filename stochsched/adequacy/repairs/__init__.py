@@ -9,7 +9,7 @@ from stochsched.adequacy.repairs.past import past_mw
 from stochsched.adequacy.zones import Repairs, Zones, no_repairs
 from stochsched.arrays import Floats
 from stochsched.case import Case
-from stochsched.case.repairs import REPAIR_DAYS
+from stochsched.case.zonal import REPAIR_DAYS
 from stochsched.errors import InputError
 from stochsched.settings import Settings
 

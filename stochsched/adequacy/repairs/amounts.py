@@ -9,7 +9,7 @@ from stochsched.adequacy.zones import Zones
 from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.case.planned import planned_outages
-from stochsched.case.repairs import REPAIR_DAYS, YEAR_DAYS
+from stochsched.case.zonal import REPAIR_DAYS, YEAR_DAYS
 from stochsched.errors import InputError
 
 

@@ -7,11 +7,10 @@ from typing import Any
 from stochsched.case.data import Case
 from stochsched.case.importers.draft import Conversion
 from stochsched.case.importers.matpower import read_matpower
-from stochsched.case.importers.pypsa import read_pypsa_folder
-from stochsched.case.importers.pypsa_files import read_pypsa_file, read_pypsa_network
+from stochsched.case.importers.pypsa import read_pypsa_file, read_pypsa_folder, read_pypsa_network
 from stochsched.case.importers.rts_gmlc import read_rts_gmlc
 from stochsched.case.importers.sheet import find
-from stochsched.case.text import shown
+from stochsched.checked import shown
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 

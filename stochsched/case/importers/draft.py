@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal, get_args
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from stochsched.arrays import Floats
 from stochsched.case.data import PARTS, Case
-from stochsched.case.faults import Findings
+from stochsched.case.faults import FaultLog
 from stochsched.errors import InputError
 
 Action = Literal["dropped", "rounded", "assumed"]
@@ -47,6 +48,7 @@ class Draft:
     def __init__(self, kind: str, source: str, name: str) -> None:
         self.kind, self.source, self.name = kind, source, name
         self.tables: dict[str, list[dict[str, Any]]] = {part: [] for part in PARTS}
+        self.free: dict[str, dict[str, Floats]] = {}  # output at no cost, by series and zone
         self._places: dict[str, list[str]] = {part: [] for part in PARTS}
         self._changes: dict[tuple[Action, str], list[str]] = {}
 
@@ -55,6 +57,10 @@ class Draft:
         self.tables[part].append({field: _tidy(value) for field, value in fields.items()})
         self._places[part].append(place)
 
+    def add_free(self, series: str, zone: str, output_mw: Floats) -> None:
+        by_zone = self.free.setdefault(series, {})
+        by_zone[zone] = by_zone.get(zone, 0) + output_mw
+
     def note(self, action: Action, what: str, *items: str) -> None:
         self._changes.setdefault((action, what), []).extend(items)
 
@@ -62,10 +68,17 @@ class Draft:
         if listed := list(items):
             self.note(action, what, *listed)
 
-    @property
+    @cached_property
     def unlimited_mw(self) -> float:
         """More than any line could be asked to carry, once the units are in."""
         return max(1e5, round(10 * sum(unit["capacity_mw"] for unit in self.tables["units"]), -3))
+
+    def branch_mw(self, name: str, limit_mw: float) -> float:
+        """A branch's capacity, which must be finite."""
+        if np.isfinite(limit_mw):
+            return limit_mw
+        self.note("assumed", f"{self.unlimited_mw:,.0f} MW for branches with no limit", name)
+        return self.unlimited_mw
 
     def add_periods(
         self, edges: Sequence[int], hours: Floats, series: Mapping[str, Floats | Mapping[str, Floats]]
@@ -97,12 +110,12 @@ class Draft:
         try:
             return Conversion(self.kind, Case(**given), tuple(changes))
         except InputError:
-            findings = Findings()
+            log = FaultLog()
             for fault in Case.examine(given)[1]:
                 place = self.source if fault.position is None else self._places[fault.table][fault.position]
                 field = fault.field.partition("[")[0]
-                findings.add(f"{place}, as {field or fault.table}: {fault.text}", f"{self.source}, {field}", fault.kind)
-            findings.raise_faults()
+                log.add(f"{place}, as {field or fault.table}: {fault.text}", f"{self.source}, {field}", fault.kind)
+            log.raise_faults()
             raise
 
     def _about(self, changes: Sequence[Change]) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stochsched.case.cells import read_bytes, unicode_text
+from stochsched.case.tables.encodings import unicode_text
+from stochsched.case.tables.grid import read_bytes
 from stochsched.errors import InputError
 
 # A quote straight after a value transposes it, and opens no text.

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case.columns import NOT_NEGATIVE
 from stochsched.case.importers.draft import Conversion, Draft
 from stochsched.case.importers.m_file import Value, read_assignments
 from stochsched.case.importers.sheet import Sheet
+from stochsched.case.record import NOT_NEGATIVE
 from stochsched.errors import InputError
 
 # The leading columns, under the names that MATPOWER's manual gives them.
@@ -79,9 +79,7 @@ def _read_buses(draft: Draft, table: Sheet) -> tuple[dict[str, bool], Floats]:
     """Whether each bus is in service, and its load."""
     live: dict[str, bool] = {}
     in_service, shunt_mw = table.numbers("BUS_TYPE") != _ISOLATED, table.numbers("GS")
-    for row, name in enumerate(_bus_names(table, "BUS_I")):
-        if name in live:
-            raise table.fault(row, "BUS_I", name, "each only once, but this one is repeated")
+    for row, name in enumerate(table.names("BUS_I", _bus_names(table, "BUS_I"))):
         live[name] = bool(in_service[row])
         if not in_service[row]:
             draft.note("dropped", "isolated buses, with their load", name)
@@ -171,25 +169,20 @@ def _in_service(draft: Draft, table: Sheet, live: dict[str, bool]) -> list[tuple
 
 
 def _add_branches(draft: Draft, table: Sheet, live: dict[str, bool]) -> None:
-    rating_mw, unlimited_mw = table.numbers("RATE_A", None, NOT_NEGATIVE, infinite=True), draft.unlimited_mw
+    rating_mw = table.numbers("RATE_A", None, NOT_NEGATIVE, infinite=True)
     reactances, taps, shifts = table.numbers("BR_X"), table.numbers("TAP"), table.numbers("SHIFT")
     for row, start, end in _in_service(draft, table, live):
-        name, limited = f"{start}-{end}", 0 < rating_mw[row] < np.inf
-        if not limited:
-            draft.note("assumed", f"{unlimited_mw:,.0f} MW for branches with no limit", name)
+        name = f"{start}-{end}"
+        capacity_mw = draft.branch_mw(name, rating_mw[row] or np.inf)
         if not reactances[row]:
             draft.note("rounded", f"a reactance of 0 to {LEAST_REACTANCE_PU:g} pu", name)
         if taps[row] not in (0, 1):
             draft.note("assumed", "that a tap ratio multiplies the reactance, as in MATPOWER's DC model", name)
         if shifts[row]:
             draft.note("dropped", "phase shifts, so DC flows differ from MATPOWER's", name)
+        reactance = (reactances[row] or LEAST_REACTANCE_PU) * (taps[row] or 1)
         draft.add(
-            "lines",
-            table.places[row],
-            from_bus=start,
-            to_bus=end,
-            capacity_mw=rating_mw[row] if limited else unlimited_mw,
-            reactance_pu=(reactances[row] or LEAST_REACTANCE_PU) * (taps[row] or 1),
+            "lines", table.places[row], from_bus=start, to_bus=end, capacity_mw=capacity_mw, reactance_pu=reactance
         )
 
 

@@ -1,18 +1,24 @@
-"""A PyPSA network in its CSV folder, read without PyPSA. Each snapshot becomes a row of load."""
+"""A PyPSA network, as an object, a file or a CSV folder, which needs no PyPSA. Each snapshot becomes a row of load."""
 
+import logging
 import math
 import re
+import tempfile
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case.columns import FRACTION, NOT_NEGATIVE, RATE, Range
+from stochsched.case.faults import check_size
 from stochsched.case.importers.draft import WEEK_H, Conversion, Draft, check_series_size, period_edges
 from stochsched.case.importers.pypsa_branches import add_branches
 from stochsched.case.importers.pypsa_tables import Folder
+from stochsched.case.record import FRACTION, NOT_NEGATIVE, RATE, Range
 from stochsched.errors import InputError
 
 _ELECTRIC = ("ac", "dc", "electricity", "electric", "elec", "power", "low voltage")
@@ -21,6 +27,8 @@ _SHEDDING = re.compile(r"load([ _-]?shed.*)?|.*shedding.*|voll|unserved.*", re.I
 _EVENTS = Range("from 0 to 100", 0, 100)
 # The shortest horizon that is cut into weeks, and into days.
 _PERIODS = ((8 * WEEK_H, WEEK_H, "a week"), (72, 24, "a day"), (0, 1e-6, "one snapshot"))
+MOST_NETWORK_BYTES = 250_000_000
+_OR_CSV = "or save the network with export_to_csv_folder and import that folder"
 
 
 def read_pypsa_folder(path: Path, source: str, name: str) -> Conversion:
@@ -51,15 +59,10 @@ class _Network:
         self.period_h = np.add.reduceat(self.hours, self.edges[:-1])
         words = words if len(self.period_h) < len(self.hours) else "one snapshot"
         self.draft.note("assumed", f"periods of {words}, {len(self.period_h)} in all")
-        self.free: dict[str, dict[str, Floats]] = {}
 
     def _on_the_grid(self, component: str) -> Iterator[tuple[int, str, str]]:
         buses = self.folder.sheet(component).among("bus", self.electric, "a bus of buses.csv")
         return ((row, name, buses[row]) for row, name in self.folder.active(component) if self.electric[buses[row]])
-
-    def _add_free(self, kind: str, bus: str, output_mw: Floats) -> None:
-        by_bus = self.free.setdefault(kind, {})
-        by_bus[bus] = by_bus.get(bus, 0) + output_mw
 
     def add_generators(self) -> None:
         folder, draft, table = self.folder, self.draft, self.folder.sheet("generators")
@@ -72,9 +75,8 @@ class _Network:
         events, lost = table.numbers("maintenance_events", 1, _EVENTS), table.numbers("maintenance_pu", 1, FRACTION)
         for row, name, bus in self._on_the_grid("generators"):
             if signs[row] != 1 or np.isinf(nominal_mw[row]) or _SHEDDING.fullmatch(carriers[row] or name):
-                draft.note(
-                    "dropped", "generators that stand for lost load, or have no limit or a sign other than 1", name
-                )
+                what = "generators that stand for lost load, or have no limit or a sign other than 1"
+                draft.note("dropped", what, name)
                 continue
             available_mw, place = nominal_mw[row] * np.maximum(highest[row], 0), table.places[row]
             capacity_mw, maintained = available_mw.max(), bool(duration_h[row] and events[row] >= 1 and lost[row])
@@ -87,7 +89,7 @@ class _Network:
                 if kind or not costs[row].any():
                     what = f"that these generators give all they can at no cost, as {kind or 'wind_mw'}"
                     draft.note("assumed", what, name)
-                    self._add_free(kind or "wind_mw", bus, available_mw)
+                    draft.add_free(kind or "wind_mw", bus, available_mw)
                     continue
             self._add_capacities(place, name, available_mw)
             if quadratic[row].any():
@@ -158,7 +160,7 @@ class _Network:
                 draft.add("storage", table.places[row], name=name, bus=bus, efficiency=taken * given, **sizes)
             elif inflow_mw[row].any():
                 draft.note("assumed", "that reservoirs give their inflow as it comes, up to their rating", name)
-                self._add_free("hydro_mw", bus, np.minimum(inflow_mw[row] * given, power_mw))
+                draft.add_free("hydro_mw", bus, np.minimum(inflow_mw[row] * given, power_mw))
             else:
                 draft.note("dropped", "stores that nothing fills", name)
         table, nominal_mwh = folder.sheet("stores"), folder.nominal("stores", "e_nom")
@@ -181,7 +183,7 @@ class _Network:
         for bus, own_mw in load.items():
             if own_mw.min() < 0:
                 draft.note("assumed", "that negative load is free output, as hydro_mw", bus)
-                self._add_free("hydro_mw", bus, np.maximum(-own_mw, 0))
+                draft.add_free("hydro_mw", bus, np.maximum(-own_mw, 0))
         by_bus = np.maximum(list(load.values()), 0)
         total_mw, energy_mwh = by_bus.sum(axis=0), by_bus @ self.hours
         if not total_mw.any():
@@ -190,12 +192,60 @@ class _Network:
         places = dict(zip(self.electric, folder.sheet("buses").places, strict=True))
         for bus, share in zip(self.buses, shares, strict=True):
             draft.add("buses", places[bus], name=bus, load_share=share)
-        if len(load) == 1 or (not self.free and np.allclose(by_bus, np.outer(shares, total_mw), 1e-6, 1e-6)):
-            series = {"load_mw": total_mw} | {kind: sum(own.values(), 0 * total_mw) for kind, own in self.free.items()}
+        if len(load) == 1 or (not draft.free and np.allclose(by_bus, np.outer(shares, total_mw), 1e-6, 1e-6)):
+            series = {"load_mw": total_mw} | {kind: sum(own.values(), 0 * total_mw) for kind, own in draft.free.items()}
             draft.add_periods(self.edges, self.hours, series)
         else:
             what = (
                 "that each bus is a zone with its own series. task=adequacy reads these, and model.network refuses them"
             )
             draft.note("assumed", what)
-            draft.add_periods(self.edges, self.hours, {"load_mw": dict(zip(load, by_bus, strict=True)), **self.free})
+            draft.add_periods(self.edges, self.hours, {"load_mw": dict(zip(load, by_bus, strict=True)), **draft.free})
+
+
+def read_pypsa_file(path: Path) -> Conversion:
+    """Only PyPSA can open these. It writes the network out as a CSV folder, so that one reader serves all."""
+    check_size(path, path.stat().st_size, MOST_NETWORK_BYTES, "bytes")
+    with _quietly():
+        try:
+            import pypsa
+
+            network = pypsa.Network()
+            read = network.import_from_netcdf if path.suffix.casefold() == ".nc" else network.import_from_hdf5
+            read(path.resolve())
+        except ImportError as error:
+            raise InputError(
+                f"{path}: this kind of file needs PyPSA and its readers ({_first_line(error)}). In your clone "
+                f"of stochsched, run pip install '.[pypsa]', {_OR_CSV}"
+            ) from None
+        except Exception as error:  # each layer of PyPSA's readers has errors of its own
+            raise InputError(
+                f"{path}: PyPSA cannot read it ({_first_line(error)}); get a sound copy, {_OR_CSV}"
+            ) from None
+    return read_pypsa_network(network, str(path), path.stem)
+
+
+def read_pypsa_network(network: Any, source: str = "network", name: str = "") -> Conversion:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        with _quietly():
+            network.export_to_csv_folder(folder, export_standard_types=True)
+        return read_pypsa_folder(folder, source, name or str(network.name).strip() or "network")
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0] or type(error).__name__
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """PyPSA would report on the scratch folder, and on its own future."""
+    logger = logging.getLogger("pypsa")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            yield
+    finally:
+        logger.setLevel(level)

@@ -6,15 +6,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case.columns import NOT_NEGATIVE
 from stochsched.case.importers.pypsa_tables import NOT_TINY, Folder
+from stochsched.case.record import NOT_NEGATIVE
 
 BASE_MVA = 100
 
 
 def add_branches(folder: Folder, electric: Mapping[str, bool]) -> None:
     draft = folder.draft
-    unlimited_mw = draft.unlimited_mw
     for component, read in (("lines", _lines), ("transformers", _transformers)):
         nominal_mw, reactances = read(folder, electric)
         usable = folder.values(component, "s_max_pu", 1, NOT_NEGATIVE)
@@ -23,19 +22,10 @@ def add_branches(folder: Folder, electric: Mapping[str, bool]) -> None:
             if reactance is None:
                 what = "no reactance where x is 0 or the type is not in the source. model.network=dc refuses these"
                 draft.note("assumed", what, name)
-            capacity_mw = _finite(folder, name, nominal_mw[row], unlimited_mw) * folder.mean(
-                usable[row], "s_max_pu", name
-            )
+            capacity_mw = draft.branch_mw(name, nominal_mw[row]) * folder.mean(usable[row], "s_max_pu", name)
             place = folder.sheet(component).places[row]
             draft.add("lines", place, from_bus=start, to_bus=end, capacity_mw=capacity_mw, reactance_pu=reactance)
-    _add_links(folder, electric, unlimited_mw)
-
-
-def _finite(folder: Folder, name: str, capacity_mw: float, unlimited_mw: float) -> float:
-    if np.isfinite(capacity_mw):
-        return capacity_mw
-    folder.draft.note("assumed", f"{unlimited_mw:,.0f} MW for branches with no limit", name)
-    return unlimited_mw
+    _add_links(folder, electric)
 
 
 def _joining(folder: Folder, component: str, electric: Mapping[str, bool]) -> Iterator[tuple[int, str, str, str]]:
@@ -89,14 +79,14 @@ def _transformers(folder: Folder, electric: Mapping[str, bool]) -> tuple[Floats,
     return np.where(typed, base_mva, nominal_mw), BASE_MVA * x / np.where(base_mva > 1e-9, base_mva, np.nan)
 
 
-def _add_links(folder: Folder, electric: Mapping[str, bool], unlimited_mw: float) -> None:
+def _add_links(folder: Folder, electric: Mapping[str, bool]) -> None:
     """Those between two buses become one line, since two one-way links often stand for one cable."""
     draft, nominal_mw = folder.draft, folder.nominal("links", "p_nom")
     highest, lowest = folder.values("links", "p_max_pu", 1), folder.values("links", "p_min_pu", 0)
     sent_mw: dict[tuple[str, str], float] = defaultdict(float)
     places = {}
     for row, name, start, end in _joining(folder, "links", electric):
-        size_mw = _finite(folder, name, nominal_mw[row], unlimited_mw)
+        size_mw = draft.branch_mw(name, nominal_mw[row])
         sent_mw[start, end] += size_mw * max(folder.mean(highest[row], "a link's limit", name), 0)
         sent_mw[end, start] += size_mw * max(-folder.mean(lowest[row], "a link's limit", name), 0)
         places[min(start, end), max(start, end)] = folder.sheet("links").places[row]

@@ -1,5 +1,6 @@
 """PyPSA's CSV folder: its snapshots, and each component's static and time-varying attributes."""
 
+import re
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -7,28 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case.columns import ANY, NOT_NEGATIVE, Range
 from stochsched.case.importers.draft import Draft, check_series_size
 from stochsched.case.importers.sheet import Sheet
+from stochsched.case.record import ANY, NOT_NEGATIVE, Range
 from stochsched.errors import InputError
 
 NOT_TINY = Range("of 0.000001 or more", 1e-6)
 # Results of a solve, and what only draws or labels a network: leaving these out loses nothing.
-_RESULTS: tuple[str, ...] = (
-    "p",
-    "q",
-    "p0",
-    "p1",
-    "q0",
-    "q1",
-    "e",
-    "p_dispatch",
-    "p_store",
-    "state_of_charge",
-    "spill",
-    "status",
+_RESULTS = re.compile(
+    "[pq][01]?|e|p_dispatch|p_store|state_of_charge|spill|status|start_up|shut_down|maintenance|maintenance_start"
+    "|marginal_price|v_ang|v_mag_pu|mu_.*"
 )
-_RESULTS += ("start_up", "shut_down", "maintenance", "maintenance_start", "marginal_price", "v_ang", "v_mag_pu")
 _LABELS = ("control", "sub_network", "generator", "carrier", "type", "x_pu", "r_pu", "x_pu_eff", "r_pu_eff")
 _ABOUT = ("network", "carriers", "sub_networks", "shapes", "investment_periods")
 
@@ -110,7 +100,7 @@ class Folder:
         for name in self._files:
             component, _, attribute = name.partition("-")
             if name not in self._sheets:
-                if name not in _ABOUT and attribute not in _RESULTS and not attribute.startswith("mu_"):
+                if name not in _ABOUT and not _RESULTS.fullmatch(attribute):
                     self.draft.note("dropped", "other tables", name)
             elif not attribute and name != "snapshots" and not name.endswith("_types"):
                 columns = (column for column in self._sheets[name].unread() if column not in _LABELS)

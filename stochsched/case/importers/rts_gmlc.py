@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case.columns import FRACTION, NOT_NEGATIVE, RATE, Range
 from stochsched.case.importers.draft import WEEK_H, Conversion, Draft, check_series_size, period_edges
 from stochsched.case.importers.sheet import Sheet, find
+from stochsched.case.record import FRACTION, NOT_NEGATIVE, RATE, Range
 from stochsched.errors import InputError
 
 YEAR_H = 8760
@@ -20,24 +20,21 @@ _HEADINGS = ("GEN UID", "Bus ID", "From Bus", "To Bus", "Simulation", "Data File
 
 def read_rts_gmlc(folder: Path) -> Conversion:
     draft = Draft("RTS-GMLC", str(folder), "rts_gmlc")
-    buses, generators, stores = (
-        _table(folder, "bus.csv"),
-        _table(folder, "gen.csv"),
-        _table(folder, "storage.csv", False),
-    )
+    buses, generators = _table(folder, "bus.csv"), _table(folder, "gen.csv")
+    stores = _table(folder, "storage.csv", required=False)
     areas = dict(zip(buses.names("Bus ID"), buses.texts("Area"), strict=True))
     hourly = _Hourly(folder, dict(zip(stores.texts("Storage"), stores.texts("GEN UID"), strict=True)))
     load = {area: hourly.series("Area", area) for area in dict.fromkeys(areas.values())}
     if not load:
         raise InputError(f"{buses.source}: found no buses, expected at least one row under the header")
-    free = _add_generators(draft, generators, stores, areas, hourly)
+    _add_generators(draft, generators, stores, areas, hourly)
     _add_buses(draft, buses, areas, load)
     _add_lines(draft, folder, areas)
     hours = np.ones(len(hourly.times))
     edges = period_edges(hours, WEEK_H)
     if len(hours) % WEEK_H:
         draft.note("assumed", f"periods of a week, the last of which has {edges[-1] - edges[-2]} hours")
-    draft.add_periods(edges, hours, {"load_mw": load, **free})
+    draft.add_periods(edges, hours, {"load_mw": load, **draft.free})
     draft.note("dropped", "reserves, real-time series, start-up and ramping data, emissions, and all AC quantities")
     draft.note("assumed", "no limit on crews or on risk, and no cost of maintenance, since the source has none")
     return draft.finish(start_date=hourly.times[0].date())
@@ -104,11 +101,8 @@ class _Hourly:
         self.times, self._first = times, self._first or sheet.source
 
 
-def _add_generators(
-    draft: Draft, table: Sheet, stores: Sheet, areas: dict[str, str], hourly: _Hourly
-) -> dict[str, dict[str, Floats]]:
-    """Add the units and stores, and return the free output by kind and area."""
-    free: dict[str, dict[str, Floats]] = {}
+def _add_generators(draft: Draft, table: Sheet, stores: Sheet, areas: dict[str, str], hourly: _Hourly) -> None:
+    """Add the units, the stores and the free output."""
     kinds, buses = table.texts("Unit Type"), table.among("Bus ID", areas, "a bus of bus.csv")
     capacity_mw, min_mw = table.numbers("PMax MW", None, NOT_NEGATIVE), table.numbers("PMin MW", 0, NOT_NEGATIVE)
     rates, mttr_h = table.numbers("FOR", None, RATE), table.numbers("MTTR Hr", 0, NOT_NEGATIVE)
@@ -125,8 +119,7 @@ def _add_generators(
                 what = "that solar thermal plants give their inflow as it comes, up to their rating, and store no heat"
                 draft.note("assumed", what, name)
                 output_mw = np.minimum(output_mw, capacity_mw[row])
-            by_area = free.setdefault(_FREE[kind], {})
-            by_area[areas[bus]] = by_area.get(areas[bus], 0) + output_mw
+            draft.add_free(_FREE[kind], areas[bus], output_mw)
             draft.note("assumed", "that wind, solar and hydro give their day-ahead series, summed by area", name)
         elif kind == "STORAGE":
             sizes = _store_sizes(stores, name)
@@ -156,7 +149,6 @@ def _add_generators(
             continue
         if rates[row] or weeks[row]:
             draft.note("dropped", "the outage rates and maintenance of plants that are a series or a store", name)
-    return free
 
 
 def _full_load_costs(table: Sheet) -> Floats:

@@ -3,16 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from stochsched.arrays import Floats
-from stochsched.case.columns import ANY, LARGEST, Column, Range
-from stochsched.case.faults import Fault, Findings
-from stochsched.case.grid import HEADER_SEARCH_ROWS, read_grid
-from stochsched.case.numerals import decimal_mark, readings
-from stochsched.case.text import shown, suggestion
+from stochsched.case.faults import Fault, FaultLog
+from stochsched.case.places import Dialect
+from stochsched.case.record import ANY, LARGEST, Column, Range
+from stochsched.case.tables.files import read_grids
+from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, filled_rows
+from stochsched.case.tables.numerals import decimal_mark, one_reading, readings
+from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 
 _EMPTY = ("", "na", "nan", "n/a")
@@ -52,29 +55,29 @@ class Sheet:
         def score(cells: Sequence[str]) -> int:
             return len(keys.intersection(map(_key, cells)))
 
+        log = FaultLog()
+        grid = read_grids({path.stem: (path, score)}, log, Dialect())[path.stem] or Grid(source, ())
         try:
-            grid = read_grid(path, score)
+            log.raise_faults()
         except InputError as error:
             raise InputError(fault.replace(str(path), source) for fault in error.faults) from None
-        filled = [(number, row) for number, row in enumerate(grid.rows, 1) if any(map(str.strip, row))]
+        filled = filled_rows(grid)
         if not filled:
             raise InputError(f"{source}: found no rows, expected a table with a header")
         scores = [score(row) for _, row in filled[:HEADER_SEARCH_ROWS]]
         top = 0 if "" in keys else scores.index(max(scores))
-        header = [cell.strip() for cell in filled[top][1]]
-        findings = Findings()
+        header, body = filled[top][1], filled[top + 1 :]
         for heading, count in Counter(filter(None, header)).items():
             if count > 1:
-                findings.add(f"{source}: found the column {shown(heading)} {count} times, expected it once")
+                log.add(f"{source}: found the column {shown(heading)} {count} times, expected it once")
         width = max(index for index, cell in enumerate(header) if cell) + 1
-        for number, row in filled[top + 1 :]:
+        for number, row in body:
             if len(row) < width or any(map(str.strip, row[width:])):
                 message = f"{source}, row {number}: found {len(row)} cells, expected {width} as in the header"
-                findings.add(message, source, "cells")
-        findings.raise_faults()
-        body = filled[top + 1 :]
+                log.add(message, source, "cells")
+        log.raise_faults()
         sheet = cls(source, header[:width], [row for _, row in body], [f"{source}, row {n}" for n, _ in body])
-        sheet.usual_mark = grid.usual_decimal_mark
+        sheet.usual_mark = grid.usual_mark
         return sheet
 
     def __len__(self) -> int:
@@ -96,9 +99,9 @@ class Sheet:
             raise self.fault(cells.index(""), heading, None, "a value")
         return [cell or default or "" for cell in cells]
 
-    def names(self, heading: str) -> list[str]:
-        """Texts that all differ."""
-        names, seen = self.texts(heading), set()
+    def names(self, heading: str, names: list[str] | None = None) -> list[str]:
+        """The column's texts, or the `names` that were made of them, which must all differ."""
+        names, seen = names or self.texts(heading), set()
         for row, name in enumerate(names):
             if name in seen:
                 raise self.fault(row, heading, name, "each only once, but this one is repeated")
@@ -135,17 +138,15 @@ class Sheet:
                     raise self.fault(row, heading, cell or None, f"a number {allowed.words}".strip())
         return values
 
-    def _parsed(self, cells: list[str], allowed: Range) -> list[float]:
-        """NaN for what is no number, or could be either of two."""
+    def _parsed(self, cells: list[str], allowed: Range) -> list[float | None]:
+        """None for what is no number, or could be either of two."""
         if self.usual_mark == ".":
-            try:
+            with suppress(ValueError):
                 return list(map(float, cells))
-            except ValueError:
-                pass
         found = [readings(cell, allowed.is_fraction) for cell in cells]
-        mark = decimal_mark(found, self.usual_mark) or ""
+        mark = decimal_mark(found, self.usual_mark)
         return [
-            float(cell) if cell.casefold() in ("inf", "+inf", "-inf") else _reading(numbers, mark)
+            float(cell) if cell.casefold() in ("inf", "+inf", "-inf") else one_reading(numbers, mark)
             for cell, numbers in zip(cells, found, strict=True)
         ]
 
@@ -157,10 +158,6 @@ class Sheet:
             return [""] * len(self)
         self._asked.add(index)
         return [row[index].strip() for row in self.rows]
-
-
-def _reading(numbers: dict[str, float], mark: str) -> float:
-    return next(iter(numbers.values())) if len(set(numbers.values())) == 1 else numbers.get(mark, math.nan)
 
 
 def _key(heading: str) -> str:

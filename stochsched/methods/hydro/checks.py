@@ -7,7 +7,7 @@ import numpy as np
 
 from stochsched.case import Case, Group
 from stochsched.case.planned import planned_outages
-from stochsched.case.text import suggestion
+from stochsched.checked import suggestion
 from stochsched.errors import InputError
 from stochsched.methods.hydro.year import Year
 from stochsched.settings import Settings

@@ -1,22 +1,67 @@
-"""Load with timestamps in place of periods: checking that it is regular, and cutting it into periods."""
+"""Load with timestamps in place of periods: reading them, checking that they are regular, and cutting periods."""
 
+import re
+import unicodedata
+import zoneinfo
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
+from typing import NamedTuple
 
-from stochsched.case.columns import Column
 from stochsched.case.dates import DATE_ORDERS, ORDER_HINT, column_order, date_hint, date_readings
 from stochsched.case.faults import Fault
-from stochsched.case.stamps import DAY, HOUR, Stamp, are_clock_changes, split_stamp
-from stochsched.case.table import Rows
+from stochsched.case.record import Column
+from stochsched.case.tables.table import Rows
 
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
+_CLOCK = re.compile(
+    r"(?:^|[t\s,_])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d{1,9})?))?|(?=\s?[ap]\.?m))"
+    r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<utc>z|utc|gmt)?\s?(?:(?P<sign>[+-])(?P<oh>\d{1,2}):?(?P<om>\d\d)?)?$"
+)
 DAY_HEADINGS = ("timestamp", "datetime", "date", "time")
 CLOCK_HEADINGS = ("time", "hour", "hour_ending")
 TIME_COLUMNS = {name: Column(name, str, holds_times=True) for name in (*DAY_HEADINGS, *CLOCK_HEADINGS)}
 PERIOD_LENGTHS = ("week", "day", "month")
 _WEEK = 7 * DAY
 _MOST_CLOCK_CHANGES = 250  # two a year
+
+
+class Stamp(NamedTuple):
+    """`day` is still text, since only the whole column can settle its order."""
+
+    day: str
+    clock: timedelta
+    offset: timedelta | None
+
+
+def split_stamp(text: str) -> Stamp | None:
+    """None for a time of day that does not exist. With no time at all, it is midnight."""
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("−", "-").split())
+    found = _CLOCK.search(text)
+    if not found:
+        return Stamp(text, timedelta(), None)
+    hour, minute, second = int(found["h"]), int(found["m"] or 0), float((found["s"] or "0").replace(",", "."))
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p") if hour <= 12 else 99
+    clock = timedelta(hours=hour, minutes=minute, seconds=round(second))
+    if clock > DAY or minute > 59 or second >= 60 or int(found["oh"] or 0) > 14:
+        return None
+    offset = timedelta(hours=int(found["oh"] or 0), minutes=int(found["om"] or 0)) * (-1 if found["sign"] == "-" else 1)
+    return Stamp(text[: found.start()].strip(" ,"), clock, offset if found["sign"] or found["utc"] else None)
+
+
+def are_clock_changes(jumps: Sequence[tuple[datetime, timedelta]], span: Sequence[datetime], near: timedelta) -> bool:
+    """Whether some real time zone puts its clocks on or back by each jump, near that time, and by no more in all."""
+    total = sum((jump for _, jump in jumps), timedelta())
+    changes = [*((when - near, when + near, jump) for when, jump in jumps), (span[0], span[-1], total)]
+    for name in sorted(zoneinfo.available_timezones()):
+        with suppress(OSError, ValueError, KeyError):
+            offset = zoneinfo.ZoneInfo(name).utcoffset
+            if all((offset(b) or timedelta()) - (offset(a) or timedelta()) == jump for a, b, jump in changes):
+                return True
+    return False
 
 
 def number_periods(load: Rows, length: str, date_order: str | None) -> date | None:
@@ -67,9 +112,8 @@ class _Series:
         for position, stamp in enumerate(self.stamps):
             found = days[stamp.day]
             if len(found) == 2:
-                self._fault(
-                    position, "a date that can be read only one way", f" ({found[0]} or {found[1]}{ORDER_HINT})"
-                )
+                hint = f" ({found[0]} or {found[1]}{ORDER_HINT})"
+                self._fault(position, "a date that can be read only one way", hint)
                 return False
             if not found or found[0].year > 9000:
                 self._fault(position, "a date such as 2027-01-04", date_hint(stamp.day, given or order))
@@ -133,7 +177,7 @@ class _Series:
             f"days run from {begin:%H:%M}, as the first row does": self.step < DAY and begin.time() != time(),
             "lole_days needs whole days of hourly rows, so it is not given": self.step != HOUR or span % DAY,
         }
-        self.load.findings.notes.append(f"{self.load.source}: {'; '.join(text for text in remarks if remarks[text])}")
+        self.load.note("; ".join(text for text in remarks if remarks[text]))
         return first_day
 
     def _are_clock_changes(self, jumps: dict[int, timedelta]) -> bool:

@@ -6,13 +6,12 @@ from fractions import Fraction
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from stochsched.case.columns import Column
-from stochsched.case.currencies import currency_codes
+from stochsched.case.record import Column
 
 ONE = Fraction(1)
 MONTH_H = Fraction(730)  # stands for a calendar month, which is never converted to another unit
 # Each spelling is a pattern for text in lower case, with no spaces or dots.
-Spellings = dict[str, Fraction]
+Sizes = dict[str, Fraction]
 
 _PREFIXES = {
     "": Fraction(1, 10**6),
@@ -43,6 +42,48 @@ _BESIDE = re.compile(
     r"(?P<sign>[-+−–]?)(?P<before>[^\d+\-−–,(]*?)"
     r"(?P<number>[-+−–]?((?<![^\W\d])[.,])?\d([\d.,'’٫٬\s]*\d)?([eE][-+]?\d+)?)(?P<after>.*)"
 )
+# No rate of exchange is known, so currencies serve only to tell that a case keeps to one.
+# These are the codes of ISO 4217, with some that it has lately dropped.
+_CODES = """
+aed afn all amd ang aoa ars aud awg azn bam bbd bdt bgn bhd bif bmd bnd bob brl bsd btn bwp byn bzd cad cdf chf clp cny
+cop crc cuc cup cve czk djf dkk dop dzd egp ern etb eur fjd fkp gbp gel ghs gip gmd gnf gtq gyd hkd hnl hrk htg huf idr
+ils inr iqd irr isk jmd jod jpy kes kgs khr kmf kpw krw kwd kyd kzt lak lbp lkr lrd lsl lyd mad mdl mga mkd mmk mnt mop
+mru mur mvr mwk mxn myr mzn nad ngn nio nok npr nzd omr pab pen pgk php pkr pln pyg qar ron rsd rub rwf sar sbd scr sdg
+sek sgd shp sle sll sos srd ssp stn svc syp szl thb tjs tmt tnd top try ttd twd tzs uah ugx usd uyu uzs ves vnd vuv wst
+xaf xcd xcg xof xpf yer zar zmw zwg zwl
+"""
+# Signs and words, and the codes that each may stand for.
+_OTHER_NAMES = {
+    "$ dollar dollars": "usd cad aud nzd sgd hkd twd mxn ars clp cop brl uyu dop jmd ttd bbd bsd bzd fjd gyd nad xcd",
+    "us$ $us": "usd",
+    "a$ au$": "aud",
+    "c$ ca$": "cad",
+    "nz$": "nzd",
+    "r$": "brl",
+    "€ euro euros": "eur",
+    "£ pound pounds": "gbp egp",
+    "₺ tl lira ytl": "try",
+    "¥ yen yuan rmb": "jpy cny",
+    "₹ rs rupee rupees": "inr pkr lkr npr",
+    "₦": "ngn",
+    "₽ руб rur": "rub",
+    "₩ won": "krw",
+    "₪ nis": "ils",
+    "₴": "uah",
+    "₱": "php",
+    "₫": "vnd",
+    "฿": "thb",
+    "kr": "sek nok dkk isk",
+    "zł": "pln",
+    "kč": "czk",
+    "lei": "ron mdl",
+    "ksh": "kes",
+    "rial rials ریال": "irr omr yer",
+    "toman tomans irt": "irt",
+}
+_CURRENCIES = {code: frozenset([code]) for code in _CODES.split()} | {
+    name: frozenset(codes.split()) for names, codes in _OTHER_NAMES.items() for name in names.split()
+}
 
 
 class Quantity(NamedTuple):
@@ -54,9 +95,9 @@ class Quantity(NamedTuple):
 
     ending: str
     words: str
-    sizes: Spellings
+    sizes: Sizes
     suffix: str = ""
-    times: Spellings | None = None
+    times: Sizes | None = None
     is_money: bool = False
     is_length: bool = False  # a number of periods, and not the number of one
 
@@ -207,7 +248,7 @@ def _money(text: str) -> Measure | None:
     return None
 
 
-def _look_up(unit: str, spellings: Spellings) -> Fraction | None:
+def _look_up(unit: str, spellings: Sizes) -> Fraction | None:
     return next((size for spelling, size in spellings.items() if re.fullmatch(spelling, unit)), None)
 
 
@@ -216,3 +257,8 @@ def _folded(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).casefold().replace("_", " ").replace("’", "'")
     text = re.sub(r"\bper\b", "/", re.sub(r"^\W*in\s", "", text))
     return re.sub(r"[\s()\[\].\u200e\u200f\u061c]", "", text)
+
+
+def currency_codes(name: str) -> frozenset[str]:
+    """Empty if the name, in lower case, is no currency's."""
+    return _CURRENCIES.get(name, frozenset())

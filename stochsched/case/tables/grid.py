@@ -1,6 +1,5 @@
-"""From a text file to a grid of cells: Unicode, separators and quoting end here."""
+"""A grid of cells: splitting text into one, and finding its header and data among titles, comments and notes."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,25 +7,21 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
-from stochsched.case.limits import MOST_CELLS, MOST_COLUMNS, MOST_FILE_BYTES, MOST_ROWS, check_size
+from stochsched.case.faults import MOST_CELLS, MOST_COLUMNS, MOST_FILE_BYTES, MOST_ROWS, check_size
+from stochsched.case.text import heading_key
 from stochsched.errors import InputError
 
 # The last two are the Arabic comma and semicolon again, in a file whose code page is not yet known.
 SEPARATORS = ",;\t|،؛\udca1\udcba"
 HEADER_SEARCH_ROWS = 100
-SAVE_AS = 'save it as "CSV UTF-8"'
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-# UTF-32 comes first because its mark begins with that of UTF-16.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
 
 HeaderScore = Callable[[Sequence[str]], int]
+Row = tuple[int, list[str]]  # its number, as a spreadsheet shows it, and its cells
+
+_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 
 class Typed(str):
@@ -49,7 +44,7 @@ class Grid:
 
     source: str
     rows: Sequence[Sequence[str]]
-    usual_decimal_mark: str | None = "."  # None where the source gives no hint
+    usual_mark: str | None = "."  # the likely decimal mark; None where the source gives no hint
     date_order: str | None = None  # as the user gave it
     is_sheet: bool = False  # whose rows end at their last filled cell
     code_page: str | None = None  # None for Unicode
@@ -103,41 +98,44 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def unicode_text(path: Path, data: bytes) -> str | None:
-    """The text of a file in any form of Unicode. None means that it is in a legacy code page."""
-    if data.startswith((ZIP, OLD_EXCEL, b"\x1f\x8b")):
-        raise InputError(f"{path}: found an .xls workbook or an archive, expected text; {SAVE_AS}")
-    if encoding := _unicode_form(data):
-        return decoded(path, data, encoding)
-    valid = data.decode(errors="ignore").encode()
-    strays, sound = len(data) - len(valid), len(valid.translate(None, bytes(range(128))))
-    # Text in a code page is seldom valid UTF-8 by chance, so a file that mostly is has been damaged.
-    return decoded(path, data, "utf-8") if sound >= 2 * strays else None
-
-
-def decoded(path: Path, data: bytes, encoding: str) -> str:
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        lines = re.split(r"\r\n|\r|\n", data[: error.start].decode(encoding, "replace"))
-        raise InputError(
-            f"{path}, row {len(lines)}: found the byte 0x{data[error.start]:02X} after {lines[-1][-20:]!r}, "
-            f"expected {encoding.upper()} text; retype that cell, and {SAVE_AS}"
-        ) from None
-    # Marks also begin later lines where files were joined; DOS ends a file with Ctrl-Z.
-    return re.sub("(?<![^\r\n])\ufeff+", "", text).rstrip("\x1a\x00")
-
-
-def _unicode_form(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:200]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 8:  # UTF-16 pads every Latin letter and digit with a zero
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
 def _split(text: str, separator: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=separator != " ")
+
+
+class Layout(NamedTuple):
+    above: list[Row]
+    header: Row
+    body: list[Row]
+    notes_columns: list[str]  # their headings; their cells are emptied in the header and the body
+
+
+def filled_rows(grid: Grid) -> list[Row]:
+    trimmed = ([cell if isinstance(cell, Typed) else cell.strip() for cell in row] for row in grid.rows)
+    return [(number, cells) for number, cells in enumerate(trimmed, 1) if any(cells)]
+
+
+def find_layout(filled: Sequence[Row], header_score: HeaderScore) -> Layout | None:
+    """None if no row looks like the header."""
+    scores = [header_score(cells) for _, cells in filled[:HEADER_SEARCH_ROWS]]
+    if not any(scores):
+        return None
+    top = scores.index(max(scores))
+    number, header = filled[top]
+    body = [row for row in filled[top + 1 :] if row[1] != header or len(header) == 1]
+    notes = {
+        index: cell
+        for index, cell in enumerate(header)
+        if heading_key(cell) in _NOTES and header_score(header[:index] + header[index + 1 :]) == scores[top]
+    }
+    if notes:
+        header, body = _without(header, notes), [(n, _without(cells, notes)) for n, cells in body]
+    body = [(n, cells) for n, cells in body if any(cells) and not is_comment(cells)]
+    return Layout(list(filled[:top]), (number, header), body, list(notes.values()))
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:]) and not isinstance(cells[0], Typed)
+
+
+def _without(cells: list[str], emptied: dict[int, str]) -> list[str]:
+    return ["" if index in emptied else cell for index, cell in enumerate(cells)]

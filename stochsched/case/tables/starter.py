@@ -1,19 +1,15 @@
 """A small made-up case to edit, with a comment on every column."""
 
-import csv
-import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from stochsched.case.tables.writing import write_tables
 from stochsched.errors import InputError
 
 WEEKS = 52
-ABOUT = (
-    "# A starter case\n\n**Assumed.** Every figure here is made up. Replace this text with the sources of your own.\n"
-)
+ABOUT = "# A starter case\n\n**Assumed.** Every figure here is made up. Replace this text with the sources of your own."
 _OPTIONAL = "Optional: add rows under the header or delete this table. The manual's rules.md has more."
 
 Cells = Sequence[object]
@@ -120,33 +116,13 @@ SHEETS = {
 
 def write_starter(path: Path) -> list[Path]:
     """Write a folder, or a workbook if the name ends in .xlsx, and return the files. Nothing is written over."""
-    suffix, written = path.suffix.casefold(), list[Path]()
+    suffix = path.suffix.casefold()
     if suffix in (".csv", ".xls", ".xlsm", ".ods"):
         raise InputError(f"case: found {path}, expected a folder's name or an .xlsx file, as in case={path.stem}")
-    if suffix == ".xlsx":
-        from stochsched.case.workbook import workbook_bytes
-
-        files = {path: workbook_bytes({name: list(sheet.cells()) for name, sheet in SHEETS.items()})}
-    else:
-        files = {path / f"{name}.csv": _csv_bytes(sheet) for name, sheet in SHEETS.items()}
-        files[path / "README.md"] = ABOUT.encode()
     try:
-        if path.exists() and (path in files or not path.is_dir() or any(path.iterdir())):
+        if path.exists() and (suffix == ".xlsx" or not path.is_dir() or any(path.iterdir())):
             raise InputError(f"case: {path} already exists, and task=new writes over nothing. Choose another name.")
-        for file, content in files.items():
-            file.parent.mkdir(parents=True, exist_ok=True)
-            with file.open("xb") as stream:
-                written.append(file)
-                stream.write(content)
     except OSError as error:
-        for file in written:
-            with suppress(OSError):
-                file.unlink()
         raise InputError(f"case: {path} cannot be written ({error.strerror}). Choose another path.") from None
-    return written
-
-
-def _csv_bytes(sheet: Sheet) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(sheet.cells())
-    return text.getvalue().encode()
+    sheets = {name: list(sheet.cells()) for name, sheet in SHEETS.items()}
+    return write_tables(path, sheets, "" if suffix == ".xlsx" else ABOUT)

@@ -1,16 +1,20 @@
 """Writing a case as a folder of tables, or a workbook of them."""
 
+import csv
+import io
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from stochsched.case.data import HORIZON, PARTS, Case
 from stochsched.case.record import Values
-from stochsched.case.schema import ABOUT, ABOUT_SHEET, LOAD_COLUMNS, PERIOD_COLUMN, TABLES
-from stochsched.case.table import Table, table_cells, table_text
-from stochsched.case.text import excel_encoding
-from stochsched.case.workbook import workbook_bytes
+from stochsched.case.tables.grid import is_comment
+from stochsched.case.tables.load import zonal_column
+from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, LOAD_COLUMNS, PERIOD_COLUMN, TABLES, Table, by_field
+from stochsched.case.tables.workbook import NotComment, workbook_bytes
+from stochsched.case.text import excel_encoding, spreadsheet_text
 from stochsched.case.zonal import SERIES
-from stochsched.case.zonal_columns import zonal_column
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 
@@ -21,26 +25,34 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
     Its name becomes the case's. A case already there is an InputError, unless `overwrite` is set. Other files are left
     alone.
     """
-    path = user_path(folder)
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
     load, rows["load"] = _load_table(case)
     whole = {name: getattr(case, name) for name in HORIZON}
     rows["horizon"] = [whole] if any(whole[name] != Case.model_fields[name].default for name in HORIZON) else []
-    tables = {name: table for name, table in (TABLES | {"load": load}).items() if rows[name]}
+    sheets = {name: _cells(table, rows[name]) for name, table in (TABLES | {"load": load}).items() if rows[name]}
+    write_tables(user_path(folder), sheets, case.about, overwrite)
+
+
+def write_tables(path: Path, sheets: dict[str, list[Any]], about: str, overwrite: bool = False) -> list[Path]:
+    """Write each table's cells as a sheet, if the name ends .xlsx, or else as a CSV file. Returns the files."""
     if path.suffix.casefold() == ".xlsx":
-        sheets = {name: table_cells(table, rows[name]) for name, table in tables.items()}
-        sheets |= {ABOUT_SHEET: [[line] for line in case.about.split("\n")]} if case.about else {}
-        _replace_files(path.parent, {path.name: workbook_bytes(sheets)}, {path.name}, overwrite)
-        return
-    texts = {f"{name}.csv": table_text(table, rows[name]) for name, table in tables.items()}
-    files = {name: text.encode(excel_encoding(text)) for name, text in texts.items()}
-    if case.about:
-        files[ABOUT] = f"{case.about}\n".encode()
-    _replace_files(path, files, {ABOUT.casefold(), *(f"{name}.csv" for name in TABLES)}, overwrite)
+        lines = {ABOUT_SHEET: [[line] for line in about.split("\n")]} if about else {}
+        return _replace_files(path.parent, {path.name: workbook_bytes(sheets | lines)}, {path.name}, overwrite)
+    files = {f"{name}.csv": _csv_bytes(cells) for name, cells in sheets.items()}
+    if about:
+        files[ABOUT] = f"{about}\n".encode()
+    return _replace_files(path, files, {ABOUT.casefold(), *(f"{name}.csv" for name in TABLES)}, overwrite)
 
 
-def _replace_files(folder: Path, files: dict[str, bytes], ours: set[str], overwrite: bool) -> None:
+def _csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """CSV that reads back to the same values."""
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell_text, row) for row in rows)
+    return text.getvalue().encode(excel_encoding(text.getvalue()))
+
+
+def _replace_files(folder: Path, files: dict[str, bytes], ours: set[str], overwrite: bool) -> list[Path]:
     """Write `files` in place of those named in `ours`, which in lower case stand for any case."""
     drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
     try:
@@ -61,6 +73,7 @@ def _replace_files(folder: Path, files: dict[str, bytes], ours: set[str], overwr
                 draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot write the case there ({error.strerror}); choose another path") from None
+    return [folder / name for name in files]
 
 
 def _load_table(case: Case) -> tuple[Table, list[Values]]:
@@ -75,4 +88,26 @@ def _load_table(case: Case) -> tuple[Table, list[Values]]:
         series |= {column.field: getattr(own.get(zone), name, ()) for (name, zone), column in zonal.items()}
         for row in range(len(period.hours)):
             rows.append({"period": t} | {name: values[row] if values else 0.0 for name, values in series.items()})
-    return Table(PERIOD_COLUMN | plain | {column.field: column for column in zonal.values()}), rows
+    return Table(PERIOD_COLUMN | plain | by_field(*zonal.values())), rows
+
+
+def _cells(table: Table, rows: Sequence[Values]) -> list[list[Any]]:
+    """The header, then the rows. Columns that hold only their default are left out."""
+    used = {
+        heading: column
+        for heading, column in table.columns.items()
+        if column.required or any(row.get(column.field, column.default) != column.default for row in rows)
+    }
+    cells = [[row[column.field] for column in used.values()] for row in rows]
+    for row in cells:
+        if row and isinstance(row[0], str) and is_comment([row[0], *map(_cell_text, row[1:])]):
+            row[0] = NotComment(row[0])
+    return [list(used), *cells]
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, str):
+        return "'" + value if isinstance(value, NotComment) else spreadsheet_text(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else str(value).removesuffix(".0")

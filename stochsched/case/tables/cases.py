@@ -1,0 +1,210 @@
+"""Finding a case, as a folder of tables or a workbook of them, and checking its tables against each other."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from stochsched.case.data import HORIZON, Case, case_faults
+from stochsched.case.faults import Fault, FaultLog
+from stochsched.case.places import Dialect, Places, label_of
+from stochsched.case.record import Tables
+from stochsched.case.tables.encodings import read_text
+from stochsched.case.tables.files import find_files, find_sheets, read_grids
+from stochsched.case.tables.grid import Grid, read_bytes
+from stochsched.case.tables.load import any_load_table, energy_by_zone_mwh, join_periods, read_load, settle_periods
+from stochsched.case.tables.measures import currency_codes
+from stochsched.case.tables.reader import parse_grid
+from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, RECORD_TABLES, REQUIRED, TABLES, Rows
+from stochsched.case.tables.workbook import Book
+from stochsched.case.text import Spellings, plain_text
+from stochsched.case.zonal import zone_names
+from stochsched.checked import suggestion
+from stochsched.errors import InputError
+from stochsched.paths import user_path
+
+BUNDLED = Path(__file__).parents[1] / "bundled"
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two get advice
+_SOUGHT = TABLES | {"load": any_load_table()}
+# Names of one kind can refer to each other. A field that is not listed is a kind of its own.
+_KIND_OF_NAME = {"units": "unit", "outages": "unit", "buses": "bus", "resources": "resource", "groups": "group"}
+_KIND = dict.fromkeys(("first", "second"), "unit") | dict.fromkeys(("from_bus", "to_bus", "zone"), "bus")
+_KIND |= dict.fromkeys(("plant", "owner", "region"), "group") | dict.fromkeys(("water", "load"), "scenario")
+_KIND["downstream"] = "reservoir"
+_UNLISTED = ("owner", "plant", "region", "zone", "pool", "condition", "plant_group")
+_DEFINING = ("units", "outages", "buses", "storage")  # their own names are never respelt
+
+
+def bundled_cases() -> list[str]:
+    """The names of the cases that come with the package."""
+    return sorted(path.parent.name for path in BUNDLED.glob("*/units.csv"))
+
+
+def load_case(name_or_path: str | Path, *, encoding: str | None = None, date_order: str | None = None) -> Case:
+    """Read a bundled case by its name, or a folder or an .xlsx workbook by its path. InputError lists every fault.
+
+    `encoding` names the code page of files that are not Unicode, and `date_order` is day_first or month_first.
+    They are needed only where the files cannot tell, and hold too for schedules and scenarios read for this case.
+    """
+    log, dialect = FaultLog(), Dialect.of(encoding, date_order)
+    path = _find_case(name_or_path, log)
+    is_folder = path.is_dir()
+    grids, about = (_read_folder if is_folder else _read_workbook)(path, log, dialect)
+    tables = {name: parse_grid(grid, TABLES[name], log) for name, grid in grids.items() if name != "load"}
+    _unify_names(tables)
+    if "load" in grids:
+        buses = tables.get("buses")
+        tables["load"] = read_load(grids["load"], zone_names(buses.values if buses else ()), log)
+    if dialect.encoding and not any(grid and grid.code_page for grid in grids.values()):
+        log.notes.append(f"encoding={encoding} was not needed for the case, whose tables are all Unicode")
+    return _assemble(tables, log, path.resolve().name if is_folder else path.stem, about, dialect)
+
+
+def _read_folder(folder: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
+    try:
+        paths = list(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}); check its permissions") from None
+    files = find_files(paths, _SOUGHT, "a case", log)
+    books = sorted(path for path in paths if path.suffix.casefold() == ".xlsx" and not path.name.startswith("~$"))
+    for name in REQUIRED:
+        if name not in files:
+            hint = f" (for a workbook, name the file itself: {books[0]})" if books and not files else ""
+            log.add(f"{folder / name}.csv: no such file; every case needs it{hint}")
+    grids = read_grids({name: (path, _SOUGHT[name].header_score) for name, path in files.items()}, log, dialect)
+    try:
+        return grids, read_text(folder / ABOUT, dialect.encoding) if (folder / ABOUT).is_file() else ""
+    except InputError as error:
+        log.notes.append(str(error))
+        return grids, ""
+
+
+def _read_workbook(path: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
+    book = Book(path, read_bytes(path))
+    titles = find_sheets(book, _SOUGHT, [ABOUT_SHEET], log)
+    for name in REQUIRED:
+        if name not in titles:
+            log.add(f"{path}: found the sheets {', '.join(book.titles)}, expected one named {name} too")
+    grids: dict[str, Grid | None] = dict.fromkeys(titles)
+    for name, title in titles.items():
+        with log.gathering():
+            grid = grids[name] = replace(book.grid(title), date_order=dialect.date_order)
+            if name not in REQUIRED and not any(map(any, grid.rows)):
+                del grids[name]
+    about = grids.pop(ABOUT_SHEET, None)
+    return grids, "\n".join(" ".join(map(plain_text, filter(None, row))) for row in (about.rows if about else ()))
+
+
+def _find_case(name_or_path: str | Path, log: FaultLog) -> Path:
+    name, bundled = str(name_or_path), bundled_cases()
+    path = user_path(name)
+    try:
+        is_folder, is_file = bool(name) and path.is_dir(), path.is_file()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
+    if name in bundled and not (is_folder and isinstance(name_or_path, Path)):
+        if is_folder:
+            log.notes.append(f"Using the bundled case {name}; for the folder here, write ./{name}")
+        return BUNDLED / name
+    if is_folder or (path.suffix.casefold() in WORKBOOK_ENDINGS):
+        return path
+    if is_file:
+        raise InputError(
+            f"case: found the file {path}, expected an .xlsx workbook, or the folder that holds units.csv and load.csv"
+        )
+    raise InputError(
+        f"case: found {name!r}, expected a folder or a bundled case: {', '.join(bundled)}"
+        + (suggestion(name, bundled) or ". Check the path, or start a case there with task=new")
+    )
+
+
+def _assemble(tables: dict[str, Rows | None], log: FaultLog, name: str, about: str, dialect: Dialect) -> Case:
+    """Check tables against each other and build the case. None stands for a table that was unreadable."""
+    for table in REQUIRED:
+        if (rows := tables.get(table)) and not rows.values:
+            rows.report(Fault("", None, "at least one row under the header"))
+    for table, size, noun in (("units", "capacity_mw", "unit"), ("storage", "power_mw", "store")):
+        if rows := tables.get(table):
+            _check_for_total(rows, size, noun)
+    load = tables.get("load")
+    first_day, horizon = settle_periods(tables, dialect)
+    _check_currencies(filter(None, tables.values()))
+    values = Tables({part: [] for part in RECORD_TABLES})
+    values |= {part: rows.values if rows else None for part, rows in tables.items()}
+    for fault in log.first_of(case_faults(values, horizon, energy_by_zone_mwh(load) if load else None)):
+        if rows := tables.get(fault.table):
+            rows.report(fault)
+        else:
+            log.add(f"{fault.table}.csv: {fault.text}")
+    log.raise_faults()
+
+    parts = {part: values[part] for part in RECORD_TABLES}
+    parts["periods"] = join_periods(values["load"] or [], values.get("periods") or [])
+    given = next(iter(values.get("horizon") or ()), {})
+    whole = {name: given[name] for name in HORIZON if name in given} | ({"start_date": first_day} if first_day else {})
+    if dialect.date_order and not whole.get("start_date"):
+        log.notes.append(f"date_order={dialect.date_order} was not needed, since the case has no dates")
+    places = {
+        part: (rows.source, list(zip(map(label_of, rows.values), rows.numbers, strict=True)))
+        for part, rows in tables.items()
+        if rows and part in RECORD_TABLES
+    }
+    told = {"name": name, "about": about, "notes": log.notes, "places": Places(places, dialect)}
+    return Case.model_validate({**parts, **whole, **told})
+
+
+def _check_currencies(tables: Iterable[Rows]) -> None:
+    first, possible = "", frozenset[str]()
+    for rows in tables:
+        for name, (position, field) in rows.currencies.items():
+            if not first:
+                first, possible = name, currency_codes(name)
+            elif possible & currency_codes(name):
+                possible &= currency_codes(name)
+            else:
+                expected = f"the one currency of the whole case, which began with {first.upper()!r}"
+                rows.report(Fault(field, name.upper(), expected, position=position, hint=" (convert the values)"))
+
+
+def _check_for_total(units: Rows, size: str, noun: str) -> None:
+    """A spreadsheet's closing row of totals would pass for a unit, and double the fleet."""
+    capacities = [row.get(size, math.nan) for row in units.values]
+    if len(capacities) < 2 or not math.isclose(capacities[-1], sum(capacities[:-1]), rel_tol=1e-3):
+        return
+    name = units.values[-1].get("name", "")
+    if name.casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
+        units.report(Fault("name", name, f"a {noun}, not a row of totals", position=len(capacities) - 1))
+    elif len(capacities) > 3:
+        units.log.notes.append(
+            f"{units.source}, row {units.numbers[-1]}: {name!r} is as large as all others together; "
+            "remove it if it is a row of totals"
+        )
+
+
+def _unify_names(tables: Mapping[str, Rows | None]) -> None:
+    """Spell each name as its own table does, or else as where it first stands."""
+    known: dict[str, Spellings] = {}
+    free: dict[tuple[str, str], str] = {}
+    for defining in (True, False):
+        for rows, position, field, kind in _names(tables, defining):
+            name, spellings = rows.values[position][field], known.setdefault(kind, Spellings())
+            if defining or (spelling := spellings.of(name)) == name:
+                spellings.add(name)
+                # Nothing lists these, so a slip would quietly make a group of its own.
+                first = free.setdefault((field, name.casefold().rstrip(".")), name) if field in _UNLISTED else name
+                if first != name:
+                    rows.note(f"{first!r} and {name!r} under {field} count as two; spell them alike if they are one")
+                continue
+            rows.values[position][field] = spelling
+            rows.note("some names were matched to others that look the same but are encoded differently")
+
+
+def _names(tables: Mapping[str, Rows | None], defining: bool) -> Iterator[tuple[Rows, int, str, str]]:
+    for table, rows in tables.items():
+        for position, row in enumerate(rows.values if rows else ()):
+            for field, value in row.items():
+                is_name = isinstance(value, str) and field != "assumed"
+                if rows and is_name and defining == (field == "name" and table in _DEFINING):
+                    kind = _KIND_OF_NAME.get(table, table) if field == "name" else _KIND.get(field, field)
+                    by_bus = field == "name" and (row.get("by") or "").casefold() == "bus"
+                    yield rows, position, field, "bus" if by_bus else kind

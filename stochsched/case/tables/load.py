@@ -1,0 +1,253 @@
+"""load.csv, whose columns vary with the zones and with how it tells the time, and the periods that it makes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+
+from stochsched.case.data import Case
+from stochsched.case.faults import MOST_PERIODS, Fault, FaultLog
+from stochsched.case.places import Dialect
+from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values
+from stochsched.case.tables.grid import Grid, filled_rows, find_layout
+from stochsched.case.tables.measures import MONTH_H, is_measure
+from stochsched.case.tables.reader import parse_grid
+from stochsched.case.tables.table import PERIOD_LENGTH, TABLES, Heading, Rows, Table, by_field
+from stochsched.case.tables.timestamps import CLOCK_HEADINGS, DAY_HEADINGS, PERIOD_LENGTHS, TIME_COLUMNS, number_periods
+from stochsched.case.text import loose_key, plain_text
+from stochsched.case.zonal import SERIES, is_the_sum
+from stochsched.checked import nearest, shown, suggestion
+
+_WITH_UNIT = re.compile(r"(.{1,200}?) ?[(\[]([^()\[\]]+)[)\]]")
+
+
+def zonal_heading(series: str, zone: str) -> str:
+    return f"{series}:{zone}"
+
+
+def zonal_column(series: str, zone: str) -> Column:
+    return Column(zonal_heading(series, zone), float, NOT_NEGATIVE, series == "load_mw", 0.0)
+
+
+@dataclass(frozen=True)
+class LoadTable(Table):
+    """Knows the zones, so a heading may be `series:zone`, or a zone's bare name for its load."""
+
+    zones: Sequence[str] = ()
+
+    def heading(self, cell: str) -> Heading:
+        series, zone = self._parts(cell)
+        known = self._plain.heading(cell.partition(":")[0] if series else cell)
+        if not series and known.name and not (known.unit and cell in self.zones):
+            return known
+        name, unit = self._zone(zone), known.unit if series else ""
+        if not (name or unit) and (found := _WITH_UNIT.fullmatch(zone)) and is_measure(found[2]):
+            name, unit = self._zone(found[1]), found[2]
+        return Heading(zonal_heading(series or "load_mw", name), unit) if name else Heading()
+
+    def _zone(self, text: str) -> str | None:
+        alike = [text] if text in self.zones else self._alike.get(loose_key(text).casefold(), [])
+        alike = [name for name in alike if loose_key(name) == loose_key(text)] or alike
+        return alike[0] if len(alike) == 1 else None
+
+    def header_score(self, cells: Sequence[str]) -> int:
+        """Zones are often numbered, so their names alone would make a row of data look like the header."""
+        return super().header_score(cells) if self._plain.header_score(cells) else 0
+
+    def hint(self, cell: str) -> str:
+        series, zone = self._parts(cell)
+        if Table(TIME_COLUMNS).heading(cell).name:
+            return "; the time is told by period, by timestamp, or by date and hour: keep one of these"
+        zones = f"; the zones of buses.csv are {shown(', '.join(self.zones))}" if self.zones else ""
+        if series and not self.zones:
+            return "; a column for a zone needs buses.csv to name that zone"
+        if series:
+            return suggestion(zone, self.zones).replace("mean ", "mean the zone ") or zones
+        if meant := nearest(cell, [*self._plain.columns, *self.zones]):
+            return f" (did you mean {meant!r}?)"
+        return self._plain.hint(cell) + zones
+
+    @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        alike: dict[str, list[str]] = {}
+        for zone in self.zones:
+            alike.setdefault(loose_key(zone).casefold(), []).append(zone)
+        return alike
+
+    @cached_property
+    def _plain(self) -> Table:
+        return Table({heading: column for heading, column in self.columns.items() if ":" not in heading})
+
+    def _parts(self, cell: str) -> tuple[str | None, str]:
+        before, colon, after = cell.partition(":")
+        series = self._plain.heading(before).name if colon and after.strip() else None
+        return (series, after.strip()) if series in SERIES else (None, plain_text(cell.strip()))
+
+
+def any_load_table(zones: Sequence[str] = ()) -> LoadTable:
+    """With every column that can tell the time, to find the header by."""
+    return LoadTable({**TABLES["load"].columns, **TIME_COLUMNS}, zones=zones)
+
+
+def read_load(grid: Grid | None, zones: Sequence[str], log: FaultLog) -> Rows | None:
+    """Like `parse_grid`. If one zone has a column of load, all need one, and the system's may be left out."""
+    table = any_load_table(zones)
+    layout = grid and find_layout(filled_rows(grid), table.header_score)
+    header = layout.header[1] if layout else []
+    columns, summed = dict(TABLES["load"].columns), {}
+    named = {table.heading(cell).name for cell in header}
+    if "period" not in named and (day := next((h for h in DAY_HEADINGS if h in named), None)):
+        clock = [heading for heading in CLOCK_HEADINGS if heading in named and heading != day]
+        del columns["period"]
+        columns = {heading: TIME_COLUMNS[heading] for heading in (day, *clock[:1])} | columns
+        columns["hours"] = replace(columns["hours"], default=None)
+    table = LoadTable(dict(columns), zones=zones)
+    named = {table.heading(cell).name for cell in header}  # anew, since a zone may be called Time
+    for series in SERIES:
+        if own := [zone for zone in zones if zonal_heading(series, zone) in named]:
+            added = [zonal_column(series, zone) for zone in (zones if series == "load_mw" else own)]
+            columns |= by_field(*added)
+            columns[series] = replace(columns[series], required=False, default=None)
+            summed[series] = [column.field for column in added]
+
+    def disagreements(row: Values) -> Iterator[Fault]:
+        for series, fields in summed.items():
+            parts = [row[field] for field in fields if field in row]
+            if row.get(series) is not None and len(parts) == len(fields) and not is_the_sum(row[series], parts):
+                hint = " (or remove this column)"
+                yield Fault(series, row[series], f"the sum of the zones' columns, {sum(parts):.10g}", hint=hint)
+
+    return parse_grid(grid, LoadTable(columns, disagreements, zones), log)
+
+
+def energy_by_zone_mwh(load: Rows) -> dict[str, float]:
+    fields = [heading for heading in load.table.columns if heading.startswith("load_mw:")]
+    return {f.partition(":")[2]: sum(row.get(f, 0) * (row.get("hours") or 1) for row in load.values) for f in fields}
+
+
+def settle_periods(tables: dict[str, Rows | None], dialect: Dialect) -> tuple[date | None, int | None]:
+    """Check the periods, and count every table's lengths in them. Gives the load's first day and their number."""
+    load, periods, scalars = map(tables.get, ("load", "periods", "horizon"))
+    first_day = _settle_calendar(load, scalars, dialect) if load else None
+    horizon = _check_load(load) if load else None
+    if periods:
+        _check_periods(periods, horizon)
+    if scalars and len(scalars.values) > 1:
+        scalars.report(Fault("", f"{len(scalars.values)} rows", "one row under the header", position=1))
+    if load and horizon:
+        period_h = _load_period_hours(load, periods)
+        for rows in filter(None, tables.values()):
+            rows.count_in_periods(period_h)
+    return first_day, horizon
+
+
+def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date | None:
+    """Cut timestamped load into periods, and return its first day."""
+    given = horizon.values[0] if horizon and horizon.values else {}
+    word = given.get(PERIOD_LENGTH.field)
+    length = (word or "week").casefold().removesuffix("s")
+    faults, first_day = [], None
+    if length not in PERIOD_LENGTHS:
+        faults.append(Fault(PERIOD_LENGTH.field, word, f"one of {', '.join(PERIOD_LENGTHS)}"))
+    elif "period" not in load.table.columns:
+        first_day = number_periods(load, length, dialect.date_order)
+    elif word:
+        faults.append(Fault(PERIOD_LENGTH.field, word, "an empty cell, since the load has periods and no timestamps"))
+    if first_day and given.get("start_date") not in (None, first_day):
+        faults.append(Fault("start_date", given["start_date"], f"{first_day}, the load's first day, or an empty cell"))
+    if horizon:
+        horizon.report(*(fault._replace(position=0) for fault in faults))
+    return first_day
+
+
+def _load_period_hours(load: Rows, periods: Rows | None) -> Fraction | None:
+    """A load that calls its periods weeks is believed, even if its rows are only a typical day of each."""
+    hours: Counter[int] = Counter()
+    for row in load.values:
+        hours[row.get("period", 0)] += row.get("hours") or 1
+    days = {row.get("period"): row.get("days") for row in (periods.values if periods else ())}
+    lengths_h = [24 * (days.get(period) or 0) or hours[period] for period in sorted(hours)]
+    usual_h = _usual_hours(lengths_h)
+    named_h = load.timed[0].measure.hours if load.timed else None
+    return named_h if named_h and (usual_h or max(lengths_h)) <= named_h else usual_h
+
+
+def _check_load(load: Rows) -> int | None:
+    """Check that the periods run 1, 2, 3, ... and return their number, if it can be told."""
+    numbered = [(position, row["period"]) for position, row in enumerate(load.values) if "period" in row]
+    for (_, before), (position, period) in pairwise(numbered):
+        if period < before:
+            load.report(Fault("period", period, f"{before} or later: rows go in time order", position=position))
+    if not numbered or len(numbered) < len(load.values):
+        return None
+    first_rows = {period: position for position, period in reversed(numbered)}
+    if (last := max(first_rows)) > MOST_PERIODS:
+        expected = f"at most {MOST_PERIODS:,} periods, which is the limit; put several rows of load in each period"
+        load.report(Fault("period", last, expected, position=first_rows[last]))
+        return None
+    _report_gaps(load, first_rows, last)
+    return last
+
+
+def _check_periods(periods: Rows, horizon: int | None) -> None:
+    periods.report(*Tables(periods=periods.values).repeated("periods", "period"))
+    if horizon is None:
+        return
+    positions = {row["period"]: position for position, row in enumerate(periods.values) if "period" in row}
+    for period, position in positions.items():
+        if period > horizon:
+            periods.report(Fault("period", period, f"a period that has load, 1 to {horizon}", position=position))
+    if all("period" in row for row in periods.values):
+        _report_gaps(periods, positions, horizon)
+
+
+def _report_gaps(rows: Rows, positions: dict[int, int], horizon: int) -> None:
+    """Report each run of missing periods at the row that follows it. `positions` has each period's row."""
+    for before, after in pairwise([0, *sorted(p for p in positions if p <= horizon), horizon + 1]):
+        first, last = before + 1, after - 1
+        if first > last:
+            continue
+        missing = f"period {first}, which is" if first == last else f"periods {first} to {last}, which are"
+        if after not in positions:
+            rows.numbers.append(max(rows.numbers, default=1) + 1)  # the row after the table's end
+        found = after if after in positions else None
+        rows.report(Fault("period", found, f"{missing} missing", position=positions.get(after, -1)))
+
+
+def _usual_hours(lengths_h: Sequence[float]) -> Fraction | None:
+    """How long a period is, if they are alike. The last may hold the days left over, and months the part of one."""
+    if not lengths_h:
+        return None
+    first, *others = (Fraction(round(hours * 60), 60) for hours in lengths_h)
+    whole = others[:-1] or [max([first, *others])]
+    if all(28 * 24 <= hours <= 31 * 24 + 1 for hours in whole) and max([first, *others]) <= 31 * 24 + 1:
+        return first if {first, *whole} == {28 * 24} else MONTH_H
+    # A change of the clocks adds or takes an hour.
+    usual = Counter([first, *others[:-1]]).most_common(1)[0][0]
+    alike = all(abs(hours - usual) <= (usual >= 24) for hours in (first, *others[:-1]))
+    return usual if usual and alike and lengths_h[-1] < 1.5 * usual else None
+
+
+def period_hours(case: Case) -> Fraction | None:
+    return _usual_hours([24 * (period.days or 0) or sum(period.hours) for period in case.periods])
+
+
+def join_periods(load: Sequence[Values], others: Sequence[Values]) -> list[Values]:
+    """Each period's fields, from load.csv and periods.csv. Zones' columns make a mapping in place of the system's."""
+    by_period: dict[int, list[Values]] = {}
+    for row in load:
+        by_period.setdefault(row["period"], []).append(row)
+    periods = {}
+    for number, rows in by_period.items():
+        whole, by_zone = Values(), Values()
+        for heading in rows[0].keys() - {"period"}:
+            series, colon, zone = heading.partition(":")
+            (by_zone.setdefault(series, {}) if colon else whole)[zone or series] = [row[heading] for row in rows]
+        periods[number] = whole | by_zone
+    for row in others:
+        periods[row["period"]] |= {name: value for name, value in row.items() if name != "period"}
+    return list(periods.values())

@@ -1,0 +1,213 @@
+"""From a grid of cells to typed rows and faults. Every table goes through here."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from itertools import chain
+from typing import Any
+
+from stochsched.case.dates import column_order, date_hint, date_readings
+from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
+from stochsched.case.record import Column
+from stochsched.case.tables.grid import Grid, Layout, Row, Typed, filled_rows, find_layout
+from stochsched.case.tables.measures import Measure, is_measure, names_no_unit, quantity_of, read_measure
+from stochsched.case.tables.numerals import Number, decimal_mark, one_reading, read_number, readings
+from stochsched.case.tables.table import Amount, Rows, Table
+from stochsched.case.text import plain_text
+from stochsched.checked import shown
+
+_IN_TITLE = re.compile(r"\bin ([^\s,;)]+)|[(\[]([^()\[\]]+)[)\]]", re.IGNORECASE)
+
+
+def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
+    """Type and check the cells under a grid's header. None means that no table could be made out."""
+    if grid is None:
+        return None
+    filled = filled_rows(grid)
+    if layout := find_layout(filled, table.header_score):
+        with log.gathering():
+            return _Reader(grid, layout, Rows(grid.source, table, log)).read()
+    else:
+        number, cells = filled[0] if filled else (1, [])
+        required = [heading for heading, column in table.columns.items() if column.required]
+        expected = f"a header with {', '.join(required)}" if required else f"some of {', '.join(table.columns)}"
+        log.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected {expected}")
+    return None
+
+
+class _Reader:
+    """`columns` has the column at each index of the header, and `measures` the unit of each column of numbers."""
+
+    def __init__(self, grid: Grid, layout: Layout, rows: Rows) -> None:
+        self.grid, self.rows, self.table, self.log = grid, rows, rows.table, rows.log
+        self.above, (self.header_row, self.header), self.body, self.notes_columns = layout
+        self.columns = self._match_header()
+        self.measures = {index: Measure() for index, column in self.columns.items() if column.is_numeric}
+
+    def read(self) -> Rows:
+        self._skip_text()
+        self._take_units(self.header_row, [self.table.heading(cell).unit for cell in self.header])
+        if self.body and self._is_row_of_units(self.body[0][1]):
+            self.rows.note(f"row {self.body[0][0]} was read as the columns' units")
+            self._take_units(*self.body.pop(0))
+        check_size(self.grid.source, len(self.body), self.table.most_rows, "rows")
+        check_size(self.grid.source, len(self.body) * len(self.columns), MOST_CELLS, "cells")
+        numbers = {
+            (position, index): read_number(cells[index], self.columns[index], measure)
+            for position, (_, cells) in enumerate(self.body)
+            for index, measure in self.measures.items()
+            if index < len(cells) and cells[index]
+        }
+        self._read_cells(numbers)
+        stated = {index for index, measure in self.measures.items() if measure.text}
+        self._check_titles(stated | {index for (_, index), number in numbers.items() if number.measure.text})
+        return self.rows
+
+    def _match_header(self) -> dict[int, Column]:
+        place, indices = self._place(self.header_row), dict[str, int]()
+        for index, cell in enumerate(self.header):
+            heading = self.table.heading(cell).name
+            found = f"{place}, column {_letter(index)}: found {shown(cell)}, expected"
+            if heading in indices:
+                self.log.add(f"{found} each column only once, but this repeats column {_letter(indices[heading])}")
+            elif heading:
+                indices[heading] = index
+            elif cell:
+                self.log.add(f"{found} a known column{self.table.hint(cell)}", place, "unknown column")
+        for heading, column in self.table.columns.items():
+            if column.required and heading not in indices:
+                self.log.add(f"{place}: the required column {heading} is missing")
+        return {index: self.table.columns[heading] for heading, index in indices.items()}
+
+    def _skip_text(self) -> None:
+        """Pass over titles, columns of notes and comments, but never over data."""
+        for number, cells in self.above:
+            is_data = sum(map(bool, cells)) >= len(self.columns) and any(map(readings, cells))
+            if is_data and not cells[0].startswith("# "):
+                self.log.add(f"{self._place(number)}: found data, expected the header first", self.grid.source, "top")
+        if not all(cells[0].startswith("#") for _, cells in self.above):
+            self.rows.note(f"skipped the text above the header in row {self.header_row}")
+        for heading in self.notes_columns:
+            self.rows.note(f"the column {heading} is free text, and is not used")
+        first = self.body[0][1] if self.body else [""]
+        if first[0].startswith("#") and len(first) >= len(self.columns) and self._is_row_of_units(["", *first[1:]]):
+            first[0] = ""
+        if any(column.is_numeric and column.required for column in self.columns.values()):
+            # A comment that holds the separator falls into several cells.
+            self.body = [(n, row) for n, row in self.body if not row[0].startswith("# ") or any(map(readings, row))]
+
+    def _is_row_of_units(self, cells: Sequence[str]) -> bool:
+        """Whether the row holds units such as MW, with no number and no name."""
+        given = {i: cell for i, cell in enumerate(cells) if cell and cell not in self.header[i : i + 1]}
+        numeric = [cell for i, cell in given.items() if i in self.measures]
+        others = [cell for i, cell in given.items() if i not in self.measures]
+        return (
+            any((is_measure(cell) and not cell[0].isdigit()) or cell.strip("()[] ") == "-" for cell in numeric)
+            and not any(readings(cell, True) for cell in numeric)
+            and all(names_no_unit(cell) or cell[0] in "([" or "yy" in cell.casefold() for cell in others)
+        )
+
+    def _take_units(self, number: int, units: Sequence[str]) -> None:
+        for index, unit in enumerate(units):
+            if index not in self.measures or unit == self.header[index]:
+                continue
+            found = f"{self._place(number)}, column {self.header[index]}: found the unit {shown(unit)}, expected"
+            outer, own = self.measures[index], read_measure(unit, self.columns[index])
+            both = own and own.under(outer)
+            if own is None:
+                self.log.add(f"{found} {quantity_of(self.columns[index]).words}; convert the column's values")
+            elif both is None or (outer.is_whole and (both.factor, both.hours) != (outer.factor, outer.hours)):
+                self.log.add(f"{found} one that agrees with the heading")
+            else:
+                self.measures[index] = both
+
+    def _read_cells(self, numbers: Mapping[tuple[int, int], Number]) -> None:
+        dated = [index for index, column in self.columns.items() if column.kind is date]
+        order = self.grid.date_order or column_order(c for _, row in self.body for i in dated for c in row[i : i + 1])
+        mark, usual = (decimal_mark((n.readings for n in numbers.values()), m) for m in (None, self.grid.usual_mark))
+        defaults = {column.field: column.default for column in self.table.columns.values() if not column.required}
+        for position, (row_number, cells) in enumerate(self.body):
+            values, faults = dict(defaults), list(_stray_cells(cells, self.header))
+            for index, column in self.columns.items():
+                cell = cells[index] if index < len(cells) else ""
+                if isinstance(cell, Typed) and (fault := _typed_fault(cell, column)):
+                    value: Any = fault
+                elif column.kind is date and cell and order:
+                    days = date_readings(cell, order, short_years=bool(self.grid.date_order))
+                    value = days[0] if days else Fault(column.field, cell, column.expected, hint=date_hint(cell, order))
+                elif number := numbers.get((position, index)):
+                    # With nothing to go by, 1.234 in a comma-separated file has a decimal point, but "1,234" may not.
+                    cell_mark = mark or (usual if usual and usual in cell else None)
+                    value = number.fault or _number(cell, column, number.readings, cell_mark)
+                    if not isinstance(value, Fault):
+                        value = self.rows.convert(Amount(position, column, cell, value, number.measure))
+                    if value is None:
+                        values.pop(column.field, None)
+                        continue
+                else:
+                    value = column.check(plain_text(cell))
+                if isinstance(value, Fault):
+                    faults.append(value)
+                    values.pop(column.field, None)
+                else:
+                    values[column.field] = value
+            self.rows.values.append(values)
+            self.rows.numbers.append(row_number)
+            self.rows.report(*(fault._replace(position=position) for fault in (*faults, *self.table.conflicts(values))))
+        short = [number for number, cells in self.body if len(cells) <= max(self.columns, default=0)]
+        if short and not self.grid.is_sheet:
+            rows = f"{len(short)} row(s), first row {short[0]},"
+            self.rows.note(f"{rows} have fewer cells than the header; their last columns were read as empty")
+
+    def _check_titles(self, stated: set[int]) -> None:
+        """A title's `in GW` does not say which columns it means, so one of them must be among the `stated`."""
+        for number, unit in _units_in_titles(self.above):
+            meant = {index: measure for index in self.measures if (measure := read_measure(unit, self.columns[index]))}
+            # Titles speak of days, weeks and shares for many reasons.
+            sized = [i for i, m in meant.items() if m.factor != 1 and re.search("mw|cost", self.columns[i].field)]
+            if sized and stated.isdisjoint(sized):
+                names = ", ".join(self.columns[index].field for index in sized[:3])
+                self.log.add(
+                    f"{self._place(number)}: found the unit {shown(unit)} above the header, expected each column's "
+                    f"unit in its heading or in a row under it ({names})"
+                )
+
+    def _place(self, number: int) -> str:
+        return f"{self.grid.source}, row {number}"
+
+
+def _units_in_titles(above: Sequence[Row]) -> Iterator[tuple[int, str]]:
+    """What may be a unit in the text above a header, as in `All costs in k€` or `Load (GW)`, with its row."""
+    for number, cells in above:
+        for cell in filter(None, cells):
+            for unit in (cell, *chain.from_iterable(_IN_TITLE.findall(cell[:500]))):
+                if 1 < len(unit) < 40:
+                    yield number, unit.rstrip(".")
+
+
+def _number(cell: str, column: Column, numbers: dict[str, float], mark: str | None) -> float | Fault:
+    if not numbers:
+        return Fault(column.field, cell, column.expected, hint="" if column.required else " or an empty cell")
+    if (number := one_reading(numbers, mark)) is not None:
+        return number
+    small, large = sorted(numbers.values(), key=abs)
+    hint = f" (write {large:.0f}, or {small:.4f} if it has decimals)"
+    return Fault(column.field, cell, "a number that can be read only one way", hint=hint)
+
+
+def _letter(index: int) -> str:
+    return (_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+def _stray_cells(cells: Sequence[str], header: Sequence[str]) -> Iterator[Fault]:
+    for index, cell in enumerate(cells):
+        if cell and (index >= len(header) or not header[index]):
+            hint = " (add a heading, or put quotes round a value that holds the separator)"
+            yield Fault(_letter(index), cell, "no value in a column without a heading", hint=hint)
+
+
+def _typed_fault(cell: Typed, column: Column) -> Fault | None:
+    if cell.kind == "date" and column.kind is not date and not column.holds_times:
+        hint = " (the spreadsheet made a date of it: format the cell as text or a number, and type it again)"
+        return Fault(column.field, cell, column.expected, hint=hint)
+    return None if cell.kind in ("date", "number", "percent", "text") else Fault(column.field, cell, cell.kind)
