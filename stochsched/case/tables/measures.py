@@ -207,7 +207,7 @@ def names_no_unit(text: str) -> bool:
 
 def split_number(cell: str, column: Column) -> tuple[str, str]:
     """`€1.5m` as the number and its unit. A cell that is not of this form is returned whole."""
-    found = _BESIDE.fullmatch(cell) if len(cell) <= _LONGEST else None
+    found = _BESIDE.fullmatch(cell) if len(cell) <= _LONGEST and not cell.startswith("#") else None  # as #DIV/0! does
     if not found or names_no_unit(unit := f"{found['before']} {found['after']}".strip()):
         return cell, ""
     # Only a currency, a percent sign or the word in `week 12` stands in front.

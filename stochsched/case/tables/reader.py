@@ -124,7 +124,9 @@ class _Reader:
     def _read_cells(self, numbers: Mapping[tuple[int, int], Number]) -> None:
         dated = [index for index, column in self.columns.items() if column.kind is date]
         order = self.grid.date_order or column_order(c for _, row in self.body for i in dated for c in row[i : i + 1])
-        mark, usual = (decimal_mark((n.readings for n in numbers.values()), m) for m in (None, self.grid.usual_mark))
+        all_readings = [number.readings for number in numbers.values()]
+        mark = decimal_mark(all_readings, None)
+        usual = mark or decimal_mark(all_readings, self.grid.usual_mark)
         defaults = {column.field: column.default for column in self.table.columns.values() if not column.required}
         for position, (row_number, cells) in enumerate(self.body):
             values, faults = dict(defaults), list(_stray_cells(cells, self.header))
