@@ -10,7 +10,7 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Case, Line, Store, Unit
-from stochsched.case.faults import Fault, Findings
+from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import label_of
 from stochsched.case.planned import planned_outages
 from stochsched.case.zonal import RENEWABLES, zone_names
@@ -168,14 +168,14 @@ def _without_bus(case: Case) -> Iterator[Fault]:
 
 
 def _raise(case: Case, faults: Iterator[Fault]) -> None:
-    findings = Findings()
+    log = FaultLog()
     for fault in faults:
         position = fault.position or 0
         row = dict(getattr(case, fault.table)[position])
         source, place = case.places.of(fault.table, position, row)
         where = f"{source}, column {fault.field}"
-        findings.add(f"{place}, column {fault.field} ({label_of(row)}): {fault.text}", where, fault.kind)
-    findings.raise_faults()
+        log.add(f"{place}, column {fault.field} ({label_of(row)}): {fault.text}", where, fault.kind)
+    log.raise_faults()
 
 
 def _column(records: Sequence[Unit | Store], field: str) -> Floats:

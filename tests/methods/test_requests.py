@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stochsched import Case, InfeasibleError, InputError, Settings, evaluate, load_case, read_schedule, schedule
-from stochsched.case.folder import BUNDLED
+from stochsched.case.tables.cases import BUNDLED
 from stochsched.methods.requests.run import run_requests
 from stochsched.model.problem import build_problem
 from stochsched.model.rules import Row, gather, stack
