@@ -12,7 +12,7 @@ from measure import hardware, print_row, run_command, start_table
 from stochsched import Settings, load_case
 from stochsched.model.problem import build_problem
 from stochsched.model.scenarios import contingency
-from stochsched.solvers.annealing import AnnealingSolver
+from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
 

@@ -12,32 +12,7 @@ from stochsched.errors import InfeasibleError, InputError
 from stochsched.version import __version__
 
 if TYPE_CHECKING:
-    from stochsched.case import (
-        Bus,
-        Capacity,
-        Case,
-        Forbidden,
-        Group,
-        Line,
-        MaintenanceCost,
-        Outage,
-        PastRepair,
-        Period,
-        Pool,
-        Relation,
-        Resource,
-        ResourceUse,
-        Store,
-        Unit,
-        Water,
-        ZoneLimit,
-        ZoneLoad,
-        bundled_cases,
-        load_case,
-        read_responses,
-        read_schedule,
-        write_case,
-    )
+    from stochsched.case import *  # noqa: F403 (`__all__` below says which of its names are ours)
     from stochsched.case.importers import import_case
     from stochsched.pipeline.comparison import compare
     from stochsched.pipeline.named_problem import Problem, Score

@@ -21,7 +21,7 @@ def is_plug_in(name: object) -> bool:
 def plug_ins_in(settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """Each dotted key that names code, with the name."""
     for key in KEYS:
-        names = settings.get(key)
+        names: Any = settings.get(key)
         yield from ((key, name) for name in (names if isinstance(names, list | tuple) else [names]) if is_plug_in(name))
 
 

@@ -11,14 +11,14 @@ from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.methods.two_stage.iso import first_penalty
 from stochsched.model.problem import Problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import sampled
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 from stochsched.solvers.extensive.other_solvers import check_solver
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
-from stochsched.solvers.pricing import MeritOrderPrices
+from stochsched.solvers.scenario_costs import ScenarioCosts
 
 CONFIDENCE = 0.95
 FIRST_HISTORY = 2**40  # far past any that a solve can have drawn
@@ -72,9 +72,9 @@ def _batch(problem: Problem, settings: Settings, schedule: Ints, batch: int) -> 
     """
     histories, blocks, iso = settings.sampling.histories, settings.model.load_blocks or 3, settings.iso
     scenarios = sampled(problem.system, histories, settings.seed, FIRST_HISTORY + batch * histories)
-    weights, prices = scenarios.weights(), MeritOrderPrices(problem, scenarios, blocks)
+    weights, prices = scenarios.weights(), ScenarioCosts(problem, scenarios, blocks)
     solver = ExtensiveSolver(problem, scenarios, blocks, settings.milp, settings.seed)
-    cost, bound = prices.value(weights, schedule), np.nan
+    cost, bound = prices.objective(schedule, weights), np.nan
     for number in range(iso.max_rounds):
         solution = solver.solve(weights, Penalty(first_penalty(problem, iso) * iso.penalty_growth**number), schedule)
         bound = np.fmax(bound, np.nan if solution.bound is None else solution.bound)
@@ -83,5 +83,5 @@ def _batch(problem: Problem, settings: Settings, schedule: Ints, batch: int) -> 
     if solution.interrupted:
         raise KeyboardInterrupt
     if problem.system.backup_reward:  # the two have different costs with no maintenance
-        bound += solver.pricing(weights).baseline - prices.idle(weights)[0]
+        bound += solver.pricing(weights).baseline - (prices.idle * weights).sum()
     return {"cost": cost, "bound": bound, "gap": np.maximum(cost - bound, 0), "timed_out": solution.timed_out}

@@ -9,7 +9,7 @@ from stochsched.errors import InputError
 from stochsched.evaluation.convolution import DERATED, FAILED, HEALTHY, Fleet
 from stochsched.evaluation.system import System
 from stochsched.model.problem import Problem
-from stochsched.model.sampling import history_stream, memory_h, persistence
+from stochsched.model.scenario_sets import history_stream, memory_h, persistence
 from stochsched.model.tail import cvar, value_at_risk
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings

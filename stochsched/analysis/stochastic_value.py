@@ -8,14 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.model.own_scenarios import from_folder
 from stochsched.model.problem import Problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import from_folder, sampled
 from stochsched.model.scenarios import Scenarios, as_histories, failure_rates
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
-from stochsched.solvers.annealing import AnnealingSolver
+from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
@@ -78,7 +77,8 @@ def plan_on_means(problem: Problem, settings: Settings, ours: Ints, own: Scenari
     solver = AnnealingSolver(problem, proxy, None, settings.search, settings.seed)
     weights, best = means.weights(), ours
     for attempt in range(CORRECTIONS if len(ours) else 0):
-        penalty = replace(_price(problem, STEEP), per_outage_period=costs.margins(best) - rough.margins(best))
+        out = problem.allowed.under_way(best)
+        penalty = replace(_price(problem, STEEP), per_outage_period=costs.margins(out) - rough.margins(out))
         best = _better(costs, weights, best, _annealed(solver, weights, penalty, best if attempt else None))
     return best
 

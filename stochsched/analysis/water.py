@@ -70,7 +70,7 @@ def _by_period(problem: Problem, schedule: Ints) -> pd.DataFrame:
         {
             "period": np.arange(1, system.periods + 1),
             "peak_load_mw": system.peak_mw,
-            "room_mw": system.capacity_mw.sum(axis=1) - system.peak_mw,
+            "room_mw": system.reserve_mw,
             "reserve_mw": available_mw.sum(axis=1) - system.peak_mw,
             "expected_mw": expected_mw,
             "surplus_mw": expected_mw - system.peak_mw,

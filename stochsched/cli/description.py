@@ -164,7 +164,7 @@ def _limits(problem: Problem) -> Iterator[str]:
 
 
 def _no_maintenance(system: System) -> list[str]:
-    reserve_mw, risks = system.capacity_mw.sum(axis=1) - system.peak_mw, system.baseline.risks
+    reserve_mw, risks = system.reserve_mw, system.baseline.risks
     days = f", {system.hours @ risks[:, LOLP] / HOURS_PER_DAY:,.6g} days" if system.hourly else ""
     return [
         f"reserve {_span(reserve_mw)} MW, least in period {reserve_mw.argmin() + 1}",

@@ -13,8 +13,7 @@ from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.checker import broken_rules
 from stochsched.evaluation.limits import Limits
 from stochsched.evaluation.load import HOURS_PER_DAY
-from stochsched.evaluation.sampled import SampledSystem
-from stochsched.evaluation.sampled_tables import add_errors, network_tables
+from stochsched.evaluation.sampled import SampledSystem, add_errors, network_tables
 from stochsched.evaluation.starts import cheapest_start_cost, deviations_mw_periods, start_costs
 from stochsched.evaluation.system import Figures, System, maintenance_mw
 

@@ -102,6 +102,7 @@ class System:
         self.hours = np.array([rows.hours.sum() for rows in forecast])
         self.energy_mwh = np.array([rows.hours @ rows.load_mw for rows in self.load])
         self.peak_mw = np.array([rows.load_mw.max() for rows in forecast])
+        self.reserve_mw = self.capacity_mw.sum(axis=1) - self.peak_mw  # [period]: with no maintenance
         self.price_per_mwh = np.array([period.price_per_mwh for period in case.periods], float)
         self.shortage_penalty = float(model.shortage_penalty)
         self.backup_reward = float(model.backup_reward)
@@ -232,7 +233,7 @@ class System:
             )
             for period, peak_mw in zip(self.case.periods, self.peak_mw, strict=True)
         ]
-        return self.capacity_mw.sum(axis=1) - self.peak_mw - np.array(least_mw)
+        return self.reserve_mw - np.array(least_mw)
 
     @cached_property
     def baseline(self) -> Figures:

@@ -14,8 +14,7 @@ from stochsched.evaluation.system import Figures, System
 from stochsched.model.allowed_starts import AllowedStarts, list_allowed_starts
 from stochsched.model.rules import Rules, list_rules
 from stochsched.model.scenario_sets import VirtualPlant, build_scenarios
-from stochsched.model.states import Remembered, RiskModel, in_service_mw
-from stochsched.model.symmetry import same_effect
+from stochsched.model.states import Remembered, RiskModel, in_service_mw, same_effect
 from stochsched.model.zone_limits import ZoneLimits
 from stochsched.settings import Settings
 
@@ -57,6 +56,11 @@ class Problem:
         """Without the network, the minimum outputs and the zonal limits."""
         plain = self.system.one_bus is self.system and self.zones is None
         return self if plain else replace(self, system=self.system.one_bus, zones=None)
+
+    @cached_property
+    def lost_mw(self) -> Floats:
+        """[period, outage]: what it takes, which is no more than its unit has then."""
+        return np.minimum(self.allowed.lost_mw, self.system.capacity_mw[:, self.allowed.unit])
 
     @cached_property
     def classes(self) -> Ints:

@@ -1,13 +1,15 @@
-"""The scenario set that the settings name, and the shortage that it expects."""
+"""The scenario set that the settings name, be it listed, sampled or the user's own, and the shortage it expects."""
 
 from dataclasses import replace
 
+import numpy as np
+
 from stochsched.arrays import Floats
+from stochsched.case.tables.scenarios import read_scenario_tables
+from stochsched.errors import InputError
 from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.system import System
-from stochsched.model.own_scenarios import from_folder
-from stochsched.model.sampling import sampled
-from stochsched.model.scenarios import Scenarios, contingency
+from stochsched.model.scenarios import Scenarios, as_histories, contingency, failure_rates, most_histories
 from stochsched.settings import Settings
 
 
@@ -40,3 +42,69 @@ class VirtualPlant:
         factor = scenarios.load_factor[period]
         short_mwh = factor * weight_above(system.load[period], serving @ available_mw / factor)[1]
         return float(self.probabilities[period] @ short_mwh)
+
+
+def history_stream(seed: int, history: int, purpose: int = 0) -> np.random.Generator:
+    """One history's random numbers, whichever others are drawn. Streams of different purposes are independent."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, history)))
+
+
+def memory_h(system: System, rates: Floats) -> Floats:
+    """[unit]: the time in which its state is forgotten by a factor e, 1/(λ + μ). It is 0 without `mttr_h`."""
+    return np.array([unit.mttr_h or 0.0 for unit in system.units]) * (1 - rates)
+
+
+def persistence(system: System, rates: Floats) -> Floats:
+    """[period, unit]: the correlation of its state at the middle of a period with that of the period before."""
+    apart_h = np.append(np.inf, (system.hours[1:] + system.hours[:-1]) / 2)
+    with np.errstate(divide="ignore"):
+        return np.exp(-apart_h[:, None] / memory_h(system, rates))
+
+
+def sampled(system: System, histories: int, seed: int, first: int = 0) -> Scenarios:
+    """The equally likely histories numbered from `first`. Each depends on the seed and its number alone."""
+    periods, units = system.capacity_mw.shape
+    if histories > (most := most_histories(system)):
+        raise InputError(
+            f"{histories:,} histories of {units:,} units over {periods:,} periods hold "
+            f"{histories * units * periods:,} states, and at most {most:,} such histories can be built. Lower "
+            "sampling.histories, or use scenarios=all or method=exact, which need no list."
+        )
+    rates = failure_rates(system)
+    kept = persistence(system, rates)
+    if_up, if_down = rates * (1 - kept), rates * (1 - kept) + kept
+    # Numbers are dealt in file order, so that a change of costs leaves each unit its history.
+    dealt = np.argsort([system.position[unit.name] for unit in system.case.units])
+    failed, stays_down = np.empty((2, periods, histories, units), bool)
+    for history in range(histories):
+        draws = history_stream(seed, first + history).random((periods, units))[:, dealt]
+        failed[:, history], stays_down[:, history] = draws < if_up, draws < if_down
+    for t in range(1, periods):
+        failed[t] |= failed[t - 1] & stays_down[t]
+    return as_histories(system, "sampled", failed.copy(), np.full(histories, 1 / histories))
+
+
+def from_folder(system: System, folder: str | None) -> Scenarios:
+    assert folder is not None  # or the settings were refused
+    tables = read_scenario_tables(folder, system.case)
+    rows = [row for row in tables.scenarios if row["probability"] > 0]
+    if len(rows) > (most := most_histories(system)):
+        raise InputError(
+            f"{folder} holds {len(rows):,} scenarios, and with {len(system.units):,} units and {system.periods:,} "
+            f"periods at most {most:,} can be built. Keep fewer, or use scenarios=sampled or method=exact."
+        )
+    place = {row["scenario"]: position for position, row in enumerate(rows)}
+    failed = np.zeros((system.periods, len(rows), len(system.units)), bool)
+    for row in tables.failures:
+        if row["scenario"] in place:
+            span = slice((row["first_period"] or 1) - 1, row["last_period"])
+            failed[span, place[row["scenario"]], system.position[row["unit"]]] = True
+    factors = {
+        name: np.tile([row[name] for row in rows], (system.periods, 1)) for name in ("load_factor", "price_factor")
+    }
+    for row in tables.factors:
+        if row["scenario"] in place:
+            for name, factor in factors.items():
+                factor[row["period"] - 1, place[row["scenario"]]] *= row[name]
+    share = np.array([row["probability"] for row in rows])
+    return replace(as_histories(system, "file", failed, share / share.sum(), **factors), notes=tables.notes)

@@ -17,7 +17,7 @@ from stochsched.model.problem import Problem
 from stochsched.pipeline.conclusion import conclude
 from stochsched.pipeline.defaults import resolve
 from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem
-from stochsched.pipeline.own_method import named_in_settings, run_own_method
+from stochsched.pipeline.named_problem import named_in_settings, run_own_method
 from stochsched.progress import OnProgress
 from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named
 from stochsched.results.assessment import Assessment
@@ -48,7 +48,7 @@ def schedule(
     settings = named_in_settings(method, checked_arguments(case, settings))
     case = case_to_plan(case, settings, plan)
     settings, notes = resolve(settings, case, customised=customise is not None)
-    problem = load_problem(case, settings)
+    problem = _load(case, settings)
     record = PAIRWISE if settings.model.backup == "chains" else method_named(settings.method)
     if record is USERS_OWN:
         starts, interrupted = run_own_method(problem, settings, method)
@@ -72,7 +72,7 @@ def evaluate(
     began, settings = time.perf_counter(), checked_arguments(case, settings)
     case = case_to_plan(case, settings, schedule, as_requests=False)
     resolved = resolve(settings, case)[0]
-    problem = load_problem(case, resolved)
+    problem = _load(case, resolved)
     outcome = None if schedule is None else _as_outcome(problem, schedule)
     outcome = outcome and _bound_and_analyse(problem, resolved, outcome, on_progress or _silent)
     notes = unused_in_evaluation(settings, outcome is not None, problem.zones is not None)
@@ -97,7 +97,7 @@ def plan_hydro(
     check_case(case, settings)
     case = case_to_plan(case, settings, plan)
     caps = plant_caps(case) if settings.hydro.one_unit_per_plant else []
-    problem = load_problem(case.replace(groups=(*case.groups, *caps)), settings)
+    problem = _load(case.replace(groups=(*case.groups, *caps)), settings, "hydro")
     try:
         outcome = _solve(HYDRO, problem, settings, on_progress or _silent)
     except InfeasibleError as error:
@@ -124,6 +124,15 @@ def assess(
 
     settings, report = checked_arguments(case, settings), on_progress or _silent
     return run_adequacy(edited(case, settings.edit), schedule, settings, partial(_schedule, on_progress=report), report)
+
+
+def _load(case: Case, settings: Settings, task: str = "schedule") -> Problem:
+    problem = load_problem(case, settings)
+    if {"lp", "mps"} & set(settings.export or ()):  # so that it is refused before the solve, and not after it
+        from stochsched.solvers.extensive.files import model_to_export  # Pyomo is slow to import
+
+        model_to_export(problem, settings, task)
+    return problem
 
 
 def _solve(method: Method, problem: Problem, settings: Settings, report: OnProgress, *more: object) -> Outcome:

@@ -51,7 +51,7 @@ def within_zonal_limits(
         if zones.excess_mwh(best.schedule).any() and not latest.interrupted:
             moved = _repaired(cuts, best.schedule)
             # The method is left no other schedule, so that its own tables are about this one.
-            others = 1.0 - np.isin(np.arange(len(allowed.start)), moved)
+            others = np.isin(np.arange(len(allowed.start)), moved, invert=True).astype(float)
             best = run_under(
                 stack([one_bus.rules, gather([Row("the zonal limits", None, others, 0)], allowed)], allowed)
             )

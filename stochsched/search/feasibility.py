@@ -23,7 +23,7 @@ def any_schedule(problem: Problem) -> Ints:
 def _greedy(problem: Problem) -> Ints | None:
     """Place the outages with the least freedom first, each where it leaves the most reserve."""
     system, allowed, placing = problem.system, problem.allowed, Placing(problem)
-    reserve_mw = system.capacity_mw.sum(axis=1) - system.peak_mw
+    reserve_mw = system.reserve_mw.copy()
     for outage in np.lexsort((-allowed.lost_mw, np.diff(allowed.first))).tolist():
         own = placing.fitting(outage)
         least_mw = allowed.least(reserve_mw, outage)[own - allowed.first[outage]]

@@ -163,7 +163,7 @@ class ZoneCuts:
             return None  # the risk is on a plateau
         # Garver's effective capacity: a unit that often fails is missed less.
         rate = failure_rates(self.problem.system)
-        lost_mw = np.minimum(allowed.lost_mw, self.problem.system.capacity_mw[period, allowed.unit])
+        lost_mw = self.problem.lost_mw[period]
         kept = np.exp(-np.minimum(slope[unit_zone[allowed.unit]] * lost_mw, 30))
         weight = -np.log1p((1 - rate[allowed.unit]) * (kept - 1))
         depth = np.log(value / max(self.ceiling[period, zone, risk], 1e-9 * value))

@@ -147,9 +147,12 @@ class ScenarioCosts:
         ours, idle = (1 - weight) * losses + weight * beyond / (1 - level)
         return float(np.std(ours - idle, ddof=1) / np.sqrt(len(ours)))
 
-    def margins(self, schedule: Ints) -> Floats:
-        """[outage, period]: the mean cost of being out, with the other outages as they are."""
-        out = self.problem.allowed.under_way(schedule).T
-        flips, now = np.eye(len(schedule), dtype=bool), self.of(schedule).sum(axis=1)
-        flipped = [self.of_states(np.full(len(schedule), t), row ^ flips).sum(axis=1) for t, row in enumerate(out)]
-        return (np.where(out, -1, 1) * (np.array(flipped) - now[:, None])).T
+    def margins(self, out: Flags, weights: Floats | None = None) -> Floats:
+        """[outage, period]: the mean cost of being out, with the other outages as in `out[outage, period]`."""
+        flips, margins = np.eye(len(out) + 1, len(out), dtype=bool), np.empty(out.shape)
+        for t, row in enumerate(out.T):
+            costs = (self.of_states(np.full(len(flips), t), row ^ flips) * (1 if weights is None else weights[t])).sum(
+                1
+            )
+            margins[:, t] = np.where(row, -1, 1) * (costs[:-1] - costs[-1])
+        return margins

@@ -7,7 +7,7 @@ import pytest
 
 from stochsched import Case, Period, Settings, Unit, evaluate
 from stochsched.model.problem import build_problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import sampled
 from stochsched.model.scenarios import contingency
 from tests.scenario_dispatch import objectives
 from tests.small_cases import every_choice, random_case

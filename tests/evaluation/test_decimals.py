@@ -9,10 +9,9 @@ import pytest
 from pytest import approx
 
 from stochsched import Case, Settings, evaluate, load_case, schedule
-from stochsched.methods.exact.branching import branch_on_starts
 from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import convex_bound
+from stochsched.methods.exact.relaxation import branch_on_starts, convex_bound
 from stochsched.methods.exact.run import solve_exactly
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem

@@ -248,7 +248,7 @@ def test_missing_data_is_named():
     "other", [{"method": "exact"}, {"solver": "decomposed"}, {"bound": True}, {"analysis": {"relaxations": True}}]
 )
 def test_what_would_ignore_the_options_is_refused(other):
-    with pytest.raises(InputError, match=f"{next(iter(other))}.*would ignore model.must_run=true"):
+    with pytest.raises(InputError, match=f"{next(iter(other))}.*(would ignore|cannot honour) model.must_run=true"):
         schedule(on_triangle(1), Settings(model={"must_run": True}, **other))
 
 

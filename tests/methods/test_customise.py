@@ -7,7 +7,7 @@ import pytest
 import stochsched
 from stochsched import Case, InfeasibleError, InputError, Period, Settings, Unit
 from stochsched.cli import main
-from stochsched.solvers.annealing import AnnealingSolver
+from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from tests.paths import ROOT
 

@@ -6,9 +6,8 @@ import pytest
 from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedule
 from stochsched.methods.exact import listing, reward_floor
 from stochsched.methods.exact import run as exact
-from stochsched.methods.exact.branching import branch_on_starts
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import Relaxation, convex_bound
+from stochsched.methods.exact.relaxation import Relaxation, branch_on_starts, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem
 from stochsched.settings import ExactSettings
@@ -132,7 +131,7 @@ def test_the_convex_bound_is_below_the_optimum(seed, reward):
 
 @pytest.mark.parametrize("reward", [0, 5])
 def test_branching_on_starts_raises_the_convex_bound_and_stays_below_the_optimum(reward, monkeypatch):
-    monkeypatch.setattr("stochsched.methods.exact.branching.MOST_PARTS", 4)
+    monkeypatch.setattr("stochsched.methods.exact.relaxation.MOST_PARTS", 4)
     raised = 0
     for seed in range(1, 7):
         problem = build_problem(

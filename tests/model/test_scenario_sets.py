@@ -5,9 +5,8 @@ import pytest
 
 from stochsched import Case, Period, Settings, Unit, schedule
 from stochsched.errors import InputError
-from stochsched.model.own_scenarios import from_folder
 from stochsched.model.problem import build_problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import from_folder, sampled
 from tests.scenario_dispatch import objectives
 from tests.small_cases import every_choice, random_case
 

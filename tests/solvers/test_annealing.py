@@ -5,8 +5,10 @@ from stochsched import Case, InfeasibleError, InputError, Period, Settings, Unit
 from stochsched.model.problem import build_problem
 from stochsched.model.scenarios import contingency, unit_types
 from stochsched.settings import SearchSettings
-from stochsched.solvers.annealing import AnnealingSolver, memo, solver
+from stochsched.solvers.annealing import memo, solver
+from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.interface import Penalty
+from stochsched.solvers.scenario_costs import ScenarioCosts
 from tests.scenario_dispatch import objectives
 from tests.small_cases import every_choice, random_case
 
@@ -31,9 +33,9 @@ def test_cold_start_equals_a_search_of_all_schedules(seed, reward):
 def test_every_level_gives_the_exact_model(seed):
     problem = build_problem(random_case(seed, twins=True), Settings())
     scenarios = contingency(problem.system, 4)
-    listed = solver_for(problem, scenarios)
+    listed = ScenarioCosts(problem, scenarios, None)
     for choice in list(every_choice(problem))[::7]:
-        assert listed.value(scenarios.weights(), choice) == pytest.approx(problem.score(choice).objective)
+        assert listed.objective(choice, scenarios.weights()) == pytest.approx(problem.score(choice).objective)
 
 
 @pytest.mark.parametrize("surrogate", [False, True])

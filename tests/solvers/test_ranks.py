@@ -12,7 +12,7 @@ from pytest import approx
 from stochsched import Settings, load_case, schedule
 from stochsched.errors import InputError
 from stochsched.model.problem import build_problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import sampled
 from stochsched.solvers.sppy.ranks import LOOPBACK
 from stochsched.solvers.sppy.solver import _check_ranks
 

@@ -8,7 +8,7 @@ import pytest
 from stochsched import Case, Period, Settings, Unit, schedule
 from stochsched.errors import InputError
 from stochsched.model.problem import build_problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import sampled
 from tests.scenario_dispatch import expected_cost
 from tests.small_cases import every_choice, random_case
 

@@ -14,7 +14,7 @@ from pytest import approx
 import stochsched
 from stochsched.errors import InputError
 from stochsched.model.problem import build_problem
-from stochsched.model.sampling import sampled
+from stochsched.model.scenario_sets import sampled
 from stochsched.model.scenarios import contingency
 from stochsched.settings import Settings
 from stochsched.solvers.choose import build_solver

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
-from stochsched.model.symmetry import label
+from stochsched.model.states import label
 
 
 @dataclass(frozen=True, eq=False)

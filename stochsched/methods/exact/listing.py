@@ -13,7 +13,7 @@ from stochsched.evaluation.many_sets import value_sets
 from stochsched.methods.exact.proof import Proof
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
-from stochsched.model.symmetry import count_states, label
+from stochsched.model.states import count_states, label
 
 MOST_COLUMNS = 20_000_000
 MOST_WORK = 1e12  # multiplications, which is about two minutes

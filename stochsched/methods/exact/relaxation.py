@@ -1,8 +1,9 @@
 """A bound for fleets too large to list: an LP over fractional starts, with tangents for each period's cost."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import highspy
 import numpy as np
 
 from stochsched.arrays import Flags, Floats
@@ -21,6 +22,9 @@ MOST_ROUNDS = 80
 SETTLED = 1e-3  # the LP's value is this close to the relaxation's
 IDLE_ROUNDS = 4  # before a slack cut is dropped
 FIRST_STEP = 0.25  # of the way from the best point to the LP's, where the next tangents touch
+MOST_PARTS = 12
+MOST_WORK = 1e9  # multiplications in one pass of tangents, times the parts
+PART_SETTLED, PART_ROUNDS = 2e-4, 15
 
 
 @dataclass(eq=False)
@@ -61,7 +65,7 @@ class Relaxation:
     def __init__(self, problem: Problem, proof: Proof) -> None:
         self.problem, self.proof, self.tangents = problem, proof, Tangents(problem.system)
         system, allowed, rules = problem.system, problem.allowed, problem.rules
-        self.lost_mw = np.minimum(allowed.lost_mw, system.capacity_mw[:, allowed.unit])
+        self.lost_mw = problem.lost_mw
         self.covering = [np.flatnonzero(column) for column in allowed.covers.T]
         self.scale = (
             max(abs(proof.best.objective), 1e-5 * np.abs(system.baseline.net_cost).sum(), problem.money_unit) / 1e4
@@ -223,3 +227,52 @@ def convex_bound(problem: Problem, proof: Proof, share_of_time: float = 0.5) -> 
         return None
     proof.raise_bound(relaxation.prove(whole))
     return relaxation, whole
+
+
+def branch_on_starts(relaxation: Relaxation, whole: Part, share_of_time: float = 0.4) -> None:
+    """The relaxation gains most by spreading large outages thinly, so split their starts, lowest bound first."""
+    proof, system = relaxation.proof, relaxation.problem.system
+    most_parts = min(MOST_PARTS, MOST_WORK // (system.capacity_mw.size * system.points))
+    deadline = proof.seconds + share_of_time * proof.seconds_left
+    parts = [whole]
+    while parts and len(parts) < most_parts:
+        lowest = min(parts, key=lambda part: part.estimate)
+        proof.hurried |= proof.seconds > deadline
+        if proof.seconds > deadline or is_enough(lowest.estimate, proof) or not (halves := _split(relaxation, lowest)):
+            break
+        parts.remove(lowest)
+        parts += filter(None, (_bounded(relaxation, lowest, open_starts, deadline) for open_starts in halves))
+    bounds = []
+    for part in parts:
+        if not proof.seconds_left:
+            return
+        bounds.append(relaxation.prove(part))
+    proof.raise_bound(min(bounds, default=-np.inf))
+
+
+def _split(relaxation: Relaxation, part: Part) -> list[Flags]:
+    """Earlier and later starts of the outage whose MW out are least settled, cut at its mean start."""
+    allowed = relaxation.problem.allowed
+    out = np.add.reduceat(part.shares[:, None] * allowed.covers, allowed.first[:-1])
+    spread = (out * (1 - out) * relaxation.lost_mw.T**2).sum(axis=1)
+    own = np.flatnonzero(part.open_starts & (allowed.outage == spread.argmax()))
+    if len(own) < 2 or spread.max() < 1e-6:
+        return []
+    middle = min(int(np.average(np.arange(len(own)), weights=part.shares[own])), len(own) - 2) + 1
+    halves = [part.open_starts.copy(), part.open_starts.copy()]
+    halves[0][own[middle:]] = halves[1][own[:middle]] = False
+    return halves
+
+
+def _bounded(relaxation: Relaxation, parent: Part, open_starts: Flags, deadline: float) -> Part | None:
+    """None if no schedule that keeps to `open_starts` obeys the rules and limits."""
+    allowed = relaxation.problem.allowed
+    centre = np.where(open_starts, np.maximum(parent.shares, 1e-12), 0)
+    centre /= np.bincount(allowed.outage, centre)[allowed.outage]
+    relaxation.allow(open_starts)
+    part = relaxation.settle(centre, deadline, PART_SETTLED, PART_ROUNDS)
+    if relaxation.lp.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return None
+    if part and part.estimate >= parent.estimate:
+        return part
+    return replace(parent, open_starts=open_starts, shares=part.shares if part else centre)

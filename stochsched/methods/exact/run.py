@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Ints
-from stochsched.methods.exact.branching import branch_on_starts
 from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import convex_bound
+from stochsched.methods.exact.relaxation import branch_on_starts, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import Problem, Score
-from stochsched.model.symmetry import count_states
+from stochsched.model.states import count_states
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule, check_each_outage
 from stochsched.search.incumbent import relative_gap
 from stochsched.settings import Settings
-from stochsched.solvers.annealing import AnnealingSolver
+from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.interface import Penalty
 
 PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops

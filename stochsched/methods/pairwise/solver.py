@@ -87,7 +87,7 @@ class ChainSolver:
 
     def _safe_schedule(self, penalty: Penalty, start: Ints) -> Ints:
         """The default model's answer to the penalty: cuts learn exact risk only a few sets at a time."""
-        from stochsched.solvers.annealing import AnnealingSolver
+        from stochsched.solvers.annealing.solver import AnnealingSolver
 
         solver = AnnealingSolver(self.exact, None, None, self.settings.search, self.settings.seed)
         solution = solver.solve(np.ones((self.problem.system.periods, 1)), penalty, start)

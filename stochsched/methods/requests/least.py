@@ -9,7 +9,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.evaluation.limits import name_periods
 from stochsched.methods.requests.partial_schedules import DEVIATION, SKIPS, Placer
 from stochsched.model.problem import Problem
-from stochsched.model.symmetry import label
+from stochsched.model.states import label
 from stochsched.search import highs
 from stochsched.search.conflicts import irreducible
 from stochsched.search.descent import descend

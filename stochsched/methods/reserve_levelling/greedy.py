@@ -15,8 +15,8 @@ class Reserves:
 
     def __init__(self, problem: Problem) -> None:
         system, allowed = problem.system, problem.allowed
-        self.gross_mw = system.capacity_mw.sum(axis=1) - system.peak_mw  # [period]: with no maintenance
-        self.lost_mw = np.minimum(allowed.lost_mw, system.capacity_mw[:, allowed.unit])  # [period, outage]
+        self.gross_mw = system.reserve_mw  # [period]: with no maintenance
+        self.lost_mw = problem.lost_mw
         self.taken_mw = np.where(allowed.covers, self.lost_mw.T[allowed.outage], 0.0)  # [option, period]
 
     def left_mw(self, options: Ints) -> Floats:

@@ -20,8 +20,7 @@ from stochsched.progress import OnProgress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
-from stochsched.solvers.annealing.added_rules import AddedRulesSolver
-from stochsched.solvers.annealing.solver import AnnealingSolver
+from stochsched.solvers.annealing.solver import AddedRulesSolver, AnnealingSolver
 from stochsched.solvers.choose import build_solver, quick_solver
 from stochsched.solvers.interface import Penalty, Solver
 

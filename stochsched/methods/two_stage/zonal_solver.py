@@ -11,7 +11,7 @@ from stochsched.model.zone_limits import ZoneLimits
 from stochsched.search.descent import Excess
 from stochsched.search.neighbours import Neighbours
 from stochsched.search.zone_cuts import ZoneCuts
-from stochsched.solvers.annealing.added_rules import AddedRulesSolver
+from stochsched.solvers.annealing.solver import AddedRulesSolver
 from stochsched.solvers.interface import Penalty, Solution, Solver
 
 MOST_MISSES = 2  # passes that fail to obey the cuts

@@ -1,28 +1,31 @@
 """Runs the annealing: on what, how hot, how long and from where."""
 
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.model.problem import Problem
+from stochsched.model.rules import Rules
 from stochsched.model.scenarios import Scenarios
-from stochsched.model.symmetry import count_states
+from stochsched.model.states import count_states
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import SearchSettings
 from stochsched.solvers.annealing import walk as annealing
 from stochsched.solvers.annealing.memo import classes_in, exact_margins, new_memo, set_weights
 from stochsched.solvers.annealing.moves import index_starts
-from stochsched.solvers.annealing.slopes import Slopes
 from stochsched.solvers.annealing.surrogate import (
+    Slopes,
     correct_by_flips,
     correct_by_slopes,
     correct_risks,
     new_surrogate,
     no_surrogate,
 )
-from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
+from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.interface import Penalty, Solution
 
 MOVES_PER_OPTION = 30
@@ -37,6 +40,8 @@ MOST_WORK = 2e8  # in one correction by flips; beyond it slopes correct, and no 
 CLOSE_CALL = 2.0  # an estimated risk within this factor of its limit is worked out exactly
 RISK_MARGIN = 0.99  # on the limits, when the search has only estimates of risk
 CORRECTIONS = 3  # of the surrogate, in one cooling
+OWN_WEIGHT = 3.0  # of a breach of the problem's own rules, against one of those added
+INFEASIBLE = 1e300  # not infinite, since values are compared with a relative margin
 
 
 class AnnealingSolver:
@@ -104,12 +109,6 @@ class AnnealingSolver:
         except KeyboardInterrupt:
             return Solution(best, least - idle_cost, interrupted=True)
         return Solution(best, least - idle_cost)
-
-    def value(self, weights: Floats, schedule: Ints) -> float:
-        """The scenario model's objective for a given schedule, with no penalty."""
-        set_weights(self.memo, weights)
-        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
-        return self._value(self._objective(Penalty(), alone), schedule) - idle_cost
 
     def _search(self, objective: Objective, start: Ints, hot: float, cold: float, moves: int, share: float) -> Ints:
         """The first cooling begins by feeling `share` of the penalty."""
@@ -189,3 +188,40 @@ class AnnealingSolver:
         for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
             annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)
         return walk.best.copy()
+
+
+class AddedRulesSolver(AnnealingSolver):
+    """Keeps its memo, which does not depend on the rules. Solve with `solve_under`."""
+
+    _nearest: tuple[float, Ints]  # the least breach at the end of a cooling, and its schedule
+
+    def solve_under(self, rules: Rules, weights: Floats, penalty: Penalty, start: Ints) -> Solution:
+        """`rules` begin with the problem's own. If the walk cannot obey the rest too, it gives its nearest miss."""
+        own, usage = (self.usage, self.walk), annealing.usage_of(rules)
+        weight = np.where(np.arange(len(rules.limit)) < len(self.usage.limit), OWN_WEIGHT, 1)
+        self.usage = usage._replace(use=usage.use * weight[usage.row], limit=usage.limit * weight)
+        self.walk, self._nearest = self.walk._replace(used=np.zeros(len(rules.limit))), (np.inf, start)
+        try:
+            solution = self.solve(weights, penalty, start, heat=1.0 if len(rules.broken(start)) else None)
+        finally:
+            self.usage, self.walk = own
+        return replace(solution, schedule=self._nearest[1]) if len(rules.broken(solution.schedule)) else solution
+
+    def valuer(self, weights: Floats, penalty: Penalty) -> Callable[[Ints], float]:
+        """The value of any schedule that obeys the problem's own rules, until a solve with other weights."""
+        set_weights(self.memo, weights)
+        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        objective = self._objective(penalty, alone)
+        return lambda schedule: self._value(objective, schedule) - idle_cost
+
+    def _cool(
+        self, objective: Objective, start: Ints, feasible: Ints, hot: float, cold: float, moves: int, share: float = 1.0
+    ) -> Ints:
+        best, walk = super()._cool(objective, start, feasible, hot, cold, moves, share), self.walk
+        if walk.totals[BREACH] < self._nearest[0] and not len(self.problem.rules.broken(walk.schedule)):
+            self._nearest = walk.totals[BREACH], walk.schedule.copy()
+        return best
+
+    def _value(self, objective: Objective, schedule: Ints) -> float:
+        value = super()._value(objective, schedule)
+        return value if (self.walk.used <= self.usage.limit).all() else INFEASIBLE

@@ -14,9 +14,9 @@ from stochsched.compiled import inlined, kernel
 from stochsched.evaluation.convolution import EENS, RISKS, with_unit
 from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.system import System
-from stochsched.model.allowed_starts import AllowedStarts
+from stochsched.evaluation.tangents import Tangents, cost_rises, hours_above, plan_slope
 from stochsched.model.problem import Problem
-from stochsched.model.scenarios import failure_rates
+from stochsched.model.scenarios import Scenarios, failure_rates
 
 FEWEST_BANDS, MOST_BANDS, UNITS_PER_BAND = 12, 32, 6
 POINTS = 1024
@@ -102,10 +102,6 @@ def _point_mw(system: System) -> float:
     return float(system.grid.step_mw * (system.points - 1) / (POINTS - 1))
 
 
-def _lost_mw(system: System, allowed: AllowedStarts) -> Floats:
-    return np.minimum(allowed.lost_mw, system.capacity_mw[:, allowed.unit])
-
-
 def _bands(system: System) -> Ints:
     """[unit]: cut the merit order where lumping units together would hide the most curvature of the cost."""
     edge_mw = np.append(0, np.cumsum(system.capacity_mw.mean(axis=0)))
@@ -151,7 +147,7 @@ def new_surrogate(problem: Problem) -> Surrogate:
         ]
     capacity = np.add.reduceat(system.capacity_mw, np.flatnonzero(np.diff(band, prepend=-1)), axis=1) / point_mw
     idle = np.column_stack([capacity, capacity.sum(axis=1), np.zeros(system.periods)])
-    sizes = np.ascontiguousarray(_lost_mw(system, allowed) * (1 - failure_rates(system)[allowed.unit]) / point_mw)
+    sizes = np.ascontiguousarray(problem.lost_mw * (1 - failure_rates(system)[allowed.unit]) / point_mw)
     return Surrogate(
         band=band[allowed.unit],
         size=sizes,
@@ -187,7 +183,7 @@ def _margins(surrogate: Surrogate, out: Flags, step: float) -> Floats:
 def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Floats) -> None:
     """Match each period's true risks, and size each outage by Garver's load-carrying capability."""
     system, allowed = problem.system, problem.allowed
-    lost, rate = _lost_mw(system, allowed) / _point_mw(system), failure_rates(system)[allowed.unit]
+    lost, rate = problem.lost_mw / _point_mw(system), failure_rates(system)[allowed.unit]
     points = np.arange(POINTS)[::-1]
     for t, tables in enumerate(surrogate.risk_table):
         known = (risks[t] > tables[:, -1] / 2) & (risks[t] > 0)
@@ -201,3 +197,32 @@ def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Flo
             surrogate.carried[t] = lost[t] - spared / np.log(high / low)
         carried = surrogate.idle[t, CARRIED] - surrogate.carried[t] @ out[t]
         surrogate.risk_offset[t] = np.where(known, at - carried, 0)
+
+
+class Slopes:
+    """The cost of each outage as a slope, for fleets so large that flipping each in turn would take too long.
+
+    They only steer the search, so the small reward on the virtual plant, and factors on price, are left out.
+    """
+
+    def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
+        self.problem, self.scenarios, self.tangents = problem, scenarios, Tangents(problem.system)
+
+    def at(self, out: Flags, weights: Floats) -> Floats:
+        """[period, outage]: the change in cost if the outage's whole size acted at the margin."""
+        system, allowed = self.problem.system, self.problem.allowed
+        lost_mw = self.problem.lost_mw
+        probabilities = None if self.scenarios is None else self.scenarios.probabilities(weights)
+        slopes = np.empty_like(system.capacity_mw)
+        for t, capacity_mw in enumerate(system.capacity_mw):
+            available_mw = np.maximum(capacity_mw - np.bincount(allowed.unit, out[t] * lost_mw[t], len(capacity_mw)), 0)
+            rises = cost_rises(system, t)
+            if self.scenarios is None or probabilities is None:
+                slopes[t], rates = self.tangents.at(t, available_mw, rises)[0].slope, failure_rates(system)
+            else:
+                working = ~self.scenarios.failed[t]
+                firm_mw = np.cumsum(working * available_mw, axis=1) / self.scenarios.load_factor[t][:, None]
+                worth = np.cumsum((hours_above(system, t, firm_mw) * rises)[:, ::-1], axis=1)[:, ::-1]
+                slopes[t], rates = -probabilities[t] @ (working * worth), probabilities[t] @ ~working
+            slopes[t] -= system.backup_reward * plan_slope(system, t, available_mw, rates)
+        return np.ascontiguousarray(-slopes[:, allowed.unit] * lost_mw)

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from stochsched.solvers.extensive.program import Program
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
-from stochsched.solvers.pricing import MeritOrderPrices
+from stochsched.solvers.scenario_costs import ScenarioCosts
 from stochsched.solvers.sppy.models import ScenarioModels
 
 LPS_PER_OFFER = 2  # at α > 0, where a price takes an LP over all scenarios
@@ -36,7 +37,7 @@ class RankSolve(Deadline):
     def __init__(
         self,
         models: ScenarioModels,
-        prices: MeritOrderPrices,
+        prices: ScenarioCosts,
         whole: ExtensiveSolver | None,
         settings: Settings,
         alone: bool,
@@ -50,7 +51,7 @@ class RankSolve(Deadline):
         self.money_unit = models.money_unit
         self.probabilities = models.scenarios.probabilities(weights)
         self.timed_out = self.interrupted = self._solving = False
-        self.baseline, self.lone_cost = prices.idle(weights)
+        self.baseline = float((prices.idle * weights).sum())
         self._lp = None if whole is None else whole.pricing(weights)
         if self._lp is not None:
             self.baseline = self._lp.baseline
@@ -60,6 +61,16 @@ class RankSolve(Deadline):
     @property
     def seconds_left(self) -> float:
         return 0.0 if self.interrupted else super().seconds_left
+
+    @cached_property
+    def lone_cost(self) -> Floats:
+        """[option]: what it costs on one bus when it is the only outage."""
+        allowed, costs = (
+            self.problem.allowed,
+            ScenarioCosts(self.problem.on_one_bus, self.models.scenarios, self.prices.load_blocks),
+        )
+        none_out = np.zeros((len(allowed.names), allowed.periods), bool)
+        return allowed.cost + allowed.total(costs.margins(none_out, self.weights))
 
     def expired(self) -> bool:
         over = not self.seconds_left
@@ -82,7 +93,9 @@ class RankSolve(Deadline):
     def offer(self, schedules: Iterable[Ints]) -> None:
         fresh = list({c.tobytes(): c for c in schedules if c.tobytes() not in self._seen}.values())
         if self._lp is not None:
-            fresh = sorted(fresh, key=lambda c: self.prices.value(self.weights, c) + self._charge(c))[:LPS_PER_OFFER]
+            fresh = sorted(fresh, key=lambda c: self.prices.objective(c, self.weights) + self._charge(c))[
+                :LPS_PER_OFFER
+            ]
         for schedule in fresh:
             self._seen.add(schedule.tobytes())
             value = self._price(schedule)
@@ -95,16 +108,14 @@ class RankSolve(Deadline):
 
     def _price(self, schedule: Ints) -> float:
         if self._lp is None:
-            return self.prices.value(self.weights, schedule) + self._charge(schedule)
+            return self.prices.objective(schedule, self.weights) + self._charge(schedule)
         point = self._lp.operate(schedule)
         return np.inf if point is None else point.objective + self._charge(schedule)
 
     def _charge(self, schedule: Ints) -> float:
-        price = self.penalty.per_excess_mwh if self.problem.limits.any else 0.0
-        total = price * self.problem.score(schedule).excess_mwh.sum() if price else 0.0
-        if self.penalty.per_outage_period is not None:
-            total += (self.penalty.per_outage_period * self.problem.allowed.covers[schedule]).sum()
-        return float(total)
+        charged = self.penalty.per_excess_mwh and self.problem.limits.any
+        excess_mwh = self.problem.score(schedule).excess_mwh.sum() if charged else 0
+        return self.penalty.paid(self.problem.allowed, schedule, excess_mwh)
 
     def solve_milp(self, cuts: RiskCuts, seconds: float) -> tuple[Ints | None, float]:
         """Solve `cuts.model`, and leave the solution in it. Returns its schedule and a bound."""

@@ -15,7 +15,7 @@ from stochsched.settings import Settings
 from stochsched.solvers.extensive.other_solvers import check_solver
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty, Solution
-from stochsched.solvers.pricing import MeritOrderPrices
+from stochsched.solvers.scenario_costs import ScenarioCosts
 from stochsched.solvers.sppy import library
 from stochsched.solvers.sppy.hedging import CYLINDERS, ProgressiveHedging
 from stochsched.solvers.sppy.models import ScenarioModels
@@ -75,7 +75,7 @@ class _Rank:
     def __init__(self, problem: Problem, scenarios: Scenarios, settings: Settings) -> None:
         blocks = settings.model.load_blocks
         self.settings, self.models = settings, ScenarioModels(problem, scenarios, blocks)
-        self.prices = MeritOrderPrices(problem, scenarios, blocks)
+        self.prices = ScenarioCosts(problem, scenarios, blocks)
         self.run: Callable[[RankSolve, Any], None] = ProgressiveHedging().run
         if settings.solver == "lshaped":
             from stochsched.solvers.sppy.lshaped import run_lshaped  # cannot be imported without MPI
