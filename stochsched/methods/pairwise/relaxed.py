@@ -20,7 +20,7 @@ from stochsched.model.milp.components import constraints, non_negative
 from stochsched.model.milp.first_stage import eq01_and_eq21_objective
 from stochsched.model.milp.layout import MOST_VARIABLES
 from stochsched.model.problem import Problem
-from stochsched.model.symmetry import label
+from stochsched.model.states import label
 
 
 @dataclass(frozen=True, eq=False)
