@@ -11,8 +11,7 @@ from scipy.optimize import linprog
 
 from stochsched import Bus, Case, Line, evaluate, load_case
 from stochsched.adequacy.dispatch import shortages_mw
-from stochsched.adequacy.estimates import SYSTEM, YEAR
-from stochsched.adequacy.run import estimate
+from stochsched.adequacy.estimates import SYSTEM, YEAR, estimate
 from stochsched.adequacy.zones import no_repairs, zones_of
 from stochsched.settings import AdequacySettings
 

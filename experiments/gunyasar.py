@@ -4,7 +4,7 @@ import numpy as np
 
 import stochsched
 from stochsched.evaluation.convolution import at_least
-from stochsched.methods.hydro.outage_table import in_classes, shortage_days
+from stochsched.methods.hydro.risk import in_classes, shortage_days
 
 STEP_MW, TABLED_MW, OTHER_MW = 50, 4794.9, 1648
 NEW_MW = (119, 227, 562, 685)  # Table 28, by quarter

@@ -3,9 +3,8 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 
-from stochsched.adequacy.estimates import Estimates
+from stochsched.adequacy.estimates import Estimates, estimate
 from stochsched.adequacy.repairs import ALGORITHMS, repairs_for, unused_inputs
-from stochsched.adequacy.run import estimate
 from stochsched.adequacy.tables import tables_of
 from stochsched.adequacy.zones import Zones, check_repair_times, no_repairs, scheduled_repairs, zones_of
 from stochsched.case import Case, check_schedule_input

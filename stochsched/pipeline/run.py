@@ -90,7 +90,7 @@ def plan_hydro(
 
     The case needs `seasons`. `plan` and the errors are those of `schedule`.
     """
-    from stochsched.methods.hydro.checks import check_case, plant_caps
+    from stochsched.methods.hydro.plan import check_case, plant_caps
 
     began, settings = time.perf_counter(), checked_arguments(case, settings)
     check_hydro_features(settings)

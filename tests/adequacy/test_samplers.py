@@ -7,9 +7,8 @@ import pytest
 
 from stochsched import Case, Settings, assess, evaluate, load_case
 from stochsched.adequacy.dispatch import shortages_mw
-from stochsched.adequacy.estimates import SYSTEM, YEAR
+from stochsched.adequacy.estimates import SYSTEM, YEAR, estimate
 from stochsched.adequacy.fixed import FixedSample
-from stochsched.adequacy.run import estimate
 from stochsched.adequacy.zones import no_repairs, scheduled_repairs, zones_of
 from stochsched.errors import InputError
 from stochsched.settings import AdequacySettings

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stochsched import load_case, plan_hydro
-from stochsched.methods.hydro.outage_table import in_classes
+from stochsched.methods.hydro.risk import in_classes
 from tests.paths import ROOT
 
 thesis = SimpleNamespace(**runpy.run_path(str(ROOT / "experiments" / "gunyasar.py")))

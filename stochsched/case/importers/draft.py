@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -21,8 +20,7 @@ NAMES_SHOWN = 4
 WEEK_H = 168
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(NamedTuple):
     action: Action
     what: str
     items: tuple[str, ...] = ()
@@ -37,8 +35,7 @@ class Change:
         return f"{self.action.capitalize()} on import: {self.detail}"
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     kind: str
     case: Case
     changes: tuple[Change, ...]

@@ -24,13 +24,10 @@ _ABOUT = ("network", "carriers", "sub_networks", "shapes", "investment_periods")
 
 
 class Folder:
-    """`source` names it in messages."""
-
-    def __init__(self, path: Path, source: str, draft: Draft) -> None:
-        self.source, self.draft = source, draft
+    def __init__(self, path: Path, draft: Draft) -> None:
+        self.source, self.draft = draft.source, draft
         self._files = {p.stem.casefold(): p for p in sorted(path.iterdir()) if p.suffix.casefold() == ".csv"}
         self._sheets: dict[str, Sheet] = {}
-        self.snapshots = self.sheet("snapshots")
         self.labels, self.hours = self._read_snapshots()
 
     def sheet(self, name: str) -> Sheet:
@@ -107,7 +104,7 @@ class Folder:
                 self.draft.note_any("dropped", f"other attributes of {component}", columns)
 
     def _read_snapshots(self) -> tuple[list[str], Floats]:
-        table = self.snapshots
+        table = self.sheet("snapshots")
         if not table.header:
             return ["now"], np.ones(1)
         if not len(table):

@@ -165,15 +165,12 @@ def _full_load_costs(table: Sheet) -> Floats:
 
 
 def _store_sizes(stores: Sheet, name: str) -> dict[str, float]:
-    for row, (owner, position) in enumerate(
-        zip(stores.texts("GEN UID"), stores.texts("position", "head"), strict=True)
-    ):
-        if owner == name and position == "head":
-            return {
-                "energy_mwh": 1000 * stores.numbers("Max Volume GWh")[row],
-                "initial_mwh": 1000 * stores.numbers("Initial Volume GWh", 0)[row],
-            }
-    raise InputError(f"{stores.source}: found no head storage for {name}, expected a row that gives its volume")
+    listed = list(zip(stores.texts("GEN UID"), stores.texts("position", "head"), strict=True))
+    if (name, "head") not in listed:
+        raise InputError(f"{stores.source}: found no head storage for {name}, expected a row that gives its volume")
+    row = listed.index((name, "head"))
+    volume_gwh, initial_gwh = stores.numbers("Max Volume GWh"), stores.numbers("Initial Volume GWh", 0)
+    return {"energy_mwh": 1000 * volume_gwh[row], "initial_mwh": 1000 * initial_gwh[row]}
 
 
 def _add_buses(draft: Draft, table: Sheet, areas: dict[str, str], load: dict[str, Floats]) -> None:

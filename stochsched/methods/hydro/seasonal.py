@@ -1,17 +1,25 @@
-"""One scenario's seasonal linear programme in Pyomo, a function to each family of constraints.
+"""One scenario's seasonal linear programme in Pyomo, and the year's operation that is read from its solution.
 
-The numerals are those of section II.2 of Günyaşar's thesis.
+Each family of constraints has a function. The numerals are those of section II.2 of Günyaşar's thesis.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
 from stochsched.arrays import Floats
 from stochsched.case.hydro import EnergyCap
+from stochsched.errors import InfeasibleError
+from stochsched.evaluation.money import money_unit
 from stochsched.methods.hydro.year import Scenario, Year
+from stochsched.results.outcome import Findings
+from stochsched.search import highs
+from stochsched.solvers.extensive.program import Program
+
+Row = dict[str, Any]
 
 
 class Inputs:
@@ -164,20 +172,6 @@ def cost(model: Any, given: Inputs) -> None:
     model.cost = pyo.Objective(expr=running + unserved + _over_options(model, given.allowed.cost))
 
 
-FAMILIES = (
-    meet_load,
-    capacity,
-    water_balance,
-    turbines,
-    maintenance,
-    imports,
-    water_limits,
-    energy_caps,
-    scheduling_rules,
-    cost,
-)
-
-
 def build_model(given: Inputs) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
     model.groups, model.seasons = pyo.Set(initialize=given.groups), pyo.Set(initialize=given.seasons)
@@ -193,6 +187,149 @@ def build_model(given: Inputs) -> pyo.ConcreteModel:
         "storage_hm3": (model.reservoirs, model.seasons),  # at the season's end
     }.items():
         model.add_component(name, pyo.Var(*index, within=pyo.NonNegativeReals))
-    for family in FAMILIES:
-        family(model, given)
+    meet_load(model, given)
+    capacity(model, given)
+    water_balance(model, given)
+    turbines(model, given)
+    maintenance(model, given)
+    imports(model, given)
+    water_limits(model, given)
+    energy_caps(model, given)
+    scheduling_rules(model, given)
+    cost(model, given)
     return model
+
+
+class Operation:
+    """A scenario's cheapest year."""
+
+    def __init__(self, given: Inputs) -> None:
+        self.given, self._model = given, build_model(given)
+        unserved_cost = [season.unserved_cost_per_mwh for season in given.case.seasons]
+        unit = money_unit(given.year.cost_per_mwh, unserved_cost, np.abs(given.allowed.cost).max(initial=0) / 1e4)
+        self._model.money_unit = unit
+        self._program = Program(self._model)
+        solver = self._program.load()
+        found = highs.run(solver)
+        if found.status == highs.Status.kInfeasible:
+            raise InfeasibleError(_water_shortage(given))
+        if found.status != highs.Status.kOptimal or found.point is None:
+            raise RuntimeError(f"HiGHS ended the seasonal programme with {found.status.name}")
+        self._program.store(highs.Point(found.point.objective, found.point.values + 0.0))
+        duals = [unit * dual for dual in solver.getSolution().row_dual]
+        self._dual = dict(zip(map(id, self._program.constraints), duals, strict=True))
+        self.cost = found.point.objective
+        self.taken = np.array([variable.value for variable in self._model.taken.values()], float).clip(0, 1)
+
+    def cost_of(self, taken: Floats) -> float:
+        """The cheapest year round a given schedule."""
+        point = self._program.complete(list(self._model.taken.values()), taken)
+        assert point is not None  # water can always be spilled, and load shed
+        return point.objective
+
+    def dispatch(self) -> Iterator[Row]:
+        for (g, s, k), output in self._model.output_mw.items():
+            row = {"plant_group": self.given.year.groups[g], "output_mw": output.value}
+            yield self._place(s) | {"level": k + 1} | row | {"energy_mwh": output.value * self.given.hours[s, k]}
+
+    def levels(self) -> Iterator[Row]:
+        for (s, k), hours in self.given.hours.items():
+            yield self._place(s) | {
+                "level": k + 1,
+                "hours": hours,
+                "load_mw": self.given.levels[s].load_mw[k],
+                "unserved_mw": self._model.unserved_mw[s, k].value,
+                "marginal_cost_per_mwh": self._dual[id(self._model.meet_load[s, k])] / hours,
+            }
+
+    def water(self) -> Iterator[Row]:
+        model, given = self._model, self.given
+        for (r, s), storage in model.storage_hm3.items():
+            reservoir = given.case.reservoirs[r]
+            above = (model.release_hm3[a, s].value + model.spill_hm3[a, s].value for a in given.upstream(r))
+            yield self._place(s) | {
+                "reservoir": reservoir.reservoir,
+                "start_hm3": model.storage_hm3[r, s - 1].value if s else reservoir.start_storage_hm3,
+                "inflow_hm3": given.inflows[r][s].inflow_hm3,
+                "from_upstream_hm3": sum(above, 0.0),
+                "release_hm3": model.release_hm3[r, s].value,
+                "spill_hm3": model.spill_hm3[r, s].value,
+                "end_hm3": storage.value,
+                "value_per_hm3": 0.0 - self._dual[id(model.water_balance[r, s])],
+            }
+
+    def _place(self, s: int) -> Row:
+        return self.given.scenario.names | {"season": self.given.year.seasons[s]}
+
+
+def _water_shortage(given: Inputs) -> str:
+    """Only water can make the programme infeasible. Find the least that would have to be added, and where."""
+    model = build_model(given)
+    program = Program(model)
+    solver, places = program.load(), list(model.water_balance)
+    every = np.arange(len(program.cost), dtype=np.int32)
+    solver.changeColsCost(len(every), every, np.zeros(len(every)))
+    row_of = {id(constraint): row for row, constraint in enumerate(program.constraints)}
+    for r, s in places:
+        # Water added late and low down costs a little less, so it shows where it is missed.
+        price = 1 - 1e-4 * (s / len(given.seasons) + bool(given.upstream(r)))
+        solver.addCol(price, 0, np.inf, 1, np.array([row_of[id(model.water_balance[r, s])]], np.int32), -np.ones(1))
+    point = highs.run(solver).point
+    assert point is not None
+    short = [
+        f"{given.case.reservoirs[r].reservoir} is {added:.6g} hm³ short by season {given.year.seasons[s]}"
+        for (r, s), added in zip(places, point.values[len(every) :], strict=True)
+        if added > 1e-7
+    ]
+    return (
+        f"No operation keeps to the reservoirs' limits in water {given.scenario.water.scenario!r}: {'; '.join(short)}. "
+        "Lower end_storage_hm3, min_storage_hm3 or min_outflow_hm3, or check inflows.csv."
+    )
+
+
+def operation_findings(operations: Sequence[Operation], weights: Floats, chosen: Floats) -> Findings:
+    costs, dispatch, levels, water, shares = [], [], [], list[Row](), []
+    for operation, weight in zip(operations, weights, strict=True):
+        given, year = operation.given, operation.given.year
+        own_dispatch, own_levels = list(operation.dispatch()), list(operation.levels())
+        dispatch += own_dispatch
+        levels += own_levels
+        water += operation.water()
+        links = {link.plant_group for link in given.case.imports}
+        load_mwh = sum(row["load_mw"] * row["hours"] for row in own_levels)
+        costs.append(
+            given.scenario.names
+            | {
+                "weight": weight,
+                "cost": operation.cost,
+                "cost_per_mwh": operation.cost / load_mwh if load_mwh else np.nan,
+                "schedule_cost": operation.cost_of(chosen),
+                "load_mwh": load_mwh,
+                "import_mwh": sum((r["energy_mwh"] for r in own_dispatch if r["plant_group"] in links), 0.0),
+                "unserved_mwh": sum(row["unserved_mw"] * row["hours"] for row in own_levels),
+            }
+        )
+        shares.append(year.by_season(share=year.shares(operation.taken)).assign(**given.scenario.names))
+    table = pd.DataFrame(costs)
+    mean = {key: float(weights @ table[key]) for key in ("cost", "schedule_cost", "load_mwh", "unserved_mwh")}
+    figures = {
+        "seasonal_cost": mean["cost"],
+        "seasonal_cost_per_mwh": mean["cost"] / mean["load_mwh"] if mean["load_mwh"] else None,
+        "seasonal_schedule_cost": mean["schedule_cost"],
+        "seasonal_unserved_mwh": mean["unserved_mwh"],
+        "water_balance_error_hm3": None,
+    }
+    tables = {
+        "seasonal_costs": table,
+        "seasonal_dispatch": pd.DataFrame(dispatch),
+        "seasonal_levels": pd.DataFrame(levels),
+        "seasonal_shares": pd.concat(shares, ignore_index=True)[
+            ["water", "load", "delay", "plant_group", "season", "share"]
+        ],
+    }
+    if water:
+        tables["water_balance"] = balance = pd.DataFrame(water)
+        came = balance[["start_hm3", "inflow_hm3", "from_upstream_hm3"]].sum(axis=1)
+        went = balance[["release_hm3", "spill_hm3", "end_hm3"]].sum(axis=1)
+        figures["water_balance_error_hm3"] = float((came - went).abs().max())
+    return Findings(figures, tables)

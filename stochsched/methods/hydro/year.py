@@ -1,14 +1,13 @@
 """The case as the seasonal programme sees it: plant groups, seasons and scenarios."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from stochsched.arrays import Flags, Floats, Ints
-from stochsched.case import Unit
+from stochsched.arrays import Flags, Floats
+from stochsched.case import Case, Unit
 from stochsched.case.hydro import SCENARIO_KINDS, Inflow, Prior, Reservoir
 from stochsched.errors import InputError
 from stochsched.evaluation.load import LoadRows, in_blocks
@@ -32,96 +31,57 @@ def plant_of(unit: Unit) -> str:
     return unit.plant or unit.name
 
 
-@dataclass(frozen=True, eq=False)
+def _priors(case: Case, kind: str) -> list[Prior]:
+    """With none listed, the case as it stands is certain."""
+    listed = [row for row in case.priors if row.kind.casefold() == kind]
+    total = sum(row.prior for row in listed)
+    return [row.replace(prior=row.prior / total) for row in listed] or [Prior(kind=kind, scenario="base", prior=1)]
+
+
 class Year:
     """Arrays over units are in the system's merit order."""
 
-    problem: Problem
+    def __init__(self, problem: Problem) -> None:
+        system, allowed, case = problem.system, problem.allowed, problem.system.case
+        self.problem = problem
+        self.scenarios = [Scenario(*parts) for parts in product(*(_priors(case, kind) for kind in SCENARIO_KINDS))]
 
-    def of_kind(self, kind: str) -> list[Prior]:
-        """With none listed, the case as it stands is certain."""
-        listed = [row for row in self.problem.system.case.priors if row.kind.casefold() == kind]
-        total = sum(row.prior for row in listed)
-        return [row.replace(prior=row.prior / total) for row in listed] or [Prior(kind=kind, scenario="base", prior=1)]
-
-    @cached_property
-    def scenarios(self) -> list[Scenario]:
-        return [Scenario(*parts) for parts in product(*map(self.of_kind, SCENARIO_KINDS))]
-
-    @cached_property
-    def seasons(self) -> list[str]:
-        return [row.season for row in self.problem.system.case.seasons]
-
-    @cached_property
-    def in_season(self) -> Flags:
-        """[period, season]."""
-        system = self.problem.system
+        self.seasons = [row.season for row in case.seasons]
         period = np.arange(1, system.periods + 1)
-        return np.column_stack([(s.first_period <= period) & (period <= s.last_period) for s in system.case.seasons])
+        within = [(row.first_period <= period) & (period <= row.last_period) for row in case.seasons]
+        self.in_season = np.column_stack(within)  # [period, season]
+        hours = self.in_season * system.hours[:, None]
+        self.season_mean = hours / hours.sum(axis=0)  # [period, season]: the weights of a mean over a season's hours
 
-    @cached_property
-    def season_mean(self) -> Floats:
-        """[period, season]: the weights of a mean over a season's hours."""
-        hours = self.in_season * self.problem.system.hours[:, None]
-        return hours / hours.sum(axis=0)
-
-    @cached_property
-    def _group_of_plant(self) -> dict[str, str]:
-        case = self.problem.system.case
         listed = {row.plant: row.plant_group for row in case.plant_groups}
-        return {plant: listed.get(plant) or plant for plant in map(plant_of, case.units)}
+        group_of = {plant: listed.get(plant) or plant for plant in map(plant_of, case.units)}
+        self.groups = list(dict.fromkeys(group_of.values()))
+        self.group = np.array([self.groups.index(group_of[plant_of(unit)]) for unit in system.units])  # [unit]
+        self.member = np.eye(len(self.groups))[self.group]  # [unit, group]
+        self.option_group = self.group[allowed.unit[allowed.outage]]  # [option]
 
-    @cached_property
-    def groups(self) -> list[str]:
-        return list(dict.fromkeys(self._group_of_plant.values()))
-
-    @cached_property
-    def group(self) -> Ints:
-        """[unit]."""
-        return np.array([self.groups.index(self._group_of_plant[plant_of(u)]) for u in self.problem.system.units])
-
-    @cached_property
-    def member(self) -> Floats:
-        """[unit, group]."""
-        return np.eye(len(self.groups))[self.group]
-
-    @cached_property
-    def option_group(self) -> Ints:
-        """[option]."""
-        allowed = self.problem.allowed
-        return self.group[allowed.unit[allowed.outage]]
-
-    @cached_property
-    def availability(self) -> Floats:
-        """[unit]: as given, or else what failures and derated states leave on average."""
-        system = self.problem.system
-        given = {row.plant: row.availability for row in system.case.plant_groups if row.availability is not None}
-        return np.array(
-            [
-                given.get(plant_of(u), 1 - u.forced_outage_rate - u.derated_rate * u.derated_by_mw / u.capacity_mw)
-                for u in system.units
-            ]
-        )
-
-    @cached_property
-    def cost_per_mwh(self) -> Floats:
-        """[group]: the mean over its units, by capacity."""
-        system = self.problem.system
+        # [unit]: as given, or else what failures and derated states leave on average.
+        given = {row.plant: row.availability for row in case.plant_groups if row.availability is not None}
+        left = [1 - u.forced_outage_rate - u.derated_rate * u.derated_by_mw / u.capacity_mw for u in system.units]
+        self.availability = np.array(list(map(given.get, map(plant_of, system.units), left)))
+        # [group]: the mean over its units, by capacity.
         size_mw = system.column("capacity_mw")
-        return (size_mw * system.fleet.cost_per_mwh) @ self.member / (size_mw @ self.member)
+        self.cost_per_mwh = (size_mw * system.fleet.cost_per_mwh) @ self.member / (size_mw @ self.member)
+        # [option, season]: the maintenance that an option puts in each season.
+        self.mw_periods = allowed.lost_mw[allowed.outage, None] * (allowed.covers @ self.in_season.astype(float))
+        self.due_mw_periods = allowed.lost_mw * [outage.length for outage in system.outages]  # [outage]
 
-    @cached_property
-    def mw_periods(self) -> Floats:
-        """[option, season]: the maintenance that an option puts in each season."""
-        allowed = self.problem.allowed
-        return allowed.lost_mw[allowed.outage, None] * (allowed.covers @ self.in_season.astype(float))
+    def by_season(self, **columns: Floats | Flags) -> pd.DataFrame:
+        """Arrays [group, season] as rows, for the groups that have maintenance."""
+        index = pd.MultiIndex.from_product([self.groups, self.seasons], names=["plant_group", "season"])
+        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+        return table[table["plant_group"].isin([self.groups[g] for g in set(self.option_group)])].reset_index(drop=True)
 
     def shares(self, taken: Floats) -> Floats:
         """[group, season]: the share of a group's maintenance, when each option is `taken` by some fraction."""
-        allowed = self.problem.allowed
         placed = np.zeros((len(self.groups), len(self.seasons)))
         np.add.at(placed, self.option_group, self.mw_periods * taken[:, None])
-        due = allowed.lost_mw * [outage.length for outage in self.problem.system.outages] @ self.member[allowed.unit]
+        due = self.due_mw_periods @ self.member[self.problem.allowed.unit]
         return placed / np.where(due > 0, due, 1)[:, None]
 
     def capacity_mw(self, scenario: Scenario) -> Floats:
