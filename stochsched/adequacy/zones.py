@@ -93,7 +93,9 @@ def zones_of(case: Case, settings: Settings | None = None) -> Zones:
     model = (settings or Settings()).model
     names = tuple(zone_names(map(dict, case.buses))) or (ONE_ZONE,)
     if len(names) > 1:
-        _raise(case, _without_bus(case))
+        expected = "one of the case's buses, since it has several zones"
+        rows = ((table, i, row) for table in ("units", "storage") for i, row in enumerate(getattr(case, table)))
+        _raise(case, (Fault("bus", None, expected, table, i) for table, i, row in rows if row.bus is None))
     number = {bus.name: names.index(bus.zone or bus.name) for bus in case.buses}
     units, stores = (sorted(case.units, key=lambda unit: unit.name), sorted(case.storage, key=lambda s: s.name))
     error = case.load_error if model.load_error is None else model.load_error
@@ -158,13 +160,6 @@ def check_repair_times(case: Case) -> None:
     expected = "the mean time to repair in hours, which sequential histories need"
     hint = "; fill it in, or use adequacy.sampler=independent"
     _raise(case, (Fault("mttr_h", None, expected, table, i, hint) for table, i, row in failing if row.mttr_h is None))
-
-
-def _without_bus(case: Case) -> Iterator[Fault]:
-    for table in ("units", "storage"):
-        for position, row in enumerate(getattr(case, table)):
-            if row.bus is None:
-                yield Fault("bus", None, "one of the case's buses, since it has several zones", table, position)
 
 
 def _raise(case: Case, faults: Iterator[Fault]) -> None:

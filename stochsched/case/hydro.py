@@ -106,11 +106,7 @@ class EnergyCap(Record):
     max_energy_mwh: Annotated[float | None, NOT_NEGATIVE] = None
     max_load_factor: Annotated[float | None, FRACTION] = None
     max_mw: Annotated[float | None, NOT_NEGATIVE] = None
-
-    @classmethod
-    def conflicts(cls, values: Values) -> Iterator[Fault]:
-        if all(values.get(field, 0) is None for field in ("max_energy_mwh", "max_load_factor", "max_mw")):
-            yield Fault("max_energy_mwh", None, "a cap, here or in max_load_factor or max_mw")
+    needs = "a cap", "max_energy_mwh", "max_load_factor", "max_mw"
 
 
 class Prior(Record):

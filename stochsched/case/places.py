@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from stochsched.case.dates import DATE_ORDERS
 from stochsched.case.record import Values
+from stochsched.case.text import DATE_ORDERS
 from stochsched.checked import shown
 from stochsched.errors import InputError
 

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from decimal import Decimal
 from functools import cache
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, ClassVar, get_args, get_origin
 
 from pydantic import BaseModel
 
-from stochsched.case.dates import ORDER_HINT, date_hint, date_readings
 from stochsched.case.faults import Fault, FaultLog
-from stochsched.case.text import name_key
+from stochsched.case.text import ORDER_HINT, date_hint, date_readings, name_key
 from stochsched.checked import Checked, shown, suggestion
 
 # Far beyond any real figure, yet safe to multiply and to hold in a 64-bit integer.
@@ -130,6 +129,8 @@ class Column:
 
 
 class Record(Checked):
+    needs: ClassVar[tuple[str, ...]] = ()  # what every row must give, then the fields that can give it
+
     # InputError is a ValueError, which pydantic would wrap if a validator raised it: so check first.
     def __init__(self, /, **given: Any) -> None:
         values, faults = self.examine(given)
@@ -152,6 +153,9 @@ class Record(Checked):
         for low, high in _ORDERED:
             if values.get(low) is not None and values.get(high) is not None and values[low] > values[high]:
                 yield Fault(low, values[low], f"at most {high}, {values[high]}")
+        if cls.needs and all(values.get(field, 0) is None for field in cls.needs[1:]):
+            what, first, *others = cls.needs
+            yield Fault(first, None, f"{what}, here or in {' or '.join(others)}")
 
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:

@@ -108,13 +108,12 @@ class Group(Span):
     by: str | None = None
     max_units_out: Annotated[int | None, NOT_NEGATIVE] = None
     max_mw_out: Annotated[float | None, NOT_NEGATIVE] = None
+    needs = "a cap", "max_units_out", "max_mw_out"
 
     @classmethod
     def conflicts(cls, values: Values) -> Iterator[Fault]:
         yield from super().conflicts(values)
         yield from one_of(values, "by", GROUP_COLUMNS)
-        if values.get("max_units_out", 0) is None and values.get("max_mw_out", 0) is None:
-            yield Fault("max_units_out", None, "a cap, here or in max_mw_out")
 
     def has(self, unit: Record) -> bool:
         return any(getattr(unit, column) == self.name for column in group_columns(self.by))

@@ -54,12 +54,7 @@ class ZoneLimit(Span):
     zone: str
     eens_limit_mwh: Annotated[float | None, NOT_NEGATIVE] = None
     lolp_limit: Annotated[float | None, FRACTION] = None
-
-    @classmethod
-    def conflicts(cls, values: Values) -> Iterator[Fault]:
-        yield from super().conflicts(values)
-        if values.get("eens_limit_mwh", 0) is None and values.get("lolp_limit", 0) is None:
-            yield Fault("eens_limit_mwh", None, "a limit, here or in lolp_limit")
+    needs = "a limit", "eens_limit_mwh", "lolp_limit"
 
 
 class PastRepair(Record):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from stochsched import Case, InfeasibleError, InputError, Period, Settings, Unit, evaluate, load_case, schedule
-from stochsched.case.dates import date_readings
+from stochsched.case.text import date_readings
 
 # With one unit out, the dear one gives the load above 100 MW: 50, 10, 20, 40, 30 and 60 MWh at 1 each.
 LOAD_MW = (150, 110, 120, 140, 130, 160)

@@ -12,29 +12,18 @@ from typing import NamedTuple
 
 from stochsched.case.faults import FaultLog
 from stochsched.case.places import Dialect
-from stochsched.case.tables.grid import (
-    OLD_EXCEL,
-    ZIP,
-    Grid,
-    HeaderScore,
-    filled_rows,
-    find_layout,
-    read_bytes,
-    split_text,
-)
+from stochsched.case.tables.grid import OLD_EXCEL, ZIP, Grid, HeaderScore, find_layout, read_bytes, split_text
 from stochsched.case.text import loose_key
 from stochsched.checked import shown
 from stochsched.errors import InputError
 
 SAVE_AS = 'save it as "CSV UTF-8"'
 # UTF-32 comes first because its mark begins with that of UTF-16.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 _TURKISH_I = str.maketrans("\udcdd\udcfd", "Ii")
 PAGES = {
     "cp1252": "Western European",
@@ -95,8 +84,8 @@ def decoded(path: Path, data: bytes, encoding: str) -> str:
 
 
 def _unicode_form(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return encoding
     start = data[:200]
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -148,7 +137,7 @@ def _legacy_file(path: Path, score: HeaderScore, data: bytes, known: set[str]) -
         return score([cell.translate(_TURKISH_I) for cell in cells])
 
     grid = split_text(str(path), data.decode("ascii", "surrogateescape"), raw_score)
-    layout = find_layout(filled_rows(grid), raw_score)
+    layout = find_layout(grid, raw_score)
     header, body = (layout.header[1], layout.body) if layout else ([], [])
     texts = [*(cell.split(":", 1)[-1] for cell in header), *(cell for _, row in body for cell in row)]
     cells = [text.encode("ascii", "surrogateescape") for text in dict.fromkeys(texts) if not text.isascii()]

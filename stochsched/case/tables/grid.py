@@ -114,8 +114,9 @@ def filled_rows(grid: Grid) -> list[Row]:
     return [(number, cells) for number, cells in enumerate(trimmed, 1) if any(cells)]
 
 
-def find_layout(filled: Sequence[Row], header_score: HeaderScore) -> Layout | None:
+def find_layout(grid: Grid, header_score: HeaderScore) -> Layout | None:
     """None if no row looks like the header."""
+    filled = filled_rows(grid)
     scores = [header_score(cells) for _, cells in filled[:HEADER_SEARCH_ROWS]]
     if not any(scores):
         return None
@@ -130,7 +131,7 @@ def find_layout(filled: Sequence[Row], header_score: HeaderScore) -> Layout | No
     if notes:
         header, body = _without(header, notes), [(n, _without(cells, notes)) for n, cells in body]
     body = [(n, cells) for n, cells in body if any(cells) and not is_comment(cells)]
-    return Layout(list(filled[:top]), (number, header), body, list(notes.values()))
+    return Layout(filled[:top], (number, header), body, list(notes.values()))
 
 
 def is_comment(cells: Sequence[str]) -> bool:

@@ -13,7 +13,7 @@ from stochsched.case.data import Case
 from stochsched.case.faults import MOST_PERIODS, Fault, FaultLog
 from stochsched.case.places import Dialect
 from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values
-from stochsched.case.tables.grid import Grid, filled_rows, find_layout
+from stochsched.case.tables.grid import Grid, find_layout
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.table import PERIOD_LENGTH, TABLES, Heading, Rows, Table, by_field
@@ -96,7 +96,7 @@ def any_load_table(zones: Sequence[str] = ()) -> LoadTable:
 def read_load(grid: Grid | None, zones: Sequence[str], log: FaultLog) -> Rows | None:
     """Like `parse_grid`. If one zone has a column of load, all need one, and the system's may be left out."""
     table = any_load_table(zones)
-    layout = grid and find_layout(filled_rows(grid), table.header_score)
+    layout = grid and find_layout(grid, table.header_score)
     header = layout.header[1] if layout else []
     columns, summed = dict(TABLES["load"].columns), {}
     named = {table.heading(cell).name for cell in header}
@@ -220,8 +220,6 @@ def _report_gaps(rows: Rows, positions: dict[int, int], horizon: int) -> None:
 
 def _usual_hours(lengths_h: Sequence[float]) -> Fraction | None:
     """How long a period is, if they are alike. The last may hold the days left over, and months the part of one."""
-    if not lengths_h:
-        return None
     first, *others = (Fraction(round(hours * 60), 60) for hours in lengths_h)
     whole = others[:-1] or [max([first, *others])]
     if all(28 * 24 <= hours <= 31 * 24 + 1 for hours in whole) and max([first, *others]) <= 31 * 24 + 1:

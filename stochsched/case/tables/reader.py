@@ -6,14 +6,13 @@ from datetime import date
 from itertools import chain
 from typing import Any
 
-from stochsched.case.dates import column_order, date_hint, date_readings
 from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
 from stochsched.case.record import Column
 from stochsched.case.tables.grid import Grid, Layout, Row, Typed, filled_rows, find_layout
 from stochsched.case.tables.measures import Measure, is_measure, names_no_unit, quantity_of, read_measure
 from stochsched.case.tables.numerals import Number, decimal_mark, one_reading, read_number, readings
 from stochsched.case.tables.table import Amount, Rows, Table
-from stochsched.case.text import plain_text
+from stochsched.case.text import column_order, date_hint, date_readings, plain_text
 from stochsched.checked import shown
 
 _IN_TITLE = re.compile(r"\bin ([^\s,;)]+)|[(\[]([^()\[\]]+)[)\]]", re.IGNORECASE)
@@ -23,12 +22,11 @@ def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
     """Type and check the cells under a grid's header. None means that no table could be made out."""
     if grid is None:
         return None
-    filled = filled_rows(grid)
-    if layout := find_layout(filled, table.header_score):
+    if layout := find_layout(grid, table.header_score):
         with log.gathering():
             return _Reader(grid, layout, Rows(grid.source, table, log)).read()
     else:
-        number, cells = filled[0] if filled else (1, [])
+        number, cells = next(iter(filled_rows(grid)), (1, []))
         required = [heading for heading, column in table.columns.items() if column.required]
         expected = f"a header with {', '.join(required)}" if required else f"some of {', '.join(table.columns)}"
         log.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected {expected}")

@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 
 from stochsched.case.data import Case
-from stochsched.case.dates import DATE_ORDERS
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import Dialect
 from stochsched.case.planned import START, Planned, planned_outages, start_faults
@@ -17,7 +16,7 @@ from stochsched.case.rules import outage_rows
 from stochsched.case.tables.files import read_tables
 from stochsched.case.tables.load import period_hours
 from stochsched.case.tables.table import Rows, Table, by_field
-from stochsched.case.text import Spellings, name_key
+from stochsched.case.text import DATE_ORDERS, Spellings, name_key
 from stochsched.checked import suggestion
 from stochsched.errors import InputError
 from stochsched.paths import user_path

@@ -10,10 +10,10 @@ from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from stochsched.case.dates import DATE_ORDERS, ORDER_HINT, column_order, date_hint, date_readings
 from stochsched.case.faults import Fault
 from stochsched.case.record import Column
 from stochsched.case.tables.table import Rows
+from stochsched.case.text import DATE_ORDERS, ORDER_HINT, column_order, date_hint, date_readings
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 _CLOCK = re.compile(
@@ -71,9 +71,8 @@ def number_periods(load: Rows, length: str, date_order: str | None) -> date | No
     if not cells or any(None in row for row in cells):
         return None
     series = _Series(load, fields, [[str(cell) for cell in row] for row in cells])
-    if not (series.read_clocks() and series.read_days(date_order) and series.check_steps(length)):
-        return None
-    return series.cut(length)
+    sound = series.read_clocks() and series.read_days(date_order) and series.check_steps(length)
+    return series.cut(length) if sound else None
 
 
 class _Series:
