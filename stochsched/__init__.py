@@ -21,9 +21,7 @@ if TYPE_CHECKING:
     from stochsched.report import write_run
     from stochsched.report.charts import plot
     from stochsched.report.export import apply_to_pypsa, availability, write_excel
-    from stochsched.results.assessment import Assessment
-    from stochsched.results.compared import Comparison
-    from stochsched.results.result import Result
+    from stochsched.results.result import Assessment, Comparison, Result
     from stochsched.settings import Settings
     from stochsched.solvers.interface import Penalty
 
@@ -78,7 +76,6 @@ __all__ = [
 
 # A name is imported when first used, since Numba and pandas take seconds to load.
 _EXPORTS = {
-    "results.assessment": "Assessment",
     "pipeline.run": "assess plan_hydro evaluate schedule",
     "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
     "case.importers": "import_case",
@@ -88,11 +85,10 @@ _EXPORTS = {
     "report": "write_run",
     "report.export": "apply_to_pypsa availability write_excel",
     "report.charts": "plot",
-    "results.compared": "Comparison",
     "pipeline.named_problem": "Problem Score",
     "solvers.interface": "Penalty",
     "progress": "Progress",
-    "results.result": "Result",
+    "results.result": "Assessment Comparison Result",
     "settings": "Settings",
 }
 

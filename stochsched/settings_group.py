@@ -54,6 +54,11 @@ class Group(Checked):
         """Every setting's value, by the key that the command takes."""
         return {key: attrgetter(key)(self) for key in self.leaves()}
 
+    def changed_keys(self) -> list[str]:
+        """The settings that differ from their defaults."""
+        defaults = type(self)().dotted()
+        return [key for key, value in self.dotted().items() if value != defaults[key]]
+
     @classmethod
     def leaves(cls, prefix: str = "") -> dict[str, FieldInfo]:
         """Every setting by its dotted key."""
@@ -85,6 +90,18 @@ class Group(Checked):
                 except (ValidationError, TypeError):
                     faults.append(f"{key}: found {_spelled(value)}, expected {expected(field)}{_meant(field, value)}")
         return values, faults
+
+
+def with_dotted(config: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings in their groups, with `values` laid over them by dotted key."""
+    merged = dict(config)
+    for key, value in values.items():
+        group, _, name = key.partition(".")
+        if not name:
+            merged[key] = value
+        elif isinstance(merged.get(group, {}), Mapping):
+            merged[group] = {**merged.get(group, {}), name: value}
+    return merged
 
 
 def expected(field: FieldInfo) -> str:

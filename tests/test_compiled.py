@@ -9,7 +9,7 @@ from numba import config
 from numba.core.caching import IndexDataCacheFile
 
 from stochsched.cli import main
-from stochsched.cli.progress import announcing_compiles
+from stochsched.cli.console import announcing_compiles
 from stochsched.cli.tasks import TASKS
 from stochsched.compiled import awaits_caching
 

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 from stochsched.paths import user_path
 
 if TYPE_CHECKING:  # --help reads this module
-    from stochsched import Assessment, Comparison, Result
-    from stochsched.report.imported import Imported
-    from stochsched.results.result import AnyResult
+    from stochsched.results.result import AnyResult, Assessment, Comparison, Imported, Result
 
 HEADINGS = {
     "ok": "Done",
@@ -20,14 +18,6 @@ HEADINGS = {
     "interrupted": "Stopped",
 }
 LABELS = {"profit": "Profit", "eens_mwh": "Energy not served (EENS)", "lole_hours": "Loss of load (LOLE)"}
-COLUMNS = {
-    "objective": ["Objective", ""],
-    "outage_cost": ["Outage", "cost"],
-    "eens_mwh": ["EENS", "MWh"],
-    "lole_hours": ["LOLE", "hours"],
-    "least_reserve_mw": ["Reserve", "MW"],
-    "deviation_mw_periods": ["Deviation", "MW-periods"],
-}
 ZONE_COLUMNS = {"event_days": "Days short", "eens_mwh": "EENS, MWh", "lole_hours": "LOLE, hours", "lolp": "LOLP"}
 MOST_ZONES = 8
 
@@ -73,7 +63,7 @@ def schedule_lines(result: Result) -> list[str]:
     if figures["gap"] is not None:
         subject = result.bounded
         bound = f"{_figure(figures['bound'])} {verdict.FIGURES[subject][1]}".strip()
-        rows[verdict.BOUND_LABELS[subject]] = f"{bound} (gap {figures['gap']:.3%})"
+        rows[verdict.BOUNDED[subject][1]] = f"{bound} (gap {figures['gap']:.3%})"
     lines = _labelled(rows)
     if figures["gap"] is None and result.status == "ok" and len(result.outages):
         lines += ["", *textwrap.wrap(dict(verdict.findings(result))["Proof"], 78)]
@@ -85,12 +75,12 @@ def _figure(value: float) -> str:
 
 
 def comparison_lines(comparison: Comparison) -> list[str]:
-    from stochsched.report.words import comparison_verdict, measures, reasons
+    from stochsched.report.words import MEASURES, comparison_verdict, measures, reasons
     from stochsched.results.display import with_error
 
     # Headings take two lines, and the outcome is a mark, so that the table fits a terminal.
     keys = measures(comparison)
-    cells = [list(line) for line in zip(["Method", ""], *(COLUMNS[key] for key in keys), strict=True)]
+    cells = [list(line) for line in zip(["Method", ""], *(MEASURES[key][1:] for key in keys), strict=True)]
     for name, row in comparison.summaries.items():
         cells.append([name + "*" * (row["status"] != "ok"), *(with_error(row, key) for key in keys)])
     footnotes = (f"* {names}: {why}" for names, why in reasons(comparison).items())
@@ -100,7 +90,7 @@ def comparison_lines(comparison: Comparison) -> list[str]:
 def adequacy_lines(result: Assessment) -> list[str]:
     from stochsched.report.words import LABELS, off_peak, repairs, sampled, stopping
 
-    rows = {name: f"{text} {unit}" for key, (name, unit) in LABELS.items() if (text := sampled(result.figures, key))}
+    rows = {name: f"{text} {unit}" for key, (name, unit, _) in LABELS.items() if (text := sampled(result.figures, key))}
     lines = _labelled(rows | {"Planned repairs": repairs(result), "Samples": stopping(result)})
     if len(result.zones) > 1:
         worst = result.zones.sort_values("eens_mwh", ascending=False, kind="stable").head(MOST_ZONES)
@@ -116,7 +106,7 @@ def adequacy_lines(result: Assessment) -> list[str]:
 
 
 def import_lines(result: Imported) -> list[str]:
-    from stochsched.report.imported import CASE_FOLDER
+    from stochsched.report.folder import IMPORTED_CASE
 
     case, action = result.conversion.case, ""
     counts = {
@@ -131,7 +121,7 @@ def import_lines(result: Imported) -> list[str]:
         lines += ["", change.action.capitalize()] * (change.action != action)
         lines += textwrap.wrap(change.detail, 78, initial_indent="- ", subsequent_indent="  ")
         action = change.action
-    return [*lines, "", f"Next, give the folder {CASE_FOLDER}/ of this run as case=."]
+    return [*lines, "", f"Next, give the folder {IMPORTED_CASE}/ of this run as case=."]
 
 
 def _labelled(rows: dict[str, str]) -> list[str]:

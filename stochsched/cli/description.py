@@ -9,7 +9,7 @@ from stochsched.case import Case
 from stochsched.case.hydro import HYDRO_PARTS
 from stochsched.case.planned import period_dates
 from stochsched.case.zonal import RENEWABLES, zone_names
-from stochsched.cli.interface import Answer
+from stochsched.cli.console import Answer
 from stochsched.errors import InfeasibleError
 from stochsched.evaluation.convolution import EENS, LOLE_HOURS, LOLP
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, name_periods
@@ -60,16 +60,8 @@ def describe(case: Case, settings: Settings) -> Answer:
     lines = [f"  {'' if i else name:<{width}}  {text}" for name, texts in rows.items() for i, text in enumerate(texts)]
     remarks = [f"Note: {note}" for note in (*case.notes, *notes)]
     remarks += [f"Warning: {warning}" for warning in _warnings(problem, zonal, settings.iso.enabled)]
-    first = never_run(system, settings.model.must_run)
-    lines = [
-        *first,
-        *[""] * bool(first),
-        f"{case.name}: no fault in the input.",
-        "",
-        *lines,
-        *[""] * bool(remarks),
-        *remarks,
-    ]
+    paragraphs = never_run(system, settings.model.must_run), [f"{case.name}: no fault in the input."], lines, remarks
+    lines = [line for paragraph in paragraphs if paragraph for line in (*paragraph, "")][:-1]
     try:
         any_schedule(problem)
     except InfeasibleError as error:

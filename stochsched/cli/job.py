@@ -1,4 +1,4 @@
-"""One job: read its input, run its task, and leave a summary however it ends."""
+"""One job: read its input, set aside any earlier run, run its task, and leave a summary however it ends."""
 
 import json
 import os
@@ -8,8 +8,8 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import chdir, contextmanager, suppress
-from dataclasses import fields, replace
+from contextlib import chdir, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -17,14 +17,14 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from stochsched.cli import console
 from stochsched.cli.closing import closing_summary
 from stochsched.cli.console import complain, escape_what_cannot_be_shown, say, short_path
-from stochsched.cli.interface import Request
-from stochsched.cli.request import gathering, read_request, with_scenario_folder
-from stochsched.cli.reuse import INPUT_KEYS, input_in_the_way, make_room, put_back
+from stochsched.cli.request import gathering, read_request
 from stochsched.cli.sweep_store import LIFELINE_VARIABLE, Inputs, end_with_parent
-from stochsched.cli.tasks import TASKS
+from stochsched.cli.tasks import TASKS, Request
 from stochsched.errors import InfeasibleError, InputError
+from stochsched.paths import user_path
 from stochsched.progress import OnProgress
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 # In the folder of a sweep's job while it runs. Left behind, it tells that the process died.
 RUNNING = ".running"
+INPUT_KEYS = ("repeat", "case", "schedule", "sampling.folder")
+_HYDRA_FILES = ("config.yaml", "hydra.yaml", "overrides.yaml")
 
 
 class Run:
@@ -59,7 +61,7 @@ class Run:
         try:
             with chdir(self.start), self._marked_running():  # paths mean the same under hydra.job.chdir=true
                 if self.has_folder and (clash := input_in_the_way(self.folder, self.paths)):
-                    put_back(self.earlier_record, self.folder)
+                    _put_back(self.earlier_record, self.folder)
                     raise InputError(clash)
                 folder = short_path(self.folder, self.start)
                 request = self._read(folder)
@@ -112,7 +114,6 @@ class Run:
         return answer.status, answer.message
 
     def _solve(self, request: Request, folder: Path) -> tuple[str, str | None]:
-        from stochsched.cli.progress import showing_progress
         from stochsched.report.folder import write_run_of
         from stochsched.report.provenance import Recipe
 
@@ -123,7 +124,7 @@ class Run:
         subject = f" on {case.name}: {len(case.units)} units, {len(case.periods)} periods" if case else ""
         say(f"{label}task={request.task}{subject}")
         try:
-            with showing_progress(label, live=self.alone) as on_progress:
+            with console.showing_progress(label, live=self.alone) as on_progress:
                 result = self._run_task(request, on_progress)
         except Exception as error:
             for note in request.notes:  # they may be the cause
@@ -132,8 +133,8 @@ class Run:
                 raise InputError(_as_named(fault, request) for fault in error.faults) from None
             raise
         result = replace(result, notes=(*request.notes, *(_as_named(note, request) for note in result.notes)))
-        if request.scenario_folder is not None and any(field.name == "settings" for field in fields(result)):
-            result = replace(result, settings=with_scenario_folder(result.settings, request.scenario_folder))
+        if request.scenario_folder is not None:
+            result = replace(result, settings=result.settings.replace(sampling={"folder": request.scenario_folder}))
         with holding_ctrl_c() as pressed:
             files = write_run_of(self.recipe, result, folder, self.command)
             say(closing_summary(result, TASKS[request.task].summarise(result), folder, files, label))
@@ -145,11 +146,8 @@ class Run:
 
     def _run_task(self, request: Request, on_progress: OnProgress) -> Any:
         task = TASKS[request.task]
-        if not task.compiles:  # spare it the import of Numba
-            return task.run(request, on_progress)
-        from stochsched.cli.progress import announcing_compiles
-
-        with announcing_compiles(self.label):
+        # A task that compiles nothing is spared the import of Numba.
+        with console.announcing_compiles(self.label) if task.compiles else nullcontext():
             return task.run(request, on_progress)
 
     def _record(self, status: str, message: str | None, seed: int | None) -> None:
@@ -201,3 +199,44 @@ def holding_ctrl_c() -> Iterator[list[int]]:
         yield pressed
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def hydra_record(folder: Path, subdir: str | None) -> dict[str, bytes]:
+    """Hydra's files of an earlier run. It writes over them before a job starts."""
+    record = {}
+    for name in (f"{subdir}/{name}" for name in _HYDRA_FILES if subdir):
+        with suppress(OSError):
+            record[name] = (folder / name).read_bytes()
+    return record
+
+
+def _put_back(record: Mapping[str, bytes], folder: Path) -> None:
+    for name, data in record.items():
+        with suppress(OSError):  # run.json is what repeats a run
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+
+
+def make_room(folder: Path, paths: Mapping[str, object], record: Mapping[str, bytes]) -> None:
+    """Move an earlier run to `kept`. A case that task=import left stays too, if `paths` show that this run reads it."""
+    from stochsched.report.files import set_aside
+
+    if kept := set_aside(folder, in_use=_real(paths.get("case"))):
+        _put_back(record, kept)
+        say(f"The earlier results are now in {kept}")
+
+
+def input_in_the_way(folder: Path, paths: Mapping[str, object]) -> str | None:
+    """A fault if the run would replace the record or the copies that it reads."""
+    from stochsched.report.provenance import INPUTS, RECORD
+
+    folder = folder.resolve()
+    for key in INPUT_KEYS:
+        path = _real(paths.get(key))
+        if path and (path in (folder, folder / RECORD) if key == "repeat" else path.is_relative_to(folder / INPUTS)):
+            return f"{key}: this run would write over {paths[key]}; choose another folder for the results"
+    return None
+
+
+def _real(value: object) -> Path | None:
+    return Path(os.path.realpath(user_path(str(value)))) if isinstance(value, str | int) and value != "" else None

@@ -19,11 +19,10 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from stochsched.cli.console import EXIT_STATUS
-from stochsched.cli.job import Run, record_failure
+from stochsched.cli.job import Run, hydra_record, input_in_the_way, make_room, record_failure
 from stochsched.cli.mpi import check_launcher
 from stochsched.cli.overrides import MULTIRUN_FLAGS, NAME_FLAGS, PATH_FLAGS, CommandLine, read_command_line, typed_paths
 from stochsched.cli.request import read_request
-from stochsched.cli.reuse import hydra_record, input_in_the_way, make_room
 from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
 from stochsched.paths import user_path

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Collection
+import shlex
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -14,11 +15,15 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
-from stochsched.cli.mistakes import VALUE_FLAGS, advice, flag_faults
+from stochsched.case import bundled_cases
+from stochsched.checked import nearest
 from stochsched.cli.request import COMMAND_KEYS
+from stochsched.cli.tasks import TASKS
 from stochsched.errors import InputError
 from stochsched.paths import user_path
+from stochsched.registry import METHODS
 from stochsched.settings import Settings
+from stochsched.settings_group import OTHER_NAMES
 
 PATH_KEYS = ("case", "schedule", "repeat", "responses", "source", "sampling.folder", "hydra.run.dir", "hydra.sweep.dir")
 MULTIRUN_FLAGS = ("-m", "--multirun")
@@ -27,6 +32,10 @@ _KEYS = {*COMMAND_KEYS, *Settings.leaves()}
 # After a `${`: a resolver, or a key of the config. Anything else is part of a file's name.
 _REFERENCE = rf"\s*(?:[\w.]+:|\.|hydra\.|(?:{'|'.join(map(re.escape, sorted(_KEYS)))})\s*\}})"
 _OPENING = re.compile(r"(\\*)\$\{")
+HELP = "stochsched --help has examples"
+# Hydra's flags that take a value, and the others.
+VALUE_FLAGS = re.compile(r"--(cfg|package|info|config-(path|name|dir)|experimental-rerun)|-(c[pnd]?|p|i)")
+PLAIN_FLAGS = ("-m", "--multirun", "-r", "--run", "--resolve", "--hydra-help", "-sc", "--shell-completion")
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ def read_command_line(
     multirun = any(re.match(r"(-m|--multirun|hydra.mode=MULTIRUN)$|\+*experiment=", a) for a in arguments)
     line = CommandLine(flags, [], [], [], multirun)
     known = {"experiment", *COMMAND_KEYS, *Settings.model_fields, *Settings.leaves(), *_own_groups(flags)}
-    if faults := list(flag_faults(arguments, known)):
+    if faults := list(_flag_faults(arguments, known)):
         raise InputError(faults)
     own = groups_of(line) if groups_of and line.flag((*PATH_FLAGS, *NAME_FLAGS)) else None
     groups = ("experiment", "hydra/preset") if own is None else own
@@ -65,7 +74,7 @@ def read_command_line(
         text = _quote_paths(typed, multirun)
         override = _parse(text)
         if override is None:
-            faults.append(f"{text}: cannot be read, expected key=value{advice(text, before)}")
+            faults.append(f"{text}: cannot be read, expected key=value{_advice(text, before)}")
             continue
         key = override.key_or_group
         if key not in known and not re.match(r"[+~]|hydra[./]", text):
@@ -165,3 +174,50 @@ def _set_attribute(config: DictConfig, key: str, value: Any, plainly: Any = Dict
 # Hydra stores these three paths unescaped, and fails on them before any hook of ours is called.
 # This is done on import, since a worker composes its config as soon as it has unpickled the job.
 DictConfig.__setattr__ = _set_attribute  # type: ignore[method-assign, assignment]
+
+
+def _flag_faults(arguments: Sequence[str], keys: Collection[str]) -> Iterator[str]:
+    """What to type in place of each flag that Hydra does not have."""
+    for argument, following in zip(arguments, [*arguments[1:], "-"], strict=False):
+        flag, equals, value = argument.partition("=")
+        if not flag.startswith("-") or flag in PLAIN_FLAGS or VALUE_FLAGS.fullmatch(flag):
+            continue
+        name = flag.lstrip("-").replace("-", "_")
+        value = value if equals else "VALUE" if following.startswith("-") or "=" in following else following
+        key = OTHER_NAMES.get(name) or next((k for k in sorted(keys) if name in (k, k.rpartition(".")[2])), None)
+        if name in TASKS and not key:
+            key, value = "task", name
+        if key := key or nearest(name, keys, cutoff=0.8):
+            yield f"{flag}: settings take no dashes here; write {shlex.quote(f'{key}={value}')}"
+        else:
+            yield f"{flag}: unknown flag; settings are written key=value ({HELP})"
+
+
+def _advice(text: str, before: str) -> str:
+    """For an argument that Hydra cannot read. `before` is the one that it follows."""
+    key, equals, value = text.partition("=")
+    if not key:
+        return ", with no space around the ="
+    if key in OTHER_NAMES:
+        return f"; write {OTHER_NAMES[key]}={value}"
+    if equals:
+        return f": for odd letters, quote twice, as in \"{key}='{value}'\""
+    if before.endswith("="):
+        return f", with no space around the =; write {shlex.quote(before + text)}"
+    joined = f"{before.partition('=')[2]} {text}"
+    if "=" in before and os.path.lexists(joined):
+        return f"; a path with a space needs quotes: {shlex.quote(f'{before} {text}')}"
+    if meant := _key_for(text):
+        return f"; write {shlex.quote(f'{meant}={text}')}"
+    quotes = ", and a value with a space needs quotes" if "=" in before else ""
+    return f", as in case=my_fleet{quotes} ({HELP})"
+
+
+def _key_for(word: str) -> str | None:
+    if word in TASKS:
+        return "task"
+    if word in METHODS:
+        return "method"
+    if os.path.isfile(Path(word, "run.json")):  # noqa: PTH113 (Path's raises on a name that is too long)
+        return "repeat"
+    return "case" if word in bundled_cases() or os.path.lexists(word) else None

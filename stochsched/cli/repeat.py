@@ -8,20 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from stochsched.case import bundled_cases, load_case
-from stochsched.cli.interface import Request
+from stochsched.cli.tasks import Request
 from stochsched.errors import InputError
 from stochsched.pipeline.defaults import resolve
 from stochsched.plug_ins import plug_ins_in
-from stochsched.report.provenance import (
-    CASE_COPY,
-    RECORD,
-    RECORD_VERSION,
-    SCENARIOS_COPY,
-    SCHEDULE_COPY,
-    Recipe,
-    versions,
-)
+from stochsched.report.files import read_json
+from stochsched.report.provenance import CASE_COPY, COPIES, RECORD, RECORD_VERSION, Recipe, versions
 from stochsched.settings import Settings
+from stochsched.settings_group import with_dotted
 
 # For a setting added after a release, whose default changes results: the value that acts as earlier releases did.
 AS_BEFORE_IT_EXISTED: dict[str, Any] = {}
@@ -32,11 +26,6 @@ _FIELDS: dict[str, Any] = {
     "requested": dict,
     "inputs": dict,
     "versions": dict,
-}
-_COPIES = {
-    "case": ("case", CASE_COPY),
-    "schedule": ("schedule", SCHEDULE_COPY),
-    "scenarios": ("sampling.folder", SCENARIOS_COPY),
 }
 
 
@@ -92,11 +81,11 @@ class Original:
         """The composed config, with the recorded value for each key that was not typed."""
         recorded = AS_BEFORE_IT_EXISTED | self.record["settings"] | self.record["requested"]
         recorded["task"] = self.record["task"]
-        for name, (key, copy) in _COPIES.items():
+        for name, (key, copy) in COPIES.items():
             recorded[key] = str((self.folder / copy).absolute()) if self.record["inputs"].get(name) else None
         if self._changes("task") and given.get("task") != self.record["task"]:
             del recorded["schedule"]
-        return _with(given, {key: value for key, value in recorded.items() if not self._changes(key)})
+        return with_dotted(given, {key: value for key, value in recorded.items() if not self._changes(key)})
 
     def checked(self, request: Request) -> Request:
         """Refuse copies that have changed, and note whatever else differs from the original run."""
@@ -104,7 +93,7 @@ class Original:
         faults = [
             f"repeat: {self.folder / copy} has changed since the run. Put it back as it was, or add "
             f"{key}={self.folder / copy} to run with it as it is now"
-            for name, (key, copy) in _COPIES.items()
+            for name, (key, copy) in COPIES.items()
             if not self._changes(key) and digests[name] != self.record["inputs"].get(name)
             if name != "schedule" or request.task == self.record["task"]
         ]
@@ -122,7 +111,7 @@ class Original:
             return request.settings
         today, then = resolve(request.settings, request.case)[0].dotted(), self.record["settings"]
         pinned = {key: then[key] for key in self.record["requested"] if today[key] != then[key]}
-        return Settings(**_with(request.settings.model_dump(), pinned))
+        return Settings(**with_dotted(request.settings.model_dump(), pinned))
 
     def _differences(self, digests: Mapping[str, str | None]) -> Iterator[str]:
         then, name = self.record["versions"], self.record["case"]
@@ -132,7 +121,7 @@ class Original:
         known = {*self.record["settings"], *AS_BEFORE_IT_EXISTED}
         if added := [key for key in Settings.leaves() if key not in known and not self._changes(key)]:
             yield f"These settings are newer than the original run, and take their defaults: {', '.join(added)}."
-        for part, (key, _) in _COPIES.items():
+        for part, (key, _) in COPIES.items():
             if self._changes(key) and digests[part] != self.record["inputs"].get(part):
                 yield f"{key}: this input differs from that of the original run."
         if not self._changes("case") and name in bundled_cases() and load_case(name).digest != digests["case"]:
@@ -144,23 +133,10 @@ class Original:
 
 def comparison(summary: Mapping[str, Any], folder: Path) -> str:
     """How a repeat's figures stand to the original's."""
-    try:
-        before = dict(json.loads((folder / "summary.json").read_bytes()))
-    except (OSError, ValueError, TypeError):
+    if not (before := read_json(folder / "summary.json")):
         return f"{folder} has no summary to compare with."
     keys = (key for key in before if key in summary and key not in ("seconds", "seed", "version", "message"))
     differing = [key for key in keys if before[key] != summary[key]]
     if differing:
         return f"These figures differ from those of {folder}: {', '.join(differing)}."
     return f"Every figure is the same as in {folder}."
-
-
-def _with(config: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(config)
-    for key, value in values.items():
-        group, _, name = key.partition(".")
-        if not name:
-            merged[key] = value
-        elif isinstance(merged.get(group, {}), Mapping):
-            merged[group] = {**merged.get(group, {}), name: value}
-    return merged

@@ -13,10 +13,9 @@ from omegaconf.errors import OmegaConfBaseException
 from stochsched.case import Case, load_case, read_responses
 from stochsched.case.tables.schedules import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
-from stochsched.cli.interface import Request
 from stochsched.cli.mpi import check_use_of_ranks
 from stochsched.cli.sweep_store import Inputs
-from stochsched.cli.tasks import TASKS
+from stochsched.cli.tasks import TASKS, Request
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 from stochsched.settings import Settings
@@ -62,7 +61,7 @@ def read_request(
     settings = Settings(**values)
     scenario_folder = settings.sampling.folder
     if scenario_folder is not None:
-        settings = with_scenario_folder(settings, inputs.scenario_folder(scenario_folder))
+        settings = settings.replace(sampling={"folder": inputs.scenario_folder(scenario_folder)})
     if task:
         with gathering(faults):
             task.check(settings)
@@ -115,10 +114,6 @@ def read_request(
     request = original.checked(request) if original else request
     request = replace(request, notes=(*request.notes, *notes))
     return request if responses is None else _with_responses(request, _path("responses", responses))
-
-
-def with_scenario_folder(settings: Settings, folder: str) -> Settings:
-    return settings.replace(sampling=settings.sampling.replace(folder=folder))
 
 
 def _with_responses(request: Request, path: str) -> Request:

@@ -28,7 +28,7 @@ from stochsched.cli.sweep_jobs import Job, Planner, run_jobs
 from stochsched.cli.sweep_store import LIFELINE, Inputs, holding_lifeline
 from stochsched.errors import InputError
 from stochsched.report.files import holds_results, set_aside
-from stochsched.report.sweep.folder import MANIFEST, STUDY_FILES, Row, write_sweep
+from stochsched.report.sweep.folder import MANIFEST, STUDY_FILES, write_sweep
 from stochsched.results.result import blank_summary
 
 PLUGINS = "hydra_plugins.stochsched"  # Hydra builds no plugin whose name lies outside that package
@@ -96,14 +96,14 @@ class Sweep:
         if not self.jobs:
             return EXIT_STATUS["interrupted" if self.stopped else "ok"]
         with holding_ctrl_c() as pressed:
-            rows = []
             for job in self.jobs:
                 if job.folder.is_dir():
                     (job.folder / RUNNING).unlink(missing_ok=True)
-                summary = job.summary or blank_summary("interrupted", "The sweep was stopped before this job ended.")
-                rows.append(Row(job.values, summary, job.subdir))
+            stopped = blank_summary("interrupted", "The sweep was stopped before this job ended.")
+            overrides = [job.values for job in self.jobs]
+            summaries = [{**(job.summary or stopped), "folder": job.subdir} for job in self.jobs]
             shown = short_path(self.root, Path.cwd())
-            table = write_sweep(rows, self.root, shlex.join(["stochsched", *typed]))
+            table = write_sweep(overrides, summaries, self.root, shlex.join(["stochsched", *typed]))
             statuses = list(table["status"])
             tally = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
             say(f"\nJobs: {tally}. Their folders and sweep.csv are in {shown}\nOpen {shown / 'sweep.html'}")

@@ -1,6 +1,5 @@
 """A sweep's jobs: each gets a folder that holds its own result or nobody's, and goes through any Hydra launcher."""
 
-import json
 import os
 import signal
 import threading
@@ -25,7 +24,7 @@ from stochsched.cli.request import COMMAND_KEYS, read_request
 from stochsched.cli.sweep_store import LIFELINE, LIFELINE_VARIABLE, STORE_VARIABLE, Inputs, end_with_parent
 from stochsched.cli.tasks import TASKS, read_source
 from stochsched.errors import InputError
-from stochsched.report.files import KEPT, holds_results, set_aside
+from stochsched.report.files import KEPT, holds_results, read_json, set_aside
 from stochsched.report.folder import SUMMARY
 from stochsched.report.provenance import RECORD, Recipe
 from stochsched.results.result import blank_summary
@@ -59,11 +58,8 @@ class Job:
 
     @property
     def arguments(self) -> list[str]:
-        return [
-            *self.overrides,
-            literal_override("hydra.sweep.dir", self.root),
-            literal_override("hydra.sweep.subdir", self.subdir),
-        ]
+        place = {"hydra.sweep.dir": self.root, "hydra.sweep.subdir": self.subdir}
+        return [*self.overrides, *(literal_override(key, path) for key, path in place.items())]
 
     @property
     def values(self) -> dict[str, Any]:
@@ -148,14 +144,6 @@ def _paths_follow_settings(config: DictConfig) -> bool:
     """As in `case=fleets/${seed}`."""
     given: Any = OmegaConf.to_container(config)
     return "${" in str([given.get(key) for key in (*COMMAND_KEYS, "sampling")])
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing or damaged."""
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
 
 
 def _finished_runs(root: Path) -> dict[str, dict[str, Any]]:

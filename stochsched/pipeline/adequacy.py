@@ -12,8 +12,7 @@ from stochsched.errors import InputError
 from stochsched.evaluation.checker import broken_rules
 from stochsched.evaluation.system import System
 from stochsched.progress import OnProgress
-from stochsched.results.assessment import Assessment
-from stochsched.results.result import Result, Status
+from stochsched.results.result import Assessment, Result, Status
 from stochsched.results.unused import unused_in_adequacy
 from stochsched.settings import AdequacySettings, AnalysisSettings, Settings
 
@@ -42,7 +41,8 @@ def run_adequacy(
         repairs, own_notes = repairs_for(zones, case, settings)
         notes += own_notes
     elif kind == "optimised":
-        scheduled = find_schedule(case.replace(storage=()), _for_scheduling(settings))
+        plain = settings.replace(adequacy=AdequacySettings(), analysis=AnalysisSettings(moves=False, roster=False))
+        scheduled = find_schedule(case.replace(storage=()), plain)  # only the schedule is kept, so it has no analysis
         if scheduled.status == "interrupted":
             raise KeyboardInterrupt
         settings = scheduled.settings.replace(adequacy=settings.adequacy, analysis=settings.analysis)
@@ -58,11 +58,6 @@ def run_adequacy(
     every_note = tuple(dict.fromkeys([*notes, *_sampling_notes(estimates, settings.adequacy)]))
     seconds = time.perf_counter() - began
     return Assessment(case, settings, status, *tables, seconds, message, every_note, given, scheduled)
-
-
-def _for_scheduling(settings: Settings) -> Settings:
-    """Only the schedule is kept, so no analysis of it is run."""
-    return settings.replace(adequacy=AdequacySettings(), analysis=AnalysisSettings(moves=False, roster=False))
 
 
 def _outcome(estimates: Estimates, scheduled: Result | None) -> tuple[Status, str | None]:

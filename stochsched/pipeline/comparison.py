@@ -12,8 +12,7 @@ from stochsched.pipeline import run
 from stochsched.pipeline.loading import case_to_plan, checked_arguments
 from stochsched.progress import OnProgress, Progress
 from stochsched.registry import METHODS
-from stochsched.results.compared import GIVEN, Comparison
-from stochsched.results.result import Result, blank_summary
+from stochsched.results.result import GIVEN, Comparison, Result, blank_summary
 from stochsched.results.unused import Unused
 from stochsched.settings import AnalysisSettings, Settings
 

@@ -37,10 +37,8 @@ def conclude(
         found, broken_zones = _with_zones(problem.zones, evaluation, outcome, found)
     status, message = _status(evaluation, broken_zones)
     if outcome and outcome.infeasible:
-        status, message = (
-            "infeasible",
-            f"{outcome.infeasible} The schedule written is the one found with the least excess.",
-        )
+        status = "infeasible"
+        message = f"{outcome.infeasible} The schedule written is the one found with the least excess."
     if outcome and outcome.interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case = problem.system.case

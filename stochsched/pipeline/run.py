@@ -20,9 +20,8 @@ from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_pr
 from stochsched.pipeline.named_problem import named_in_settings, run_own_method
 from stochsched.progress import OnProgress
 from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named
-from stochsched.results.assessment import Assessment
 from stochsched.results.outcome import Findings, Outcome
-from stochsched.results.result import Result
+from stochsched.results.result import Assessment, Result
 from stochsched.results.unused import Unused, unused_in_evaluation, unused_in_hydro
 from stochsched.settings import Settings
 

@@ -14,27 +14,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochsched.arrays import Floats
 from stochsched.report import words
-from stochsched.report.assumptions import closing_sections
 from stochsched.report.document import Page, Section, Table, render
 from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, PALE_BLUE, SERIES, SHADES, Boxes, frame, with_legend
 from stochsched.report.layout import hover_columns, short_name, steps, width_em
 from stochsched.report.words import sampled
-from stochsched.results.assessment import Assessment
 from stochsched.results.display import number
+from stochsched.results.result import Assessment
 
 EXPLANATION = (
     "Figures are for the whole horizon, and ± is one standard error. Where no shortage was seen, < or > gives a limit "
     "at 95% confidence. Shortage-free operation is the share of time in which all load is served."
 )
-_HEADINGS = {
-    "event_days": "Days short",
-    "eens_mwh": "EENS (MWh)",
-    "lole_hours": "LOLE (hours)",
-    "lolp": "LOLP",
-    "shortage_free": "Shortage-free",
-    "events": "Events",
-    "event_hours": "Hours per event",
-}
 CLASSES = 5
 LONGEST_NAME = 22
 LEFT_IN = 0.9
@@ -43,12 +33,12 @@ Z_95 = 1.96
 
 def render_assessment(result: Assessment, command: str | None = None) -> str:
     labels = words.LABELS.items()
-    key_figures = [(label, text, unit) for key, (label, unit) in labels if (text := sampled(result.figures, key))]
-    body = [*_findings(result), *closing_sections(result.case, result.settings, _assumed(result))]
+    key_figures = [(label, text, unit) for key, (label, unit, _) in labels if (text := sampled(result.figures, key))]
+    body = list(_findings(result))
     explanation = f"{EXPLANATION} {words.off_peak(result)}".strip()
     # No limit is checked, so a tick would promise too much.
     page = Page("Adequacy", words.assessment_verdict(result), body, (), key_figures, explanation, mark="i")
-    return render(page, result, command)
+    return render(page, result, command, _assumed(result))
 
 
 def charts(result: Assessment) -> dict[str, Callable[[], Figure]]:
@@ -83,11 +73,11 @@ def _zone_table(result: Assessment) -> Table:
     if len(rows) > 1:
         whole = {"capacity_mw": result.zones["capacity_mw"].sum(), "peak_load_mw": result.periods["peak_load_mw"].max()}
         rows = [{"zone": "All zones", **whole, **result.figures}, *rows]
-    risks = [risk for risk in _HEADINGS if sampled(result.figures, risk)]
+    risks = {risk: name for risk, (*_, name) in words.LABELS.items() if name and sampled(result.figures, risk)}
     cells = [[row["zone"], number(row["capacity_mw"]), number(row["peak_load_mw"])] for row in rows]
     for line, row in zip(cells, rows, strict=True):  # a sign must not be parted from its figure
         line += [re.sub("([±<>]) ", "\\1\u00a0", sampled(row, risk)) or "–" for risk in risks]
-    return Table(["Zone", "Capacity (MW)", "Peak load (MW)", *(_HEADINGS[risk] for risk in risks)], cells)
+    return Table(["Zone", "Capacity (MW)", "Peak load (MW)", *risks.values()], cells)
 
 
 def _assumed(result: Assessment) -> Iterator[tuple[str, str]]:

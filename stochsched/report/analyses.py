@@ -13,21 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from stochsched.arrays import Floats
 from stochsched.case.planned import planned_outages
 from stochsched.report.document import Section, Table, from_table
-from stochsched.report.drawing import (
-    BLUE,
-    BOTTOM_IN,
-    INK,
-    MUTED,
-    ORANGE,
-    PALE_BLUE,
-    TOP_IN,
-    Boxes,
-    frame,
-    plain_number,
-    signed,
-    with_legend,
-)
-from stochsched.report.layout import ROW_IN, by_period, left_in, name_rows, number_the_top, period_names
+from stochsched.report.drawing import BLUE, INK, MUTED, ORANGE, PALE_BLUE, Boxes, frame, plain_number, with_legend
+from stochsched.report.layout import by_period, left_in, name_rows, number_the_top, period_names, rows_in
 from stochsched.results.display import number, with_error
 from stochsched.results.result import Result
 from stochsched.results.verdict import has_costs
@@ -91,6 +78,10 @@ def moves(result: Result, table: pd.DataFrame) -> Section | None:
     return Section("Moving an outage", text, [chart], Table(headings, rows, aside=True))
 
 
+def _signed(value: float) -> str:
+    return f"{'+' * bool(round(value, 12) > 0)}{number(value)}"
+
+
 def _saving(move: pd.Series) -> str:
     return f"{move['unit']} to start {move['start']}, would save {number(-move['change'])}"
 
@@ -99,7 +90,7 @@ def _cheapest(allowed: pd.DataFrame) -> list[str]:
     if allowed.empty:
         return ["0", "–", "–"]
     best = allowed.loc[allowed["change"].idxmin()]
-    return [str(len(allowed)), str(best["start"]), signed(best["change"])]
+    return [str(len(allowed)), str(best["start"]), _signed(best["change"])]
 
 
 @from_table("relaxations")
@@ -170,7 +161,7 @@ def moves_chart(result: Result, rows: slice = slice(None)) -> Figure:
     names = sorted(table["unit"].unique(), key=lambda name: -size_mw.get(name, 0))[rows]
     step = starts_apart(result)
     table = table[table["unit"].isin(names) & ((table["start"] - 1) % step == 0)]
-    height_in = TOP_IN + BOTTOM_IN + KEY_IN + ROW_IN * max(len(names), 3)
+    height_in = KEY_IN + rows_in(len(names))
     axes = by_period(result, height_in)
     place = axes.get_position()
     axes.set_position((place.x0, place.y0, place.width, place.height - KEY_IN / height_in))
@@ -186,8 +177,8 @@ def moves_chart(result: Result, rows: slice = slice(None)) -> Figure:
     when, in_money = period_names(result), has_costs(result.case)
     tips = [
         f"{row.unit} to start {when[row.start - 1]}\n"
-        + f"Objective: {signed(cost)}\n" * in_money
-        + f"EENS: {signed(row.eens_change_mwh)} MWh\n"
+        + f"Objective: {_signed(cost)}\n" * in_money
+        + f"EENS: {_signed(row.eens_change_mwh)} MWh\n"
         + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
         for row, cost in zip(table.itertuples(), change, strict=True)
     ]

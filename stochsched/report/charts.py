@@ -8,9 +8,7 @@ from matplotlib.figure import Figure
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 from stochsched.report import adequacy, analyses, comparison_page, hydro, limits, network, outages, two_stage
-from stochsched.results.assessment import Assessment
-from stochsched.results.compared import Comparison
-from stochsched.results.result import Result
+from stochsched.results.result import Assessment, Comparison, Result
 
 Charts = dict[str, Callable[[], Figure]]
 

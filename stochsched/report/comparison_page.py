@@ -6,13 +6,12 @@ from math import ceil
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from stochsched.report.assumptions import COSTS, closing_sections
-from stochsched.report.document import Page, Section, Table, render
+from stochsched.report.document import COSTS, Page, Section, Table, render
 from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, OVER, WIDTH_IN, Chart, as_pdf
 from stochsched.report.layout import short_name
 from stochsched.report.words import OUTCOMES, comparison_verdict, measures, reasons
-from stochsched.results.compared import Comparison
 from stochsched.results.display import number, with_error
+from stochsched.results.result import Comparison
 from stochsched.results.verdict import has_costs
 
 PLOT = "comparison.pdf"
@@ -35,7 +34,6 @@ def render_comparison(comparison: Comparison, command: str | None = None) -> tup
         draw = partial(bars, comparison)
         pdfs[PLOT] = as_pdf(draw)[1]
         body += [Section("Plot", f"{PLOT} holds it for print.", [draw]), _starts(comparison)]
-    body += closing_sections(comparison.case, comparison.settings)
     no_costs = " The case gives no costs: money is only shortage and lost reward." * (not has_costs(comparison.case))
     page = Page("Methods compared", comparison_verdict(comparison), body, explanation=COSTS + no_costs)
     return render(page, comparison, command), pdfs

@@ -1,27 +1,33 @@
 """What every page is made of: a verdict, key figures and sections, in one file that needs no script."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from html import escape
+from itertools import pairwise
 from typing import Any
 
 import matplotlib.style
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markdown_it import MarkdownIt
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from stochsched.case import Case
 from stochsched.case.planned import period_dates
 from stochsched.report.drawing import SETTINGS_LOCK, Boxes, saved
-from stochsched.results.assessment import Assessment
-from stochsched.results.compared import Comparison
 from stochsched.results.display import number, warnings_and_notes, with_error
-from stochsched.results.result import Result
+from stochsched.results.result import Assessment, Comparison, Result
+from stochsched.settings import Settings
 
 OPEN_ROWS = 40
 ASSUMED = re.compile(r"^\W*assum(ed|ptions?)\b", re.IGNORECASE | re.MULTILINE)
 MOST_SPOTS = 500  # a denser chart keeps to the browser's own tooltips, which weigh half as much
+COSTS = (
+    "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective also counts "
+    "lost reward, and any outage's cost above that of its cheapest start. Money is in the case's currency."
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ class Section:
 
 
 Build = Callable[[Result], Section | None]
+Pairs = Iterable[tuple[str, str]]
 
 
 def from_table(
@@ -95,8 +102,11 @@ class Page:
     findings: Sequence[tuple[str, str]] = ()  # labelled sentences under the verdict
 
 
-def render(page: Page, result: Result | Comparison | Assessment, command: str | None) -> str:
-    case = result.case
+def render(page: Page, result: Result | Comparison | Assessment, command: str | None, assumptions: Pairs = ()) -> str:
+    """Every page ends with what its figures rest on: the model's `assumptions` by subject, sources and settings."""
+    case, table = result.case, Table(["Subject", "Assumption"], list(assumptions), numeric=False)
+    model = [Section("What the model assumes", "", table=table)] * bool(table.rows)
+    page = replace(page, sections=[*page.sections, *model, _sources(case), _settings(result.settings)])
     installed_mw = sum(unit.capacity_mw for unit in case.units)
     facts = f"Units: {len(case.units)} · Capacity: {number(installed_mw)} MW · Periods: {len(case.periods)}"
     if dates := period_dates(case):
@@ -162,3 +172,34 @@ def _spots(figure: Figure, told: list[Boxes]) -> Iterator[str]:
             side = " west" * bool(left + right > 100) + " north" * bool(top < 50)
             inset = f"{100 - top:.2f}% {100 - right:.2f}% {bottom:.2f}% {left:.2f}%"
             yield f'<i class="spot{side}" style="inset:{inset}" data-tip="{escape(tip)}"></i>'
+
+
+def _sources(case: Case) -> Section:
+    # A case's README may come from anyone: no raw HTML, and nothing that loads from elsewhere.
+    markdown = MarkdownIt("js-default").disable("image")
+    tokens = markdown.parse(case.about)
+    for token, inside in pairwise(tokens):
+        if token.type in ("heading_open", "paragraph_open"):
+            token.attrSet("dir", "auto")
+            if ASSUMED.match(inside.content):
+                token.attrSet("class", "assumed")
+    for token in tokens:
+        if token.type in ("heading_open", "heading_close"):
+            token.tag = "h3"
+    about = Markup(markdown.renderer.render(tokens, markdown.options, {}))
+    text = "" if about else "The case states no sources. A README.md in its folder would be shown here."
+    return Section("Sources and assumptions", text, html=about)
+
+
+def _settings(chosen: Settings) -> Section:
+    rows, defaults = list(_setting_rows(chosen)), set(_setting_rows(Settings()))
+    changed = ", ".join(f"{row[0]}={row[1]}" for row in rows if row not in defaults)
+    text = f"Given, or chosen for this case: {changed}. The rest are defaults." if changed else "All are defaults."
+    return Section("Settings", text, table=Table(["Setting", "Value", "Meaning"], rows, numeric=False))
+
+
+def _setting_rows(settings: Settings) -> Iterator[tuple[str, str, str]]:
+    fields = settings.leaves()
+    for key, value in settings.dotted().items():
+        shown = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        yield key, f"[{','.join(value)}]" if isinstance(value, tuple) else shown, fields[key].description or ""

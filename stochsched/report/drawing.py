@@ -14,8 +14,6 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stochsched.results.display import number
-
 # These differ in lightness, and a shape or hatch always says the same as the colour.
 INK, MUTED, RULE = "#1b2733", "#566573", "#e3e8ed"
 BLUE, PALE_BLUE, ORANGE, PALE_ORANGE = "#1f5f99", "#b9d3ea", "#b84a00", "#fbe3cf"
@@ -57,10 +55,6 @@ def saved(figure: Figure, kind: str, **options: Any) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_layout")
         figure.savefig(data, format=kind, **options)
     return data.getvalue()
-
-
-def signed(value: float) -> str:
-    return f"{'+' * bool(round(value, 12) > 0)}{number(value)}"
 
 
 def plain_number(value: float, _position: object = None) -> str:

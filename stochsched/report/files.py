@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from stochsched.errors import InputError
 
@@ -97,6 +98,14 @@ def _prune(folder: Path, name: str) -> None:
     for parent in Path(name).parents[:-1]:
         with suppress(OSError):  # unless it holds more
             (folder / parent).rmdir()
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or damaged."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def _read_manifest(path: Path) -> dict[str, str]:

@@ -1,9 +1,10 @@
-"""What a run folder holds."""
+"""What a run folder holds. A new kind of result is one entry in `FILES_OF`."""
 
 import json
 import math
+import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,18 @@ from stochsched.case import spreadsheet_text
 from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
 from stochsched.paths import user_path
+from stochsched.report.export import exported_files
 from stochsched.report.files import replace_files
-from stochsched.report.forms import CASE_FILES, form_of
-from stochsched.report.provenance import Recipe
-from stochsched.results.result import AnyResult
+from stochsched.report.provenance import Recipe, case_files
+from stochsched.results.result import AnyResult, Assessment, Comparison, Imported, Result
 
 FORMAT_VERSION = 1
-SUMMARY = "summary.json"
+SUMMARY, SCHEDULE, PAGE, IMPORTED_CASE = "summary.json", "schedule.csv", "report.html", "case"
+CASE_FILES = ("units.csv", "load.csv")
 _ADVICE = "choose another folder for the results"
+
+# By their paths in the run folder. A table is written as CSV, and text as UTF-8.
+Files = dict[str, pd.DataFrame | str | bytes]
 
 
 def check_folder(folder: str | Path) -> None:
@@ -46,14 +51,18 @@ def write_run(result: AnyResult, folder: str | Path, command: str | None = None)
 
     `command` is shown in the report as the way to repeat the run.
     """
-    return write_run_of(form_of(result).recipe(result), result, folder, command)
+    if isinstance(result, Result):
+        return write_run_of(Recipe.behind(result), result, folder, command)
+    if not isinstance(result, Comparison | Assessment):
+        raise TypeError(f"found a {type(result).__name__}, expected a Result or Comparison or Assessment")
+    task = "compare" if isinstance(result, Comparison) else "adequacy"
+    return write_run_of(Recipe.of(task, result.case, result.settings, result.given), result, folder, command)
 
 
 def write_run_of(recipe: Recipe, result: AnyResult, folder: str | Path, command: str | None) -> list[Path]:
     """`write_run` for the command, which knows the inputs and settings as they were given."""
     check_folder(folder)
-    form = form_of(result)
-    contents = {**form.data(result), **(form.report(result, command) if result.settings.report else {})}
+    contents = next(files_of for kind, files_of in FILES_OF.items() if isinstance(result, kind))(result, command)
     files = {name: _bytes(content) for name, content in contents.items()}
     files |= recipe.files(result.settings)
     files[SUMMARY] = _json(result.summary)
@@ -66,6 +75,63 @@ def write_failure(summary: Mapping[str, Any], folder: str | Path, recipe: Recipe
     return replace_files(user_path(folder), files)
 
 
+def _schedule_files(result: Result, command: str | None) -> Files:
+    files: Files = {SCHEDULE: result.outages, "periods.csv": result.periods, "unit_results.csv": result.units}
+    for name, table in result.tables.items():
+        if f"{name}.csv" in (*files, *CASE_FILES) or not re.fullmatch(r"[a-z0-9_]+", name):
+            raise ValueError(f"table name {name!r} is taken, or is not made of a-z, 0-9 and _")
+        files[f"{name}.csv"] = table
+    files |= exported_files(result)
+    if result.settings.report:
+        from stochsched.report.page import render_page  # Matplotlib is slow to import
+
+        files[PAGE] = render_page(result, command)
+    return files
+
+
+def _comparison_files(comparison: Comparison, command: str | None) -> Files:
+    files: Files = {"comparison.csv": comparison.table}
+    for name, result in comparison.results.items():
+        stem = f"schedules/{name.replace(':', '.')}"  # Windows takes no colon in a file's name
+        files[f"{stem}.csv"] = result.outages
+        files |= {f"{stem}/{file}": content for file, content in exported_files(result).items()}
+    if comparison.settings.report:
+        from stochsched.report.comparison_page import render_comparison
+
+        page, pdfs = render_comparison(comparison, command)
+        files |= {**pdfs, PAGE: page}
+    return files
+
+
+def _assessment_files(result: Assessment, command: str | None) -> Files:
+    files: Files = {
+        **({SCHEDULE: result.scheduled.outages, **exported_files(result.scheduled)} if result.scheduled else {}),
+        "zone_results.csv": result.zones,
+        "periods.csv": result.periods,
+        "zone_periods.csv": result.zone_periods,
+        "convergence.csv": result.convergence,
+    }
+    if result.settings.report:
+        from stochsched.report.adequacy import render_assessment
+
+        files[PAGE] = render_assessment(result, command)
+    return files
+
+
+def _import_files(result: Imported, command: str | None) -> Files:
+    rows = [(c.action, c.what, item) for c in result.conversion.changes for item in c.items or ("",)]
+    changes = pd.DataFrame(rows, columns=["action", "what", "item"])
+    return {**case_files(result.conversion.case, IMPORTED_CASE), "import_changes.csv": changes}
+
+
+FILES_OF: dict[type, Callable[[Any, str | None], Files]] = {
+    Result: _schedule_files,
+    Comparison: _comparison_files,
+    Assessment: _assessment_files,
+    Imported: _import_files,
+}
+
+
 def _bytes(content: pd.DataFrame | str | bytes) -> bytes:
     if isinstance(content, str):
         # A path that is not valid Unicode reaches the command as lone surrogates.
@@ -74,15 +140,14 @@ def _bytes(content: pd.DataFrame | str | bytes) -> bytes:
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    table = table.rename(columns=_guarded)
+    def guarded(cell: object) -> object:
+        return spreadsheet_text(cell) if isinstance(cell, str) else cell
+
+    table = table.rename(columns=guarded)
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].astype(object).map(_guarded)
+        table[column] = table[column].astype(object).map(guarded)
     text = table.to_csv(index=False, lineterminator="\r\n")
     return text.encode(excel_encoding(text), "backslashreplace")
-
-
-def _guarded(cell: object) -> object:
-    return spreadsheet_text(cell) if isinstance(cell, str) else cell
 
 
 def _json(summary: Mapping[str, Any]) -> bytes:

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stochsched.report.document import Section, from_table, numbers_table
-from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, MUTED, ORANGE, PALE_BLUE, TOP_IN, Boxes, frame, with_legend
-from stochsched.report.layout import ROW_IN, by_period, margin_in, short_name, steps
+from stochsched.report.drawing import BLUE, INK, MUTED, ORANGE, PALE_BLUE, Boxes, frame, with_legend
+from stochsched.report.layout import by_period, margin_in, rows_in, short_name, steps
 from stochsched.results.display import number
 from stochsched.results.result import Result
 
@@ -123,8 +123,7 @@ def seasons_chart(result: Result) -> Figure:
     table = result.tables["maintenance_pattern"]
     groups, seasons = list(table["plant_group"].unique()), list(table["season"].unique())
     names = [short_name(name) for name in groups]
-    height_in = TOP_IN + BOTTOM_IN + 1.6 * ROW_IN * max(len(groups), 3)
-    axes = frame(height_in, margin_in(names), "Season (a full cell is 100%)")
+    axes = frame(rows_in(len(groups), 1.6), margin_in(names), "Season (a full cell is 100%)")
     x, y = table["season"].map(seasons.index).to_numpy(), table["plant_group"].map(groups.index).to_numpy()
     axes.barh(y, 0.94, 0.86, x, color="none", edgecolor=PALE_BLUE, linewidth=0.5)
     axes.barh(y, 0.94 * table["share"], 0.86, x, color=PALE_BLUE, label="Weighted share")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from stochsched.arrays import Floats
 from stochsched.case.planned import period_dates
-from stochsched.report.drawing import FONT_PT, INK, MUTED, Boxes, frame
+from stochsched.report.drawing import BOTTOM_IN, FONT_PT, INK, MUTED, TOP_IN, Boxes, frame
 from stochsched.results.result import Result
 
 ROW_IN = 0.175
@@ -41,6 +41,11 @@ def short_name(name: str) -> str:
 def margin_in(names: Iterable[str]) -> float:
     """The room that short names need, left of a chart."""
     return max(0.9, 0.15 + NAME_PT / 72 * max(map(width_em, names), default=0))
+
+
+def rows_in(count: int, stretch: float = 1) -> float:
+    """The height of a chart with this many rows."""
+    return TOP_IN + BOTTOM_IN + stretch * ROW_IN * max(count, 3)
 
 
 def left_in(result: Result) -> float:

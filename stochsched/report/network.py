@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stochsched.report.document import Section, from_table, numbers_table
-from stochsched.report.drawing import BLUE, BOTTOM_IN, INK, ORANGE, PALE_BLUE, TOP_IN, frame, with_legend
-from stochsched.report.layout import ROW_IN, margin_in, name_rows, short_name, steps
+from stochsched.report.drawing import BLUE, INK, ORANGE, PALE_BLUE, frame, with_legend
+from stochsched.report.layout import margin_in, name_rows, rows_in, short_name, steps
 from stochsched.results.display import number
 from stochsched.results.result import Result
 
@@ -56,7 +56,7 @@ def loading_chart(result: Result) -> Figure:
     shown = table.sort_values(["share_at_limit", "mean"], ascending=False, kind="stable").head(MOST_BARS)
     names, y = [short_name(name) for name in shown["line"]], np.arange(len(shown))
     label = "% of capacity" + (f", for the {len(shown)} most loaded lines" if len(shown) < len(table) else "")
-    axes = frame(TOP_IN + BOTTOM_IN + 1.2 * ROW_IN * max(len(shown), 3), margin_in(names), label)
+    axes = frame(rows_in(len(shown), 1.2), margin_in(names), label)
     axes.barh(y, shown["most"], 0.7, color=PALE_BLUE, label="Highest flow seen")
     axes.barh(y, shown["mean"], 0.4, color=BLUE, label="Mean flow")
     axes.axvline(100, color=ORANGE, linestyle="--", label="Limit")

@@ -14,20 +14,8 @@ from matplotlib.figure import Figure
 from stochsched.case import Case
 from stochsched.case.planned import Planned, period_dates, planned_outages
 from stochsched.report.document import Section, from_table, numbers_table
-from stochsched.report.drawing import (
-    BLUE,
-    BOTTOM_IN,
-    INK,
-    MUTED,
-    OVER,
-    PALE_BLUE,
-    RULE,
-    TOP_IN,
-    Box,
-    Boxes,
-    with_legend,
-)
-from stochsched.report.layout import ROW_IN, by_period, name_rows, number_the_top
+from stochsched.report.drawing import BLUE, INK, MUTED, OVER, PALE_BLUE, RULE, Box, Boxes, with_legend
+from stochsched.report.layout import by_period, name_rows, number_the_top, rows_in
 from stochsched.results.display import number
 from stochsched.results.result import Result
 
@@ -92,8 +80,7 @@ def gantt_rows(result: Result) -> list[list[Planned]]:
 def gantt(result: Result, rows: slice = slice(None)) -> Figure:
     """Each outage as a bar, largest unit first. `rows` picks some of the units of a long chart."""
     case, starts, horizon, shown = result.case, result.schedule, len(result.periods), gantt_rows(result)[rows]
-    row_in = ROW_IN * (1.5 if len(shown) <= 12 else 1)
-    axes = by_period(result, TOP_IN + BOTTOM_IN + row_in * max(len(shown), 3))
+    axes = by_period(result, rows_in(len(shown), 1.5 if len(shown) <= 12 else 1))
     name_rows(axes, [own[0].unit.name for own in shown])
     name_rows(axes, [f"{number(own[0].unit.capacity_mw)} MW" for own in shown], on_the_right=True)
     if not shown:

@@ -1,10 +1,11 @@
 """report.html: a schedule's verdict and key figures, then its sections. A new section is one entry in `SECTIONS`."""
 
+from collections.abc import Iterator
+
 from stochsched.report import analyses, hydro, limits, network, outages, two_stage
-from stochsched.report.assumptions import COSTS, closing_sections, of_schedule
-from stochsched.report.document import Build, Page, render
+from stochsched.report.document import COSTS, Build, Page, render
 from stochsched.results import verdict
-from stochsched.results.display import with_error
+from stochsched.results.display import number, with_error
 from stochsched.results.result import Result
 
 # In page order. A function returns None when it has nothing to show.
@@ -41,14 +42,39 @@ def render_page(result: Result, command: str | None = None) -> str:
     figures = [(verdict.FIGURES[key][0], with_error(summary, key), verdict.FIGURES[key][1]) for key in keys]
     if verdict.known(summary["bound"]):
         subject = result.bounded
-        figures.append((verdict.BOUND_LABELS[subject], with_error(summary, "bound"), verdict.FIGURES[subject][1]))
+        figures.append((verdict.BOUNDED[subject][1], with_error(summary, "bound"), verdict.FIGURES[subject][1]))
     if verdict.known(summary["gap"]):
         figures.append(("Gap to the bound", with_error(summary, "gap", 100), "%"))
     explanation = COSTS if "objective" in keys else "Money is in the case's currency." * verdict.has_costs(result.case)
     headline = verdict.headline(result)
     explanation = f"Energy not served and loss of load are expected totals for the horizon. {explanation}"
     body = [section for build in SECTIONS if (section := build(result))]
-    body += closing_sections(result.case, result.settings, of_schedule(result))
     mark, faults = "i" if verdict.NO_LIMIT in headline else "✓", result.evaluation.broken_rules
     page = Page("Maintenance schedule", headline, body, faults, figures, explanation, mark, verdict.findings(result))
-    return render(page, result, command)
+    return render(page, result, command, _assumed(result))
+
+
+def _assumed(result: Result) -> Iterator[tuple[str, str]]:
+    given, chosen = result.case, result.settings.model
+    yield "Failures", "Units fail independently, each at its forced outage rate, whenever it was last maintained"
+    if safe := sum(not (unit.forced_outage_rate or unit.derated_rate) for unit in given.units):
+        yield "Sure units", f"{safe} of {len(given.units)} units have no outage rate, and never fail"
+    error = given.load_error if chosen.load_error is None else chosen.load_error
+    yield "Load", f"Seven steps round the forecast, {error:.1%} apart" if error else "As forecast, with no error"
+    least = "Every unit in service runs at its minimum or more" if chosen.must_run else "No minimum output"
+    yield "Dispatch", f"Cheapest first. {least}; no start-up costs or ramp limits"
+    lines = {"none": "One bus", "transport": "Flows can be steered, within the lines' limits", "dc": "DC power flow"}
+    zoned = "; the zonal limits alone count the ties" * ("zone_limits" in result.tables and chosen.network == "none")
+    yield "Network", lines[chosen.network] + zoned
+    priced = any(period.price_per_mwh for period in given.periods)
+    yield "Shortage", f"Costs {number(chosen.shortage_penalty)} per MWh{', plus the price lost' * priced}"
+    yield "Backup", f"Earns {number(chosen.backup_reward)} per MWh that replaces a failed unit's output"
+    if not verdict.has_costs(given):
+        yield "Costs", "The case gives none, so the objective is only the cost of shortage and the reward lost"
+    if not priced:
+        yield "Prices", "The case gives none, so profit has no meaning"
+    if chosen.sampled:
+        states = result.settings.sampling.states
+        yield "Figures", f"Sampled from {states:,} failure states in each period; ± is one standard error"
+    else:
+        yield "Figures", "Expected values over every combination of failures, by convolution"

@@ -23,6 +23,12 @@ from stochsched.version import __version__
 RECORD_VERSION = 1
 RECORD, INPUTS = "run.json", "inputs"
 CASE_COPY, SCHEDULE_COPY, SCENARIOS_COPY = (f"{INPUTS}/{name}" for name in ("case", "schedule.csv", "scenarios"))
+# For each input that has a digest: the key that names it, and where its copy lies.
+COPIES = {
+    "case": ("case", CASE_COPY),
+    "schedule": ("schedule", SCHEDULE_COPY),
+    "scenarios": ("sampling.folder", SCENARIOS_COPY),
+}
 # The libraries that can change a figure.
 PACKAGES = ("highspy", "llvmlite", "mpi-sppy", "numba", "numpy", "pandas", "pyomo", "pyswarms", "scipy")
 
@@ -78,14 +84,17 @@ class Recipe:
             "digest": self.digest,
             "versions": versions(),
         } | ({"customised": True} if self.customised else {})
-        with tempfile.TemporaryDirectory() as scratch:
-            if self.case:
-                write_case(self.case, scratch)
-            files = {f"{CASE_COPY}/{path.name}": path.read_bytes() for path in sorted(Path(scratch).iterdir())}
+        files = case_files(self.case, CASE_COPY) if self.case else {}
         if self.case and self.schedule is not None:
             files[SCHEDULE_COPY] = _schedule_csv(self.schedule, self.case)
         files |= {f"{SCENARIOS_COPY}/{name}": data for name, data in self.scenario_files.items()}
         return files | {RECORD: (json.dumps(record, indent=2) + "\n").encode()}
+
+
+def case_files(case: Case, folder: str) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as scratch:
+        write_case(case, scratch)
+        return {f"{folder}/{path.name}": path.read_bytes() for path in sorted(Path(scratch).iterdir())}
 
 
 @cache

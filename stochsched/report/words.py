@@ -7,27 +7,27 @@ from typing import Any
 import pandas as pd
 
 from stochsched.adequacy.tables import limit_key
-from stochsched.results.assessment import Assessment
-from stochsched.results.compared import Comparison
+from stochsched.results.result import Assessment, Comparison
 
-# The label and the unit of each figure.
+# The label and the unit of each figure, and its heading if the page's table of zones has it.
 LABELS = {
-    "event_days": ("Days with any shortage", "days"),
-    "eens_mwh": ("Energy not served (EENS)", "MWh"),
-    "lole_hours": ("Loss of load (LOLE)", "hours"),
-    "lole_days": ("LOLE at daily peaks", "days"),
-    "lolp": ("LOLP", ""),
-    "shortage_free": ("Shortage-free operation", ""),
-    "events": ("Shortage events", ""),
-    "event_hours": ("Mean length of an event", "hours"),
+    "event_days": ("Days with any shortage", "days", "Days short"),
+    "eens_mwh": ("Energy not served (EENS)", "MWh", "EENS (MWh)"),
+    "lole_hours": ("Loss of load (LOLE)", "hours", "LOLE (hours)"),
+    "lole_days": ("LOLE at daily peaks", "days", ""),
+    "lolp": ("LOLP", "", "LOLP"),
+    "shortage_free": ("Shortage-free operation", "", "Shortage-free"),
+    "events": ("Shortage events", "", "Events"),
+    "event_hours": ("Mean length of an event", "hours", "Hours per event"),
 }
+# Each one's heading in the page, and its two lines of heading in a terminal.
 MEASURES = {
-    "objective": "Objective",
-    "outage_cost": "Outage cost",
-    "eens_mwh": "EENS (MWh)",
-    "lole_hours": "LOLE (hours)",
-    "least_reserve_mw": "Least reserve (MW)",
-    "deviation_mw_periods": "Deviation (MW-periods)",
+    "objective": ("Objective", "Objective", ""),
+    "outage_cost": ("Outage cost", "Outage", "cost"),
+    "eens_mwh": ("EENS (MWh)", "EENS", "MWh"),
+    "lole_hours": ("LOLE (hours)", "LOLE", "hours"),
+    "least_reserve_mw": ("Least reserve (MW)", "Reserve", "MW"),
+    "deviation_mw_periods": ("Deviation (MW-periods)", "Deviation", "MW-periods"),
 }
 OUTCOMES = {
     "ok": "done",
@@ -111,7 +111,7 @@ def off_peak(result: Assessment) -> str:
 def measures(comparison: Comparison) -> dict[str, str]:
     """Those that some row has."""
     rows = comparison.summaries.values()
-    return {key: label for key, label in MEASURES.items() if any(row[key] is not None for row in rows)}
+    return {key: label for key, (label, *_) in MEASURES.items() if any(row[key] is not None for row in rows)}
 
 
 def reasons(comparison: Comparison) -> dict[str, str]:

@@ -78,7 +78,7 @@ def unused_in_adequacy(settings: Settings, has_schedule: bool) -> list[str]:
     """Under adequacy.repairs=optimised, the run that makes the schedule speaks for its own settings."""
     read: tuple[str, ...] = ("adequacy.", "edit.", "seed", "report", "model.load_error", "model.water")
     read += ("model.max_simultaneous",) * has_schedule  # the schedule is checked against it
-    changed = [key for key in _changed(settings) if not key.startswith(read)]
+    changed = [key for key in settings.changed_keys() if not key.startswith(read)]
     if settings.adequacy.repairs == "optimised":
         return [f"{key} has no effect with task=adequacy." for key in changed if key.startswith("analysis.")]
     return [f"{key} has no effect with task=adequacy, which makes no schedule here." for key in changed]
@@ -96,11 +96,6 @@ def notes_on_unused(settings: Settings, reasons: dict[str, str], zonal: bool) ->
         reasons = reasons | {"model.cvar_level": "model.cvar_weight=0"}
     if not settings.model.sampled:
         reasons = reasons | {"sampling.states": "model.network=none and model.must_run=false"}
-    changed = [key for key in _changed(settings) if key != "iso.enabled"]
+    changed = [key for key in settings.changed_keys() if key != "iso.enabled"]
     found = ((key, reasons.get(key) or reasons.get(key.partition(".")[0])) for key in changed)
     return [Unused.of(key, reason) for key, reason in found if reason]
-
-
-def _changed(settings: Settings) -> list[str]:
-    defaults = Settings().dotted()
-    return [key for key, value in settings.dotted().items() if value != defaults[key]]

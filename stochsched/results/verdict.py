@@ -26,15 +26,11 @@ FIGURES = {
     "deviation_mw_periods": ("Moved from requests", "MW-periods"),
 }
 NO_LIMIT = "No reliability limit is set"
+# What a bound can be about: its name in a sentence, and the bound's label.
 BOUNDED = {
-    "objective": "the objective",
-    "deviation_mw_periods": "the deviation from requests",
-    "least_reserve_mw": "the least reserve",
-}
-BOUND_LABELS = {
-    "objective": "Bound on the objective",
-    "deviation_mw_periods": "Bound on the deviation",
-    "least_reserve_mw": "Upper bound on least reserve",
+    "objective": ("the objective", "Bound on the objective"),
+    "deviation_mw_periods": ("the deviation from requests", "Bound on the deviation"),
+    "least_reserve_mw": ("the least reserve", "Upper bound on least reserve"),
 }
 
 
@@ -71,10 +67,8 @@ def headline(result: Result) -> str:
     rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
     if result.status == "infeasible" and not broken:
         return f"No schedule can meet the limits. {limits} in the one shown."
-    doubt = " Some zonal verdicts lie within the sampling error." * bool(
-        result.figures.get("zone_periods_within_error")
-    )
-    return f"{stopped}{rules}{limits}.{doubt}"
+    in_doubt = bool(result.figures.get("zone_periods_within_error"))
+    return f"{stopped}{rules}{limits}." + " Some zonal verdicts lie within the sampling error." * in_doubt
 
 
 def findings(result: Result) -> list[tuple[str, str]]:
@@ -126,7 +120,7 @@ def _cost(result: Result) -> str:
 
 
 def _proof(result: Result) -> str:
-    summary, subject = result.summary, BOUNDED[result.bounded]
+    summary, subject = result.summary, BOUNDED[result.bounded][0]
     # The bound is on schedules within the rules and limits, so it says nothing of one that is not.
     if result.evaluation.broken_rules:
         return "None, since the schedule breaks a rule. task=schedule seeks one that does not."

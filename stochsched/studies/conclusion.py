@@ -98,9 +98,7 @@ def write_conclusion(name: str, conclusion: Conclusion | None, folder: Path) -> 
 
 def _contents(name: str, conclusion: Conclusion) -> list[bytes]:
     table = conclusion.table.to_csv(index=False, lineterminator="\r\n")
-    pdf, png = (
-        saved(conclusion.figure, "pdf", metadata={"CreationDate": None}),
-        saved(conclusion.figure, "png", dpi=130),
-    )
+    pdf = saved(conclusion.figure, "pdf", metadata={"CreationDate": None})
+    png = saved(conclusion.figure, "png", dpi=130)
     record = {"study": name, "title": conclusion.title, "findings": list(map(asdict, conclusion.findings))}
     return [table.encode(), pdf, png, (json.dumps(record, indent=2) + "\n").encode()]

@@ -10,6 +10,7 @@ import pandas as pd
 from stochsched.case import Case, load_case
 from stochsched.report.provenance import CASE_COPY, RECORD
 from stochsched.settings import Settings
+from stochsched.settings_group import with_dotted
 
 SCORED = ("ok", "limit_not_met")
 N, K = "model.max_simultaneous", "model.shortage_penalty"
@@ -45,18 +46,11 @@ def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> pd.DataFrame:
         summary = json.loads((folder / "summary.json").read_bytes())
         # The summary's bound is a figure, and the setting of that name a switch.
         summary["proven_bound"] = summary.pop("bound")
-        rows.append({"case": record["case"], "settings": _settings(given), "folder": folder} | summary | given)
+        settings = Settings(**with_dotted({}, given))
+        rows.append({"case": record["case"], "settings": settings, "folder": folder} | summary | given)
     if not rows:
         raise NoConclusion("no job ended with a schedule. sweep.csv says why.")
     return pd.DataFrame(rows)
-
-
-def _settings(dotted: dict[str, Any]) -> Settings:
-    groups: dict[str, Any] = {}
-    for key, value in dotted.items():
-        group, _, name = key.rpartition(".")
-        (groups.setdefault(group, {}) if group else groups)[name] = value
-    return Settings(**groups)
 
 
 def job_table(job: Any, name: str) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pytest
 
 import stochsched
 from stochsched.cli import main
-from stochsched.cli.progress import PlainLines
+from stochsched.cli.console import PlainLines
 from stochsched.cli.tasks import TASKS
 
 UNITS = """unit,capacity_mw,forced_outage_rate,cost_per_mwh,maintenance_periods
@@ -182,7 +182,7 @@ def test_a_users_own_config_group_is_read():
 
 
 def test_plain_lines_are_few(capsys, monkeypatch):
-    monkeypatch.setattr("stochsched.cli.progress.QUIET_SECONDS", float("inf"))
+    monkeypatch.setattr("stochsched.cli.console.QUIET_SECONDS", float("inf"))
     show = PlainLines()
     for step in range(1, 41):
         show(stochsched.Progress("swarm", 1, step, 40, 1234.0))

@@ -9,7 +9,7 @@ import stochsched
 from stochsched import Case, InputError, Period, Settings, Unit, compare
 from stochsched.cli import main
 from stochsched.cli.tasks import TASKS, Task
-from stochsched.report.forms import FORMS, Form
+from stochsched.report.folder import FILES_OF
 from stochsched.results.result import blank_summary
 from tests.paths import ROOT
 
@@ -123,7 +123,7 @@ class Greeting:
 def test_a_task_may_read_no_case_and_return_its_own_kind(monkeypatch, capsys):
     task = Task("greet", lambda request, report: Greeting(request.settings), lambda _: ["Hello"], reads_case=False)
     monkeypatch.setitem(TASKS, "greet", task)
-    monkeypatch.setitem(FORMS, Greeting, Form(recipe=None, data=lambda _: {"case/hello.txt": "Hello"}))
+    monkeypatch.setitem(FILES_OF, Greeting, lambda result, command: {"case/hello.txt": "Hello"})
     assert main(["task=greet", "hydra.run.dir=run"]) == 0
     assert Path("run/case/hello.txt").read_text() == "Hello" and "  Hello" in capsys.readouterr().out
     assert json.loads(Path("run/run.json").read_text())["case"] is None
