@@ -12,7 +12,7 @@ import pytest
 from stochsched import plot, report
 from stochsched.case import Case, Period, Unit, load_case, read_schedule, write_case
 from stochsched.errors import InputError
-from stochsched.pipeline import tasks as api
+from stochsched.pipeline import run as api
 from stochsched.report import page
 from stochsched.results.result import blank_summary
 from stochsched.settings import Settings

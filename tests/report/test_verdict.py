@@ -66,7 +66,7 @@ def test_a_method_leads_with_its_aim_and_names_what_it_bounds(settings, first, b
 def test_an_unproven_schedule_says_how_to_get_a_proof(scored):
     assert "No gap was proven. Add bound=true" in " ".join(schedule_lines(scored))
     networked = replace(scored, settings=Settings(model={"network": "dc"}))
-    assert "only without model.network." in dict(verdict.findings(networked))["Proof"]
+    assert "only without model.network=dc." in dict(verdict.findings(networked))["Proof"]
 
 
 def test_the_page_offers_to_repeat_only_what_can_be(scored, monkeypatch):
