@@ -25,6 +25,7 @@ from stochsched.evaluation.network import Network
 from stochsched.settings import ModelSettings
 
 CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables of risk
+MOST_QUICK_WORK = 1e7  # units × points
 
 # From the least and the most that each risk can be, [period, risk], to the periods that need a finer step.
 InDoubt = Callable[[Floats, Floats], Flags]
@@ -160,6 +161,14 @@ class System:
         if ceiling is None:
             judge, ceiling = judge._replace(steps_mw=judge.steps_mw[-1:]), np.full(conv.RISKS, np.inf)
         conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), ceiling, risks)
+        return risks
+
+    def near_risks(self, period: int, available_mw: Floats) -> Floats:
+        """[risk], to steer a search: exact, or from the search grid if the fleet is so large that this is near."""
+        if len(self.units) * self.largest_mw.sum() / self.grid.steps_mw[-1] < MOST_QUICK_WORK:
+            return self.risks(period, available_mw)
+        judge, risks = self._judge._replace(steps_mw=self.grid.steps_mw[:1], exact=True), np.empty(conv.RISKS)
+        conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), np.full(conv.RISKS, np.inf), risks)
         return risks
 
     def totals(self, periods: Ints, available_mw: Floats) -> Floats:

@@ -76,7 +76,8 @@ def run_hydro(problem: Problem, all_settings: Settings, report: OnProgress) -> O
 
     step_mw = settings.table_step_mw
     risk_of = classed_days(problem.system, step_mw) if step_mw else exact_days(problem.system)
-    days = problem.remembered(lambda periods, mw: np.array(list(map(risk_of, periods.tolist(), mw))), twins=False)
+    quick = risk_of if step_mw else exact_days(problem.system, near=True)
+    days = problem.remembered(lambda periods, mw: np.array(list(map(quick, periods.tolist(), mw))), twins=False)
     levelled = level_risk(problem, outside, days)
     if settings.polish:
         levelled = polished(problem, levelled, outside, days)

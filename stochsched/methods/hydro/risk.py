@@ -49,8 +49,9 @@ def shortage_days(cumulative: Floats, step_mw: float, capacity_mw: float, peak_m
     return float(days @ np.append(cumulative, 0)[margin.clip(0, len(cumulative))])
 
 
-def exact_days(system: System) -> ShortageDays:
-    return lambda t, available_mw: system.risks(t, available_mw)[conv.LOLP] * system.hours[t] / HOURS_PER_DAY
+def exact_days(system: System, near: bool = False) -> ShortageDays:
+    risks = system.near_risks if near else system.risks
+    return lambda t, available_mw: risks(t, available_mw)[conv.LOLP] * system.hours[t] / HOURS_PER_DAY
 
 
 def classed_days(system: System, step_mw: float) -> ShortageDays:
