@@ -27,7 +27,7 @@ from stochsched.cli.overrides import read_command_line
 from stochsched.cli.request import read_request
 from stochsched.cli.tasks import TASKS
 from stochsched.cli.usage import usage
-from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import resolve
 from tests.import_sources import PYPSA, TRIANGLE, rts_files, write
 from tests.paths import ROOT
 

@@ -15,7 +15,7 @@ from stochsched.model.scenario_sets import sampled
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
-from stochsched.solvers.extensive.other_solvers import check_solver
+from stochsched.solvers.extensive.program import check_solver
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts

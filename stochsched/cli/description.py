@@ -17,8 +17,7 @@ from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.system import System
 from stochsched.model.problem import Problem, build_problem
 from stochsched.model.zone_limits import has_zone_limits
-from stochsched.pipeline.defaults import resolve
-from stochsched.pipeline.loading import case_to_plan
+from stochsched.pipeline.loading import case_to_plan, resolve
 from stochsched.pipeline.withheld import never_run, sometimes_withheld
 from stochsched.registry import METHODS, method_named
 from stochsched.search.feasibility import any_schedule, check_each_outage

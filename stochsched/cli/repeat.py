@@ -10,7 +10,7 @@ from typing import Any
 from stochsched.case import bundled_cases, load_case
 from stochsched.cli.tasks import Request
 from stochsched.errors import InputError
-from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import resolve
 from stochsched.plug_ins import plug_ins_in
 from stochsched.report.files import read_json
 from stochsched.report.provenance import CASE_COPY, COPIES, RECORD, RECORD_VERSION, Recipe, versions

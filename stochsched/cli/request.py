@@ -68,7 +68,7 @@ def read_request(
         with gathering(faults):
             check_use_of_ranks(str(name), settings.solver or "null")
     if settings.milp.solver != "highs":
-        from stochsched.solvers.extensive.other_solvers import check_solver  # Pyomo is slow to import
+        from stochsched.solvers.extensive.program import check_solver  # Pyomo is slow to import
 
         with gathering(faults):
             check_solver(settings.milp.solver)

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Capacity, Case, Unit, Water
 from stochsched.case.planned import Planned, planned_outages, water_rows
+from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
-from stochsched.evaluation.grid import choose_grid
+from stochsched.evaluation.convolution import ON_POINT
 from stochsched.evaluation.load import (
     Curves,
     duration_curves,
@@ -24,11 +26,61 @@ from stochsched.evaluation.load import (
 from stochsched.evaluation.network import Network
 from stochsched.settings import ModelSettings
 
+FEWEST_POINTS = 2048  # of a search grid that does not hold every size
+MOST_DECIMAL_POINTS = 8192  # of a search grid with a decimal step that does
+MOST_EXACT_POINTS = 2_500_000  # 25 GW in hundredths of a MW
+MOST_RANGE_WORK = 2e8  # units × points, where the figures are a range
+MOST_POINTS = 100_000_000
+MOST_DECIMALS = 6
 CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables of risk
 MOST_QUICK_WORK = 1e7  # units × points
 
 # From the least and the most that each risk can be, [period, risk], to the periods that need a finer step.
 InDoubt = Callable[[Floats, Floats], Flags]
+
+
+class Grid(NamedTuple):
+    steps_mw: Floats  # from the coarsest to the finest
+    exact: bool  # whether the finest holds every size
+
+    @property
+    def step_mw(self) -> float:
+        """The one that searches and bounds use."""
+        return float(self.steps_mw[0])
+
+    @property
+    def search_is_exact(self) -> bool:
+        return self.exact and len(self.steps_mw) == 1
+
+
+def common_step_mw(sizes_mw: Floats) -> float:
+    """The coarsest step that holds every size, or 0 if they have too many decimals."""
+    for decimals in range(MOST_DECIMALS + 1):
+        scaled = sizes_mw * 10**decimals
+        if np.allclose(scaled, scaled.round(), rtol=0, atol=ON_POINT / 2):
+            return int(np.gcd.reduce(scaled.round().astype(np.int64))) / 10**decimals
+    return 0.0
+
+
+def choose_grid(sizes_mw: Floats, total_mw: float, units: int) -> Grid:
+    """`sizes_mw` are all the capacities, derates and partial outages."""
+    common_mw = common_step_mw(sizes_mw) if sizes_mw.any() else 1.0
+    if common_mw >= 1 or total_mw <= MOST_DECIMAL_POINTS * common_mw:
+        steps_mw = [common_mw]
+    else:
+        steps_mw = [float(min(1, 2 ** np.floor(np.log2(max(total_mw, 1e-6) / FEWEST_POINTS))))]
+    if total_mw / steps_mw[0] > MOST_POINTS:
+        raise InputError(
+            f"{total_mw:,.0f} MW in steps of {steps_mw[0]:g} MW needs a table of {total_mw / steps_mw[0]:,.0f} "
+            f"points, and the limit is {MOST_POINTS:,}. Check that capacities are in MW, or round them to 5 or 10 MW."
+        )
+    if steps_mw[0] == common_mw:
+        return Grid(np.array(steps_mw), True)
+    exact = bool(total_mw <= MOST_EXACT_POINTS * common_mw)
+    finest_mw = 3 * common_mw if exact else total_mw / min(MOST_EXACT_POINTS, MOST_RANGE_WORK / units)
+    while steps_mw[-1] / 10 >= finest_mw:
+        steps_mw.append(steps_mw[-1] / 10)
+    return Grid(np.array(steps_mw + [common_mw] * exact), exact)
 
 
 def capacities_mw(case: Case, units: Sequence[Unit], water: str | None) -> Floats:

@@ -43,9 +43,9 @@ class AllowedStarts:
         check_fits(len(self.start) * self.periods, MOST_CELLS, "a table of every start against every period")
         return self.under_way(np.arange(len(self.start)))
 
-    def under_way(self, allowed: Ints | int) -> Flags:
+    def under_way(self, options: Ints | int) -> Flags:
         """[..., period]: whether each of these options has its outage under way. For a schedule, [outage, period]."""
-        start, length = self.start[allowed, None], self.length[allowed, None]
+        start, length = self.start[options, None], self.length[options, None]
         periods = np.arange(self.periods)
         return ((periods >= start) & (periods < start + length)) | (periods < start + length - self.periods)
 

@@ -79,8 +79,8 @@ def _methods(case: Case, settings: Settings) -> tuple[list[str], list[str]]:
     """Those to run, and notes."""
     if settings.compare.methods:
         return list(settings.compare.methods), []
-    # A method whose proof is long comes last: it is the likeliest to be stopped.
-    methods = sorted(METHODS, key=lambda name: METHODS[name].rerun is not None)
+    # A proof of least cost comes last: it is the likeliest to be stopped.
+    methods = sorted(METHODS, key=lambda name: METHODS[name].proves is True and not METHODS[name].follows_requests)
     if any(outage.requested_start for outage in planned_outages(case)):
         return methods, []
     left_out = [name for name in methods if METHODS[name].follows_requests]

@@ -13,7 +13,7 @@ from stochsched.evaluation.evaluator import Evaluation, available_mw, evaluate_s
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Problem
 from stochsched.model.zone_limits import ZoneLimits
-from stochsched.pipeline.defaults import lines_and_minimums
+from stochsched.pipeline.loading import lines_and_minimums
 from stochsched.pipeline.withheld import never_run
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.results.result import Result, Status

@@ -15,8 +15,7 @@ from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.starts import allowed_starts, cheapest_start_cost, start_costs
 from stochsched.model import problem as indexed
 from stochsched.model.states import in_service_mw
-from stochsched.pipeline.defaults import resolve
-from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem
+from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem, resolve
 from stochsched.plug_ins import load_plug_in, users_code
 from stochsched.settings import Settings
 

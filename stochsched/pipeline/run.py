@@ -15,8 +15,7 @@ from stochsched.evaluation.checker import broken_rules
 from stochsched.features import check_hydro_features
 from stochsched.model.problem import Problem
 from stochsched.pipeline.conclusion import conclude
-from stochsched.pipeline.defaults import resolve
-from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem
+from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem, resolve
 from stochsched.pipeline.named_problem import named_in_settings, run_own_method
 from stochsched.progress import OnProgress
 from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named

@@ -15,8 +15,7 @@ from stochsched.model.zone_limits import ZoneLimits
 from stochsched.progress import OnProgress
 from stochsched.registry import Method
 from stochsched.results.outcome import Findings, Outcome
-from stochsched.search.descent import Excess
-from stochsched.search.neighbours import Neighbours
+from stochsched.search.descent import Excess, Neighbours
 from stochsched.search.zone_cuts import ZoneCuts
 from stochsched.settings import Settings
 

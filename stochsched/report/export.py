@@ -19,7 +19,7 @@ from stochsched.errors import InputError
 from stochsched.evaluation.system import capacities_mw
 from stochsched.model.problem import build_problem
 from stochsched.paths import user_path
-from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import resolve
 from stochsched.results.result import Result
 
 WORKBOOK, AVAILABILITY = "schedule.xlsx", "pypsa_availability.csv"

@@ -35,10 +35,6 @@ class Run:
     bound: float
 
 
-def new_highs(**options: float | str) -> CheckedHighs:
-    return CheckedHighs(**options)
-
-
 def new_model(
     cost: Floats,
     upper: Floats,
@@ -48,7 +44,7 @@ def new_model(
     integers: int = 0,
 ) -> CheckedHighs:
     """Minimise over columns in [0, upper], of which the first `integers` are whole."""
-    highs, none = new_highs(), np.zeros(0, np.int32)
+    highs, none = CheckedHighs(), np.zeros(0, np.int32)
     highs.addRows(len(row_lower), row_lower, row_upper, 0, none, none, np.zeros(0))
     add_columns(highs, cost, upper, matrix)
     highs.changeColsIntegrality(integers, np.arange(integers, dtype=np.int32), np.ones(integers, np.uint8))

@@ -32,14 +32,14 @@ def skip_aims(problem: Problem) -> Floats:
 
 
 class Placing:
-    """With a `whole` schedule that obeys the rules, it looks ahead, and takes no start that leads to a dead end.
+    """With a `complete` schedule that obeys the rules, it looks ahead, and takes no start that leads to a dead end.
 
-    `whole` then always holds the starts taken so far, and for the other outages keeps to `open_starts[option]`.
+    `complete` then always holds the starts taken so far, and for the other outages keeps to `open_starts[option]`.
     """
 
-    def __init__(self, problem: Problem, whole: Ints | None = None, open_starts: Flags | None = None) -> None:
+    def __init__(self, problem: Problem, complete: Ints | None = None, open_starts: Flags | None = None) -> None:
         allowed = problem.allowed
-        self.problem, self.whole = problem, whole
+        self.problem, self.complete = problem, complete
         self.open_starts = np.ones(len(allowed.start), bool) if open_starts is None else open_starts.copy()
         self.schedule = np.full(len(allowed.names), -1, np.int64)
         self.out = np.zeros((allowed.periods, len(allowed.names)), bool)
@@ -78,11 +78,11 @@ class Placing:
         return None
 
     def _leads_on(self, outage: int, option: int) -> bool:
-        if self.whole is None:
+        if self.complete is None:
             return True
         allowed, rules = self.problem.allowed, self.problem.rules
-        moved = np.where(np.arange(len(self.whole)) == outage, option, self.whole)
+        moved = np.where(np.arange(len(self.complete)) == outage, option, self.complete)
         narrowed = np.where(allowed.outage == outage, np.arange(len(allowed.start)) == option, self.open_starts)
-        whole = StartMilp(allowed, rules).obeying(open_starts=narrowed) if len(rules.broken(moved)) else moved
-        self.whole = self.whole if whole is None else whole
-        return whole is not None
+        complete = StartMilp(allowed, rules).obeying(open_starts=narrowed) if len(rules.broken(moved)) else moved
+        self.complete = self.complete if complete is None else complete
+        return complete is not None

@@ -1,17 +1,151 @@
 """The risk limits as linear cuts on the starts. They rest on risk only growing as more goes out."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
+from stochsched.evaluation import convolution as conv
 from stochsched.model.problem import Problem
-from stochsched.search.hulls import ROUNDING, Hulls, highest_plane
+from stochsched.search import highs
 from stochsched.search.incumbent import Deadline
 
+MOST_COMBINATIONS = 1 << 15
+ROUNDING = 1 + 1e-10  # these risks are summed in another order than the evaluator's
+ROWS_AT_ONCE = 40
+
+# For each class of twins: the class, and the units of it that take part.
+Support = tuple[tuple[int, tuple[int, ...]], ...]
 WHOLE_LIMIT = 100.0  # a yearly limit, in the units of its columns
 VIOLATION = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Combinations:
+    """Those that keep a period within its limits, as counts of each class."""
+
+    member: Floats  # [class, outage]
+    counts: Floats  # [combination, class]
+    risks: Floats  # [combination, risk]: only those with a limit are filled in
+    fullest: Floats  # the rows of `counts` to which nothing can be added
+
+
+class Hulls:
+    """Lists the combinations of outages whose risks are within `ceiling[period, risk]`."""
+
+    def __init__(self, problem: Problem, ceiling: Floats) -> None:
+        self.problem, self.ceiling, self.kind = problem, ceiling, problem.classes.tolist()
+        allowed = problem.allowed
+        self.reach = allowed.one_each @ allowed.covers.astype(float) > 0  # [outage, period]
+        self._listed = lru_cache(4 * allowed.periods)(self._list)
+        self._states = lru_cache(None)(self._unit_states)
+
+    def around(self, period: int, share: Floats) -> Combinations:
+        """`share[outage]` is how far each is under way. Those that are come first, then their twins, then by size."""
+        allowed, kind = self.problem.allowed, self.problem.classes
+        units: dict[int, list[int]] = {}
+        size, taken = 1, set[int]()
+        for outage in np.lexsort((-allowed.lost_mw, ~np.isin(kind, kind[share > 1e-6]), -share * allowed.lost_mw)):
+            unit, count = int(allowed.unit[outage]), len(units.get(self.kind[outage], ()))
+            larger = size // (count + 1) * (count + 2)
+            if self.reach[outage, period] and unit not in taken and larger <= MOST_COMBINATIONS:
+                units.setdefault(self.kind[outage], []).append(unit)
+                size = larger
+                taken.add(unit)
+        return self._listed(period, tuple((kind, tuple(sorted(units[kind]))) for kind in sorted(units)))
+
+    def _unit_states(self, unit: int, mw: float) -> list[tuple[int, float]]:
+        """A unit's capacity in grid steps, with each probability. Rounding up keeps every cut valid."""
+        fleet, step_mw = self.problem.system.fleet, self.problem.system.grid.step_mw
+        failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
+        states = (mw, 1 - failed - derated), (mw - fleet.derated_by_mw[unit], derated), (0.0, failed)
+        return [(int(np.ceil(max(left, 0) / step_mw - conv.ON_POINT)), chance) for left, chance in states if chance > 0]
+
+    def _with_unit(self, table: Floats, unit: int, mw: float, of_risk: bool) -> Floats:
+        """Add a unit to tables over capacity: of the risk still to be covered, or of probability."""
+        result, points = np.zeros_like(table), table.shape[-1]
+        for steps, probability in self._states(unit, mw):
+            low, high = slice(points - steps), slice(steps, points)
+            result[..., low if of_risk else high] += probability * table[..., high if of_risk else low]
+        return result
+
+    def _with_classes(self, table: Floats, period: int, support: Support, of_risk: bool) -> Floats:
+        """A table for each combination of counts, in C order along the first axis."""
+        system, tables = self.problem.system, table[None]
+        for kind, units in support:
+            mw = float(system.capacity_mw[period, units[0]])
+            left_mw = mw - float(self.problem.allowed.lost_mw[self.kind.index(kind)])
+            by_count = [tables]
+            for _ in units:
+                one_more_out = self._with_unit(by_count[-1], units[0], left_mw, of_risk)
+                by_count = [*(self._with_unit(each, units[0], mw, of_risk) for each in by_count), one_more_out]
+            tables = np.stack(by_count, axis=1).reshape(-1, *table.shape)
+        return tables
+
+    def _list(self, period: int, support: Support) -> Combinations:
+        """Two halves are tabled apart, and one matrix product gives the risk of every pair."""
+        system, allowed = self.problem.system, self.problem.allowed
+        capacity_mw = system.capacity_mw[period]
+        support = tuple(sorted(support, key=lambda entry: -capacity_mw[entry[1][0]]))
+        shape = [len(units) + 1 for _, units in support]
+        half = int(np.searchsorted(np.cumprod(shape), np.sqrt(np.prod(shape)), side="right"))
+        limited = np.flatnonzero(np.isfinite(self.ceiling[period]))
+
+        def points(classes: Support) -> int:
+            return 1 + sum(int(np.ceil(capacity_mw[u] / system.grid.step_mw)) for _, units in classes for u in units)
+
+        risk = system.risk_table(period)[limited, ::-1]
+        for unit in sorted(set(range(len(capacity_mw))).difference(*(units for _, units in support))):
+            risk = self._with_unit(risk, unit, float(capacity_mw[unit]), True)
+        width = min(points(support[half:]), risk.shape[1])
+        large = self._with_classes(risk[:, : points(support)], period, support[:half], True)[..., :width]
+        small = self._with_classes(np.eye(1, width)[0], period, support[half:], False)
+        risks = np.zeros((len(large) * len(small), conv.RISKS))
+        for place, column in enumerate(limited):
+            risks[:, column] = (large[:, place] @ small.T).ravel()
+        within = (risks <= self.ceiling[period] * ROUNDING).all(axis=1)
+        grid = within.reshape(shape)
+        fullest = grid.copy()
+        for axis in range(len(shape)):
+            np.moveaxis(fullest, axis, 0)[:-1] &= ~np.moveaxis(grid, axis, 0)[1:]
+        member = [(self.problem.classes == kind) & np.isin(allowed.unit, units) for kind, units in support]
+        counts, most = (np.argwhere(where).astype(float) for where in (grid, fullest))
+        return Combinations(np.array(member, float), counts, risks[within], most)
+
+
+def highest_plane(points: Floats, values: Floats, at: Floats, depth: float) -> tuple[float, Floats]:
+    """The constant and slopes of the plane that is highest `at` one place, and nowhere above `values`.
+
+    The constant is at least about -`depth`, and is set last from every point, so the plane owes nothing to LP
+    tolerances.
+    """
+    size = len(at)
+    # A slight pull on every slope lifts the outages that are not under way now.
+    pull = at + 1e-4
+    steepest = np.append(2 * depth + values.max(), np.full(size, 4 * depth))
+    nothing = np.zeros(0)
+    lp = highs.new_model(-np.append(1 + 1e-4 * size, pull), steepest, sparse.csc_array((0, size + 1)), nothing, nothing)
+    lp.setOptionValue("presolve", "off")
+    if not values.any():
+        lp.changeColBounds(0, 0, 0)  # a cut through the limit has no scale of its own
+    index = np.arange(size + 1, dtype=np.int32)
+    added: Ints = np.zeros(0, np.int64)
+    while True:
+        lp.run()
+        solution = np.array(lp.getSolution().col_value)
+        slopes = np.where(solution[1:] > 1e-7 * depth, solution[1:], 0)
+        room = values - points @ slopes
+        above = np.setdiff1d(np.flatnonzero(room < solution[0] - depth * (1 + 1e-6)), added)
+        if not len(above):
+            return float(room.min()), slopes
+        worst = above[np.argsort(room[above], kind="stable")[:ROWS_AT_ONCE]]
+        for point in worst:
+            lp.addRow(-np.inf, values[point] + depth, size + 1, index, np.append(1, points[point]))
+        added = np.append(added, worst)
 
 
 class Cut(NamedTuple):

@@ -10,8 +10,7 @@ from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, Rules, gather, stack
 from stochsched.model.scenarios import failure_rates
 from stochsched.model.zone_limits import ZoneLimits
-from stochsched.search.descent import Change, Excess, descend
-from stochsched.search.neighbours import Neighbours
+from stochsched.search.descent import Change, Excess, Neighbours, descend
 
 MOST_FOR_COVERS = 12  # outages; more have too many unsafe sets to list
 LEEWAY = 0.2  # above a cap, in the log of risk, up to which a move is still worth measuring

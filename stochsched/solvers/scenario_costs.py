@@ -10,8 +10,7 @@ from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios, revenues
 from stochsched.model.states import in_service_mw, state_keys
 from stochsched.model.tail import cvar, value_at_risk
-from stochsched.search.descent import Excess, descend
-from stochsched.search.neighbours import Neighbours
+from stochsched.search.descent import Excess, Neighbours, descend
 from stochsched.solvers.annealing.recourse import Listed, Plan, empty_plan, group_costs, list_failures
 from stochsched.solvers.interface import Penalty
 

@@ -7,7 +7,7 @@ from pytest import approx
 from stochsched.analysis.gap_batches import FIRST_HISTORY, analyse, interval
 from stochsched.model.problem import build_problem
 from stochsched.model.scenario_sets import sampled
-from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import resolve
 from stochsched.settings import Settings
 from tests.scenario_dispatch import objectives
 from tests.small_cases import every_choice, random_case

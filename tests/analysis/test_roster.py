@@ -7,8 +7,8 @@ import pytest
 
 from stochsched import Settings, evaluate
 from stochsched.analysis import roster
+from stochsched.analysis import roster as cover
 from stochsched.case import Case, Period, Unit, load_case
-from stochsched.evaluation import cover
 from stochsched.evaluation.system import System
 from stochsched.report.two_stage import roster as section
 from tests.small_cases import random_case

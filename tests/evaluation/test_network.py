@@ -12,7 +12,7 @@ from stochsched.case import Bus, Case, Line, Period, Unit
 from stochsched.model.milp import lines
 from stochsched.model.problem import build_problem
 from stochsched.model.scenario_sets import build_scenarios
-from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import resolve
 from stochsched.report import write_run
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty

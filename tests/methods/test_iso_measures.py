@@ -3,7 +3,7 @@ import pytest
 
 from stochsched import Case, InputError, Period, Settings, Unit, evaluate, schedule
 from stochsched.model.problem import build_problem
-from stochsched.pipeline.defaults import resolve
+from stochsched.pipeline.loading import resolve
 from tests.small_cases import every_choice, random_case
 
 

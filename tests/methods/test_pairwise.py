@@ -9,12 +9,11 @@ from scipy.optimize import linprog
 from stochsched import InputError, Settings, evaluate, schedule
 from stochsched.case import Case, Period, Unit, load_case
 from stochsched.methods.pairwise import solver as schedule_solver
-from stochsched.methods.pairwise.period import PeriodProgram
 from stochsched.methods.pairwise.roster import NOBODY, guessed_rho
+from stochsched.methods.pairwise.rosters import PeriodProgram
 from stochsched.methods.pairwise.run import chain_profit
 from stochsched.methods.pairwise.solver import ChainSolver
-from stochsched.pipeline.defaults import resolve
-from stochsched.pipeline.loading import load_problem
+from stochsched.pipeline.loading import load_problem, resolve
 from stochsched.solvers.interface import Penalty
 from tests.small_cases import every_choice, random_case
 

@@ -11,7 +11,7 @@ from stochsched.case.tables.cases import BUNDLED
 from stochsched.methods.requests.run import run_requests
 from stochsched.model.problem import build_problem
 from stochsched.model.rules import Row, gather, stack
-from stochsched.search import hulls
+from stochsched.search import risk_cuts as hulls
 from stochsched.search.risk_cuts import RiskCuts
 from tests.rule_mixes import PERIODS, feasible_schedules, mixed_case
 from tests.small_cases import every_choice, random_case

@@ -10,8 +10,7 @@ from stochsched.analysis.moves import list_moves
 from stochsched.model import allowed_starts as options
 from stochsched.model import rules
 from stochsched.model.problem import build_problem
-from stochsched.search.conflicts import crew_shortage
-from stochsched.search.feasibility import any_schedule
+from stochsched.search.feasibility import any_schedule, crew_shortage
 from stochsched.solvers.annealing.walk import usage_of
 from tests.rule_mixes import mixed_case
 from tests.small_cases import random_case

@@ -9,6 +9,7 @@ import stochsched
 from stochsched import Case, InputError, Period, Settings, Unit, compare
 from stochsched.cli import main
 from stochsched.cli.tasks import TASKS, Task
+from stochsched.registry import METHODS
 from stochsched.report.folder import FILES_OF
 from stochsched.results.result import blank_summary
 from tests.paths import ROOT
@@ -47,10 +48,11 @@ def test_rows_hold_the_hand_worked_figures():
 
 
 def test_the_default_is_every_method_that_applies():
-    assert len(compare(CASE).results) == 7
+    assert set(compare(CASE).results) == set(METHODS)
     unasked = CASE.replace(units=[unit.replace(requested_start=None) for unit in CASE.units])
     comparison = compare(unasked, Settings(swarm={"steps": 1}, milp={"gap": 0.1}))
-    assert list(comparison.results) == ["swarm", "nominal", "reserve_levelling", "exact"]
+    assert set(METHODS) - set(comparison.results) == {"requests", "requests_dp", "risk_levelling"}
+    assert list(comparison.results)[-1] == "exact"
     notes = " ".join(comparison.notes)
     assert "left out: requests" in notes and "milp.gap has no effect" in notes and "swarm.steps" not in notes
 

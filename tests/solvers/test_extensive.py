@@ -208,7 +208,7 @@ def test_the_written_files_have_the_same_optimum(reward, tmp_path):
     for name, content in files.items():
         assert b"Not in this file" in content and b"eq05_balance(1,1,1)" in content
         (tmp_path / name).write_bytes(content)
-        reader = highs.new_highs(mip_rel_gap=0.0)
+        reader = highs.CheckedHighs(mip_rel_gap=0.0)
         assert reader.readModel(str(tmp_path / name)) == highspy.HighsStatus.kOk
         reader.optimise()
         assert reader.getObjectiveValue() == approx(pyo.value(solver.model.cost), rel=1e-7)

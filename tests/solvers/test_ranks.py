@@ -30,7 +30,7 @@ COMMAND = """
 import os, signal, sys
 import stochsched.report.page
 from stochsched.cli import main
-from stochsched.solvers.sppy.models import ScenarioModels
+from stochsched.solvers.sppy.rank_solve import ScenarioModels
 stochsched.report.page.render_page = lambda result, command: command
 rank, build = int(os.environ["PMI_RANK"]), ScenarioModels.build
 def noting(self, name):

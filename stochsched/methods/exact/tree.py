@@ -8,9 +8,8 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.limits import name_periods
-from stochsched.methods.exact.bundles import bundle_outages
 from stochsched.methods.exact.listing import Listing
-from stochsched.methods.exact.master import TOLERANCE, Branch, Branches, CountBranch, Master, Relaxed
+from stochsched.methods.exact.master import TOLERANCE, Branch, Branches, CountBranch, Master, Relaxed, bundle_outages
 from stochsched.methods.exact.proof import Proof
 from stochsched.model.problem import Problem
 

@@ -11,8 +11,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 from stochsched.model.states import Remembered, in_service_mw
-from stochsched.search.descent import Excess, descend
-from stochsched.search.neighbours import Neighbours
+from stochsched.search.descent import Excess, Neighbours, descend
 from stochsched.search.placing import Placing
 from stochsched.search.start_milp import StartMilp
 
@@ -39,8 +38,8 @@ def level_risk(problem: Problem, outside: Floats, days: Remembered) -> Ints:
         covers = allowed.covers[free]
         keys = (covers * turn).max(axis=1), by_size[allowed.outage[free]], np.where(covers, turn, len(turn)).min(axis=1)
         if placing.take_first(free[np.lexsort(keys)]) is None:
-            assert placing.whole is not None
-            return placing.whole  # whatever is not placed is skipped
+            assert placing.complete is not None
+            return placing.complete  # whatever is not placed is skipped
 
 
 def polished(problem: Problem, schedule: Ints, outside: Floats, days: Remembered) -> Ints:

@@ -16,9 +16,8 @@ from stochsched.errors import InputError
 from stochsched.evaluation.load import LoadRows
 from stochsched.methods.pairwise.roster import backup_gain, plan_cost
 from stochsched.model.milp.builder import schedule_model
-from stochsched.model.milp.components import constraints, non_negative
 from stochsched.model.milp.first_stage import eq01_and_eq21_objective
-from stochsched.model.milp.layout import MOST_VARIABLES
+from stochsched.model.milp.layout import MOST_VARIABLES, constraints, non_negative
 from stochsched.model.problem import Problem
 from stochsched.model.states import label
 

@@ -17,9 +17,9 @@ from stochsched.model.problem import Problem
 from stochsched.search.feasibility import any_schedule
 from stochsched.search.highs import Status, run
 from stochsched.settings import Settings
-from stochsched.solvers.extensive.cut_loop import CutLoop
 from stochsched.solvers.extensive.program import Program
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
+from stochsched.solvers.extensive.solver import CutLoop
 from stochsched.solvers.interface import Penalty, Solution
 
 MOST_STARTS = 200  # up to this many, branch and bound follows the dive

@@ -9,8 +9,7 @@ import pyomo.environ as pyo
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import EENS
-from stochsched.methods.pairwise.period import MOST_BINARIES, PeriodProgram
-from stochsched.methods.pairwise.rosters import ChainProblem
+from stochsched.methods.pairwise.rosters import MOST_BINARIES, ChainProblem, PeriodProgram
 from stochsched.model.states import in_service_mw
 
 

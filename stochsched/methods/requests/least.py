@@ -11,9 +11,8 @@ from stochsched.methods.requests.partial_schedules import DEVIATION, SKIPS, Plac
 from stochsched.model.problem import Problem
 from stochsched.model.states import label
 from stochsched.search import highs
-from stochsched.search.conflicts import irreducible
 from stochsched.search.descent import descend
-from stochsched.search.feasibility import any_schedule, check_each_outage
+from stochsched.search.feasibility import any_schedule, check_each_outage, irreducible
 from stochsched.search.incumbent import Deadline, Incumbent
 from stochsched.search.placing import Placing
 from stochsched.search.risk_cuts import RiskCuts

@@ -7,10 +7,9 @@ from stochsched.methods.reserve_levelling.greedy import DECIMALS, Reserves, plac
 from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
-from stochsched.search.descent import descend
+from stochsched.search.descent import Neighbours, descend
 from stochsched.search.feasibility import check_each_outage
 from stochsched.search.incumbent import Incumbent, relative_gap
-from stochsched.search.neighbours import Neighbours
 from stochsched.search.placing import skip_aims
 from stochsched.search.risk_cuts import Cut, RiskCuts
 from stochsched.search.start_milp import StartMilp

@@ -37,7 +37,7 @@ def fig3_algorithm(company: Company, iso: Operator, rounds: int, steps: int) -> 
             for step in range(1, steps + 1):
                 particles = swarm.ask()  # backup probabilities
                 fitness = [company.solve(p, step, n) for n, p in enumerate(particles, 1)]  # the MILP: eqs. 1 to 17, 21
-                swarm.tell(np.array(fitness))  # personal and global bests, velocities and positions
+                swarm.tell(np.array(fitness))  # new bests, velocities and positions: see swarm.py
         assert company.offer is not None
         if (answer := iso.answer(company.offer)) is None:  # EENS and the units' shares of its excess: eqs. 18 to 20
             return

@@ -8,8 +8,7 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.zone_limits import ZoneLimits
-from stochsched.search.descent import Excess
-from stochsched.search.neighbours import Neighbours
+from stochsched.search.descent import Excess, Neighbours
 from stochsched.search.zone_cuts import ZoneCuts
 from stochsched.solvers.annealing.solver import AddedRulesSolver
 from stochsched.solvers.interface import Penalty, Solution, Solver

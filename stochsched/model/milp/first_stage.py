@@ -5,8 +5,7 @@ The paper's X is `out`. Its binaries are replaced by one for each allowed start,
 
 import pyomo.environ as pyo
 
-from stochsched.model.milp.components import constraints
-from stochsched.model.milp.layout import lost_mw, rule_rows, starts_by_outage, starts_under_way
+from stochsched.model.milp.layout import constraints, lost_mw, rule_rows, starts_by_outage, starts_under_way
 from stochsched.model.problem import Problem
 
 

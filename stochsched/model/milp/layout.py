@@ -1,11 +1,12 @@
 """The index work of the formulation. Periods, rows, tiers and scenarios count from 1, as they do in the model."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from stochsched.errors import InputError
 from stochsched.evaluation.load import in_blocks
@@ -154,3 +155,17 @@ def _refuse_if_large(system: System, scenarios: Scenarios, subset: Sequence[int]
             f"{MOST_VARIABLES:,}. Use fewer scenarios (model.backup_levels or sampling.histories) or fewer "
             f"model.load_blocks.{other}"
         )
+
+
+def constraints(relations: dict[Any, Any]) -> pyo.Constraint:
+    return pyo.Constraint(list(relations), rule=relations)
+
+
+def non_negative(indices: Iterable[Any], needed: object = True) -> Any:
+    """Variables, or zeros in their place if the model has no need of them."""
+    return pyo.Var(list(indices), domain=pyo.NonNegativeReals) if needed else defaultdict(int)
+
+
+def on_demand() -> pyo.Var:
+    """Non-negative variables, each made when it is first used."""
+    return pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)

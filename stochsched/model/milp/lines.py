@@ -15,8 +15,7 @@ from stochsched.arrays import Floats
 from stochsched.errors import InputError
 from stochsched.evaluation.sampled import SampledSystem
 from stochsched.evaluation.system import System
-from stochsched.model.milp.components import on_demand
-from stochsched.model.milp.layout import MOST_VARIABLES, Dispatch, Layout, Market
+from stochsched.model.milp.layout import MOST_VARIABLES, Dispatch, Layout, Market, on_demand
 from stochsched.model.milp.second_stage import hourly_cost, lost_plan, output_range
 
 MOST_AT_ONCE = 20_000  # variables; a larger model gains a scenario's flows only when a schedule needs them

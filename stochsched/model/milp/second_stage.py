@@ -9,8 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stochsched.evaluation.system import System
-from stochsched.model.milp.components import constraints, non_negative
-from stochsched.model.milp.layout import Dispatch, Layout, Market
+from stochsched.model.milp.layout import Dispatch, Layout, Market, constraints, non_negative
 from stochsched.model.scenarios import Scenarios, revenues
 
 

@@ -1,4 +1,7 @@
-"""The two-stage MILP as one Pyomo model, solved by HiGHS or by `milp.solver`."""
+"""The two-stage MILP as one Pyomo model, and the loop of solve, check and cut that every Pyomo model uses."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
@@ -8,11 +11,156 @@ from stochsched.errors import InfeasibleError
 from stochsched.model.milp.builder import build_model, set_penalty, set_probabilities
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
+from stochsched.search.feasibility import any_schedule
+from stochsched.search.highs import Point, Status, run, set_start
+from stochsched.search.incumbent import Deadline
 from stochsched.settings import MilpSettings
-from stochsched.solvers.extensive.cut_loop import CutLoop, OnIncumbent, why_infeasible
-from stochsched.solvers.extensive.other_solvers import check_solver
-from stochsched.solvers.extensive.risk_cuts import RiskCuts
+from stochsched.solvers.extensive.program import Program, check_solver, solve_by_name
+from stochsched.solvers.extensive.risk_cuts import OutageSet, RiskCuts
 from stochsched.solvers.interface import Penalty, Solution
+
+OnIncumbent = Callable[[float, Ints], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    schedule: Ints
+    value: float  # with the penalty on its exact excess, whatever the cuts charged
+    program: Program
+    point: Point
+
+
+class CutLoop:
+    """One solve of `cuts.model`, whose objective charges `excess_price` for each MWh over the limits.
+
+    Values, bounds and gaps are above `baseline`, which is by default the cost of operation with no maintenance.
+    """
+
+    program: Program
+
+    def __init__(self, cuts: RiskCuts, excess_price: float, seconds: float, baseline: float = np.nan) -> None:
+        self.cuts, self.model, self.problem = cuts, cuts.model, cuts.problem
+        self.excess_price = excess_price if self.problem.limits.any else 0.0
+        self.deadline, self.baseline = Deadline(seconds), baseline
+        self.starts, self.excess = list(self.model.start.values()), list(self.model.excess_mwh.values())
+        self.on_incumbent: OnIncumbent | None = None
+        self.best: Checked | None = None
+        self.operated: Point | None = None  # the last that `operate` returned
+        self.wanted: list[OutageSet] = []  # the sets to cut before the next round
+        self.bound, self.timed_out = -np.inf, False
+
+    def rounds(self, start: Ints | None) -> Iterator[Program]:
+        """The model, again and again, each time with the cuts that `check` has asked for."""
+        if self.excess_price:
+            self.wanted = self.cuts.singles()
+            self.wanted += [] if start is None else self.cuts.violated(start, np.zeros(len(self.excess)))
+        while True:
+            self.cuts.add(self.wanted)
+            self.wanted = []
+            yield self.compile()
+
+    def compile(self) -> Program:
+        self.program = program = Program(self.model)
+        if np.isnan(self.baseline):
+            point = program.block_optimum(self.model.operation, self.model.available_mw.values())
+            if point is None:
+                raise InfeasibleError("The constraints of model.operation fail even with no maintenance. Loosen them.")
+            self.baseline = point.objective - program.offset
+        program.offset -= self.baseline
+        return program
+
+    def check(self, point: Point, unpaid: float = 0.0) -> None:
+        """Note the cuts that a solution calls for, and keep it if it is the best. `unpaid` adds to its value."""
+        self.wanted += self._violated(point)
+        schedule, value, last = self.schedule_at(point), point.objective + unpaid, self.best
+        if self.excess_price:
+            uncharged_mwh = self.cuts.excess_mwh(schedule) - self.program.read(self.excess, point)
+            value += self.excess_price * float(uncharged_mwh.sum())
+        if not self._lacks_flows(point) and (last is None or value < last.value - 1e-12 * abs(value)):
+            self.best = Checked(schedule, value, self.program, point)
+            if self.on_incumbent and (last is None or not np.array_equal(schedule, last.schedule)):
+                self.on_incumbent(self.deadline.seconds, schedule)
+
+    def operate(self, schedule: Ints) -> Point | None:
+        """A schedule with its cheapest operation, or None if it breaks a constraint."""
+        if self.add_flows(schedule):
+            self.compile()
+        self.operated = self.program.complete(self.starts, self.taken(schedule))
+        if self.operated is not None:
+            self.check(self.operated)
+        return self.operated
+
+    def add_flows(self, schedule: Ints | None) -> bool:
+        """Give the model the flows that it needs to price a schedule. Returns whether it lacked any."""
+        lines = self.model.lines
+        if needed := lines is not None and schedule is not None and lines.needed(self.problem.available_mw(schedule)):
+            lines.add(needed)
+        return bool(needed)
+
+    def branch_and_cut(self, start: Ints | None, solver: str, gap: float, seed: int, small: bool = False) -> None:
+        """Solve to the gap or the deadline. HiGHS stops a round early once a good solution calls for a cut.
+
+        A `small` model is quicker to solve than to watch, so its rounds run to the end and its start is only a hint.
+        """
+        self.add_flows(start)
+        for program in self.rounds(start):
+            first = None if start is None or small else self.operate(start)
+            if self.timed_out:  # this round was only to price a schedule
+                return
+            if solver == "highs":
+                highs = program.load(time_limit=self.deadline.seconds_left, mip_rel_gap=gap, random_seed=seed % 2**31)
+                if first is not None:
+                    set_start(highs, first)
+                elif small and start is not None:
+                    highs.setSolution(len(self.starts), program.columns(self.starts).astype("i"), self.taken(start))
+                result = run(highs) if small else run(highs, self.check, self._calls_for_more)
+            else:
+                result = solve_by_name(solver, program, self.deadline.seconds_left, gap)
+            if result.status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+                raise why_infeasible(self.problem)
+            if result.status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
+                raise RuntimeError(f"HiGHS stopped with the status {result.status.name}.")
+            self.bound, self.timed_out = max(self.bound, result.bound), result.status == Status.kTimeLimit
+            if result.point is None:
+                return
+            self.check(result.point)
+            if self.add_flows(start := self.schedule_at(result.point)):
+                continue
+            assert self.best is not None
+            settled = result.status == Status.kOptimal and not self._violated(result.point)
+            if settled or not self.wanted or self.best.value - self.bound <= gap * abs(self.best.value):
+                return
+            self.timed_out |= not self.deadline.seconds_left
+            if self.timed_out:
+                return
+            start = self.best.schedule
+
+    def schedule_at(self, point: Point) -> Ints:
+        return np.flatnonzero(self.program.read(self.starts, point) > 0.5)
+
+    def taken(self, schedule: Ints) -> Floats:
+        """The values of `starts`."""
+        return np.isin(np.arange(len(self.starts)), schedule).astype(float)
+
+    def _calls_for_more(self, point: Point) -> bool:
+        return bool(self._violated(point)) or self._lacks_flows(point)
+
+    def _lacks_flows(self, point: Point) -> bool:
+        lines = self.model.lines
+        return lines is not None and bool(lines.needed(self.problem.available_mw(self.schedule_at(point))))
+
+    def _violated(self, point: Point) -> list[OutageSet]:
+        if not self.excess_price:
+            return []
+        return self.cuts.violated(self.schedule_at(point), self.program.read(self.excess, point))
+
+
+def why_infeasible(problem: Problem) -> InfeasibleError:
+    any_schedule(problem)  # raises with the reason, if the rules alone are to blame
+    return InfeasibleError(
+        "No schedule exists: the case's rules can be met, but not with the constraints added to the model. "
+        "Loosen those."
+    )
 
 
 class NoIncumbentError(InfeasibleError):

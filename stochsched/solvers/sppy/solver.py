@@ -12,14 +12,13 @@ from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.search.feasibility import any_schedule
 from stochsched.settings import Settings
-from stochsched.solvers.extensive.other_solvers import check_solver
+from stochsched.solvers.extensive.program import check_solver
 from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty, Solution
 from stochsched.solvers.scenario_costs import ScenarioCosts
 from stochsched.solvers.sppy import library
 from stochsched.solvers.sppy.hedging import CYLINDERS, ProgressiveHedging
-from stochsched.solvers.sppy.models import ScenarioModels
-from stochsched.solvers.sppy.rank_solve import OutOfTime, RankSolve
+from stochsched.solvers.sppy.rank_solve import OutOfTime, RankSolve, ScenarioModels
 from stochsched.solvers.sppy.ranks import INSTALL, Team
 
 
