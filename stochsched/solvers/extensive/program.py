@@ -21,7 +21,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.checked import suggestion
 from stochsched.errors import InputError
 from stochsched.evaluation.checked_highs import CheckedHighs, usable_threads
-from stochsched.search.highs import CheckedHighs, Point, Run, Status, run
+from stochsched.search.highs import Point, Run, Status, run
 
 # Each solver's names for the time limit and the relative gap. The first key found in its Pyomo name applies.
 OPTION_NAMES = {
