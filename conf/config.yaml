@@ -35,6 +35,7 @@ solver: null  # null is decomposed (annealing, with no Pyomo model), or extensiv
 scenarios: null  # null is contingency, or sampled if two levels hold under half of the probability
 seed: 0  # the same seed and inputs give the same schedule
 bound: false  # also prove how far the schedule can be from the optimum
+threads: null  # null is every core that is free; results do not depend on it
 report: true  # write report.html, which takes a second or two
 export: null  # also write the schedule for excel or pypsa, or the MILP as lp or mps
 

@@ -224,9 +224,7 @@ class AdequacySettings(Group):
     variance_reduction: bool | None = Field(
         default=None, description="draw failures more often and weigh them back; null does if shortage proves rare"
     )
-    threads: int | None = Field(
-        default=None, ge=1, le=CEILING, description="null is every core; results do not depend on it"
-    )
+    threads: int | None = Field(default=None, ge=1, le=CEILING, description="null follows threads")
 
 
 class CompareSettings(Group):
@@ -258,6 +256,9 @@ class Settings(Group):
     )
     seed: int = Field(default=0, ge=0, description="the same seed and inputs give the same schedule")
     bound: bool = Field(default=False, description="also prove how far the schedule can be from the optimum")
+    threads: int | None = Field(
+        default=None, ge=1, le=1024, description="null is every core that is free; results do not depend on it"
+    )
     report: bool = Field(default=True, description="write report.html, which takes a second or two")
     export: tuple[Literal["excel", "pypsa", "lp", "mps"], ...] | None = Field(
         default=None, description="also write the schedule for excel or pypsa, or the MILP as lp or mps"

@@ -15,5 +15,5 @@ max_samples: 200000
 # draw failures more often and weigh them back; null does if shortage proves rare
 variance_reduction: null
 
-# null is every core; results do not depend on it
+# null follows threads
 threads: null

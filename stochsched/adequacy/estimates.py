@@ -3,7 +3,6 @@
 Whole samples are independent, so the errors hold however their periods and zones correlate.
 """
 
-import os
 import time
 from collections import deque
 from collections.abc import Generator
@@ -14,7 +13,6 @@ from operator import add
 from typing import Literal, NamedTuple
 
 import numpy as np
-from joblib import cpu_count
 
 from stochsched.adequacy import sampling
 from stochsched.adequacy.sampling import EVENT_HOURS, EVENTS, SQUARES, TIMES_EVENTS, TOTAL, Sampler, Tally
@@ -24,6 +22,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.progress import OnProgress, Progress
 from stochsched.settings import AdequacySettings
+from stochsched.threads import thread_count
 
 YEAR = SYSTEM = -1  # the last period of a figure is the whole horizon, and its last zone is the system
 Stop = Literal["relative_error", "max_samples", "interrupted"]
@@ -198,7 +197,7 @@ def _batches(sampler: Sampler, settings: AdequacySettings) -> Generator[Tally, N
     """Batches in order. Their sizes follow from the system alone, so that threads change no sum and no stop."""
     rows, parts = len(sampler.parts.spell), len(sampler.parts.slot)
     largest = int(np.clip(2 ** (25 if sampler.sequential else 23) // (rows * (parts + 8)), 4, 2**14))
-    threads = settings.threads or _free_threads()
+    threads = thread_count(settings.threads)
     pool = ThreadPoolExecutor(threads)
     waiting: deque[Future[Tally]] = deque()
     first = 0
@@ -211,9 +210,3 @@ def _batches(sampler: Sampler, settings: AdequacySettings) -> Generator[Tally, N
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _free_threads() -> int:
-    """Every core that the process may use, unless a sweep or the user has set a limit."""
-    limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
-    return min([cpu_count(), *(int(limit) for limit in limits if limit.isdecimal() and int(limit) > 0)])

@@ -51,7 +51,8 @@ def run_adequacy(
     else:
         repairs = no_repairs(zones) if given is None else scheduled_repairs(zones, case, given)
         notes += [*unused_inputs(case, kind), *_schedule_notes(case, given, settings)]
-    estimates = estimate(zones, repairs, settings.adequacy, settings.seed, report)
+    sampling = settings.adequacy.replace(threads=settings.adequacy.threads or settings.threads)
+    estimates = estimate(zones, repairs, sampling, settings.seed, report)
     status, message = _outcome(estimates, scheduled)
     tables = tables_of(case, zones, repairs, estimates)
     tables.figures["repairs"] = kind or ("none" if given is None else "schedule")

@@ -76,7 +76,7 @@ def unused_in_hydro(settings: Settings, zonal: bool) -> list[str]:
 
 def unused_in_adequacy(settings: Settings, has_schedule: bool) -> list[str]:
     """Under adequacy.repairs=optimised, the run that makes the schedule speaks for its own settings."""
-    read: tuple[str, ...] = ("adequacy.", "edit.", "seed", "report", "model.load_error", "model.water")
+    read: tuple[str, ...] = ("adequacy.", "edit.", "seed", "threads", "report", "model.load_error", "model.water")
     read += ("model.max_simultaneous",) * has_schedule  # the schedule is checked against it
     changed = [key for key in settings.changed_keys() if not key.startswith(read)]
     if settings.adequacy.repairs == "optimised":
