@@ -47,7 +47,7 @@ def on_triangle(seed, line_mw=25, **more):
 
 
 def solved(case, **settings):
-    settings = resolve(Settings(solver="extensive", milp={"gap": 0}, **settings), case)[0]
+    settings = resolve(Settings(solver="extensive", milp={"gap": 0, "warm_start": False}, **settings), case)[0]
     problem = build_problem(case, settings)
     scenarios = build_scenarios(problem.system, settings)
     solver = ExtensiveSolver(problem, scenarios, None, settings.milp, 0)
@@ -194,11 +194,13 @@ def test_the_milp_finds_the_best_of_all_schedules(model, kind):
     assert solution.value == pytest.approx(min(map(costs.objective, every_choice(solver.problem))), rel=1e-6)
 
 
+@pytest.mark.parametrize("most_dispatches", [0, 1000])
 @pytest.mark.parametrize("reward", [0, 5])
-def test_flows_added_on_demand_give_the_same_optimum(reward, monkeypatch):
+def test_flows_added_on_demand_give_the_same_optimum(reward, most_dispatches, monkeypatch):
     case, model = on_triangle(4, 55), {"network": "dc", "backup_reward": reward}
     whole, expected = solved(case, model=model)
     monkeypatch.setattr(lines, "MOST_AT_ONCE", 0)
+    monkeypatch.setattr("stochsched.solvers.extensive.solver.MOST_DISPATCHES", most_dispatches)
     lazy, found = solved(case, model=model)
     assert 0 < lazy.model.lines.added < whole.model.lines.added
     assert found.value == pytest.approx(expected.value, rel=1e-6)

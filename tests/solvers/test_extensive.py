@@ -19,8 +19,8 @@ from stochsched.model.scenarios import contingency
 from stochsched.report.export import exported_files
 from stochsched.search import highs
 from stochsched.settings import MilpSettings, Settings
-from stochsched.solvers.extensive import cut_loop
 from stochsched.solvers.extensive import program as milp_backend
+from stochsched.solvers.extensive import solver as cut_loop
 from stochsched.solvers.extensive.files import model_to_export
 from stochsched.solvers.extensive.solver import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty
@@ -40,6 +40,12 @@ def prepare(case, levels=1, reward=0, iso=None, **milp):
     )
 
 
+@pytest.fixture(params=["whole", "by period"])
+def either_way(request, monkeypatch):
+    if request.param == "by period":
+        monkeypatch.setattr("stochsched.solvers.extensive.solver.MOST_DISPATCHES", 0)
+
+
 def assert_best(solution, choices, values):
     own = next(v for choice, v in zip(choices, values, strict=True) if (choice == solution.schedule).all())
     assert (solution.value, own, solution.bound) == approx((min(values),) * 3, rel=1e-6, abs=1e-4)
@@ -47,6 +53,7 @@ def assert_best(solution, choices, values):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usefixtures("either_way")
 def test_equals_a_search_as_weights_and_prices_change(seed):
     problem, scenarios, solver = prepare(random_case(seed, 4, 4, twins=seed % 2), levels=seed % 3)
     random, choices = np.random.default_rng(seed), list(every_choice(problem))
@@ -58,6 +65,7 @@ def test_equals_a_search_as_weights_and_prices_change(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("either_way")
 def test_honours_factors_and_failures_that_vary_by_period(seed):
     problem, scenarios, _ = prepare(random_case(seed, 4, 4))
     random, choices = np.random.default_rng(seed), list(every_choice(problem))
@@ -82,6 +90,7 @@ def test_with_every_level_it_is_the_exact_model(seed):
 
 @pytest.mark.parametrize("iso", [{"eens_limit": 100}, {"lolp_limit": 0.3}, {"eens_limit": 60, "lolp_limit": 0.2}])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("either_way")
 def test_the_hinge_is_on_exact_risks(seed, iso):
     problem, scenarios, solver = prepare(random_case(seed, 4, 5, twins=seed % 2), levels=0, iso=iso)
     weights, choices, start = scenarios.weights(), list(every_choice(problem)), None
@@ -107,6 +116,20 @@ def test_a_free_plan_earns_at_least_the_merit_order_profit(seed):
     _, _, without = prepare(unmaintained, levels=2, reward=15)
     assert without.solve(weights, Penalty(), None).value == approx(0, abs=1e-4)
     assert solution.value == approx(cost - pyo.value(without.model.cost))
+
+
+@pytest.mark.parametrize("rule", [None, "across periods", "bars an outage"])
+def test_by_period_agrees_with_the_whole_model_under_a_reward_and_rules_on_dispatch(rule):
+    solutions = []
+    for by_period in (False, True):
+        _, scenarios, solver = prepare(random_case(4, 4, 4, windows=False), reward=15)
+        block, solver.by_period = solver.model.operation, by_period
+        plans = [mw for (unit, *_), mw in block.plan.items() if unit == "G1"]
+        if rule:
+            block.mine = pyo.Constraint(expr=sum(plans) <= 20 if rule == "across periods" else plans[0] >= 1)
+        solutions.append(solver.solve(scenarios.weights(), Penalty(), None))
+    assert (solutions[1].value, solutions[1].bound) == approx((solutions[0].value,) * 2, rel=1e-6)
+    assert solver.by_period == (rule is None) or rule == "bars an outage"
 
 
 def test_the_shared_schedule_costs_more_than_foresight():
@@ -174,6 +197,7 @@ def test_it_is_silent_and_repeatable(capfd, caplog):
     assert capfd.readouterr() == ("", "") and not caplog.records
 
 
+@pytest.mark.usefixtures("either_way")
 def test_users_can_add_constraints_and_fix_variables():
     problem, scenarios, solver = prepare(random_case(4, windows=False))
     model, weights, schedule = solver.model, scenarios.weights(), problem.allowed.by_name
@@ -188,6 +212,7 @@ def test_users_can_add_constraints_and_fix_variables():
         solver.solve(weights, Penalty(), None)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_impossible_rules_get_their_reason():
     case = random_case(0)
     _, scenarios, solver = prepare(case.replace(periods=[p.replace(max_simultaneous=0) for p in case.periods]))

@@ -17,7 +17,7 @@ from stochsched.model.problem import Problem
 from stochsched.search.feasibility import any_schedule
 from stochsched.search.highs import Status, run
 from stochsched.settings import Settings
-from stochsched.solvers.extensive.program import Program
+from stochsched.solvers.extensive.program import Program, dive
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.extensive.solver import CutLoop
 from stochsched.solvers.interface import Penalty, Solution
@@ -64,7 +64,7 @@ class ChainSolver:
         for program in islice(loop.rounds(tried[0]), MOST_CUT_ROUNDS):
             program.sort_rows(row_order)
             columns, highs = program.columns(loop.starts), self._relaxation(program)
-            dived = self._dive(highs, columns)
+            dived = dive(highs, columns, self.problem.allowed)
             tried += [] if dived is None else [dived]
             if dived is None or len(columns) <= MOST_STARTS:
                 tried += self._branch_and_bound(loop)
@@ -96,8 +96,7 @@ class ChainSolver:
         return solution.schedule
 
     def _relaxation(self, program: Program) -> CheckedHighs:
-        highs, count = program.load(), len(program.cost)
-        highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.zeros(count, np.uint8))
+        highs = program.relaxation()
         # Late rounds price excess a million times above a MWh, and the simplex needs costs of a usual size.
         dearest = np.abs(program.cost).max() / program.money_unit
         highs.setOptionValue("user_objective_scale", -int(np.log2(max(dearest / 1e5, 1))))
@@ -106,23 +105,6 @@ class ChainSolver:
         run(highs)
         self._basis = program.matrix.shape, highs.getBasis()
         return highs
-
-    def _dive(self, highs: highspy.Highs, columns: Ints) -> Ints | None:
-        """Fix the largest outage that the LP splits at its likeliest start, and solve again."""
-        allowed = self.problem.allowed
-        size = (allowed.lost_mw[allowed.outage] + 1e-6) * allowed.length
-        while highs.getModelStatus() == Status.kOptimal:
-            share = np.array(highs.getSolution().col_value)[columns]
-            split = (share > 1e-6) & (share < 1 - 1e-6)
-            if not split.any():
-                return np.flatnonzero(share > 0.5)
-            column = int(columns[np.argmax(np.where(split, size * share, -1))])
-            highs.changeColBounds(column, 1, 1)
-            highs.run()
-            if highs.getModelStatus() != Status.kOptimal:
-                highs.changeColBounds(column, 0, 0)
-                highs.run()
-        return None
 
     def _branch_and_bound(self, loop: CutLoop) -> list[Ints]:
         seconds, seed = self.settings.milp.time_limit_s, self.settings.seed % 2**31

@@ -5,6 +5,7 @@ Pyomo's own HiGHS interfaces offer no callbacks, and capture the process's outpu
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import cache
 from time import perf_counter
 from typing import Any
@@ -21,6 +22,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.checked import suggestion
 from stochsched.errors import InputError
 from stochsched.evaluation.checked_highs import CheckedHighs, usable_threads
+from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.search.highs import Point, Run, Status, run
 
 # Each solver's names for the time limit and the relative gap. The first key found in its Pyomo name applies.
@@ -76,6 +78,25 @@ class Program:
         self.constraints, self.matrix = [self.constraints[row] for row in order], self.matrix[order]
         self.row_lower, self.row_upper = self.row_lower[order], self.row_upper[order]
 
+    def part(self, rows: Ints, columns: Ints) -> "Program":
+        """Some rows and columns, to `load`."""
+        part = copy(self)
+        part.matrix = self.matrix[rows][:, columns]
+        part.row_lower, part.row_upper = self.row_lower[rows], self.row_upper[rows]
+        for name in ("cost", "lower", "upper", "whole"):
+            setattr(part, name, getattr(self, name)[columns])
+        return part
+
+    def add_rows(self, rows: sparse.csr_array, lower: Floats) -> None:
+        self.matrix = sparse.vstack([self.matrix, rows], format="csr")
+        self.row_lower, self.row_upper = np.append(self.row_lower, lower), np.append(self.row_upper, lower + np.inf)
+
+    def relaxation(self) -> CheckedHighs:
+        """Loaded with nothing whole."""
+        highs, count = self.load(), len(self.cost)
+        highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.zeros(count, np.uint8))
+        return highs
+
     def columns(self, variables: Iterable[Any]) -> Ints:
         """-1 stands for a variable that is fixed or unused."""
         return np.array([self._column.get(id(variable), -1) for variable in variables], np.int64)
@@ -127,6 +148,26 @@ class Program:
         pinned = pinned[pinned >= 0].astype(np.int32)
         highs.changeColsBounds(len(pinned), pinned, self.upper[pinned], self.upper[pinned])
         return run(highs).point
+
+
+def dive(highs: CheckedHighs, starts: Ints, allowed: AllowedStarts) -> Ints | None:
+    """From a solved LP, fix the largest outage that it splits at its likeliest start, and solve again.
+
+    `starts` are the options' columns. Returns the options that end up whole, or None at a dead end.
+    """
+    size = (allowed.lost_mw[allowed.outage] + 1e-6) * allowed.length
+    while highs.getModelStatus() == Status.kOptimal:
+        share = np.where(starts >= 0, np.array(highs.getSolution().col_value)[starts], 0)
+        split = (share > 1e-6) & (share < 1 - 1e-6)
+        if not split.any():
+            return np.flatnonzero(share > 0.5)
+        column = int(starts[np.argmax(np.where(split, size * share, -1))])
+        highs.changeColBounds(column, 1, 1)
+        highs.run()
+        if highs.getModelStatus() != Status.kOptimal:
+            highs.changeColBounds(column, 0, 0)
+            highs.run()
+    return None
 
 
 @cache

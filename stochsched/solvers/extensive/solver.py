@@ -15,9 +15,11 @@ from stochsched.search.feasibility import any_schedule
 from stochsched.search.highs import Point, Status, run, set_start
 from stochsched.search.incumbent import Deadline
 from stochsched.settings import MilpSettings
-from stochsched.solvers.extensive.program import Program, check_solver, solve_by_name
+from stochsched.solvers.extensive.periods import MOST_DISPATCHES, NotByPeriod, PeriodCuts, PeriodLps
+from stochsched.solvers.extensive.program import Program, check_solver, dive, solve_by_name
 from stochsched.solvers.extensive.risk_cuts import OutageSet, RiskCuts
 from stochsched.solvers.interface import Penalty, Solution
+from stochsched.solvers.scenario_costs import ScenarioCosts
 
 OnIncumbent = Callable[[float, Ints], None]
 
@@ -34,12 +36,20 @@ class CutLoop:
     """One solve of `cuts.model`, whose objective charges `excess_price` for each MWh over the limits.
 
     Values, bounds and gaps are above `baseline`, which is by default the cost of operation with no maintenance.
+    With `periods`, their cuts stand in for stage two.
     """
 
     program: Program
 
-    def __init__(self, cuts: RiskCuts, excess_price: float, seconds: float, baseline: float = np.nan) -> None:
-        self.cuts, self.model, self.problem = cuts, cuts.model, cuts.problem
+    def __init__(
+        self,
+        cuts: RiskCuts,
+        excess_price: float,
+        seconds: float,
+        baseline: float = np.nan,
+        periods: PeriodCuts | None = None,
+    ) -> None:
+        self.cuts, self.model, self.problem, self.periods = cuts, cuts.model, cuts.problem, periods
         self.excess_price = excess_price if self.problem.limits.any else 0.0
         self.deadline, self.baseline = Deadline(seconds), baseline
         self.starts, self.excess = list(self.model.start.values()), list(self.model.excess_mwh.values())
@@ -60,7 +70,7 @@ class CutLoop:
             yield self.compile()
 
     def compile(self) -> Program:
-        self.program = program = Program(self.model)
+        self.program = program = self.periods.program() if self.periods else Program(self.model)
         if np.isnan(self.baseline):
             point = program.block_optimum(self.model.operation, self.model.available_mw.values())
             if point is None:
@@ -76,37 +86,49 @@ class CutLoop:
         if self.excess_price:
             uncharged_mwh = self.cuts.excess_mwh(schedule) - self.program.read(self.excess, point)
             value += self.excess_price * float(uncharged_mwh.sum())
-        if not self._lacks_flows(point) and (last is None or value < last.value - 1e-12 * abs(value)):
+        if not self._unpriced(point) and (last is None or value < last.value - 1e-12 * abs(value)):
             self.best = Checked(schedule, value, self.program, point)
             if self.on_incumbent and (last is None or not np.array_equal(schedule, last.schedule)):
                 self.on_incumbent(self.deadline.seconds, schedule)
 
     def operate(self, schedule: Ints) -> Point | None:
         """A schedule with its cheapest operation, or None if it breaks a constraint."""
-        if self.add_flows(schedule):
+        if self.prepare(schedule):
             self.compile()
         self.operated = self.program.complete(self.starts, self.taken(schedule))
         if self.operated is not None:
             self.check(self.operated)
         return self.operated
 
-    def add_flows(self, schedule: Ints | None) -> bool:
+    def prepare(self, schedule: Ints | None) -> bool:
         """Give the model the flows that it needs to price a schedule. Returns whether it lacked any."""
         lines = self.model.lines
         if needed := lines is not None and schedule is not None and lines.needed(self.problem.available_mw(schedule)):
             lines.add(needed)
         return bool(needed)
 
+    def root(self, start: Ints | None, diving: bool = True) -> Ints | None:
+        """Cut the LP by period, for a first bound. Returns the schedule that a dive from it finds, if any."""
+        assert self.periods is not None
+        program = next(self.rounds(start))
+        self.bound, highs = self.periods.root(program, self.deadline)
+        dived = dive(highs, program.columns(self.starts), self.problem.allowed) if diving else None
+        self.timed_out = not self.deadline.seconds_left
+        fixed = [option for option, variable in enumerate(self.starts) if variable.fixed and variable.value]
+        return None if dived is None else np.union1d(dived, fixed).astype(np.int64)
+
     def branch_and_cut(self, start: Ints | None, solver: str, gap: float, seed: int, small: bool = False) -> None:
         """Solve to the gap or the deadline. HiGHS stops a round early once a good solution calls for a cut.
 
         A `small` model is quicker to solve than to watch, so its rounds run to the end and its start is only a hint.
         """
-        self.add_flows(start)
+        self.prepare(start)
         for program in self.rounds(start):
             first = None if start is None or small else self.operate(start)
             if self.timed_out:  # this round was only to price a schedule
                 return
+            if self.periods and not small and self.best and not np.array_equal(self.best.schedule, start):
+                first = self.operate(self.best.schedule)  # the start proved dearer than its cuts had said
             if solver == "highs":
                 highs = program.load(time_limit=self.deadline.seconds_left, mip_rel_gap=gap, random_seed=seed % 2**31)
                 if first is not None:
@@ -124,7 +146,7 @@ class CutLoop:
             if result.point is None:
                 return
             self.check(result.point)
-            if self.add_flows(start := self.schedule_at(result.point)):
+            if self.prepare(start := self.schedule_at(result.point)):
                 continue
             assert self.best is not None
             settled = result.status == Status.kOptimal and not self._violated(result.point)
@@ -143,9 +165,9 @@ class CutLoop:
         return np.isin(np.arange(len(self.starts)), schedule).astype(float)
 
     def _calls_for_more(self, point: Point) -> bool:
-        return bool(self._violated(point)) or self._lacks_flows(point)
+        return bool(self._violated(point)) or self._unpriced(point)
 
-    def _lacks_flows(self, point: Point) -> bool:
+    def _unpriced(self, point: Point) -> bool:
         lines = self.model.lines
         return lines is not None and bool(lines.needed(self.problem.available_mw(self.schedule_at(point))))
 
@@ -153,6 +175,49 @@ class CutLoop:
         if not self.excess_price:
             return []
         return self.cuts.violated(self.schedule_at(point), self.program.read(self.excess, point))
+
+
+class PeriodLoop(CutLoop):
+    """The L-shaped method within one process. A schedule counts once the cuts are exact at it."""
+
+    periods: PeriodCuts
+
+    def __init__(self, cuts: RiskCuts, excess_price: float, seconds: float, start: Ints | None) -> None:
+        super().__init__(cuts, excess_price, seconds)
+        super().prepare(start)
+        lps, self._priced = PeriodLps(self.model), set[bytes]()
+        self.periods = PeriodCuts(self.problem, self.model, lps)
+        constant, slope = lps(lps.upper)
+        self.baseline = float(constant.sum() + slope @ lps.upper) * self.problem.money_unit
+
+    def search(self, start: Ints | None, descend: Callable[[Ints], Ints], milp: MilpSettings, seed: int) -> None:
+        """Price the start, cut the root LP, dive, descend, and then branch."""
+        if start is not None:
+            self.operate(start)
+        # A network's sampled risks are too dear to cut in a large model, and the quick solver has heeded them.
+        brief = self.model.lines is not None and milp.warm_start and self.best is not None
+        dived = self.root(start, diving=not brief)
+        if brief or (self.timed_out and self.best):
+            return
+        dived = any_schedule(self.problem) if dived is None else dived
+        if self.operate(descend(dived)) is None:  # the descent knows only the case's own rules
+            self.operate(dived)
+        best = self.best
+        if best is None or best.value - self.bound > milp.gap * abs(best.value):
+            self.branch_and_cut(best.schedule if best else None, milp.solver, milp.gap, seed)
+
+    def prepare(self, schedule: Ints | None) -> bool:
+        if schedule is None or schedule.tobytes() in self._priced:
+            return False
+        if super().prepare(schedule):
+            self.periods.tangents = PeriodLps(self.model)
+        order = [self.problem.system.position[name] for name in self.model.units]
+        self.periods.cut(self.problem.available_mw(schedule).T[order].ravel())
+        self._priced.add(schedule.tobytes())
+        return True
+
+    def _unpriced(self, point: Point) -> bool:
+        return self.schedule_at(point).tobytes() not in self._priced
 
 
 def why_infeasible(problem: Problem) -> InfeasibleError:
@@ -184,18 +249,36 @@ class ExtensiveSolver:
     ) -> None:
         check_solver(milp.solver)
         self.problem, self.scenarios, self.milp, self.seed = problem, scenarios, milp, seed
-        self.on_incumbent = on_incumbent
+        self.on_incumbent, self.load_blocks = on_incumbent, load_blocks
         self.model = build_model(problem, scenarios, load_blocks, lazy=True)
         self.cuts = RiskCuts(problem, self.model)
+        self.by_period = len(self.model.operation.virtual) > MOST_DISPATCHES and not scenarios.cvar_weight
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
-        """A start that breaks a constraint is passed over. The model's variables keep the solution."""
-        loop, interrupted = CutLoop(self.cuts, penalty.per_excess_mwh, self.milp.time_limit_s), False
+        """A start that breaks a constraint is passed over. The model's variables keep the solution.
+
+        Those of stage two do not, if the model is solved by period.
+        """
+        try:
+            return self._solve(weights, penalty, start)
+        except NotByPeriod:
+            self.by_period = False
+            return self.solve(weights, penalty, start)
+        except InfeasibleConstraintException as error:
+            raise why_infeasible(self.problem) from error
+
+    def _solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
+        def descend(schedule: Ints) -> Ints:
+            costs = ScenarioCosts(self.problem.on_one_bus, self.scenarios, self.load_blocks)
+            return costs.descend(schedule, weights, penalty)
+
+        loop, interrupted = self._loop(weights, penalty, self.milp.time_limit_s, start), False
         loop.on_incumbent = self.on_incumbent
         try:
-            set_probabilities(self.model, self.scenarios.probabilities(weights))
-            set_penalty(self.model, penalty.per_excess_mwh, penalty.per_outage_period)
-            loop.branch_and_cut(start, self.milp.solver, self.milp.gap, self.seed)
+            if isinstance(loop, PeriodLoop):
+                loop.search(start, descend, self.milp, self.seed)
+            else:
+                loop.branch_and_cut(start, self.milp.solver, self.milp.gap, self.seed)
             if loop.best is not None and loop.best.point is not loop.operated:
                 # HiGHS may stop at a solution whose dispatch is not the cheapest for its schedule.
                 loop.operate(loop.best.schedule)
@@ -203,8 +286,6 @@ class ExtensiveSolver:
             if loop.best is None:
                 raise
             interrupted = True
-        except InfeasibleConstraintException as error:
-            raise why_infeasible(self.problem) from error
         if (best := loop.best) is None:
             raise NoIncumbentError(
                 f"The MILP solver found no schedule within milp.time_limit_s={self.milp.time_limit_s:g}, though one "
@@ -216,8 +297,13 @@ class ExtensiveSolver:
 
     def pricing(self, weights: Floats) -> CutLoop:
         """The model with no penalty, ready to `operate` given schedules, and with its `baseline` known."""
-        set_probabilities(self.model, self.scenarios.probabilities(weights))
-        set_penalty(self.model, 0.0, None)
-        loop = CutLoop(self.cuts, 0.0, np.inf)
+        loop = self._loop(weights, Penalty(), np.inf, None)
         loop.compile()
         return loop
+
+    def _loop(self, weights: Floats, penalty: Penalty, seconds: float, start: Ints | None) -> CutLoop:
+        set_probabilities(self.model, self.scenarios.probabilities(weights))
+        set_penalty(self.model, penalty.per_excess_mwh, penalty.per_outage_period)
+        if self.by_period:
+            return PeriodLoop(self.cuts, penalty.per_excess_mwh, seconds, start)
+        return CutLoop(self.cuts, penalty.per_excess_mwh, seconds)
