@@ -7,12 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from stochsched import Case, write_case
 
 
-def run_command(case: Case | str, *overrides: str) -> dict:
+def run_command(case: Case | str, *overrides: str, launcher: Sequence[str | Path] = ()) -> dict:
     """The run's summary, with `wall_s` and `peak_mb` of the whole process. Needs Linux or macOS."""
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(case, Case):
@@ -20,6 +21,7 @@ def run_command(case: Case | str, *overrides: str) -> dict:
             case = str(Path(scratch, case.name))
         folder = Path(scratch, "run")
         command = [
+            *launcher,
             sys.executable,
             "-m",
             "stochsched",

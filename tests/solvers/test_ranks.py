@@ -36,7 +36,7 @@ rank, build = int(os.environ["PMI_RANK"]), ScenarioModels.build
 def noting(self, name):
     {event}
     with open(f"built_{{rank}}", "a") as file:
-        print(name, self.scenarios.failed[:, self.names.index(name)].tobytes().hex(), file=file)
+        print(name, self.scenarios.failed[:, self.members[name]].tobytes().hex(), file=file)
     return build(self, name)
 ScenarioModels.build = noting
 sys.exit(main())

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stochsched.solvers.extensive.periods import PeriodCuts, PeriodLps
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.sppy.library import PH, sputils
 from stochsched.solvers.sppy.rank_solve import RankSolve
@@ -77,7 +78,7 @@ class _Hedging(PH):
     """mpi-sppy's iterations, with MILPs that keep to the clock and pay for their exact excess over the limits."""
 
     def __init__(self, state: RankSolve, cuts: dict[str, RiskCuts], **arguments: Any) -> None:
-        self.state, self.cuts = state, cuts
+        self.state, self.cuts, self.periods = state, cuts, dict[str, PeriodCuts]()
         super().__init__(**arguments, ph_converger=_Converger)
 
     def _create_solvers(self, presolve: bool = True) -> None:
@@ -89,9 +90,11 @@ class _Hedging(PH):
 
     def solve_one(self, solver_options: Any, name: str, model: pyo.ConcreteModel, **unused: Any) -> float:
         state, names = self.state, self.local_scenario_names
-        # Time for the rest of this pass, and for one more.
-        seconds = state.seconds_left / (2 * len(names) - names.index(name))
-        schedule, bound = state.solve_milp(self.cuts[name], seconds)
+        # Time for the rest of this pass, and for one more. A bundle only dives, and keeps its cuts by period.
+        seconds = None if state.models.large else state.seconds_left / (2 * len(names) - names.index(name))
+        if seconds is None and name not in self.periods and not state.expired():
+            self.periods[name] = PeriodCuts(state.problem, model, PeriodLps(model))
+        schedule, bound = state.solve_milp(self.cuts[name], seconds, self.periods.get(name))
         if schedule is None:
             for option, start in enumerate(model.start.values()):
                 start.value = float(option in state.schedule)

@@ -1,5 +1,6 @@
 """One solve on one rank: its clock, its best schedule and bound, and the MILPs that mpi-sppy asks for."""
 
+import math
 import signal
 import threading
 from collections.abc import Iterable, Iterator
@@ -17,30 +18,40 @@ from stochsched.model.milp.lines import Flows
 from stochsched.model.milp.second_stage import output_range
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
-from stochsched.search.highs import Run, Status, run
 from stochsched.search.incumbent import Deadline
 from stochsched.settings import Settings
-from stochsched.solvers.extensive.program import Program
+from stochsched.solvers.extensive.periods import MOST_DISPATCHES, PeriodCuts
 from stochsched.solvers.extensive.risk_cuts import RiskCuts
 from stochsched.solvers.extensive.solver import CutLoop, ExtensiveSolver
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
+BUNDLE_VARIABLES = 100_000  # about the most in one bundle of scenarios
 LPS_PER_OFFER = 2  # at α > 0, where a price takes an LP over all scenarios
 
 
 class ScenarioModels:
-    """`names` are mpi-sppy's. `markets` are those whose plan several scenarios share, at α > 0."""
+    """mpi-sppy's scenarios, by its `names`. Each is one of ours, or in a `large` model a bundle of them.
 
-    def __init__(self, problem: Problem, scenarios: Scenarios, load_blocks: int | None) -> None:
+    `markets` are those whose plan several of them share, at α > 0.
+    """
+
+    def __init__(self, problem: Problem, scenarios: Scenarios, load_blocks: int | None, ranks: int, least: int) -> None:
+        """There are at `least` so many bundles, and as many on each of the `ranks` that share them out."""
         self.problem, self.scenarios, self.load_blocks = problem, scenarios, load_blocks
-        self.money_unit = problem.money_unit
-        self.names = [f"scenario{position}" for position in range(len(scenarios))]
-        self.layout = lay_out(problem.system, scenarios, [0], load_blocks)  # refuses a model that is too large
-        self.markets = self._shared_markets() if problem.system.backup_reward else []
+        self.money_unit, count, network = problem.money_unit, len(scenarios), problem.system.network
+        self.layout = layout = lay_out(problem.system, scenarios, [0], load_blocks)  # refuses a model that is too large
+        self.large = count * len(layout.dispatches) > MOST_DISPATCHES
+        if self.large:
+            flows = 0 if network is None else len(network.capacity_mw) + len(network.share) + len(layout.tiers)
+            size = count * len(layout.dispatches) * (len(layout.tiers) + 1 + flows)
+            count = min(count, ranks * math.ceil(max(least, size / BUNDLE_VARIABLES) / ranks))
+        self.members = {f"scenario{first}": list(range(first, len(scenarios), count)) for first in range(count)}
+        self.names = list(self.members)
+        self.markets = self._shared_markets() if problem.system.backup_reward and count > 1 else []
 
     def build(self, name: str) -> pyo.ConcreteModel:
-        model = build_model(self.problem, self.scenarios, self.load_blocks, [self.names.index(name)])
+        model = build_model(self.problem, self.scenarios, self.load_blocks, self.members[name])
         self._share_plan(model)
         return model
 
@@ -51,9 +62,8 @@ class ScenarioModels:
         and multipliers from the objective, so that is itself put in the unit of money.
         """
         overall = np.maximum(probabilities.mean(axis=0), 1e-12)
-        overall /= overall.sum()
-        model._mpisppy_probability = float(overall[self.names.index(name)])
-        set_probabilities(model, probabilities / overall)
+        model._mpisppy_probability = own = float(overall[self.members[name]].sum() / overall.sum())
+        set_probabilities(model, probabilities / own)
         set_penalty(model, penalty.per_excess_mwh, penalty.per_outage_period)
         model.cost.expr, model.money_unit = (model.eq20_penalty + model.eq01_cost) / self.money_unit, 1.0
         return (model.eq20_penalty + model.start_cost) / self.money_unit
@@ -89,7 +99,8 @@ class ScenarioModels:
             for market in self.markets:
                 if network.can_bind(market.load_mw):
                     flows.carry_plan(q, layout, market)
-        model.shared_link = constraints({i: q[i] == model.operation.plan[i] for i in q if i in model.operation.plan})
+        block = model.operation
+        block.shared_link = constraints({i: q[i] == block.plan[i] for i in q if i in block.plan})
 
 
 class OutOfTime(Exception):
@@ -132,14 +143,15 @@ class RankSolve(Deadline):
         return 0.0 if self.interrupted else super().seconds_left
 
     @cached_property
+    def _on_one_bus(self) -> ScenarioCosts:
+        return ScenarioCosts(self.problem.on_one_bus, self.models.scenarios, self.prices.load_blocks)
+
+    @cached_property
     def lone_cost(self) -> Floats:
         """[option]: what it costs on one bus when it is the only outage."""
-        allowed, costs = (
-            self.problem.allowed,
-            ScenarioCosts(self.problem.on_one_bus, self.models.scenarios, self.prices.load_blocks),
-        )
+        allowed = self.problem.allowed
         none_out = np.zeros((len(allowed.names), allowed.periods), bool)
-        return allowed.cost + allowed.total(costs.margins(none_out, self.weights))
+        return allowed.cost + allowed.total(self._on_one_bus.margins(none_out, self.weights))
 
     def expired(self) -> bool:
         over = not self.seconds_left
@@ -160,7 +172,11 @@ class RankSolve(Deadline):
             self.bound = max(self.bound, float(whole_cost) * self.money_unit - self.baseline)
 
     def offer(self, schedules: Iterable[Ints]) -> None:
+        """Keep the best. Those of a large model come from few cuts or few scenarios, so they descend first."""
         fresh = list({c.tobytes(): c for c in schedules if c.tobytes() not in self._seen}.values())
+        if self.models.large and self.seconds_left:
+            self._seen.update(c.tobytes() for c in fresh)
+            fresh += [self._on_one_bus.descend(c, self.weights, self.penalty) for c in fresh]
         if self._lp is not None:
             fresh = sorted(fresh, key=lambda c: self.prices.objective(c, self.weights) + self._charge(c))[
                 :LPS_PER_OFFER
@@ -186,11 +202,21 @@ class RankSolve(Deadline):
         excess_mwh = self.problem.score(schedule).excess_mwh.sum() if charged else 0
         return self.penalty.paid(self.problem.allowed, schedule, excess_mwh)
 
-    def solve_milp(self, cuts: RiskCuts, seconds: float) -> tuple[Ints | None, float]:
-        """Solve `cuts.model`, and leave the solution in it. Returns its schedule and a bound."""
+    def solve_milp(
+        self, cuts: RiskCuts, seconds: float | None, periods: PeriodCuts | None = None
+    ) -> tuple[Ints | None, float]:
+        """Solve `cuts.model`, and leave the solution in it. Returns its schedule and a bound.
+
+        With no `seconds` it does not branch: the bound is the root LP's, and the schedule is a dive's.
+        """
         milp, unit = self.settings.milp, self.money_unit
-        loop = CutLoop(cuts, self.penalty.per_excess_mwh / unit, seconds, self.baseline / unit)
-        if not self.expired():
+        loop = CutLoop(cuts, self.penalty.per_excess_mwh / unit, seconds or 0.0, self.baseline / unit, periods)
+        if seconds is None and not self.expired():
+            loop.deadline = self
+            if (dived := loop.root(self.schedule)) is not None:
+                loop.compile()
+                loop.operate(dived)
+        elif not self.expired():
             with self._open_to_ctrl_c():
                 loop.branch_and_cut(self.schedule, milp.solver, milp.gap / 2, self.settings.seed, small=True)
         self.timed_out |= loop.timed_out and not self.interrupted
@@ -198,15 +224,6 @@ class RankSolve(Deadline):
             best.point.values[best.program.whole] = best.point.values[best.program.whole].round()
             best.program.store(best.point)
         return None if best is None else best.schedule, loop.bound + loop.baseline
-
-    def solve_lp(self, program: Program) -> tuple[Run, Floats]:
-        """The program with nothing whole, and its rows' duals. HiGHS solves it, as some solvers give none."""
-        result, program.whole = Run(Status.kTimeLimit, None, -np.inf), np.zeros_like(program.whole)
-        highs = program.load(time_limit=self.seconds_left, random_seed=self.settings.seed % 2**31)
-        with self._open_to_ctrl_c():
-            result = run(highs)
-        self.timed_out |= result.status == Status.kTimeLimit and not self.interrupted
-        return result, np.array(highs.getSolution().row_dual if result.status == Status.kOptimal else [])
 
     @contextmanager
     def _open_to_ctrl_c(self) -> Iterator[None]:

@@ -32,7 +32,7 @@ class SppySolver:
         self.team = Team.current
         if self.team:
             _check_ranks(self.team.comm.size, len(scenarios), str(settings.solver))
-        self.here = _Rank(problem, scenarios, settings)
+        self.here = _Rank(problem, scenarios, settings, self.team.comm.size if self.team else 1)
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         """A start that breaks a rule is passed over."""
@@ -60,7 +60,7 @@ def _check_ranks(ranks: int, scenarios: int, solver: str) -> None:
 
 def _prepare(team: Team, problem: Problem, scenarios: Scenarios, settings: Settings) -> None:
     if team.comm.rank:
-        team.held = _Rank(problem, scenarios, settings)
+        team.held = _Rank(problem, scenarios, settings, team.comm.size)
 
 
 def _solve(team: Team, weights: Floats, penalty: Penalty, start: Ints) -> Solution:
@@ -71,9 +71,10 @@ def _solve(team: Team, weights: Floats, penalty: Penalty, start: Ints) -> Soluti
 class _Rank:
     """What one process keeps from one solve to the next."""
 
-    def __init__(self, problem: Problem, scenarios: Scenarios, settings: Settings) -> None:
-        blocks = settings.model.load_blocks
-        self.settings, self.models = settings, ScenarioModels(problem, scenarios, blocks)
+    def __init__(self, problem: Problem, scenarios: Scenarios, settings: Settings, ranks: int) -> None:
+        blocks, hedging = settings.model.load_blocks, settings.solver == "ph"
+        sharing = ranks // CYLINDERS if hedging and ranks % CYLINDERS == 0 else ranks
+        self.settings, self.models = settings, ScenarioModels(problem, scenarios, blocks, sharing, 2 if hedging else 1)
         self.prices = ScenarioCosts(problem, scenarios, blocks)
         self.run: Callable[[RankSolve, Any], None] = ProgressiveHedging().run
         if settings.solver == "lshaped":
