@@ -96,6 +96,20 @@ def test_the_plan_is_shared_when_backup_earns_a_reward(solver, factors):
 
 
 @BOTH
+@pytest.mark.parametrize("reward", [0, 20])
+def test_bundles_of_scenarios_bracket_the_same_optimum(solver, reward, monkeypatch):
+    settings = settings_for(solver, reward)
+    problem, scenarios, choices = prepare(2, settings)
+    weights, whole = scenarios.weights(), build_solver(problem, scenarios, settings.replace(solver="extensive"))
+    values = [point.objective for point in map(whole.pricing(weights).operate, choices)]
+    for module in ("sppy.rank_solve", "extensive.solver"):
+        monkeypatch.setattr(f"stochsched.solvers.{module}.MOST_DISPATCHES", 0)
+    bundled = build_solver(problem, scenarios, settings)
+    assert list(bundled.here.models.members.values()) == ([[0, 2], [1, 3]] if solver == "ph" else [[0, 1, 2, 3]])
+    check(solver, bundled.solve(weights, Penalty(), None), choices, values)
+
+
+@BOTH
 @pytest.mark.parametrize("rule", ["anticipated", "lagged"])
 def test_inside_the_swarm_and_the_iso_loop(solver, rule):
     case = random_case(14, 3, 3, rows=2, eens_limit_mwh=300)
