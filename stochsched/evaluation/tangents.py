@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import kernel
-from stochsched.evaluation.convolution import DOWN, EENS, FAILED, HEALTHY, LOLE_HOURS, STATES, add_scaled, add_unit, dot
+from stochsched.compiled import threaded
+from stochsched.evaluation.convolution import DOWN, FAILED, STATES, add_scaled, add_unit, dot
+from stochsched.evaluation.load import EQUAL_MW
 from stochsched.evaluation.system import System
 
 # Leaving out rare states only lowers a sum of terms that are never negative, so a tangent stays below.
 RARE = 1e-16
-# Columns of `Tangent.moments`, for the fleet up to each unit.
-UNSERVED, HOURS, HOURS_SQUARED, HOURS_TIMES_MW = range(4)
+# A coarser grid only moves the point where a tangent touches, so it too leaves the tangent below.
+MOST_POINTS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,56 +26,55 @@ class Tangent:
 
     constant: float
     slope: Floats  # [unit]
-    moments: Floats  # [unit, moment]
 
 
-@kernel
+@threaded
 def forward(
-    risk: Floats, step_mw: float, lost: Floats, chance: Floats, tables: Floats, ends: Ints, moments: Floats
+    values: Floats, first: Ints, lost: Floats, chance: Floats, tables: Floats, ends: Ints, means: Floats
 ) -> bool:
     """Build the table of losses after each unit, one behind the other. False if `tables` is too short.
 
     `lost[unit, state]` is a whole number of steps, and `chance[unit, state]` its probability.
+    `means[unit, row]` gets the expectation of `values[row, first[unit] + loss]`.
     """
     tables[0], ends[0], ends[1] = 1.0, 0, 1
-    first = risk.shape[1] - 1
     for unit in range(len(lost)):
         size, full = ends[unit + 1] - ends[unit], lost[unit, FAILED]
         source, target, most = tables[ends[unit] :], tables[ends[unit + 1] :], size + int(full)
         if most >= len(target):
             return False
         size = add_unit(chance[unit], lost[unit], full, 1.0, DOWN, 0.0, 0.0, source, size, target, most)
-        first -= int(full)
         while size > 1 and target[size - 1] < RARE:
             size -= 1
         ends[unit + 2] = ends[unit + 1] + size
-        hours, top = risk[LOLE_HOURS, first:], risk.shape[1] - 1 - first
-        mean, squared, weighted = 0.0, 0.0, 0.0
-        for point in range(size):
-            part = target[point] * hours[point]
-            mean, squared, weighted = mean + part, squared + part * hours[point], weighted + part * (top - point)
-        moments[unit, UNSERVED], moments[unit, HOURS] = dot(target, risk[EENS, first:], size), mean
-        moments[unit, HOURS_SQUARED], moments[unit, HOURS_TIMES_MW] = squared, weighted * step_mw
+        for row in range(len(values)):
+            means[unit, row] = dot(target, values[row, first[unit] :], size)
     return True
 
 
-@kernel
+@threaded
 def backward(
-    risk: Floats, lost: Ints, chance: Floats, weight: Floats, tables: Floats, ends: Ints, worth: Floats, slopes: Floats
+    hours: Floats,
+    first: Ints,
+    lost: Ints,
+    chance: Floats,
+    weight: Floats,
+    tables: Floats,
+    ends: Ints,
+    worth: Floats,
+    slopes: Floats,
 ) -> None:
     """`slopes[unit, state]`: the change in the weighted sum for one more MW in that state.
 
     `worth` is scratch space for what a MW is worth at each loss, given the units still to come.
     """
-    first, side = risk.shape[1] - 1, 0
-    for unit in range(len(lost)):
-        first -= lost[unit, FAILED]
+    side = 0
     for point in range(worth.shape[1]):
         worth[0, point] = 0.0
     for unit in range(len(lost) - 1, -1, -1):
         size, before, full = ends[unit + 2] - ends[unit + 1], ends[unit + 1] - ends[unit], lost[unit, FAILED]
-        later, earlier, hours = worth[side], worth[1 - side], risk[LOLE_HOURS, first:]
-        add_scaled(later, weight[unit], hours, size)
+        later, earlier = worth[side], worth[1 - side]
+        add_scaled(later, weight[unit], hours[first[unit] :], size)
         for point in range(size, before + full):
             later[point] = 0.0
         for point in range(before):
@@ -85,7 +85,7 @@ def backward(
                 shifted = later[lost[unit, state] :]
                 slopes[unit, state] = -chance[unit, state] * dot(tables[ends[unit] :], shifted, before)
                 add_scaled(earlier, chance[unit, state], shifted, before)
-        first, side = first + full, 1 - side
+        side = 1 - side
 
 
 def cost_rises(system: System, period: int) -> Floats:
@@ -103,27 +103,54 @@ def state_shares(system: System, period: int) -> Floats:
 
 
 class Tangents:
-    """Holds the scratch space, which runs to 100 MB for 1000 units."""
+    """For any y, the energy that a capacity C leaves unserved is at least that of the y highest hours, less y × C.
+
+    A tangent takes for y, in each state of the fleet, the hours that are short at the point where it touches.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.tables, self.worth = np.empty(1 << 16), np.zeros((2, system.points + 2))
+        self.step_mw = system.grid.step_mw * np.ceil(system.points / MOST_POINTS)
+        margin = len(system.units) + 1  # each unit's rounding can add a step at either end
+        self.top = int(system.largest_mw.sum() / self.step_mw) + margin
+        self.firm_mw = np.arange(self.top, -margin - 1, -1) * self.step_mw
+        self.tables, self.worth = np.empty(1 << 16), np.zeros((2, len(self.firm_mw)))
 
     def at(self, period: int, available_mw: Floats, *weights: Floats) -> list[Tangent]:
-        """One for each array of weights, touching at the grid point nearest to `available_mw`."""
-        grid, risk, units = self.system.grid, self.system.risk_table(period), len(available_mw)
-        shares, chance = state_shares(self.system, period), self.system.fleet.chance
-        steps = np.round(np.maximum(available_mw, 0)[:, None] * shares / grid.step_mw)
-        lost = steps[:, HEALTHY, None] - steps
-        ends, moments = np.zeros(units + 2, np.int64), np.empty((units, 4))
-        while not forward(risk, grid.step_mw, lost, chance, self.tables, ends, moments):
-            self.tables = np.empty(2 * len(self.tables))
-        tangents, slopes = [], np.empty((units, STATES))
+        """One for each array of weights, touching near `available_mw`."""
+        hours, shares = self.short_hours(period), state_shares(self.system, period)
+        energy_mwh, first, lost, ends = self._convolve(period, available_mw, highest_mwh(self.system, period, hours))
+        tangents, slopes, chance = [], np.empty(lost.shape), self.system.fleet.chance
         for weight in weights:
-            backward(risk, lost.astype(np.int64), chance, weight, self.tables, ends, self.worth, slopes)
-            constant = weight @ moments[:, UNSERVED] - (slopes * steps).sum() * grid.step_mw
-            tangents.append(Tangent(float(constant), (slopes * shares).sum(axis=1), moments))
+            backward(hours, first, lost.astype(np.int64), chance, weight, self.tables, ends, self.worth, slopes)
+            tangents.append(Tangent(float(weight @ energy_mwh[:, 0]), (slopes * shares).sum(axis=1)))
         return tangents
+
+    def short_hours(self, period: int) -> Floats:
+        """[point]."""
+        return hours_above(self.system, period, self.firm_mw + EQUAL_MW)
+
+    def expected(self, period: int, available_mw: Floats, values: Floats) -> Floats:
+        """[unit, row]: the mean of `values[row, point]` over the states of the fleet up to that unit."""
+        return self._convolve(period, available_mw, values)[0]
+
+    def _convolve(self, period: int, available_mw: Floats, values: Floats) -> tuple[Floats, Ints, Floats, Ints]:
+        chance, values = self.system.fleet.chance, np.atleast_2d(values)
+        steps = np.maximum(available_mw, 0)[:, None] * state_shares(self.system, period) / self.step_mw
+        lost = np.round(steps[:, :1] - steps)
+        # Each table is placed at its true mean, so that roundings do not add up.
+        first = self.top - np.round(np.cumsum((chance * (steps + lost)).sum(axis=1))).astype(np.int64)
+        ends, means = np.zeros(len(lost) + 2, np.int64), np.empty((len(lost), len(values)))
+        while not forward(values, first, lost, chance, self.tables, ends, means):
+            self.tables = np.empty(2 * len(self.tables))
+        return means, first, lost, ends
+
+
+def highest_mwh(system: System, period: int, hours: Floats) -> Floats:
+    """The energy of the period's highest hours."""
+    curves = system.curves
+    rows = slice(*curves.first_row[period : period + 2])
+    return np.interp(hours, curves.hours_from[rows][::-1], curves.mwh_from[rows][::-1])
 
 
 def plan_slope(system: System, period: int, available_mw: Floats, lost_share: Floats) -> Floats:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedule
+from stochsched.evaluation import tangents
 from stochsched.methods.exact import listing, reward_floor
 from stochsched.methods.exact import run as exact
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import Relaxation, branch_on_starts, convex_bound
+from stochsched.methods.exact.relaxation import Cut, Relaxation, branch_on_starts, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem
 from stochsched.settings import ExactSettings
@@ -89,24 +90,28 @@ def awkward_case(seed):
     )
 
 
-@pytest.mark.parametrize("points", [65_536, 40])
+@pytest.mark.parametrize("points", [4096, 40, 7])
 @pytest.mark.parametrize("seed", range(8))
 def test_every_cut_lies_below_every_set_of_outages(seed, points, monkeypatch):
-    monkeypatch.setattr(reward_floor, "MOST_POINTS", points)
+    monkeypatch.setattr(reward_floor, "POINTS", points)
+    monkeypatch.setattr(tangents, "MOST_POINTS", points)
     problem = build_problem(awkward_case(seed), Settings(model={"backup_reward": 30}, iso={"eens_limit": 1}))
     system, options, proof = problem.system, problem.allowed, bare_proof(problem)
     proof.offer(next(every_choice(problem)))
     relaxation, random = Relaxation(problem, proof), np.random.default_rng(seed)
     for _ in range(3):
         relaxation.cut_at(np.concatenate([random.dirichlet([0.3] * size) for size in np.diff(options.first)]))
-    for cut in relaxation.cuts:
-        cut.prove(problem)
+    cuts = [cut for cut in relaxation.cuts if cut.is_risk]
+    for t, weights in product(range(options.periods), [*np.eye(3), random.dirichlet([1] * 3)]):
+        own = [cut for cut in relaxation.cuts if cut.period == t and not cut.is_risk]
+        constant = weights @ [cut.constant for cut in own] + relaxation.correction(own, weights)
+        cuts.append(Cut(t, constant, weights @ [cut.per_outage for cut in own]))
     possible = np.maximum.reduceat(options.covers, options.first[:-1])
     for out in map(np.array, product((0, 1), repeat=6)):
         available = system.capacity_mw.copy()
         available[:, options.unit[out > 0]] = 0
         figures = system.figures(available)
-        for cut in relaxation.cuts:
+        for cut in cuts:
             t, claimed = cut.period, cut.constant + cut.per_outage @ out
             if (out > possible[:, t]).any():
                 continue
@@ -145,6 +150,37 @@ def test_branching_on_starts_raises_the_convex_bound_and_stays_below_the_optimum
             assert before <= proof.bound <= best + 1e-6
             raised += proof.bound > before + 1e-3 * abs(before)
     assert raised >= 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "widest_gap"),
+    [({}, 1e-3), ({"TREE_LINKS": 0}, 0.1), ({"QUICK_SETS": 0}, 0.5), ({"MOST_CELLS": 0}, np.inf)],
+)
+def test_each_quick_bound_is_below_the_optimum(changes, widest_gap, monkeypatch):
+    for name, value in changes.items():
+        monkeypatch.setattr(exact, name, value)
+    gaps, refuted = [], 0
+    for seed in range(12):
+        case = limited_case(seed)
+        yearly = 4 * evaluate(case).summary["eens_mwh"] if seed % 4 == 3 else None
+        problem = build_problem(
+            case, Settings(model={"backup_reward": seed % 3 * 5}, iso={"yearly_eens_limit": yearly})
+        )
+        best, (bound, conflict) = optimum(problem), exact.quick_bound(problem, next(every_choice(problem)), 1)
+        assert (bound is None) == (conflict is not None)
+        refuted += conflict is not None
+        if best is not None:
+            assert bound <= best + 1e-7 * abs(best)
+            gaps.append(1 - bound / best)
+    assert np.median(gaps) <= widest_gap
+    assert refuted or widest_gap == np.inf
+
+
+def test_the_quick_bound_on_rts_is_near_and_ends_when_told():
+    problem = build_problem(load_case("rts79"), Settings(model={"backup_reward": 0}))
+    start = exact.find_schedule(problem, Settings(search={"moves": 2000, "restarts": 1}), lambda _: None).schedule
+    assert 0.995 * 8_819_355.86 < exact.quick_bound(problem, start, 2)[0] < 8_819_355.86
+    assert exact.quick_bound(problem, start, 1, lambda: True) == (problem.trivial_bound, None)
 
 
 def test_a_list_that_nothing_can_prune_is_not_begun(monkeypatch):

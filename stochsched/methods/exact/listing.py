@@ -8,21 +8,25 @@ to the convex shortage, so it is below it, and off only in the second order.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inlined, kernel
+from stochsched.compiled import inlined, threaded
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.convolution import DOWN, RISKS, Fleet, add_state, add_unit, in_steps, read_risks
 from stochsched.evaluation.load import Curves
 from stochsched.evaluation.system import System
 from stochsched.methods.exact.proof import Proof
+from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 from stochsched.model.states import count_states, label
+from stochsched.threads import side_by_side
 
 MOST_COLUMNS = 20_000_000
 MOST_WORK = 1e12  # multiplications, which is about two minutes
 BATCH = 4096  # sets; Ctrl-C and the clock are seen between batches
+FEWEST_PER_THREAD = 100  # sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +50,8 @@ class Listing:
         return (self.members[self.set[columns], :, None] == np.arange(kinds)).sum(axis=1)
 
 
-def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
-    """`None` if the sets are too many, or time runs out.
+def list_sets(problem: Problem, classes: Ints, proof: Proof, effort: float = 1.0, threads: int = 1) -> Listing | None:
+    """`None` if the sets are too many, or time runs out. `effort` scales how many are too many.
 
     Sets grow one outage at a time. Risk and the use of a rule only grow with them, so a set that is ruled out in
     a period takes all larger ones with it.
@@ -55,10 +59,13 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     system, allowed = problem.system, problem.allowed
     periods, kinds = allowed.periods, int(classes.max()) + 1
     work_per_set = 2 * system.points * len(system.units) + 20 * len(system.curves.load_mw)
-    most_sets = min(4 * MOST_COLUMNS / periods, MOST_WORK / work_per_set)
+    most_sets = effort * min(4 * MOST_COLUMNS / periods, MOST_WORK / work_per_set)
     if count_states(classes, int(np.ceil(allowed.mean_out))) > most_sets:
         return None
-    rows = [_use_by_class(problem, classes, t) for t in range(periods)]
+    # A row that some option relieves says nothing of a set by itself.
+    plain = np.flatnonzero((problem.rules.matrix < 0).sum(axis=1) == 0)
+    use, limit = problem.rules.matrix[plain].tocsc(), problem.rules.limit[plain] + SLACK
+    rows = [_use_by_class(allowed, classes, t, use, limit) for t in range(periods)]
     riskless = np.flatnonzero(np.isinf(problem.limits.ceiling).all(axis=1))
     if any(_sets_allowed_at_least(*rows[t]) > most_sets for t in riskless):
         return None
@@ -70,14 +77,14 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof) -> Listing | None:
     while len(members):
         for low in range(0, len(members), BATCH):
             alive = wanted[low : low + BATCH]
-            values = _evaluate(problem, classes, members[low : low + BATCH], alive)
+            values = _evaluate(problem, classes, members[low : low + BATCH], alive, threads)
             alive &= (values[..., :RISKS] <= problem.limits.ceiling).all(axis=2)
             for t, parts in enumerate(columns):
                 here = values[alive[:, t], t]
                 cost = here[:, RISKS] - system.baseline.net_cost[t]
                 parts.append((listed + low + np.flatnonzero(alive[:, t]), cost, here[:, :RISKS][:, totals]))
             kept += int(alive.sum())
-            if kept > MOST_COLUMNS or not proof.seconds_left:
+            if kept > effort * MOST_COLUMNS or not proof.seconds_left:
                 return None
         levels.append(members)
         listed += len(members)
@@ -137,21 +144,19 @@ def _grow(
     return np.concatenate(grown), np.concatenate(allowed)
 
 
-def _use_by_class(problem: Problem, classes: Ints, period: int) -> tuple[Ints, Floats, Floats]:
+def _use_by_class(
+    allowed: AllowedStarts, classes: Ints, period: int, matrix: sparse.csc_array, limit: Floats
+) -> tuple[Ints, Floats, Floats]:
     """How many of each class can be out in a period, and the least that one of them then uses of each rule."""
-    allowed, rules = problem.allowed, problem.rules
     covering = np.flatnonzero(allowed.covering(period))
     kind = classes[allowed.outage[covering]]
     most = np.bincount(classes[np.unique(allowed.outage[covering])], minlength=classes.max() + 1)
-    matrix = rules.matrix[:, covering]
-    # A row that some option relieves says nothing of a set by itself.
-    relieved = (rules.matrix < 0).sum(axis=1) > 0
-    rows = np.flatnonzero((np.diff(matrix.indptr) > 0) & ~relieved)
+    matrix = matrix[:, covering].tocsr()
+    rows = np.flatnonzero(np.diff(matrix.indptr))
     dense, use = matrix[rows].toarray(), np.zeros((len(rows), len(most)))
     for number in np.flatnonzero(most):
         use[:, number] = dense[:, kind == number].min(axis=1)
-    binding = use @ most > rules.limit[rows] + SLACK
-    distinct = np.unique(np.column_stack([use, rules.limit[rows] + SLACK])[binding], axis=0)
+    distinct = np.unique(np.column_stack([use, limit[rows]])[use @ most > limit[rows]], axis=0)
     return most, distinct[:, :-1], distinct[:, -1]
 
 
@@ -169,17 +174,22 @@ def _lost_mw(problem: Problem, classes: Ints, members: Ints) -> Floats:
     return lost_mw
 
 
-def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags) -> Floats:
+def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags, threads: int) -> Floats:
     """[set, period]: the risks and then the cost."""
     system, lost_mw = problem.system, _lost_mw(problem, classes, members)
     values = np.zeros((*wanted.shape, RISKS + 1))
     offered = np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost, side="right")
     alike = label((count, row.tobytes()) for count, row in zip(offered, system.capacity_mw, strict=True))
-    for t in np.unique(alike, return_index=True)[1]:
-        asked = wanted & (alike == alike[t])
-        sets = np.flatnonzero(asked.any(axis=1))
-        available_mw = np.maximum(system.capacity_mw[t] - lost_mw[sets], 0)
-        values[sets] += value_sets(system, int(offered[t]), available_mw, asked[sets])
+
+    def fill(own: Ints) -> None:
+        for t in np.unique(alike, return_index=True)[1]:
+            asked = wanted[own] & (alike == alike[t])
+            sets = np.flatnonzero(asked.any(axis=1))
+            available_mw = np.maximum(system.capacity_mw[t] - lost_mw[own[sets]], 0)
+            values[own[sets]] += value_sets(system, int(offered[t]), available_mw, asked[sets])
+
+    threads = min(threads, len(members) // FEWEST_PER_THREAD + 1)
+    list(side_by_side(fill, (np.arange(low, len(members), threads) for low in range(threads)), threads))
     return values
 
 
@@ -232,7 +242,7 @@ def _mix(tables: Floats, size: int, mean: float, first: int, part: float, rise: 
         slope[point] += rise * chance[point]
 
 
-@kernel
+@threaded
 def _value_sets(
     fleet: Fleet,
     curves: Curves,

@@ -58,7 +58,7 @@ def bundle_outages(problem: Problem, classes: Ints) -> Bundles:
     members = tuple(np.flatnonzero(labels == number) for number in range(labels.max() + 1))
     option = np.concatenate([allowed.of(outages[0]) for outages in members])
     bundle = labels[allowed.outage[option]]
-    column, period = np.nonzero(allowed.covers[option])
+    column, period = np.nonzero(allowed.under_way(option))
     kinds = classes.max() + 1
     out_rows = period * kinds + classes[allowed.outage[option[column]]]
     return Bundles(

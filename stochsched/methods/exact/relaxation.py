@@ -1,16 +1,15 @@
 """A bound for fleets too large to list: an LP over fractional starts, with tangents for each period's cost."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from stochsched.arrays import Flags, Floats
 from stochsched.evaluation.convolution import EENS
-from stochsched.evaluation.limits import name_periods
 from stochsched.evaluation.load import weight_above
-from stochsched.evaluation.tangents import Tangent, Tangents, cost_rises, plan_slope
+from stochsched.evaluation.tangents import Tangents, cost_rises, plan_slope
 from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.reward_floor import reward_floor
 from stochsched.model.problem import Problem
@@ -27,25 +26,27 @@ MOST_WORK = 1e9  # multiplications in one pass of tangents, times the parts
 PART_SETTLED, PART_ROUNDS = 2e-4, 15
 
 
+class Reward(NamedTuple):
+    """The part of a cut that stands for the reward for backup, and where the cut touches."""
+
+    touch_mw: Floats
+    estimate: float
+    per_outage: Floats
+
+
 @dataclass(eq=False)
 class Cut:
     """The period's cost, or for a risk cut zero, is at least `constant + Σ per_outage` over the outages under way.
 
-    With a reward, `constant` is an estimate until `prove` has replaced `reward_part` by its floor.
+    With a reward that is only an estimate, which `Relaxation.correction` makes true.
     """
 
     period: int
     constant: float
     per_outage: Floats
     is_risk: bool = False
-    reward_part: tuple[Tangent, float, Floats] | None = field(default=None, repr=False)
+    reward: Reward | None = None
     idle: int = 0
-
-    def prove(self, problem: Problem) -> None:
-        if self.reward_part is not None:
-            tangent, estimate, per_outage = self.reward_part
-            self.constant += reward_floor(problem, self.period, tangent, per_outage) - estimate
-            self.reward_part = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +63,12 @@ class Part:
 class Relaxation:
     """LP columns: the options, then each period's cost. Rows: one option each, the rules, then the cuts."""
 
-    def __init__(self, problem: Problem, proof: Proof) -> None:
+    def __init__(self, problem: Problem, proof: Proof, work: float = np.inf) -> None:
+        self.work_left = work  # simplex steps times the LP's entries
         self.problem, self.proof, self.tangents = problem, proof, Tangents(problem.system)
         system, allowed, rules = problem.system, problem.allowed, problem.rules
         self.lost_mw = problem.lost_mw
-        self.covering = [np.flatnonzero(column) for column in allowed.covers.T]
+        self.covering = [np.flatnonzero(allowed.covering(t)) for t in range(allowed.periods)]
         self.scale = (
             max(abs(proof.best.objective), 1e-5 * np.abs(system.baseline.net_cost).sum(), problem.money_unit) / 1e4
         )
@@ -92,7 +94,7 @@ class Relaxation:
             constant = first_cost + cost.constant + cost.slope @ capacity_mw - system.baseline.net_cost[t]
             cut = Cut(t, constant, -cost.slope[allowed.unit] * lost_mw)
             if system.backup_reward:
-                self._add_reward(cut, cost, available_mw, out)
+                self._add_reward(cut, available_mw, out)
             total += float(cut.constant + cut.per_outage @ out)
             cuts.append(cut)
             for tangent in risk:
@@ -106,7 +108,7 @@ class Relaxation:
         self._add(cuts)
         return total, bool(safe)
 
-    def _add_reward(self, cut: Cut, cost: Tangent, available_mw: Floats, out: Floats) -> None:
+    def _add_reward(self, cut: Cut, available_mw: Floats, out: Floats) -> None:
         """Backup is at most the planned energy that is lost, since failures only add to the virtual plant."""
         system, t = self.problem.system, cut.period
         rates, offered = failure_rates(system), system.fleet.cost_per_mwh <= system.virtual_cost[t]
@@ -115,7 +117,7 @@ class Relaxation:
         per_outage = slope[self.problem.allowed.unit] * self.lost_mw[t]
         estimate = system.backup_reward * rates @ np.diff(short_mwh) - per_outage @ out
         cut.constant, cut.per_outage = cut.constant + estimate, cut.per_outage + per_outage
-        cut.reward_part = cost, estimate, per_outage
+        cut.reward = Reward(available_mw, estimate, per_outage)
 
     def _add(self, cuts: list[Cut]) -> None:
         allowed = self.problem.allowed
@@ -128,7 +130,10 @@ class Relaxation:
 
     def solve(self, seconds: float) -> tuple[Floats, Floats] | None:
         """The shares of the options, and the prices of the rules and cuts."""
+        entries = max(self.lp.getNumNz(), 1)
+        self.lp.setOptionValue("simplex_iteration_limit", int(np.clip(self.work_left / entries, 1, 1e9)))
         solved = highs.solve_lp(self.lp, seconds)
+        self.work_left -= entries * (self.lp.getInfo().simplex_iteration_count + 1)
         if solved is None:
             return None
         return solved[0][: len(self.problem.allowed.cost)], np.maximum(-solved[1][len(self.problem.allowed.names) :], 0)
@@ -185,7 +190,7 @@ class Relaxation:
             if not self.problem.system.backup_reward and self.open_starts.all():
                 proof.raise_bound(estimate)
             settled = safe and least - estimate <= tolerance * abs(least)
-            if settled or proof.done or proof.seconds > deadline or is_enough(estimate, proof):
+            if settled or proof.done or proof.seconds > deadline or self.work_left < 0 or is_enough(estimate, proof):
                 break
             self.drop_idle(prices)
             trial = centre + step * (shares - centre)
@@ -196,12 +201,25 @@ class Relaxation:
                 step = max(0.7 * step, 0.05)
         return best
 
+    def correction(self, cuts: list[Cut], weights: Floats) -> float:
+        """What must be added to a weighted mean of one period's cost cuts to make it true."""
+        rewards = [cut.reward for cut in cuts if cut.reward]
+        if not rewards:
+            return 0.0
+        touches_mw, estimates, per_outage = map(list, zip(*rewards, strict=True))
+        floor = reward_floor(self.problem, self.tangents, cuts[0].period, touches_mw, weights, weights @ per_outage)
+        return floor - float(weights @ estimates)
+
     def prove(self, part: Part) -> float:
-        """Make the priced cuts true, and return the bound that they show."""
-        for cut, price in zip(part.cuts, part.prices[len(self.problem.rules.limit) :], strict=True):
-            if price > 0:
-                cut.prove(self.problem)
-        return self.bound(part.prices, part)
+        """The bound that the priced cuts show once they are true."""
+        bound, prices = self.bound(part.prices, part), part.prices[len(self.problem.rules.limit) :]
+        period = np.array([-1 if cut.is_risk else cut.period for cut in part.cuts])
+        for t in range(self.problem.allowed.periods):
+            if bound == -np.inf or self.proof.stopped():
+                return -np.inf
+            priced = np.flatnonzero((period == t) & (prices > 0))
+            bound += self.correction([part.cuts[number] for number in priced], prices[priced] / prices[priced].sum())
+        return bound
 
 
 def is_enough(estimate: float, proof: Proof) -> bool:
@@ -209,20 +227,18 @@ def is_enough(estimate: float, proof: Proof) -> bool:
     return proof.upper - estimate < 0.3 * proof.stop.gap * abs(estimate)
 
 
-def convex_bound(problem: Problem, proof: Proof, share_of_time: float = 0.5) -> tuple[Relaxation, Part] | None:
+def convex_bound(
+    problem: Problem, proof: Proof, share_of_time: float = 0.5, rounds: int = MOST_ROUNDS, work: float = np.inf
+) -> tuple[Relaxation, Part] | None:
     """Raise the proof's bound, and return what `branch_on_starts` can go on from."""
-    relaxation = Relaxation(problem, proof)
+    relaxation = Relaxation(problem, proof, work)
     deadline = proof.seconds + share_of_time * proof.seconds_left
     centre = np.zeros(len(problem.allowed.cost))
     centre[proof.best.schedule] = 1
-    whole = relaxation.settle(centre, deadline, SETTLED, MOST_ROUNDS)
+    whole = relaxation.settle(centre, deadline, SETTLED, rounds)
     if relaxation.unsolved and proof.upper == np.inf:
         risky = np.isin(np.arange(problem.allowed.periods), [cut.period for cut in relaxation.cuts if cut.is_risk])
-        proof.conflict = (
-            f"No schedule meets the limits: even outages split into fractions break the "
-            f"{problem.limits.describe(risky)} somewhere in {name_periods(risky)}. Loosen the limits, the "
-            "windows or the rules."
-        )
+        proof.refute(risky)
     if whole is None or proof.conflict is not None:
         return None
     proof.raise_bound(relaxation.prove(whole))

@@ -3,32 +3,23 @@
 The reward depends on a schedule only through the MW out below each place in the merit order. So a dynamic
 programme over that one number finds its worst case over all sets of outages. By itself that worst case is far
 off, at schedules that the running cost rules out. So each step also counts a floor on how far the running cost
-has curved above its tangent there, which follows from Jensen's and the Cauchy-Schwarz inequalities.
+has curved above its tangent there.
 """
 
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.compiled import kernel
-from stochsched.evaluation.convolution import HEALTHY, Fleet, lost_plan_mwh
-from stochsched.evaluation.load import Curves, first_row_above, shortfall_mwh
-from stochsched.evaluation.tangents import (
-    HOURS,
-    HOURS_SQUARED,
-    HOURS_TIMES_MW,
-    UNSERVED,
-    Tangent,
-    cost_rises,
-    state_shares,
-)
+from stochsched.compiled import threaded
+from stochsched.evaluation.convolution import DERATED, FAILED, Fleet
+from stochsched.evaluation.load import Curves, shortfall_mwh
+from stochsched.evaluation.tangents import Tangents, cost_rises, highest_mwh, state_shares
 from stochsched.model.problem import Problem
 
-MOST_POINTS = 65_536
-# Columns of `curvature`, by unit.
-RISE, MEAN_MW, MEAN_HOURS, LOWEST_AT_MW, OFFSET = range(5)
+POINTS = 4096
+SHIFTS = np.outer([-1, 1], np.geomspace(0.004, 0.4, 8)).ravel()  # as shares of the period's hours
 
 
-@kernel
+@threaded
 def least_over_sets(
     fleet: Fleet,
     curves: Curves,
@@ -37,96 +28,98 @@ def least_over_sets(
     reward: float,
     first_way: Ints,
     way_mw: Floats,
-    way_steps: Ints,
     way_cost: Floats,
-    way_slack: Floats,
     step_mw: float,
-    curvature: Floats,
-    mean_loss: Floats,
-    values: Floats,
+    sizes: Ints,
+    lines: Floats,
+    scratch: Floats,
 ) -> float:
     """A *way* is one thing that can happen to a unit: nothing, or one of its outages.
 
-    `mean_loss` holds the least and the most mean capacity lost per MW out, and the sum of all rounding in MW.
+    Going down the merit order, `later[point]` is the least that the dearer units add when so many steps are out
+    below them. Straight lines between its points stay below the truth, so sizes need not be whole steps.
     """
-    values[0, 0] = 0.0
-    size, side, below_mw = 1, 0, 0.0
-    for unit in range(len(curvature)):
-        old, new, grown = values[side], values[1 - side], size
+    later, earlier, convex, kink = scratch[0], scratch[1], scratch[2], scratch[3]
+    firm_mw, dearer_rate = capacity_mw.sum(), 0.0
+    for unit in range(len(capacity_mw) - 1, -1, -1):
+        size, derated = sizes[unit + 1], reward * fleet.chance[unit, DERATED]
+        # What a unit loses of the plan is a difference of shortfalls, of which it shares one with the next unit.
+        per_mwh = derated + reward * (fleet.chance[unit, FAILED] - dearer_rate)
+        for point in range(size + 2):  # from one step before the first point
+            convex[point], kink[point] = 0.0, per_mwh * shortfall_mwh(curves, period, firm_mw - (point - 1) * step_mw)
+        for line in range(lines.shape[1]):
+            height, slope = lines[unit, line, 0], lines[unit, line, 1] * step_mw
+            for point in range(size + 2):
+                convex[point] = max(convex[point], height + slope * np.int32(point - 1))
+        for point in range(size):
+            # Less half its second difference, a convex function's chords lie below it.
+            bend = convex[point] - 2 * convex[point + 1] + convex[point + 2]
+            bend += max(kink[point] - 2 * kink[point + 1] + kink[point + 2], 0.0)
+            later[point] += convex[point + 1] + kink[point + 1] - bend / 2
+        kink[0] = kink[size - 1] = 0.0
+        for point in range(size - 2):
+            kink[point + 1] = max(later[point] - 2 * later[point + 1] + later[point + 2], 0.0)
+        firm_mw, dearer_rate = firm_mw - capacity_mw[unit], fleet.chance[unit, FAILED]
+        for point in range(sizes[unit]):
+            earlier[point] = np.inf
         for way in range(first_way[unit], first_way[unit + 1]):
-            grown = max(grown, size + way_steps[way])
-        for point in range(grown):
-            new[point] = np.inf
-        for way in range(first_way[unit], first_way[unit + 1]):
-            mw, shifted = capacity_mw[unit] - way_mw[way], new[way_steps[way] :]
-            for point in range(size):
-                value, firm_mw = old[point] + way_cost[way], below_mw - point * step_mw
-                if mw > 0:
-                    value -= reward * lost_plan_mwh(fleet, curves, period, unit, firm_mw, mw)
-                if way_slack[way] > 0:
-                    value -= way_slack[way] * curves.hours_from[first_row_above(curves, period, firm_mw - mean_loss[2])]
-                shifted[point] = min(shifted[point], value)
-        size, side, below_mw = grown, 1 - side, below_mw + capacity_mw[unit]
-        terms = curvature[unit]
-        if terms[RISE] > 0:
-            for point in range(size):
-                low_mw = terms[MEAN_MW] - mean_loss[1] * (point * step_mw + mean_loss[2])
-                high_mw = terms[MEAN_MW] - mean_loss[0] * (point * step_mw - mean_loss[2])
-                mean_mw = min(max(terms[LOWEST_AT_MW], low_mw), high_mw)
-                above = shortfall_mwh(curves, period, mean_mw) + terms[MEAN_HOURS] * mean_mw - terms[OFFSET]
-                new[point] += terms[RISE] * max(above, 0.0)
-    least = np.inf
-    for point in range(size):
-        least = min(least, values[side, point])
-    return least
+            steps = int(way_mw[way] / step_mw)
+            part, there, bent = way_mw[way] / step_mw - steps, later[steps:], kink[steps:]
+            kept_mw = max(capacity_mw[unit] - way_mw[way] - fleet.most_lost_mw[unit, DERATED], 0.0)
+            for point in range(sizes[unit]):
+                value = way_cost[way] + (1 - part) * there[point] + part * there[point + 1]
+                if derated > 0:
+                    value -= derated * shortfall_mwh(curves, period, firm_mw + kept_mw - point * step_mw)
+                earlier[point] = min(earlier[point], value - part * (1 - part) * max(bent[point], bent[point + 1]))
+        later, earlier = earlier, later
+    return later[0] - reward * dearer_rate * shortfall_mwh(curves, period, 0.0)
 
 
-def reward_floor(problem: Problem, period: int, tangent: Tangent, per_outage: Floats) -> float:
-    """A constant such that, for every set of outages,
+def _curvature(tangents: Tangents, period: int, touches_mw: list[Floats], weights: Floats) -> Floats:
+    """[unit, line, height and slope]: lines in the MW out up to each unit, below its rise × (unserved − tangent).
 
-    (running cost − its tangent) − α × (planned energy expected to be lost) ≥ constant + Σ per_outage.
+    Each is another tangent, which counts a fixed number of hours more or fewer as short. It differs from the first
+    by those hours times the mean capacity; where hours run out, the Cauchy-Schwarz inequality covers the rest.
     """
-    system, allowed, curves = problem.system, problem.allowed, problem.system.curves
+    system, hours = tangents.system, tangents.short_hours(period)
+    shifted = np.clip(hours - SHIFTS[:, None] * hours[-1], 0, hours[-1])
+    gained_mwh = highest_mwh(system, period, shifted) - highest_mwh(system, period, hours)
+    values = np.vstack([gained_mwh, hours - shifted, (hours - shifted) ** 2])
+    means = np.tensordot(weights, [tangents.expected(period, touch_mw, values) for touch_mw in touches_mw], 1)
+    gain_mwh, fewer, squared = np.split(means, 3, axis=1)
+
+    capacity_mw, shares, chance = system.capacity_mw[period], state_shares(system, period), system.fleet.chance
+    mean = (shares * chance).sum(axis=1)
+    # Outages only narrow the spread of capacity, so that with none out bounds it.
+    variance = np.cumsum(capacity_mw**2 * np.maximum((shares**2 * chance).sum(axis=1) - mean**2, 0))[:, None]
+    height = gain_mwh + fewer * np.cumsum(capacity_mw * mean)[:, None]
+    height -= np.sqrt(np.maximum(squared - fewer**2, 0) * variance)
+    per_mw_out = np.where(fewer > 0, np.maximum.accumulate(mean)[:, None], np.minimum.accumulate(mean)[:, None])
+    return cost_rises(system, period)[:, None, None] * np.stack([height, -fewer * per_mw_out], axis=2)
+
+
+def reward_floor(
+    problem: Problem, tangents: Tangents, period: int, touches_mw: list[Floats], weights: Floats, per_outage: Floats
+) -> float:
+    """A constant such that, for every set of outages and the weighted mean of the tangents at `touches_mw`,
+
+    (running cost − tangent) − α × (planned energy expected to be lost) ≥ constant + Σ per_outage.
+    """
+    system, allowed = problem.system, problem.allowed
     offered = int(np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost[period], side="right"))
-    capacity_mw = system.capacity_mw[period]
-    step_mw = system.grid.step_mw * np.ceil(system.points / MOST_POINTS)
-    possible = np.unique(allowed.outage[allowed.covers[:, period]])
+    possible = np.unique(allowed.outage[allowed.covering(period)])
     withheld = allowed.unit[possible] >= offered
     outages = possible[~withheld]
     unit = np.append(np.arange(offered), allowed.unit[outages])
-    way_mw = np.append(np.zeros(offered), np.minimum(allowed.lost_mw[outages], capacity_mw[allowed.unit[outages]]))
-    way_steps = np.round(way_mw / step_mw).astype(np.int64)
-    rounding_mw = np.abs(way_steps * step_mw - way_mw)
-    # Rounding an outage moves the plan above it by that many MW, in the hours when the load reaches so high.
-    # Each MWh moved is lost at no more than the highest rate up there.
-    rate = np.maximum.accumulate(1 - system.fleet.chance[::-1, HEALTHY])[::-1]
-    way_cost = -np.append(np.zeros(offered), per_outage[outages])
-    way_slack = system.backup_reward * rate[unit] * rounding_mw
     order = np.argsort(unit, kind="stable")
-
-    shares, chance = state_shares(system, period), system.fleet.chance
-    mean = (shares * chance).sum(axis=1)
-    # Outages only narrow the spread of capacity, so that with none out bounds it.
-    spread_mw = np.sqrt(np.cumsum(capacity_mw**2 * np.maximum((shares**2 * chance).sum(axis=1) - mean**2, 0)))
-    moments = tangent.moments
-    spread_hours = np.sqrt(np.maximum(moments[:, HOURS_SQUARED] - moments[:, HOURS] ** 2, 0))
-    rows = slice(*curves.first_row[period : period + 2])
-    # The load at which the hours above fall to their mean: there shortfall + mean hours × capacity is least.
-    lowest = np.searchsorted(-curves.hours_from[rows][1:], -moments[:, HOURS], side="left")
-    curvature = np.column_stack(
-        [
-            cost_rises(system, period),
-            np.cumsum(capacity_mw * mean),
-            moments[:, HOURS],
-            curves.load_mw[rows][lowest],
-            moments[:, UNSERVED] + moments[:, HOURS_TIMES_MW] + spread_hours * spread_mw,
-        ]
-    )
+    first_way = np.searchsorted(unit[order], np.arange(offered + 1))
+    way_mw = np.append(np.zeros(offered), problem.lost_mw[period, outages])[order]
+    way_cost = -np.append(np.zeros(offered), per_outage[outages])[order]
+    step_mw = system.largest_mw.sum() / POINTS or 1.0
+    sizes = np.cumsum(np.append(0, np.maximum.reduceat(way_mw, first_way[:-1]) / step_mw).astype(np.int64) + 1)
     least = least_over_sets(
-        system.fleet, curves, period, capacity_mw, system.backup_reward,
-        np.searchsorted(unit[order], np.arange(offered + 1)), way_mw[order], way_steps[order],
-        way_cost[order], way_slack[order],
-        float(step_mw), curvature[:offered], np.array([mean.min(), mean.max(), rounding_mw.sum()]),
-        np.empty((2, way_steps.sum() + 1)),
+        system.fleet, system.curves, period, system.capacity_mw[period, :offered], system.backup_reward,
+        first_way, way_mw, way_cost, step_mw, sizes, _curvature(tangents, period, touches_mw, weights),
+        np.zeros((4, sizes[-1] + 2)),
     )  # fmt: skip
     return least - float(np.maximum(per_outage[possible[withheld]], 0).sum())

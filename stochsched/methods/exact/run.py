@@ -1,12 +1,15 @@
 """The optimum of the expectation over all failure states, with the limits as constraints, and its proof."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Ints
+from stochsched.methods.exact.ascent import ascend
 from stochsched.methods.exact.listing import list_sets
+from stochsched.methods.exact.master import bundle_outages
 from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.relaxation import branch_on_starts, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
@@ -16,7 +19,7 @@ from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule, check_each_outage
 from stochsched.search.incumbent import relative_gap
-from stochsched.settings import Settings
+from stochsched.settings import ExactSettings, Settings
 from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.interface import Penalty
 
@@ -25,6 +28,13 @@ QUICK_SETS = 50_000  # with up to three times the mean number of outages
 BOUND_SHARE = 0.6  # of the time limit, which the first search leaves alone
 WIDEST_OVERSHOOT = 1e-8  # of a bound, by rounding
 DEAREST_EXCESS = 1e8  # times the first price on it
+
+# The fixed work of the quick bound.
+LISTING_EFFORT = 1.25e-4  # of the full proof's, for each period from 52 to 600
+TREE_LINKS, TREE_NODES = 100, 15  # with so few periods times classes, a short tree is the quickest
+MOST_ENTRIES, MOST_CELLS = 3e6, 3e8  # of the options' periods, and of options times periods
+TANGENT_WORK, MOST_ROUNDS = 3e5, 20  # rounds times periods times units, with 30 units for a period's own work
+LP_WORK = 2e9  # simplex steps times entries
 
 
 class _Annealing:
@@ -106,7 +116,7 @@ def solve_exactly(
         search.improve(PATIENCE // 4)
         search.spared_s, classes = 0.0, problem.classes
         # A long listing may use up the time, and proves nothing until it is whole.
-        long_list = count_states(classes, int(1 + 3 * problem.allowed.mean_out)) > QUICK_SETS
+        long_list = _is_long_list(problem)
         relaxed = convex_bound(problem, proof) if long_list and not proof.done else None
         listing = None if proof.done else list_sets(problem, classes, proof)
         if listing is not None:
@@ -126,6 +136,39 @@ def solve_exactly(
         if proof.found is None:
             proof.offer(feasible)
     return proof
+
+
+def _is_long_list(problem: Problem) -> bool:
+    return count_states(problem.classes, int(1 + 3 * problem.allowed.mean_out)) > QUICK_SETS
+
+
+def quick_bound(
+    problem: Problem, schedule: Ints, threads: int, stopped: Callable[[], bool] = lambda: False
+) -> tuple[float | None, str | None]:
+    """A proven bound from a fixed amount of work, or else the proven reason why no schedule meets the limits.
+
+    `schedule` obeys the rules, and only says where to look.
+    """
+    allowed, proof = problem.allowed, Proof(problem, ExactSettings(time_limit_s=1e9))
+    if not allowed.names:
+        return 0.0, None
+    proof.rough, proof.stopped = True, stopped
+    proof.raise_bound(problem.trivial_bound)
+    if allowed.length.sum() > MOST_ENTRIES or len(allowed.cost) * allowed.periods > MOST_CELLS:
+        return proof.bound, None
+    proof.offer(schedule)
+    classes, effort = problem.classes, LISTING_EFFORT * np.clip(allowed.periods, 52, 600)
+    listing = None if proof.done or _is_long_list(problem) else list_sets(problem, classes, proof, effort, threads)
+    if listing is None:
+        rounds = min(int(TANGENT_WORK / (allowed.periods * (len(problem.system.units) + 30))), MOST_ROUNDS)
+        if rounds and not proof.done:
+            convex_bound(problem, proof, rounds=rounds, work=LP_WORK)
+    elif allowed.periods * (classes.max() + 1) <= TREE_LINKS:
+        proof.sharpen()
+        branch_and_price(problem, classes, listing, proof, lambda _: None, TREE_NODES)
+    else:
+        ascend(problem, bundle_outages(problem, classes), listing, proof)
+    return (None, proof.conflict) if proof.conflict else (min(proof.bound or 0.0, proof.upper), None)
 
 
 def run_exact(problem: Problem, settings: Settings, report: OnProgress) -> Outcome:

@@ -18,7 +18,12 @@ MOST_LP_COLUMNS = 6  # times the LP's rows, beyond which it is built afresh
 
 
 def branch_and_price(
-    problem: Problem, classes: Ints, listing: Listing, proof: Proof, polish: Callable[[Ints], object]
+    problem: Problem,
+    classes: Ints,
+    listing: Listing,
+    proof: Proof,
+    polish: Callable[[Ints], object],
+    most_nodes: float = np.inf,
 ) -> None:
     """Raise the bound until `proof` is done. `polish` searches near a schedule, and offers what it finds."""
     bundles = bundle_outages(problem, classes)
@@ -32,7 +37,7 @@ def branch_and_price(
     root: Relaxed | None = None
     unsettled = np.inf  # the least bound of a node that could be neither closed nor split
     cut_off = np.inf  # and of one that cannot beat the best schedule
-    while waiting and not proof.done:
+    while waiting and not proof.done and proof.nodes < most_nodes:
         bound, _, branches, origin = heapq.heappop(waiting)
         relaxed = master.relax(branches)
         proof.nodes += 1
