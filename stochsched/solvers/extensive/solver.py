@@ -22,6 +22,7 @@ from stochsched.solvers.interface import Penalty, Solution
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
 OnIncumbent = Callable[[float, Ints], None]
+FEW_BINARIES = 100  # with these, branching alone is quicker than HiGHS's heuristics
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +128,13 @@ class CutLoop:
             first = None if start is None or small else self.operate(start)
             if self.timed_out:  # this round was only to price a schedule
                 return
-            if self.periods and not small and self.best and not np.array_equal(self.best.schedule, start):
+            if self.periods and self.best and first is not None and (self.best.schedule != start).any():
                 first = self.operate(self.best.schedule)  # the start proved dearer than its cuts had said
             if solver == "highs":
                 highs = program.load(time_limit=self.deadline.seconds_left, mip_rel_gap=gap, random_seed=seed % 2**31)
+                if small and program.whole.sum() <= FEW_BINARIES:
+                    for heuristic in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
+                        highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
                 if first is not None:
                     set_start(highs, first)
                 elif small and start is not None:
@@ -182,13 +186,16 @@ class PeriodLoop(CutLoop):
 
     periods: PeriodCuts
 
-    def __init__(self, cuts: RiskCuts, excess_price: float, seconds: float, start: Ints | None) -> None:
-        super().__init__(cuts, excess_price, seconds)
-        super().prepare(start)
-        lps, self._priced = PeriodLps(self.model), set[bytes]()
-        self.periods = PeriodCuts(self.problem, self.model, lps)
-        constant, slope = lps(lps.upper)
-        self.baseline = float(constant.sum() + slope @ lps.upper) * self.problem.money_unit
+    def __init__(self, cuts: RiskCuts, excess_price: float, seconds: float, periods: PeriodCuts) -> None:
+        super().__init__(cuts, excess_price, seconds, periods=periods)
+        self._priced: set[bytes] = set()
+
+    def compile(self) -> Program:
+        if np.isnan(self.baseline):
+            full_mw = np.array([link.ub for link in self.periods.links], float)
+            constant, slope = self.periods.tangents(full_mw)
+            self.baseline = float(constant.sum() + slope @ full_mw) * self.problem.money_unit
+        return super().compile()
 
     def search(self, start: Ints | None, descend: Callable[[Ints], Ints], milp: MilpSettings, seed: int) -> None:
         """Price the start, cut the root LP, dive, descend, and then branch."""
@@ -234,6 +241,7 @@ class NoIncumbentError(InfeasibleError):
 
 class ExtensiveSolver:
     """`model` is the Pyomo model. Every solve reads it afresh, so constraints may be added at any time.
+    Only if it is solved `by_period` is stage two read once for each set of weights.
 
     `on_incumbent(seconds, schedule)` hears of each better schedule, with the time since the solve began.
     """
@@ -253,6 +261,7 @@ class ExtensiveSolver:
         self.model = build_model(problem, scenarios, load_blocks, lazy=True)
         self.cuts = RiskCuts(problem, self.model)
         self.by_period = len(self.model.operation.virtual) > MOST_DISPATCHES and not scenarios.cvar_weight
+        self._kept: tuple[Floats, PeriodCuts] | None = None  # the last weights, and their cuts
 
     def solve(self, weights: Floats, penalty: Penalty, start: Ints | None) -> Solution:
         """A start that breaks a constraint is passed over. The model's variables keep the solution.
@@ -304,6 +313,9 @@ class ExtensiveSolver:
     def _loop(self, weights: Floats, penalty: Penalty, seconds: float, start: Ints | None) -> CutLoop:
         set_probabilities(self.model, self.scenarios.probabilities(weights))
         set_penalty(self.model, penalty.per_excess_mwh, penalty.per_outage_period)
-        if self.by_period:
-            return PeriodLoop(self.cuts, penalty.per_excess_mwh, seconds, start)
-        return CutLoop(self.cuts, penalty.per_excess_mwh, seconds)
+        loop = CutLoop(self.cuts, penalty.per_excess_mwh, seconds)
+        if not self.by_period:
+            return loop
+        if loop.prepare(start) or self._kept is None or not np.array_equal(self._kept[0], weights):
+            self._kept = weights.copy(), PeriodCuts(self.problem, self.model, PeriodLps(self.model))
+        return PeriodLoop(self.cuts, penalty.per_excess_mwh, loop.deadline.seconds_left, self._kept[1])
