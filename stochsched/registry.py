@@ -101,7 +101,7 @@ METHODS = {
         "an even reserve, with no costs",
         "reserve_levelling.run:run_levelling",
         reads=("levelling.rule",),
-        proves=("levelling.rule=optimal",),
+        proves=("levelling.rule=optimal", "levelling.rule=squares"),
     ),
 }
 DEFAULT, WITHOUT_SWARM = "swarm", "nominal"

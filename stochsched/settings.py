@@ -163,8 +163,9 @@ class RequestsSettings(Group):
 class LevellingSettings(Group):
     """How method=reserve_levelling places outages, and the outage table behind the interval risk."""
 
-    rule: Literal["absolute", "relative", "combined", "optimal"] = Field(
-        default="relative", description="how room is measured; optimal maximises the least reserve"
+    rule: Literal["absolute", "relative", "combined", "optimal", "squares"] = Field(
+        default="relative",
+        description="how room is measured; optimal maximises the least reserve; squares minimises squared reserves",
     )
     step_mw: float = Field(default=20, ge=0.1, description="the step of the outage table for the interval risk")
 

@@ -27,6 +27,7 @@ from stochsched.cli.overrides import read_command_line
 from stochsched.cli.request import read_request
 from stochsched.cli.tasks import TASKS
 from stochsched.cli.usage import usage
+from stochsched.features import proves
 from stochsched.pipeline.loading import resolve
 from tests.import_sources import PYPSA, TRIANGLE, rts_files, write
 from tests.paths import ROOT
@@ -128,7 +129,7 @@ def provide_files(given):
 
 def is_quick(request):
     settings = request.settings
-    by_rule = settings.method in ("risk_levelling", "reserve_levelling") and settings.levelling.rule != "optimal"
+    by_rule = settings.method in ("risk_levelling", "reserve_levelling") and not proves(settings)
     # The tutorial runs method=exact.
     small = request.task == "schedule" and len(request.case.units) < 10 and settings.method != "exact"
     scores = request.task in ("new", "check", "evaluate") and not settings.model.sampled

@@ -15,7 +15,6 @@ WIDTH = 80
 BUNDLED = Path(__file__).parents[1] / "case" / "bundled"
 TEMPLATE = """\
 Schedule power plant maintenance under random failures.
-
 Usage: stochsched [key=value ...] [-m]
 
 Examples:

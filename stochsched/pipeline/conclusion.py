@@ -64,7 +64,7 @@ def _with_zones(
         verdict += Findings(tables={"moves": with_zone_blocks(zonal, outcome.schedule, found.tables["moves"])})
     if outcome and (bound := found.figures.get("bound")) is not None:
         note = "The proof leaves out the zonal limits: its bound holds, but may be reached only by breaking them."
-        gap, value = found.figures.get("gap"), evaluation.figures[outcome.bounded] or 0
+        gap, value = found.figures.get("gap"), (evaluation.figures | found.figures)[outcome.bounded] or 0
         if "gap" not in found.figures:  # the zones moved the schedule after the proof
             sign = -1 if outcome.bounded == "least_reserve_mw" else 1
             # Bounds on anything but cost take the skips of the proof's own schedule for granted.

@@ -22,6 +22,7 @@ from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.results.result import Assessment, Result
 from stochsched.results.unused import Unused, unused_in_evaluation, unused_in_hydro
+from stochsched.results.verdict import RESERVE_AIMS
 from stochsched.settings import Settings
 
 
@@ -155,14 +156,14 @@ def _bound_and_analyse(problem: Problem, settings: Settings, outcome: Outcome, r
         from stochsched.methods.pairwise.run import chain_findings
 
         outcome += chain_findings(problem, outcome.schedule)
-    if problem.system.case.water_conditions or outcome.aim == "least_reserve_mw":
+    if problem.system.case.water_conditions or outcome.aim in RESERVE_AIMS:
         outcome += water_findings(problem, settings, outcome.schedule)
     if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
         from stochsched.methods.exact.run import with_bound
 
         outcome = with_bound(problem, settings, outcome, report)
-    elif settings.bound and outcome.bounded == "least_reserve_mw":
-        outcome += Findings(notes=(Unused.of("bound", "a levelling.rule that bounds the least reserve itself"),))
+    elif settings.bound and outcome.bounded in RESERVE_AIMS:
+        outcome += Findings(notes=(Unused.of("bound", "a levelling.rule that bounds its own aim"),))
     if outcome.interrupted:
         return outcome
     findings, interrupted = run_analyses(problem, settings, outcome.schedule, report)

@@ -23,6 +23,7 @@ FIGURES = {
     "eens_mwh": ("Energy not served", "MWh"),
     "lole_hours": ("Loss of load", "hours"),
     "least_reserve_mw": ("Least reserve", "MW"),
+    "squared_reserves_mw2": ("Sum of squared reserves", "MW²"),
     "deviation_mw_periods": ("Moved from requests", "MW-periods"),
 }
 NO_LIMIT = "No reliability limit is set"
@@ -31,7 +32,9 @@ BOUNDED = {
     "objective": ("the objective", "Bound on the objective"),
     "deviation_mw_periods": ("the deviation from requests", "Bound on the deviation"),
     "least_reserve_mw": ("the least reserve", "Upper bound on least reserve"),
+    "squared_reserves_mw2": ("the sum of squared reserves", "Bound on the sum of squares"),
 }
+RESERVE_AIMS = ("least_reserve_mw", "squared_reserves_mw2")
 
 
 def has_costs(case: Case) -> bool:
@@ -77,8 +80,11 @@ def findings(result: Result) -> list[tuple[str, str]]:
     if result.aim == "deviation_mw_periods" and (owners := result.tables.get("owners")) is not None:
         granted = f"{owners['granted'].sum()} of {owners['requests'].sum()} are granted as they stand"
         rows.append(("Requests", f"{granted}, and {number(summary['deviation_mw_periods'] or 0)} MW-periods move."))
-    if result.aim == "least_reserve_mw":
-        rows.append(("Reserve", f"It is {number(summary['least_reserve_mw'])} MW in the tightest period."))
+    if result.aim in RESERVE_AIMS:
+        text = f"It is {number(summary['least_reserve_mw'])} MW in the tightest period."
+        if known(squares_mw2 := summary.get("squared_reserves_mw2")):
+            text += f" Its squares sum to {number(squares_mw2)} MW²."
+        rows.append(("Reserve", text))
     return [*rows, ("Cost", _cost(result)), ("Proof", _proof(result))]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 from stochsched.studies.conclusion import STYLE, write_conclusion
+from stochsched.studies.gms import gms
 from stochsched.studies.jobs import NoConclusion, read_jobs
 from stochsched.studies.main_paper import backup_levels, crews, no_maintenance, outage_rate, penalty
 from stochsched.studies.repairs import repair_algorithms
@@ -26,6 +27,7 @@ STUDIES = {
     "iso_rules": iso_rules,
     "monotonicity": monotonicity,
     "repair_algorithms": repair_algorithms,
+    "gms": gms,
 }
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from stochsched import Case, InfeasibleError, InputError, Period, Settings, Unit, evaluate, load_case, schedule
 from stochsched.case import write_case
-from stochsched.methods.reserve_levelling import optimal
+from stochsched.cli.closing import schedule_lines
+from stochsched.methods.reserve_levelling import optimal, squares
 from stochsched.model.problem import build_problem
 from stochsched.report.page import render_page
 from tests.rule_mixes import mixed_case
@@ -79,14 +80,14 @@ def test_a_dead_end_is_avoided_and_named(rule):
     assert any("later outages, for: A." in note for note in result.notes)
 
 
-@pytest.mark.parametrize("rule", [*RULES, "optimal"])
+@pytest.mark.parametrize("rule", [*RULES, "optimal", "squares"])
 def test_only_a_forced_skip_is_taken_and_the_cheapest(rule):
     units = A | {"skip_cost": 1}, B | {"skip_cost": 9}
     assert set(level(fleet([500, 500], *units, most=1), rule).schedule) == {"A", "B"}
     assert set(level(fleet([500], *units, most=1), rule).schedule) == {"B"}
 
 
-@pytest.mark.parametrize("rule", [*RULES, "optimal"])
+@pytest.mark.parametrize("rule", [*RULES, "optimal", "squares"])
 def test_limits_outrank_room(rule):
     # With A out, B's failure sheds load in either period, but only the first has a limit.
     case = fleet([1010, 1020], A, B | {"maintenance_periods": 0})
@@ -105,6 +106,7 @@ def test_the_other_periods_are_levelled_when_one_fixes_the_least():
 
 
 def check_against_every_schedule(case, iso):
+    """The annealing gets next to no moves, so the MILP must find the optimum as well as prove it."""
     problem = build_problem(case, Settings(iso=iso))
     scores = [problem.score(choice) for choice in every_choice(problem)]
     if not scores:
@@ -112,18 +114,21 @@ def check_against_every_schedule(case, iso):
             level(case, "optimal", iso=iso)
         return
 
-    def merit(choice):
+    def merit(choice, rule):
         skipped = [o for o, k in zip(problem.system.outages, choice, strict=True) if not problem.allowed.length[k]]
         reserve_mw = problem.available_mw(choice).sum(axis=1) - problem.system.peak_mw
-        return sum(o.skip_cost for o in skipped), len(skipped), -reserve_mw.min()
+        uneven = (reserve_mw**2).sum() if rule == "squares" else -reserve_mw.min()
+        return sum(o.skip_cost for o in skipped), len(skipped), uneven
 
-    result = level(case, "optimal", iso=iso, exact={"gap": 0})
-    if within := [merit(score.schedule) for score in scores if score.within_limits]:
-        assert result.status == "ok"
-        assert merit(problem.allowed.schedule_of(result.schedule)) == pytest.approx(min(within))
-        assert result.summary["bound"] == pytest.approx(-min(within)[2], abs=1e-5)
-    else:
-        assert (result.status, result.summary["bound"]) == ("infeasible", None)
+    for rule, sign in (("optimal", -1), ("squares", 1)):
+        result = level(case, rule, iso=iso, exact={"gap": 0}, search={"moves": 1, "restarts": 1}, threads=1)
+        if within := [merit(score.schedule, rule) for score in scores if score.within_limits]:
+            assert result.status == "ok"
+            assert merit(problem.allowed.schedule_of(result.schedule), rule) == pytest.approx(min(within))
+            assert result.summary[result.aim] == pytest.approx(sign * min(within)[2])
+            assert result.summary["bound"] == pytest.approx(sign * min(within)[2], abs=1e-5)
+        else:
+            assert (result.status, result.summary["bound"]) == ("infeasible", None)
     for rule in RULES:
         greedy = level(case, rule, iso=iso)
         assert not greedy.evaluation.broken_rules
@@ -166,6 +171,47 @@ def test_a_run_cut_short_keeps_its_schedule_and_a_true_bound(monkeypatch):
     assert stopped.status == "interrupted"
     assert not stopped.evaluation.broken_rules
     assert stopped.summary["bound"] >= 776
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_annealing_alone_finds_the_least_squares_and_the_relaxation_is_below_them(seed, monkeypatch):
+    monkeypatch.setattr(squares, "MOST_FOR_BRANCHING", 0)
+    monkeypatch.setattr(squares.LeastSquares, "_polish", lambda self: None)
+    case = mixed_case(seed) if seed % 2 else random_case(seed, twins=True, max_simultaneous=3)
+    problem = build_problem(case, Settings(iso={"enabled": False}))
+    if not (choices := [choice for choice in every_choice(problem) if problem.allowed.length[choice].all()]):
+        return
+    sums = np.array([((problem.available_mw(c).sum(axis=1) - problem.system.peak_mw) ** 2).sum() for c in choices])
+    yearly_mwh = np.array([problem.score(choice).risks[:, 0].sum() for choice in choices])
+    limit_mwh = 1.0001 * np.quantile(yearly_mwh, 0.1 if seed % 4 > 1 else 1)
+    case = case.replace(periods=[period.replace(eens_limit_mwh=None, lolp_limit=None) for period in case.periods])
+    summary = level(case, "squares", iso={"yearly_eens_limit": limit_mwh}, threads=1).summary
+    assert summary["squared_reserves_mw2"] == pytest.approx(sums[yearly_mwh <= limit_mwh].min())
+    assert 0 < summary["bound"] <= sums[yearly_mwh <= limit_mwh].min() * (1 + 1e-9)
+
+
+def test_the_relaxation_cannot_spread_one_outage_thinly(monkeypatch):
+    # Half of A in each period would leave 75 MW in both, for a sum of 11,250.
+    monkeypatch.setattr(squares, "MOST_FOR_BRANCHING", 0)
+    assert level(fleet([950, 950], A), "squares").summary["bound"] == pytest.approx(100**2 + 50**2)
+
+
+def test_gms21_reaches_its_optimum_and_says_so():
+    result = level(load_case("gms21"), "squares", search={"restarts": 2})
+    assert result.summary["squared_reserves_mw2"] == (result.periods["reserve_mw"] ** 2).sum() == 13_664_879
+    assert (result.status, result.aim, result.bounded) == ("ok", "squared_reserves_mw2", "squared_reserves_mw2")
+    assert 11_977_600 < result.summary["bound"] < 13_664_879  # above the published bound
+    assert schedule_lines(result)[0].split() == ["Sum", "of", "squared", "reserves", "13,664,879", "MW²"]
+    assert "Its squares sum to 13,664,879 MW²" in render_page(result)
+
+
+def test_gms32_is_the_same_on_any_threads_and_a_run_cut_short_keeps_a_true_bound():
+    case, brief = load_case("gms32"), {"search": {"moves": 20_000, "restarts": 3}, "exact": {"gap": 0.02}}
+    one, two = (level(case, "squares", threads=threads, **brief) for threads in (1, 2))
+    assert one.schedule == two.schedule
+    assert one.periods["reserve_mw"].sum() == 52 * 801  # the published level reserve
+    late = level(case, "squares", exact={"time_limit_s": 1e-9})
+    assert late.status == "ok" and late.summary["bound"] < 33_627_292 < late.summary["squared_reserves_mw2"]
 
 
 def watered():

@@ -139,3 +139,10 @@ def test_overrides_that_spoil_a_study_are_named(tmp_path, capsys):
     assert main(["experiment=no_maintenance", *overrides]) == 0
     assert "differ in model.shortage_penalty" in capsys.readouterr().out
     assert (tmp_path / "sweep.csv").exists() and not (tmp_path / "study.json").exists()
+
+
+def test_gms(run):
+    table, verdicts = run("gms", "case=gms32", "seed=0,1", "search.moves=20000", "search.restarts=1")
+    ours = table.iloc[0]
+    assert 33_363_252 < ours["bound_mw2"] < 33_627_292 < ours["best_mw2"] < ours["mean_mw2"] < ours["worst_mw2"]
+    assert verdicts == {"gms32_best_as_good": "no", "gms32_mean_as_good": "no", "gms32_bound_as_good": "yes"}

@@ -26,7 +26,7 @@ class Reserves:
 
 def place_by_reserve(problem: Problem, rule: str, feasible: Ints) -> tuple[Ints, list[str]]:
     """A schedule that obeys the rules, and notes. `feasible` is any such schedule."""
-    allowed, whole = problem.allowed, _least_skipped(problem, feasible)
+    allowed, whole = problem.allowed, least_skipped(problem, feasible)
     # Skips that the rules do not force must not pay for an earlier outage's pick.
     needless = (allowed.length == 0) & ~np.isin(np.arange(len(allowed.start)), whole)
     plain, ahead = Placing(problem), Placing(problem, whole, ~needless)
@@ -38,7 +38,7 @@ def place_by_reserve(problem: Problem, rule: str, feasible: Ints) -> tuple[Ints,
     return ahead.schedule, [f"The start with the most room would have left no place for later outages, for: {names}."]
 
 
-def _least_skipped(problem: Problem, schedule: Ints) -> Ints:
+def least_skipped(problem: Problem, schedule: Ints) -> Ints:
     milp = StartMilp(problem.allowed, problem.rules)
     for cost in skip_aims(problem).T:
         if cost[schedule].any() and (found := milp.obeying(cost=cost)) is not None:

@@ -1,4 +1,6 @@
-"""The schedule with the greatest least reserve, within the rules and limits, and its proof."""
+"""Levelling with a proof: the steps that serve any measure of it, and the greatest least reserve."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.descent import Neighbours, descend
 from stochsched.search.feasibility import check_each_outage
-from stochsched.search.incumbent import Incumbent, relative_gap
+from stochsched.search.incumbent import Incumbent
 from stochsched.search.placing import skip_aims
 from stochsched.search.risk_cuts import Cut, RiskCuts
 from stochsched.search.start_milp import StartMilp
@@ -20,26 +22,57 @@ TIE_GAP = 0.01  # levelling the other periods proves nothing, so it is brief
 NO_SCHEDULE = "No schedule meets the limits: every one that obeys the rules is over them. Loosen a limit or a rule."
 
 
-class _MostReserve(Incumbent):
-    """Aims are minimised, so reserves count as negative here, and so does `bound`."""
+class Levelling(Incumbent, ABC):
+    """Seeks the least excess, then the fewest skips, then level reserves.
+
+    `bound` holds for the schedules within the limits that skip no more.
+    """
 
     bounded = 3
+    key: str  # in the summary, of the figure that is bounded
+    sign = 1  # aims are minimised, so a figure that is maximised counts as negative here, and so does `bound`
 
     def __init__(self, problem: Problem, settings: Settings, report: OnProgress) -> None:
         super().__init__(problem, settings.exact)
         self.settings, self.report = settings, report
         self.reserves, self.skip_aims = Reserves(problem), skip_aims(problem)
         self.milp = StartMilp(problem.allowed, problem.rules, RiskCuts(problem))
-        self.level = self.milp.add_free_columns(1)[0]  # the least reserve
-        self.raise_bound(-self.reserves.gross_mw.min())
+
+    @abstractmethod
+    def unevenness(self, left_mw: Floats) -> Floats:
+        """[..., aim]: what is minimised, from the reserves in `left_mw[..., period]`."""
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Offer a first good schedule."""
+
+    @abstractmethod
+    def _level(self) -> bool:
+        """Improve the schedule and the bound, once the skips are settled. False if the limits cannot be met."""
 
     def aims_of(self, schedule: Ints) -> Floats:
-        """Skips, then the least reserve, then the next least, and so on."""
-        return np.append(self.skip_aims[schedule].sum(axis=0).round(6), -np.sort(self.reserves.left_mw(schedule)))
+        skips = self.skip_aims[schedule].sum(axis=0).round(6)
+        return np.append(skips, self.unevenness(self.reserves.left_mw(schedule)))
 
-    def solve(self) -> None:
-        for rule in ("absolute", "relative"):
-            self.offer(place_by_reserve(self.problem, rule, self.schedule)[0])
+    def outcome(self, feasible: Ints) -> Outcome:
+        """Search from any schedule that obeys the rules."""
+        self.offer(feasible)
+        try:
+            if len(feasible):
+                self._solve()
+            else:
+                self.raise_bound(self.upper)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        assert self.bound is not None
+        bound = None if self.conflict else self.sign * (self.upper if self.gap == 0 else self.bound)
+        late = not (self.seconds_left or self.interrupted or self.conflict)
+        notes = ("Levelling stopped at exact.time_limit_s, so a faster machine may give another result.",) * late
+        findings = Findings({"bound": bound, "gap": self.gap}, notes=notes)
+        return Outcome(self.schedule, findings, self.interrupted, self.conflict, aim=self.key, bounded=self.key)
+
+    def _solve(self) -> None:
+        self._begin()
         if not self.within_limits:
             from stochsched.methods.exact.run import find_schedule
 
@@ -58,18 +91,39 @@ class _MostReserve(Incumbent):
             (owner, periods, out), now_mw = near.states, self.reserves.left_mw(near.schedule)
             left_mw = np.tile(now_mw, (len(near.moved), 1))
             left_mw[owner, periods] = self.reserves.gross_mw[periods] - (out * self.reserves.lost_mw[periods]).sum(1)
-            return np.column_stack([near.change_in(self.skip_aims), np.sort(now_mw) - np.sort(left_mw.round(DECIMALS))])
+            levelled = self.unevenness(left_mw.round(DECIMALS)) - self.unevenness(now_mw)
+            return np.column_stack([near.change_in(self.skip_aims), levelled])
 
         def late() -> bool:
             return not self.seconds_left
 
-        self.offer(descend(self.problem, self.schedule, change, rounding=TIE_MW, swaps=False, stop=late))
+        self.offer(descend(self.problem, self.schedule, change, rounding=self.rounding, swaps=False, stop=late))
+
+
+class MostReserve(Levelling):
+    """The greatest least reserve."""
+
+    key, sign = "least_reserve_mw", -1
+
+    def __init__(self, problem: Problem, settings: Settings, report: OnProgress) -> None:
+        super().__init__(problem, settings, report)
+        self.level = self.milp.add_free_columns(1)[0]  # the least reserve
+        self.raise_bound(-self.reserves.gross_mw.min())
+
+    @property
+    def rounding(self) -> float:
+        return TIE_MW
+
+    def unevenness(self, left_mw: Floats) -> Floats:
+        """The least reserve, then the next least, and so on."""
+        return -np.sort(left_mw)
+
+    def _begin(self) -> None:
+        for rule in ("absolute", "relative"):
+            self.offer(place_by_reserve(self.problem, rule, self.schedule)[0])
 
     def _level(self) -> bool:
-        """Raise the least reserve. Periods that can have no more whatever is done then drop out, and it repeats.
-
-        False if the limits cannot be met.
-        """
+        """Raise the least reserve. Periods that can have no more whatever is done then drop out, and it repeats."""
         reserves, allowed = self.reserves, self.problem.allowed
         skips = allowed.length == 0
         barred = skips & (self.within_limits and not skips[self.schedule].any())
@@ -107,23 +161,3 @@ class _MostReserve(Incumbent):
         for row in rows:
             milp.cuts.pop(row.key, None)
         return bound
-
-
-def maximise_least_reserve(problem: Problem, feasible: Ints, settings: Settings, report: OnProgress) -> Outcome:
-    """`bound` is in MW of least reserve, and no schedule within the limits that skips no more has more."""
-    search = _MostReserve(problem, settings, report)
-    search.offer(feasible)
-    try:
-        if len(feasible):
-            search.solve()
-    except KeyboardInterrupt:
-        search.interrupted = True
-    assert search.bound is not None
-    least_mw, bound_mw, gap = float(search.reserves.left_mw(search.schedule).min()), -search.bound, None
-    if search.within_limits:
-        bound_mw = bound_mw if bound_mw > least_mw + TIE_MW else least_mw
-        gap = relative_gap(-least_mw, -bound_mw)
-    late = not (search.seconds_left or search.interrupted or search.conflict)
-    notes = ("Levelling stopped at exact.time_limit_s, so a faster machine may give another result.",) * late
-    findings = Findings({"bound": None if search.conflict else bound_mw, "gap": gap}, notes=notes)
-    return Outcome(search.schedule, findings, search.interrupted, search.conflict, bounded="least_reserve_mw")

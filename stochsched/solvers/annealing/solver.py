@@ -23,7 +23,6 @@ from stochsched.solvers.annealing.surrogate import (
     correct_by_slopes,
     correct_risks,
     new_surrogate,
-    no_surrogate,
 )
 from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.interface import Penalty, Solution
@@ -37,7 +36,6 @@ MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate
 HOT, COLD = 2.0, 0.01
 REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
 MOST_WORK = 2e8  # in one correction by flips; beyond it slopes correct, and no move is worked out exactly
-CLOSE_CALL = 2.0  # an estimated risk within this factor of its limit is worked out exactly
 RISK_MARGIN = 0.99  # on the limits, when the search has only estimates of risk
 CORRECTIONS = 3  # of the surrogate, in one cooling
 OWN_WEIGHT = 3.0  # of a breach of the problem's own rules, against one of those added
@@ -148,20 +146,7 @@ class AnnealingSolver:
 
     def _objective(self, penalty: Penalty, alone: Floats) -> Objective:
         allowed, limits = self.problem.allowed, self.problem.limits
-        price = penalty.per_excess_mwh
-        return Objective(
-            option_cost=allowed.cost + penalty.by_option(allowed),
-            ceiling=limits.ceiling,
-            excess_price=price * limits.mwh_per_unit,
-            total_ceiling=limits.total_ceiling if price else np.full_like(limits.total, np.inf),
-            total_weight=limits.total_weight,
-            total_price=price * limits.total_mwh_per_unit,
-            penalised=((limits.per_period.min(axis=1) < np.inf) | limits.any_total) & (price > 0),
-            alone=alone,
-            surrogate=no_surrogate(),
-            # Every period counts towards a total, and the tables know nothing of another measure.
-            close_call=np.inf if limits.any_total or limits.measure else CLOSE_CALL,
-        )
+        return annealing.objective_of(allowed.cost + penalty.by_option(allowed), alone, limits, penalty.per_excess_mwh)
 
     def _cost_scale(self, objective: Objective) -> float:
         allowed = self.problem.allowed

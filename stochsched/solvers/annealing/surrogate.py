@@ -3,6 +3,8 @@
 Units of like cost form bands. A period's cost is read from one table for each band, at the capacity of that
 band and the cheaper ones; its risk, from one table at the capacity that the fleet can effectively carry.
 Exact values at the current schedule then correct both.
+
+The squared reserve takes the same form, with one band and no table, and is exact.
 """
 
 from typing import Any, NamedTuple
@@ -56,7 +58,14 @@ def shift(surrogate: Surrogate, period: int, outage: int, sign: float) -> None:
 
 
 @inlined
+def is_squares(surrogate: Surrogate) -> bool:
+    return len(surrogate.cost_table) < len(surrogate.state)
+
+
+@inlined
 def estimate_cost(surrogate: Surrogate, period: int) -> float:
+    if is_squares(surrogate):
+        return surrogate.state[period, 0] * surrogate.state[period, 0]
     cost, capacity = surrogate.state[period, CORRECTION], 0.0
     for band in range(surrogate.cost_table.shape[1]):
         capacity += surrogate.state[period, band]
@@ -96,6 +105,22 @@ def no_surrogate() -> Surrogate:
     """Of the right type for the compiled search, which sees that it has no periods."""
     table, matrix = np.zeros((0, 0, 0)), np.zeros((0, 0))
     return Surrogate(np.zeros(0, np.int64), matrix, matrix, matrix, table, table, matrix, matrix, matrix)
+
+
+def squared_reserve(problem: Problem) -> Surrogate:
+    """Its band holds the reserve in MW. Its risks are negative, which tells the walk to work them out."""
+    lost_mw, periods = np.ascontiguousarray(problem.lost_mw), problem.system.periods
+    idle = np.column_stack([problem.system.reserve_mw, np.zeros((periods, 2))])
+    return no_surrogate()._replace(
+        band=np.zeros(lost_mw.shape[1], np.int64),
+        size=lost_mw,
+        carried=lost_mw,
+        correction=np.zeros_like(lost_mw),
+        risk_table=np.full((periods, RISKS, 2), -1.0),
+        idle=idle,
+        risk_offset=np.zeros((periods, RISKS)),
+        state=idle.copy(),
+    )
 
 
 def _point_mw(system: System) -> float:

@@ -10,16 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inlined, inner, kernel
+from stochsched.compiled import inlined, inner, threaded
 from stochsched.evaluation.convolution import RISKS
+from stochsched.evaluation.limits import Limits
 from stochsched.model.rules import SLACK, Rules
 from stochsched.solvers.annealing.memo import Memo, entry_with_risks, exact_cost, state_key
 from stochsched.solvers.annealing.moves import LONGEST_MOVE, Starts, propose, uniform
-from stochsched.solvers.annealing.surrogate import Surrogate, estimate_cost, estimate_risk, set_state, shift
+from stochsched.solvers.annealing.surrogate import (
+    Surrogate,
+    estimate_cost,
+    estimate_risk,
+    is_squares,
+    no_surrogate,
+    set_state,
+    shift,
+)
 
 # `Walk.totals`
 VALUE, BEST_VALUE, BREACH, BREACH_PRICE, PENALTY, PENALTY_SHARE, HORIZON_PENALTY = range(7)
 ADAPT_EVERY = 200  # moves
+CLOSE_CALL = 2.0  # an estimated risk within this factor of its limit is worked out exactly
 MOST_BREACH = 3.5  # in outages; moves that go further are not worth evaluating
 
 
@@ -78,6 +88,23 @@ def usage_of(rules: Rules) -> Usage:
     count, total = np.bincount(runs.row, entries, rows), np.bincount(runs.row, entries * np.abs(runs.use), rows)
     scale = np.where(total > 0, total / np.maximum(count, 1), 1.0)
     return Usage(*runs.spans(rules.columns), runs.row, runs.use / scale[runs.row], (rules.limit + SLACK) / scale)
+
+
+def objective_of(option_cost: Floats, alone: Floats, limits: Limits, price: float) -> Objective:
+    """`price` is on each MWh over the limits."""
+    return Objective(
+        option_cost=option_cost,
+        ceiling=limits.ceiling,
+        excess_price=price * limits.mwh_per_unit,
+        total_ceiling=limits.total_ceiling if price else np.full_like(limits.total, np.inf),
+        total_weight=limits.total_weight,
+        total_price=price * limits.total_mwh_per_unit,
+        penalised=((limits.per_period.min(axis=1) < np.inf) | limits.any_total) & (price > 0),
+        alone=alone,
+        surrogate=no_surrogate(),
+        # Every period counts towards a total, and the tables know nothing of another measure.
+        close_call=np.inf if limits.any_total or limits.measure else CLOSE_CALL,
+    )
 
 
 def new_walk(periods: int, outages: int, rule_rows: int, seed: int) -> Walk:
@@ -238,6 +265,39 @@ def change_in_value(memo: Memo, objective: Objective, walk: Walk, touched: int, 
 
 
 @inlined
+def shift_reserve(starts: Starts, squares: Surrogate, outage: int, option: int, sign: float) -> float:
+    """Take an option's MW from the reserves (+1) or give them back (-1). Returns the change in their squares."""
+    periods, change = len(squares.state), 0.0
+    for period in range(starts.start[option], starts.start[option] + starts.length[option]):
+        t = period - periods if period >= periods else period
+        taken = sign * squares.size[t, outage]
+        change += taken * (taken - 2 * squares.state[t, 0])
+        squares.state[t, 0] -= taken
+    return change
+
+
+@inlined
+def is_hopeless(starts: Starts, objective: Objective, walk: Walk, size: int, most: float) -> bool:
+    """Whether a move adds too much even if it ends every breach and excess.
+
+    Only squared reserves are cheaper to work out than the rules. They come with no cost on the options.
+    """
+    if not is_squares(objective.surrogate):
+        return False
+    totals = walk.totals
+    change = -totals[BREACH_PRICE] * totals[BREACH] - totals[PENALTY_SHARE] * totals[PENALTY]
+    for step in range(size):
+        outage, new = walk.move[step, 0], walk.move[step, 1]
+        change += shift_reserve(starts, objective.surrogate, outage, walk.schedule[outage], -1.0)
+        change += shift_reserve(starts, objective.surrogate, outage, new, 1.0)
+    for step in range(size):
+        outage, new = walk.move[step, 0], walk.move[step, 1]
+        shift_reserve(starts, objective.surrogate, outage, new, -1.0)
+        shift_reserve(starts, objective.surrogate, outage, walk.schedule[outage], 1.0)
+    return change > most
+
+
+@inlined
 def try_move(
     starts: Starts, usage: Usage, memo: Memo, objective: Objective, walk: Walk, size: int, most: float
 ) -> None:
@@ -293,7 +353,7 @@ def obeys(usage: Usage, walk: Walk) -> bool:
     return True
 
 
-@kernel
+@threaded
 def anneal(
     starts: Starts,
     usage: Usage,
@@ -304,7 +364,7 @@ def anneal(
     cold: float,
     moves: int,
 ) -> None:
-    """Walk on from `walk.choice` while the temperature falls, keeping the best schedule in `walk.best`."""
+    """Walk on from `walk.schedule` while the temperature falls, keeping the best schedule in `walk.best`."""
     place(starts, usage, memo, objective, walk)
     totals = walk.totals
     temperature, cooling, feasible, safe = hot, (cold / hot) ** (1 / max(moves, 1)), 0, 0
@@ -312,7 +372,9 @@ def anneal(
         temperature *= cooling
         size = propose(starts, walk.schedule, walk.random, walk.move)
         if size > 0:
-            try_move(starts, usage, memo, objective, walk, size, -temperature * np.log(1 - uniform(walk.random)))
+            most = -temperature * np.log(1 - uniform(walk.random))
+            if not is_hopeless(starts, objective, walk, size, most):
+                try_move(starts, usage, memo, objective, walk, size, most)
         safe += totals[PENALTY] * totals[PENALTY_SHARE] < 0.01 * temperature
         if totals[BREACH] < 1e-7:
             feasible += 1
