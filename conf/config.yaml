@@ -34,7 +34,7 @@ method: null  # null is swarm, or nominal for a Pyomo solver
 solver: null  # null is decomposed (annealing, with no Pyomo model), or extensive with a network or must-run
 scenarios: null  # null is contingency, or sampled if two levels hold under half of the probability
 seed: 0  # the same seed and inputs give the same schedule
-bound: false  # also prove how far the schedule can be from the optimum
+bound: null  # prove a gap to the optimum; null is quick for the plain model, and else false
 threads: null  # null is every core that is free; results do not depend on it
 report: true  # write report.html, which takes a second or two
 export: null  # also write the schedule for excel or pypsa, or the MILP as lp or mps

@@ -7,14 +7,15 @@ from stochsched.registry import HYDRO, TWO_STAGE_FEATURES, Method, method_named
 from stochsched.settings import Settings
 
 SOLVING_AGAIN = ("relaxations", "stochastic_value", "gap_batches")
-_NOT_ONE_BUS = ("annealing", "all_states", "bound", "model_measure", "profit_histories", *SOLVING_AGAIN)
+_ON_EXACT_FIGURES = ("bound", "polish")
+_NOT_ONE_BUS = ("annealing", "all_states", *_ON_EXACT_FIGURES, "model_measure", "profit_histories", *SOLVING_AGAIN)
 _NOT_CHAINS = ("by_scenario", "scenario_set", "all_states", "folder", "network", "must_run", "cvar", "other_solver")
 
 # A feature, those that it cannot go with, and why.
 CLASHES = (
     (
         "chains",
-        (*_NOT_CHAINS, "bound", *SOLVING_AGAIN),
+        (*_NOT_CHAINS, *_ON_EXACT_FIGURES, *SOLVING_AGAIN),
         "{this} names each unit's backups in a model of its own, which cannot honour {other}. Leave that out, or use "
         "model.backup=scenarios.",
     ),
@@ -28,15 +29,21 @@ CLASHES = (
     ),
     ("cvar", ("contingency", "all_states"), "{this} needs yearly histories: use scenarios=sampled or file."),
     ("cvar", ("by_scenario", "gap_batches"), "{this} ties the histories together, so it cannot honour {other}."),
+    ("cvar", ("polish",), "{other} lowers the expected cost alone, so it would ignore {this}. Leave one out."),
+    (
+        "parallel",
+        ("pyomo", "network", "must_run", "cvar", "chains", "customise", "zonal"),
+        "{this} runs the plain annealing in threads, which cannot honour {other}. Leave one out.",
+    ),
     ("cvar", ("model_measure",), "{this} takes only limits on exact risks: leave out {other}."),
     (
         "model_measure",
-        ("all_states", "bound", *SOLVING_AGAIN),
+        ("all_states", *_ON_EXACT_FIGURES, *SOLVING_AGAIN),
         "{this} holds the limits on a listed scenario set, so it does not go with {other}. Leave one out.",
     ),
     (
         "customise",
-        ("annealing", "by_scenario", "all_states", "bound", "chains", "zonal", *SOLVING_AGAIN),
+        ("annealing", "by_scenario", "all_states", *_ON_EXACT_FIGURES, "chains", "zonal", *SOLVING_AGAIN),
         "customise: {other} works outside the one Pyomo model, so it would ignore your constraints. Leave it out.",
     ),
     (
@@ -68,7 +75,9 @@ def features_of(settings: Settings, zonal: bool = False, customised: bool = Fals
         "chains": ("model.backup=chains", model.backup == "chains"),
         "customise": ("customise=", customised),
         "zonal": ("a zonal limit", zonal),
-        "bound": ("bound=true", settings.bound),
+        "bound": (f"bound={str(settings.bound).lower()}", settings.bound),
+        "polish": ("search.polish=true", settings.search.polish),
+        "parallel": ("swarm.parallel=true", settings.swarm.parallel),
     } | {name: (f"analysis.{name}", wanted) for name, wanted in settings.analysis}
     return {name: words for name, (words, wanted) in asked.items() if wanted}
 
@@ -96,6 +105,14 @@ def check_hydro_features(settings: Settings) -> None:
     asked = {name: words for name, words in features_of(settings).items() if name in changes_figures}
     if faults := list(_lacking("task=hydro", HYDRO, asked, "task=schedule")):
         raise InputError(faults)
+
+
+def is_plain(settings: Settings, customised: bool) -> bool:
+    """Whether the user wants only a good schedule. Any of these studies the paper's method, or changes its model."""
+    chosen = settings.method, settings.solver, settings.scenarios, settings.model.backup_levels
+    studied = {"folder", "gap_batches", "model_measure", "network", "must_run", "chains", "cvar", "customise"}
+    usual = settings.iso.rule == "anticipated" and settings.swarm.update == "pso"
+    return usual and chosen == (None,) * 4 and not studied & set(features_of(settings, customised=customised))
 
 
 def in_the_way_of(feature: str, asked: Mapping[str, str]) -> list[str]:

@@ -37,6 +37,7 @@ class Method:
     features: tuple[str, ...] = ()
     lacks: str = "has no two-stage model"  # why it refuses the other features
     proves: bool | tuple[str, ...] = False  # whether it bounds its own aim: always, or under any of these settings
+    seeks_least_cost: bool = True  # so search.polish may finish its schedule
     follows_requests: bool = False  # so the starts in schedule=FILE are its requests
     needs_requests: bool = False
     sees_zones: bool = False  # otherwise it is run again, under cuts that keep the zones within their limits
@@ -82,6 +83,7 @@ METHODS = {
         "least change to the owners' requested starts, proven",
         "requests.run:run_requests",
         proves=True,
+        seeks_least_cost=False,
         follows_requests=True,
         needs_requests=True,
     ),
@@ -89,18 +91,21 @@ METHODS = {
         "the same by a published heuristic",
         "requests.run:run_requests_dp",
         reads=("requests",),
+        seeks_least_cost=False,
         follows_requests=True,
         needs_requests=True,
     ),
     "risk_levelling": Method(
         "largest outage first, each where risk is least",
         "requests.run:run_risk_levelling",
+        seeks_least_cost=False,
         follows_requests=True,
     ),
     "reserve_levelling": Method(
         "an even reserve, with no costs",
         "reserve_levelling.run:run_levelling",
         reads=("levelling.rule",),
+        seeks_least_cost=False,
         proves=("levelling.rule=optimal", "levelling.rule=squares"),
     ),
 }

@@ -1,5 +1,6 @@
 """Every setting of a run, typed and frozen. `conf/` holds the same defaults for the command."""
 
+from operator import attrgetter
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
@@ -97,6 +98,9 @@ class SwarmSettings(Group):
     inertia: float = Field(default=0.7, ge=0, description="w, the share of its velocity that a particle keeps")
     cognitive: float = Field(default=1.0, ge=0, description="c1, the pull to a particle's own best")
     social: float = Field(default=0.5, ge=0, description="c2, the pull to the swarm's best")
+    parallel: bool | None = Field(
+        default=None, description="solve a step's particles side by side, and briefly; null is true for the plain model"
+    )
 
 
 class SearchSettings(Group):
@@ -107,6 +111,9 @@ class SearchSettings(Group):
     )
     restarts: int = Field(
         default=6, ge=1, le=10**8, description="independent runs in a solve that has no schedule to start from"
+    )
+    polish: bool | None = Field(
+        default=None, description="then descend on the exact figures; null is true for the plain model"
     )
 
 
@@ -256,7 +263,9 @@ class Settings(Group):
         default=None, description="null is contingency, or sampled if two levels hold under half of the probability"
     )
     seed: int = Field(default=0, ge=0, description="the same seed and inputs give the same schedule")
-    bound: bool = Field(default=False, description="also prove how far the schedule can be from the optimum")
+    bound: bool | Literal["quick"] | None = Field(
+        default=None, description="prove a gap to the optimum; null is quick for the plain model, and else false"
+    )
     threads: int | None = Field(
         default=None, ge=1, le=1024, description="null is every core that is free; results do not depend on it"
     )
@@ -279,3 +288,8 @@ class Settings(Group):
     adequacy: AdequacySettings = AdequacySettings()
     compare: CompareSettings = CompareSettings()
     edit: EditSettings = EditSettings()
+
+    def changed_keys(self) -> list[str]:
+        """Turning off what is only on for the plain model asks for nothing."""
+        off = {key for key in ("bound", "search.polish", "swarm.parallel") if attrgetter(key)(self) is False}
+        return [key for key in super().changed_keys() if key not in off]

@@ -2,6 +2,7 @@
 # Taguchi tuning of the swarm: the orthogonal array L16 (five factors at four levels), each row on four seeds.
 # The seeds are not those of swarm_worth, which therefore tests the tuned values afresh.
 study: taguchi
+method: swarm
 iso:
   enabled: false
 search:

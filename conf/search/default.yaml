@@ -5,3 +5,6 @@ moves: null
 
 # independent runs in a solve that has no schedule to start from
 restarts: 6
+
+# then descend on the exact figures; null is true for the plain model
+polish: null

@@ -17,3 +17,6 @@ cognitive: 1.0
 
 # c2, the pull to the swarm's best
 social: 0.5
+
+# solve a step's particles side by side, and briefly; null is true for the plain model
+parallel: null

@@ -61,7 +61,7 @@ def list_moves(problem: Problem, schedule: Ints) -> Iterator[Move]:
     allowed, rules = problem.allowed, problem.rules
     if not len(schedule):
         return
-    cost_change, eens_change, now, risks = _flip_each(problem, schedule)
+    cost_change, eens_change, now, risks = flip_each(problem, schedule)
     limits = problem.limits
     # What is already over its limit blocks only what would make it worse.
     breaks = risks > np.maximum(limits.ceiling, now * (1 + SLACK))
@@ -129,7 +129,7 @@ def _breaking(rules: Rules, own: range, chosen: int, room: Floats) -> Callable[[
     return lambda option: rows[runs.column(option, len(rows)) > room].tolist() if len(rows) else []
 
 
-def _flip_each(problem: Problem, schedule: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+def flip_each(problem: Problem, schedule: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """If each outage left or entered each period: the change in cost and EENS, and the risks before and after."""
     system, allowed = problem.system, problem.allowed
     available_mw, out = problem.available_mw(schedule), allowed.under_way(schedule)

@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 
 from stochsched.analysis.moves import LIMIT_NAMES, TOTAL_LIMIT_NAMES, Move, list_moves
+from stochsched.analysis.polish import ExactDescent
 from stochsched.arrays import Ints
 from stochsched.evaluation.convolution import EENS
+from stochsched.features import proves
 from stochsched.methods.exact.run import find_schedule, solve_exactly
 from stochsched.model.problem import Problem, Score
 from stochsched.model.rules import one_outage_of_a_unit
 from stochsched.progress import OnProgress, Progress
+from stochsched.registry import method_named
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
 
 LOOSER = 0.1
 SINGLE_PERIODS = 3  # tried for each rule and limit
-MOST_DESCENTS = 4  # each takes seconds on a large fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ def analyse(problem: Problem, settings: Settings, schedule: Ints, report: OnProg
     everywhere = list(_loosened(problem, None))
     if not everywhere or not len(schedule):
         return Findings(notes=("analysis.relaxations found no rule or limit to loosen.",))
-    prove = settings.method == "exact" or settings.bound
+    prove = settings.bound is True or (proves(settings) and method_named(settings.method).seeks_least_cost)
     given = problem.score(schedule, exact=True)
     found, bounds = [given], dict[Problem, float | None]()
 
@@ -56,7 +58,7 @@ def analyse(problem: Problem, settings: Settings, schedule: Ints, report: OnProg
             found.append(find_schedule(target, settings, tick, start))
             if stage == 1:  # room everywhere may favour a schedule that is far from this one
                 found.append(find_schedule(target, settings, tick, None))
-        found.append(_descend(target, _best(target, found)))
+        found.append(ExactDescent(target).run(_best(target, found).schedule)[0])
         report(Progress("relaxations", stage, step + 1, steps, None))
 
     # The search may better the schedule with nothing loosened, and that is no relaxation's saving.
@@ -117,30 +119,6 @@ def _best(problem: Problem, found: list[Score]) -> Score:
         if not len(problem.rules.broken(score.schedule))
     )
     return min(allowed, key=lambda score: (score.excess_mwh.sum(), score.objective))
-
-
-def _descend(problem: Problem, score: Score) -> Score:
-    """Take the single moves that still save, which annealing can leave behind and the table of moves would show."""
-    under_way, noise = problem.allowed.under_way, 1e-13 * np.abs(score.figures.net_cost).sum()
-    for _ in range(MOST_DESCENTS):
-        schedule, touched = score.schedule, np.zeros(problem.allowed.periods, bool)
-        savings = [m for m in list_moves(problem, schedule) if not m.blocks and m.objective_change < -noise]
-        for move in sorted(savings, key=lambda move: move.objective_change):
-            assert move.option is not None  # or the window would block it
-            moved = schedule.copy()
-            moved[move.outage] = move.option
-            # Moves of different outages in different periods add up exactly.
-            periods = under_way(schedule[move.outage]) != under_way(move.option)
-            unmoved = schedule[move.outage] == score.schedule[move.outage]
-            if not unmoved or (periods & touched).any() or len(problem.rules.broken(moved)):
-                continue
-            # They share the room under a yearly limit, though.
-            if not (problem.limits.any_total and touched.any()) or problem.score(moved).beats(score):
-                schedule, touched = moved, touched | periods
-        if not savings:
-            break
-        score = problem.score(schedule, exact=True)
-    return score
 
 
 def _gains(moves: Iterable[Move]) -> defaultdict[str, defaultdict[int, float]]:

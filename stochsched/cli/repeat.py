@@ -18,7 +18,7 @@ from stochsched.settings import Settings
 from stochsched.settings_group import with_dotted
 
 # For a setting added after a release, whose default changes results: the value that acts as earlier releases did.
-AS_BEFORE_IT_EXISTED: dict[str, Any] = {}
+AS_BEFORE_IT_EXISTED: dict[str, Any] = {"search.polish": False, "swarm.parallel": False}
 _FIELDS: dict[str, Any] = {
     "task": str,
     "case": (str, type(None)),

@@ -117,9 +117,9 @@ class SampledSystem(System):
         added = 0 if self.network is None else self.estimate(period, available_mw).figures.mean[: conv.RISKS]
         return self.one_bus.risks(period, available_mw) + added
 
-    def totals(self, periods: Ints, available_mw: Floats) -> Floats:
+    def totals(self, periods: Ints, available_mw: Floats, near: bool = False) -> Floats:
         change = [self.estimate(t, row).figures.mean for t, row in zip(periods.tolist(), available_mw, strict=True)]
-        return self.one_bus.totals(periods, available_mw) + np.delete(change, SPILL_MWH, axis=1)
+        return self.one_bus.totals(periods, available_mw, near) + np.delete(change, SPILL_MWH, axis=1)
 
     def figures(self, available_mw: Floats, in_doubt: InDoubt | None = None) -> Figures:
         exact, periods = self.one_bus.figures(available_mw), self.estimates(available_mw)

@@ -223,12 +223,16 @@ class System:
         conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), np.full(conv.RISKS, np.inf), risks)
         return risks
 
-    def totals(self, periods: Ints, available_mw: Floats) -> Floats:
-        """[state, column]: the exact columns named in `convolution`, then the running cost and the net cost."""
-        if not self.grid.exact:
+    def totals(self, periods: Ints, available_mw: Floats, near: bool = False) -> Floats:
+        """[state, column]: the exact columns named in `convolution`, then the running cost and the net cost.
+
+        `near` takes them from the search grid.
+        """
+        if not (near or self.grid.exact):
             return self._with_net_cost(periods, self._rows(len(self.grid.steps_mw) - 1, periods, available_mw))
         figures = np.empty((len(periods), conv.FIGURES))
-        conv.state_figures(self._judge, periods, self.virtual_cost, available_mw, figures)
+        judge = self._judge._replace(steps_mw=self.grid.steps_mw[:1]) if near else self._judge
+        conv.state_figures(judge, periods, self.virtual_cost, available_mw, figures)
         return self._with_net_cost(periods, figures)
 
     def _with_net_cost(self, periods: Ints, rows: Floats) -> Floats:

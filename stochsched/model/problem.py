@@ -1,5 +1,6 @@
 """One scheduling problem, in the form that every method and solver reads."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -71,6 +72,10 @@ class Problem:
     def risks(self) -> Remembered:
         """[state, risk]: what the operator holds against the limits."""
         return self.remembered(partial(self.limits.judged, self.system), twins=self.limits.measure is None)
+
+    def for_another_thread(self) -> "Problem":
+        """The same on one bus, with caches and scratch space of its own."""
+        return replace(self, system=copy(self.system.one_bus), zones=None)
 
     def remembered(self, model: RiskModel, twins: bool = True) -> Remembered:
         """`twins` says whether the model treats identical units alike, which sampled histories do not."""

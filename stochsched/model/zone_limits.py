@@ -79,6 +79,16 @@ class ZoneLimits:
         beyond_doubt = checked[0] - ERRORS * checked[1] - self.check.ceiling
         return np.maximum(np.maximum(searched[0] - self.search.ceiling, beyond_doubt), 0)
 
+    def searched_mwh(self, periods: Ints, out: Flags, ceiling: Floats | None = None) -> Floats:
+        """[state]: the excess on the search sample, over its limits or over another `ceiling`."""
+        ceiling, excess_mwh = self.search.ceiling if ceiling is None else ceiling, np.zeros(len(periods))
+        for state, t in enumerate(periods.tolist()):
+            if np.isfinite(ceiling[t]).any():
+                excess_mwh[state] = (
+                    np.maximum(self.search.at(t, out[state])[0] - ceiling[t], 0) * self.mwh_per_unit[t]
+                ).sum()
+        return excess_mwh
+
     def verdict_mwh(self, available_mw: Floats) -> float:
         """A whole year's excess, as its report judges it."""
         excess = self.excess(self.search.over_horizon(available_mw), self.check.over_horizon(available_mw))

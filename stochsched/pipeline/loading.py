@@ -10,7 +10,7 @@ from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
 from stochsched.checked import shown
 from stochsched.errors import InputError
-from stochsched.features import check_features, features_of
+from stochsched.features import check_features, features_of, is_plain
 from stochsched.model.problem import Problem, build_problem
 from stochsched.model.zone_limits import ZoneLimits, has_zone_limits
 from stochsched.registry import DEFAULT, WITHOUT_SWARM, method_named
@@ -51,7 +51,12 @@ def resolve(settings: Settings, case: Case, customised: bool = False) -> tuple[S
     """The settings with no automatic choice left open, and notes for the user."""
     zonal, notes = has_zone_limits(case, settings.iso), list[str]()
     check_features(settings, zonal, customised)
-    resolved, model = settings, settings.model
+    plain, model = is_plain(settings, customised), settings.model
+    resolved = settings.replace(
+        bound=_or_else(settings.bound, plain and "quick"),
+        search={"polish": _or_else(settings.search.polish, plain)},
+        swarm={"parallel": _or_else(settings.swarm.parallel, plain and not zonal)},
+    )
     if customised:
         resolved = resolved.replace(solver="extensive", analysis={"moves": False})
         notes.append(
@@ -71,6 +76,10 @@ def resolve(settings: Settings, case: Case, customised: bool = False) -> tuple[S
 
         resolved = resolved.replace(iso={"penalty": first_penalty(build_problem(case, resolved), settings.iso)})
     return resolved, notes + notes_on_unused(settings, dict(unread_in_scheduling(resolved)), zonal)
+
+
+def _or_else(given: object, otherwise: object) -> object:
+    return otherwise if given is None else given
 
 
 def lines_and_minimums(settings: Settings) -> str:

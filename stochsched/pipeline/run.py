@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stochsched.analysis import run_analyses
-from stochsched.analysis.water import water_findings
 from stochsched.case import Case
 from stochsched.case.edit import edited
 from stochsched.errors import InfeasibleError
@@ -15,14 +13,14 @@ from stochsched.evaluation.checker import broken_rules
 from stochsched.features import check_hydro_features
 from stochsched.model.problem import Problem
 from stochsched.pipeline.conclusion import conclude
+from stochsched.pipeline.finishing import finish
 from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem, resolve
 from stochsched.pipeline.named_problem import named_in_settings, run_own_method
 from stochsched.progress import OnProgress
 from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named
-from stochsched.results.outcome import Findings, Outcome
+from stochsched.results.outcome import Outcome
 from stochsched.results.result import Assessment, Result
-from stochsched.results.unused import Unused, unused_in_evaluation, unused_in_hydro
-from stochsched.results.verdict import RESERVE_AIMS
+from stochsched.results.unused import unused_in_evaluation, unused_in_hydro
 from stochsched.settings import Settings
 
 
@@ -55,8 +53,9 @@ def schedule(
         notes += [f"method={settings.method} returned a schedule that breaks the rules."] * (outcome is None)
     else:
         outcome = _solve(record, problem, settings, report, *[customise] * (customise is not None))
+    if outcome is not None:
+        outcome = finish(problem, settings, outcome, report, record.seeks_least_cost)
         starts = problem.allowed.by_name(outcome.schedule)
-    outcome = outcome and _bound_and_analyse(problem, settings, outcome, report)
     return replace(conclude(problem, settings, starts, outcome, notes, began), customised=customise is not None)
 
 
@@ -70,10 +69,10 @@ def evaluate(
     """Score a schedule (each outage's first period, from 1), or the year with no maintenance."""
     began, settings = time.perf_counter(), checked_arguments(case, settings)
     case = case_to_plan(case, settings, schedule, as_requests=False)
-    resolved = resolve(settings, case)[0]
+    resolved = resolve(settings, case)[0].replace(bound=settings.bound or False)
     problem = _load(case, resolved)
     outcome = None if schedule is None else _as_outcome(problem, schedule)
-    outcome = outcome and _bound_and_analyse(problem, resolved, outcome, on_progress or _silent)
+    outcome = outcome and finish(problem, resolved, outcome, on_progress or _silent)
     notes = unused_in_evaluation(settings, outcome is not None, problem.zones is not None)
     return replace(conclude(problem, settings, schedule, outcome, notes, began), task="evaluate")
 
@@ -147,27 +146,6 @@ def _as_outcome(problem: Problem, starts: Mapping[str, int], interrupted: bool =
     if broken_rules(problem.system, starts):
         return None
     return Outcome(problem.allowed.schedule_of(starts), interrupted=interrupted)
-
-
-def _bound_and_analyse(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
-    """Both leave out the zonal limits, since sampled risks prove nothing."""
-    problem = problem if problem.zones is None else replace(problem, zones=None)
-    if settings.model.backup == "chains":
-        from stochsched.methods.pairwise.run import chain_findings
-
-        outcome += chain_findings(problem, outcome.schedule)
-    if problem.system.case.water_conditions or outcome.aim in RESERVE_AIMS:
-        outcome += water_findings(problem, settings, outcome.schedule)
-    if settings.bound and "bound" not in outcome.findings.figures and not outcome.interrupted:
-        from stochsched.methods.exact.run import with_bound
-
-        outcome = with_bound(problem, settings, outcome, report)
-    elif settings.bound and outcome.bounded in RESERVE_AIMS:
-        outcome += Findings(notes=(Unused.of("bound", "a levelling.rule that bounds its own aim"),))
-    if outcome.interrupted:
-        return outcome
-    findings, interrupted = run_analyses(problem, settings, outcome.schedule, report)
-    return replace(outcome + findings, interrupted=interrupted)
 
 
 def _silent(progress: object) -> None:

@@ -1,5 +1,6 @@
 """What a method hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,6 +31,7 @@ class Outcome:
     infeasible: str | None = None  # the proof that no schedule meets the limits
     aim: str = "objective"  # the summary's key for what the method seeks
     bounded: str = "objective"  # and for what `bound` and `gap` are about
+    figures_of: Callable[[Ints], dict[str, Any]] = lambda schedule: {}  # the method's own, should the schedule change
 
     def __add__(self, more: Findings) -> "Outcome":
         return replace(self, findings=self.findings + more)

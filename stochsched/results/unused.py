@@ -24,10 +24,16 @@ def unread_in_scheduling(settings: Settings) -> Iterator[tuple[str, str]]:
     asked, analysis = features_of(settings), settings.analysis
     method, solver, scenarios = (f"{key}={getattr(settings, key)}" for key in ("method", "solver", "scenarios"))
     read = set(method_named(settings.method).reads)
-    read.update(PROOF if proves(settings) or settings.bound or analysis.relaxations else ())
+    read.update(PROOF if proves(settings) or settings.bound is True or analysis.relaxations else ())
     read.update(ANNEALING * analysis.stochastic_value, ISO_LOOP * bool(analysis.gap_batches))
     read.update(["seed"] * bool(analysis.profit_histories))
-    yield from ((key, "bound=false" if key == "exact" else method) for key in OWN_SETTINGS if key not in read)
+    yield from (
+        (key, f"bound={settings.bound or 'false'}" if key == "exact" else method)
+        for key in OWN_SETTINGS
+        if key not in read
+    )
+    if proves(settings) or not method_named(settings.method).seeks_least_cost:
+        yield "search.polish", method
     if settings.swarm.update == "random":
         yield from ((f"swarm.{key}", "swarm.update=random") for key in ("inertia", "cognitive", "social"))
     if settings.iso.rule == "lagged":
@@ -50,7 +56,14 @@ def unread_in_scheduling(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def unused_in_evaluation(settings: Settings, analysed: bool, zonal: bool) -> list[str]:
-    keys = ["method", "solver", "decomposition", "model.cvar_weight", *(set(OWN_SETTINGS) - set(PROOF))]
+    keys = [
+        "method",
+        "solver",
+        "search.polish",
+        "decomposition",
+        "model.cvar_weight",
+        *(set(OWN_SETTINGS) - set(PROOF)),
+    ]
     if settings.iso.measure == "exact" and not settings.analysis.stochastic_value:
         keys += ["scenarios", "model.backup_levels"]
     if not analysed or (settings.analysis == Settings().analysis and not settings.bound):
@@ -61,8 +74,8 @@ def unused_in_evaluation(settings: Settings, analysed: bool, zonal: bool) -> lis
         reasons = {key: why for key, why in reasons.items() if key not in ("model.backup_levels", "model.load_blocks")}
     if not analysed:
         reasons |= dict.fromkeys(("bound", "exact", "analysis"), "no schedule that obeys the rules")
-    elif not (settings.bound or settings.analysis.relaxations):
-        reasons["exact"] = "bound=false"
+    elif not (settings.bound is True or settings.analysis.relaxations):
+        reasons["exact"] = f"bound={settings.bound or 'false'}"
     return notes_on_unused(settings, reasons, zonal)
 
 

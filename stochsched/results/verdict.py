@@ -19,6 +19,7 @@ FIGURES = {
     "shortage_days": ("Shortage days", ""),
     "outage_cost": ("Outage cost", ""),
     "objective": ("Objective", ""),
+    "objective_before_polish": ("Before the polish", ""),
     "profit": ("Expected profit", ""),
     "eens_mwh": ("Energy not served", "MWh"),
     "lole_hours": ("Loss of load", "hours"),
@@ -56,6 +57,8 @@ def key_figures(result: Result) -> list[str]:
         hidden |= {"outage_cost", "profit"} | (set() if proven else {"objective"})
     if result.task == "hydro" or not any(period.price_per_mwh for period in result.case.periods):
         hidden.add("profit")
+    if "objective" in hidden:
+        hidden.add("objective_before_polish")
     keys = [key for key in FIGURES if key not in hidden and known(summary.get(key))]
     return sorted(keys, key=lambda key: key != first or first == "objective")
 
@@ -165,6 +168,8 @@ def _how_to_prove(result: Result) -> str:
         return "Give schedule=FILE and bound=true to prove one."
     if result.status == "interrupted":
         return "Let the run finish, with bound=true."
+    if settings.bound == "quick":
+        return "The quick proof gave none; bound=true tries harder."
     if settings.bound or "bound" in result.figures:
         return "The proof was tried, and a longer exact.time_limit_s may give one."
     if result.aim == "least_reserve_mw":

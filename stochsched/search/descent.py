@@ -115,15 +115,18 @@ def descend(
     partners: int = PARTNERS,
     tried: Callable[[Ints, int], bool] = lambda schedule, outage: True,
     stop: Callable[[], bool] = lambda: False,
+    shortlist: Callable[[Ints, int], Ints] | None = None,
 ) -> Ints:
     """Least excess comes first, unless it has a `price` in the first aim. By default it is that over the limits.
 
-    A change within `rounding` is none. `tried` says which outages of a schedule are worth moving.
+    A change within `rounding` is none. `tried` says which outages of a schedule are worth moving, and
+    `shortlist` can stand in for `neighbours_of`.
     """
     excess, outage, settled = excess or Excess.over_limits(problem), 0, 0
+    listed = shortlist or (lambda schedule, outage: neighbours_of(problem, schedule, outage, swaps, partners))
     while settled < len(schedule) and not stop():
         settled += 1
-        if tried(schedule, outage) and len(moved := neighbours_of(problem, schedule, outage, swaps, partners)):
+        if tried(schedule, outage) and len(moved := listed(schedule, outage)):
             near = Neighbours(problem.allowed, schedule, moved)
             if (best := _best(near, change(near).reshape(len(moved), -1), excess, price, rounding)) is not None:
                 schedule, settled = moved[best], 0

@@ -16,6 +16,13 @@ def relative_gap(objective: float, bound: float, rounding: float = 0.0) -> float
     return (objective - bound) / max(abs(objective), abs(bound)) if objective - bound > rounding else 0.0
 
 
+def checked_bound(bound: float, objective: float, rounding: float) -> float:
+    """Rounding may lift a bound a little above a schedule within the limits. Any more shows a fault in its proof."""
+    if relative_gap(bound, objective, rounding) > 1e-8:
+        raise RuntimeError(f"The bound {bound} is above a schedule's objective, {objective}. Please report this.")
+    return min(bound, objective)
+
+
 class Deadline:
     """A time limit, which runs from when it is made."""
 

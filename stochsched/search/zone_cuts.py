@@ -53,8 +53,7 @@ class ZoneCuts:
         return self._of_states(np.arange(len(self.ceiling)), self.problem.allowed.under_way(schedule).T)
 
     def _of_states(self, periods: Ints, out: Flags) -> Floats:
-        states = zip(periods.tolist(), out, strict=True)
-        return np.array([(self.excess(t, row) * self.zonal.mwh_per_unit[t]).sum() for t, row in states])
+        return self.zonal.searched_mwh(periods, out, self.ceiling)
 
     def descend(self, schedule: Ints, change: Change, price: float, others: Excess) -> Ints:
         """On the sampled excess and `others`, until the check sample agrees. Of many outages, only the unsafe move."""

@@ -14,6 +14,7 @@ from stochsched.model.scenarios import Scenarios
 from stochsched.model.tail import tail_weights
 from stochsched.registry import method_named
 from stochsched.settings import Settings
+from stochsched.solvers.annealing.parallel import ParallelAnnealing
 from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.interface import Penalty, Solution, Solver
 from stochsched.solvers.scenario_costs import ScenarioCosts
@@ -44,6 +45,8 @@ def quick_solver(problem: Problem, scenarios: Scenarios | None, settings: Settin
     """The annealing, made to heed a CVaR weight, a network and must-run. It builds no Pyomo model."""
     if problem.on_one_bus is not problem:
         return CorrectedSolver(problem, lambda one_bus: quick_solver(one_bus, scenarios, settings))
+    if settings.swarm.parallel and method_named(settings.method).has_swarm:
+        return ParallelAnnealing(problem, scenarios, settings, often=True)
     blocks, often = settings.model.load_blocks, method_named(settings.method).has_swarm
     neutral = AnnealingSolver(problem, scenarios, blocks, settings.search, settings.seed, often)
     if scenarios is None or not scenarios.cvar_weight:

@@ -16,7 +16,7 @@ from stochsched.model.scenarios import unit_types
 from stochsched.progress import OnProgress
 from stochsched.results.outcome import Findings, Outcome
 from stochsched.settings import Settings
-from stochsched.solvers.interface import Penalty
+from stochsched.solvers.interface import Solution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,10 +46,13 @@ class ChainCompany(Company):
         assert isinstance(score, ChainScore)
         return score.chain_loss
 
-    def _solve(self, position: Floats | None, penalty: Penalty, start: Ints | None) -> Score:
+    def _weights(self, position: Floats | None) -> Floats:
+        rosters = self.problem.rosters
+        rosters.rho = guessed_rho(self.problem.system, rosters.levels, position)
+        return rosters.rho
+
+    def _score(self, position: Floats | None, solution: Solution) -> Score:
         problem, rosters = self.problem, self.problem.rosters
-        rosters.rho = guessed_rho(problem.system, rosters.levels, position)
-        solution = self.solver.solve(rosters.rho, penalty, start)
         self.timed_out |= solution.timed_out
         loss = -chain_profit(problem, solution.schedule)
         score = ChainScore(**vars(problem.score(solution.schedule)), rho=rosters.rho, chain_loss=loss)

@@ -1,5 +1,7 @@
 """The generating company: its best schedule under the ISO's latest signal."""
 
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +16,7 @@ from stochsched.model.scenarios import Scenarios, failure_rates, unit_types
 from stochsched.progress import OnProgress, Progress
 from stochsched.registry import method_named
 from stochsched.settings import Settings
+from stochsched.solvers.annealing.parallel import ParallelAnnealing
 from stochsched.solvers.interface import Penalty, Solution, Solver
 from stochsched.solvers.scenario_costs import ScenarioCosts
 
@@ -67,12 +70,27 @@ class Company:
             return None
         return new_optimiser(self.particle_size, self.position, self.settings, self.random)
 
-    def solve(self, position: Floats | None = None, step: int = 1, particle: int = 1) -> float:
-        """Solve the MILP under one particle, or under ρ = FOR, and return its fitness. The best is the `offer`.
+    def solve(self, particles: Sequence[Floats | None], step: int) -> Floats:
+        """Solve the MILP under each particle, where None is ρ = FOR, and return their fitness. The best is the `offer`.
 
         Ctrl-C comes out as `KeyboardInterrupt`, with `safest` up to date.
         """
-        score = self._solve(position, self.penalty, None if self.offer is None else self.offer.schedule)
+        with closing(self._solutions(particles)) as solutions:
+            scores = (self._score(*pair) for pair in zip(particles, solutions, strict=True))
+            return np.array([self._fitness(score, particles[n], step, n + 1) for n, score in enumerate(scores)])
+
+    def _solutions(self, particles: Sequence[Floats | None]) -> Generator[Solution, None, None]:
+        """One after another, each starts from the best so far. Side by side, all start from the last step's."""
+
+        def start() -> Ints | None:
+            return None if self.offer is None else self.offer.schedule
+
+        if isinstance(self.solver, ParallelAnnealing):
+            yield from self.solver.solve_each([self._weights(p) for p in particles], self.penalty, start())
+        else:
+            yield from (self.solver.solve(self._weights(p), self.penalty, start()) for p in particles)
+
+    def _fitness(self, score: Score, position: Floats | None, step: int, particle: int) -> float:
         paid = self._paid(score, self.penalty)
         fitness = self.cost(score) + paid
         if self.offer is None or (self._unsafe(score), fitness) < (self._unsafe(self.offer), self._least):
@@ -95,17 +113,16 @@ class Company:
         """The ISO's cuts bind like rules, so no saving makes up for a zone over its limit."""
         return bool(self.penalty.per_excess_mwh and score.zone_excess_mwh is not None and score.zone_excess_mwh.any())
 
-    def _solve(self, position: Floats | None, penalty: Penalty, start: Ints | None) -> Score:
+    def _weights(self, position: Floats | None) -> Floats:
         if self.scenarios is None:
-            weights = np.ones((self.problem.system.periods, 1))
-        else:
-            shape = self.scenarios.particle_shape
-            weights = self.scenarios.weights(None if position is None else position.reshape(shape))
-        solution = self.solver.solve(weights, penalty, start)
+            return np.ones((self.problem.system.periods, 1))
+        return self.scenarios.weights(None if position is None else position.reshape(self.scenarios.particle_shape))
+
+    def _score(self, position: Floats | None, solution: Solution) -> Score:
         score = self.problem.score(solution.schedule)
         self.timed_out |= solution.timed_out
         if solution.bound is not None and (position is None or not position.any()):
-            self._proofs.append((solution, penalty))
+            self._proofs.append((solution, self.penalty))
         if self.prefers(score, self.safest):
             self.safest = score
         if solution.interrupted:

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from stochsched.checked import shown
 from stochsched.errors import InputError
 from stochsched.methods.two_stage.company import Company
@@ -32,12 +30,12 @@ def fig3_algorithm(company: Company, iso: Operator, rounds: int, steps: int) -> 
     penalty = Penalty()
     for _ in range(rounds):
         if (swarm := company.begin_round(penalty)) is None:
-            company.solve()  # method=nominal: once, with ρ = FOR
+            company.solve([None], 1)  # method=nominal: once, with ρ = FOR
         else:
             for step in range(1, steps + 1):
                 particles = swarm.ask()  # backup probabilities
-                fitness = [company.solve(p, step, n) for n, p in enumerate(particles, 1)]  # the MILP: eqs. 1 to 17, 21
-                swarm.tell(np.array(fitness))  # new bests, velocities and positions: see swarm.py
+                fitness = company.solve(list(particles), step)  # the MILP for each: eqs. 1 to 17, and 21
+                swarm.tell(fitness)  # new bests, velocities and positions: see swarm.py
         assert company.offer is not None
         if (answer := iso.answer(company.offer)) is None:  # EENS and the units' shares of its excess: eqs. 18 to 20
             return
@@ -63,10 +61,11 @@ def negotiate(company: Company, settings: Settings) -> Outcome:
         )
     elif not best.within_limits and not interrupted:
         notes.append(f"The ISO gave up after round {len(iso.offers)}. Loosen the limits, or raise iso.max_rounds.")
-    if iso.offers and company.prefers(best, iso.offers[-1]):
+    if iso.offers and not settings.search.polish and company.prefers(best, iso.offers[-1]):
         notes.append("The schedule given is the best that any solve found, which was not the last round's offer.")
     figures = {"iso_rounds": len(iso.offers)} | company.figures(best)
-    return Outcome(best.schedule, Findings(figures, company.tables() | iso.tables(), tuple(notes)), interrupted)
+    findings = Findings(figures, company.tables() | iso.tables(), tuple(notes))
+    return Outcome(best.schedule, findings, interrupted, figures_of=lambda other: company.figures(problem.score(other)))
 
 
 def run_two_stage(

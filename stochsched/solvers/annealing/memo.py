@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inlined, inner, kernel
+from stochsched.compiled import inlined, inner, threaded
 from stochsched.evaluation.convolution import (
     BACKUP_MWH,
     EENS,
@@ -197,7 +197,7 @@ def state_key(memo: Memo, period: int, out: Flags) -> int:
     return key
 
 
-@kernel
+@threaded
 def exact_margins(memo: Memo, out: Flags, costs: Floats, margins: Floats) -> None:
     """Each period's cost, and for as many outages as `margins` has columns, the cost of being out."""
     for period in range(out.shape[0]):

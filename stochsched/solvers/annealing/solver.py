@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from threading import Event
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from stochsched.solvers.annealing.memo import classes_in, exact_margins, new_mem
 from stochsched.solvers.annealing.moves import index_starts
 from stochsched.solvers.annealing.surrogate import (
     Slopes,
+    Surrogate,
     correct_by_flips,
     correct_by_slopes,
     correct_risks,
@@ -27,11 +30,13 @@ from stochsched.solvers.annealing.surrogate import (
 from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.interface import Penalty, Solution
 
-MOVES_PER_OPTION = 30
+MOVES_PER_OPTION, BRIEF_MOVES = 30, 6
+MOST_STARTS = 64  # of an outage that count for that; more, as with days, mostly differ by little
 FEWEST_MOVES = 5000
 LEAST_EFFORT = 25_000  # moves in a solve; a small problem cools several times to spend them
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
+BRIEF_STATES = 30_000  # the same for brief solves, which have too few moves to pay for filling a memo
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
 HOT, COLD = 2.0, 0.01
 REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
@@ -42,8 +47,26 @@ OWN_WEIGHT = 3.0  # of a breach of the problem's own rules, against one of those
 INFEASIBLE = 1e300  # not infinite, since values are compared with a relative margin
 
 
+_TABLES = WeakKeyDictionary[Problem, Surrogate]()
+
+
+def _surrogate_for(problem: Problem) -> Surrogate:
+    """A problem's solvers share its tables, and each has its own corrections."""
+    if problem not in _TABLES:
+        _TABLES[problem] = new_surrogate(problem)
+    return with_own_corrections(_TABLES[problem])
+
+
+def with_own_corrections(tables: Surrogate) -> Surrogate:
+    changing = ("carried", "correction", "risk_offset", "state")
+    return tables._replace(**{name: getattr(tables, name).copy() for name in changing})
+
+
 class AnnealingSolver:
-    """Without `scenarios`, it minimises the expectation over all failure states. A swarm solves `often`."""
+    """Without `scenarios`, it minimises the expectation over all failure states. A swarm solves `often`.
+
+    Solves are `brief` where many share the work.
+    """
 
     def __init__(
         self,
@@ -53,12 +76,15 @@ class AnnealingSolver:
         search: SearchSettings,
         seed: int,
         often: bool = False,
+        brief: bool = False,
     ) -> None:
         allowed = problem.allowed
-        self.problem = problem
+        self.problem, self.brief = problem, brief
         self.restarts = search.restarts
-        self.moves = search.moves or max(MOVES_PER_OPTION * len(allowed.start), FEWEST_MOVES)
-        self.coolings = 1 if search.moves else LEAST_EFFORT // self.moves
+        starts = int(np.minimum(np.diff(allowed.first), MOST_STARTS).sum())
+        self.moves = search.moves or max((BRIEF_MOVES if brief and often else MOVES_PER_OPTION) * starts, FEWEST_MOVES)
+        self.corrections = 1 if brief and often else CORRECTIONS
+        self.coolings = 1 if search.moves or brief else LEAST_EFFORT // self.moves
         self.paced = often and search.moves is None and self.coolings <= 1
         self.memo = new_memo(problem, scenarios, load_blocks)
         self.starts = index_starts(problem)
@@ -66,13 +92,14 @@ class AnnealingSolver:
         self.walk = annealing.new_walk(allowed.periods, len(allowed.names), len(problem.rules.limit), seed)
         # The search dwells on states with up to about three times the mean number of units out.
         crowd = 1 + 3 * allowed.mean_out
-        states = allowed.periods * count_states(classes_in(problem, scenarios), int(crowd))
-        self.surrogate = new_surrogate(problem) if states > MOST_STATES else None
+        states = min(allowed.periods, MOST_STARTS) * count_states(classes_in(problem, scenarios), int(crowd))
+        self.surrogate = _surrogate_for(problem) if states > (BRIEF_STATES if brief else MOST_STATES) else None
+        self._risks_match: bytes | None = None  # the schedule at which a brief solve last corrected its risks
         # A flip costs about this many operations, and a correction takes one for each outage and period.
         work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
         large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
         self.slopes = Slopes(problem, scenarios) if large else None
-        self.solves = 0
+        self.solves, self.stop = 0, Event()
 
     def solve(
         self, weights: Floats, penalty: Penalty, start: Ints | None, heat: float | None = None, seconds: float = np.inf
@@ -89,8 +116,8 @@ class AnnealingSolver:
         heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
         heats += [HOT] * (self.coolings - len(heats))
         # A mild reheat has less far to cool, so at the same pace it needs fewer moves.
-        brief = start is not None and heat is None and self.paced
-        moves = int(self.moves * np.log(heats[0] / COLD) / np.log(HOT / COLD)) if brief else self.moves
+        mild = start is not None and heat is None and self.paced
+        moves = int(self.moves * np.log(heats[0] / COLD) / np.log(HOT / COLD)) if mild else self.moves
         self.solves += 1
         try:
             for number, hot in enumerate(heats if len(best) else ()):
@@ -118,9 +145,9 @@ class AnnealingSolver:
             ceiling, total_ceiling = RISK_MARGIN * rough.ceiling, RISK_MARGIN * rough.total_ceiling
             rough = rough._replace(ceiling=ceiling, total_ceiling=total_ceiling, close_call=1.0)
         schedule = feasible = start
-        for high, low in pairwise(np.geomspace(hot, cold, CORRECTIONS + 1)):
+        for high, low in pairwise(np.geomspace(hot, cold, self.corrections + 1)):
             self._correct(objective, schedule)
-            feasible = self._cool(rough, schedule, feasible, high, low, moves // CORRECTIONS, share)
+            feasible = self._cool(rough, schedule, feasible, high, low, moves // self.corrections, share)
             schedule, share = self.walk.schedule.copy(), 1.0
         if self.slopes is not None:
             self._correct(objective, feasible)
@@ -130,11 +157,15 @@ class AnnealingSolver:
     def _correct(self, objective: Objective, schedule: Ints) -> None:
         assert self.surrogate is not None
         out = np.ascontiguousarray(self.problem.allowed.under_way(schedule).T)
+        if self.brief:  # so that nothing, not even rounding, is left of this thread's last solve
+            self.surrogate.correction[:] = 0
         if self.slopes is None:
             correct_by_flips(self.surrogate, out, self._margins(out)[1])
         else:
             correct_by_slopes(self.surrogate, self.problem, out, self.slopes.at(out, self.memo.weights))
-        if objective.penalised.any():
+        if objective.penalised.any() and schedule.tobytes() != self._risks_match:
+            if self.brief:
+                self.surrogate.carried[:], self._risks_match = self.surrogate.size, schedule.tobytes()
             correct_risks(self.surrogate, self.problem, out, self.problem.score(schedule).figures.risks)
 
     def _margins(self, out: Flags) -> tuple[float, Floats]:
@@ -153,7 +184,9 @@ class AnnealingSolver:
         if not allowed.names:
             return 1.0
         cost = allowed.cost + allowed.total(objective.alone.T)
-        spread = np.mean([cost[allowed.of(outage)].std() for outage in range(len(allowed.names))])
+        counts = np.diff(allowed.first)
+        apart = cost - (np.bincount(allowed.outage, cost) / counts)[allowed.outage]
+        spread = np.sqrt(np.bincount(allowed.outage, apart**2) / counts).mean()
         return float(spread + 1e-3 * np.abs(cost).mean())
 
     def _value(self, objective: Objective, schedule: Ints) -> float:
@@ -171,6 +204,8 @@ class AnnealingSolver:
         walk.totals[PENALTY_SHARE] = share
         calls = moves // MOVES_PER_CALL + 1
         for high, low in pairwise(np.geomspace(hot, cold, calls + 1)):
+            if self.stop.is_set():
+                raise KeyboardInterrupt
             annealing.anneal(self.starts, self.usage, self.memo, objective, walk, high, low, moves // calls)
         return walk.best.copy()
 
