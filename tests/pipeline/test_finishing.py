@@ -69,7 +69,7 @@ def test_the_default_proves_a_gap_and_reports_the_swarms_own_figure(seed):
 
 @pytest.mark.parametrize("surrogate", [False, True])
 def test_a_seed_gives_the_same_run_on_any_number_of_threads(surrogate, monkeypatch):
-    monkeypatch.setattr(solver, "BRIEF_STATES", 0 if surrogate else np.inf)
+    monkeypatch.setattr(solver, "MOST_STATES", 0 if surrogate else np.inf)
     case, settings = random_case(1, 12, 16, max_simultaneous=4), BRIEF.replace(iso={"eens_limit": 1})
     one, *others = (schedule(case, settings.replace(threads=threads)) for threads in (1, 2, 5))
     for other in others:

@@ -17,7 +17,7 @@ FIGURES = json.loads((RELEASE / "figures.json").read_text())
 # Wording may change, and so may the work that a search does on its way to the same schedule.
 FREE = {"seconds", "version", "message", "notes", "solves", "nodes"}
 # The ISO's first penalty now scales with the case's money. A repeat still takes the value that its run recorded.
-NEW_DEFAULTS = {"iso.penalty": None}
+NEW_DEFAULTS = {"iso.penalty": None, "bound": None}
 # The other tables follow a search step by step, or give its reasons in words, so only their columns are compared.
 FIGURE_TABLES = {"schedule", "periods", "units", "zones", "zone_periods", "offers"}
 

@@ -155,7 +155,9 @@ class Ascent:
             matrix.indptr.astype(np.uint64),
         )
         entries, cost = (first_entry, matrix.indices.astype(np.uint32), matrix.data), self.cost[self.in_play]
-        choices = Choices(first, self.size, self.softness, cost, *entries, self.limit, self.prices.copy(), PULL / temperature)
+        choices = Choices(
+            first, self.size, self.softness, cost, *entries, self.limit, self.prices.copy(), PULL / temperature
+        )
         steps = int(np.clip(self.work / max(matrix.nnz, 1), FEWEST_STEPS, MOST_STEPS))
         scratch = np.empty(len(cost)), np.zeros((6, count + MEMORY)), np.zeros((2, MEMORY, count))
         _climb(choices, self.prices, temperature, steps, *scratch)

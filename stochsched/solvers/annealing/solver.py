@@ -30,13 +30,12 @@ from stochsched.solvers.annealing.surrogate import (
 from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.interface import Penalty, Solution
 
-MOVES_PER_OPTION, BRIEF_MOVES = 30, 6
+MOVES_PER_OPTION, BRIEF_MOVES = 30, 8
 MOST_STARTS = 64  # of an outage that count for that; more, as with days, mostly differ by little
 FEWEST_MOVES = 5000
 LEAST_EFFORT = 25_000  # moves in a solve; a small problem cools several times to spend them
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
-BRIEF_STATES = 30_000  # the same for brief solves, which have too few moves to pay for filling a memo
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
 HOT, COLD = 2.0, 0.01
 REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
@@ -81,8 +80,13 @@ class AnnealingSolver:
         allowed = problem.allowed
         self.problem, self.brief = problem, brief
         self.restarts = search.restarts
+        # The search dwells on states with up to about three times the mean number of units out.
+        crowd = 1 + 3 * allowed.mean_out
+        states = allowed.periods * count_states(classes_in(problem, scenarios), int(crowd))
         starts = int(np.minimum(np.diff(allowed.first), MOST_STARTS).sum())
-        self.moves = search.moves or max((BRIEF_MOVES if brief and often else MOVES_PER_OPTION) * starts, FEWEST_MOVES)
+        self.moves = search.moves or max(
+            (BRIEF_MOVES if brief and (often or states <= MOST_STATES) else MOVES_PER_OPTION) * starts, FEWEST_MOVES
+        )
         self.corrections = 1 if brief and often else CORRECTIONS
         self.coolings = 1 if search.moves or brief else LEAST_EFFORT // self.moves
         self.paced = often and search.moves is None and self.coolings <= 1
@@ -90,10 +94,7 @@ class AnnealingSolver:
         self.starts = index_starts(problem)
         self.usage = annealing.usage_of(problem.rules)
         self.walk = annealing.new_walk(allowed.periods, len(allowed.names), len(problem.rules.limit), seed)
-        # The search dwells on states with up to about three times the mean number of units out.
-        crowd = 1 + 3 * allowed.mean_out
-        states = min(allowed.periods, MOST_STARTS) * count_states(classes_in(problem, scenarios), int(crowd))
-        self.surrogate = _surrogate_for(problem) if states > (BRIEF_STATES if brief else MOST_STATES) else None
+        self.surrogate = _surrogate_for(problem) if states > MOST_STATES else None
         self._risks_match: bytes | None = None  # the schedule at which a brief solve last corrected its risks
         # A flip costs about this many operations, and a correction takes one for each outage and period.
         work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
