@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cache
 from typing import Annotated, Any, ClassVar, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.text import ORDER_HINT, date_hint, date_readings, name_key
@@ -18,6 +18,7 @@ from stochsched.checked import Checked, shown, suggestion
 # Far beyond any real figure, yet safe to multiply and to hold in a 64-bit integer.
 LARGEST = 1e15
 KINDS = {str: "a name", int: "a whole number", float: "a number", bool: "yes or no", date: "a date such as 2027-01-04"}
+_NUMBERS = (float, numbers.Real, Decimal, str)
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 # A record's fields by name. A field whose value was at fault is left out, so rules can run on the rest.
 Values = dict[str, Any]
@@ -109,7 +110,7 @@ class Column:
         return str(value)
 
     def _number(self, value: Any) -> float | Fault:
-        if isinstance(value, bool) or not isinstance(value, float | numbers.Real | Decimal | str):
+        if isinstance(value, bool) or not isinstance(value, _NUMBERS):
             return Fault(self.field, value, self.expected)
         try:
             number = float(value) + 0.0  # turns -0.0 into 0.0
@@ -129,6 +130,7 @@ class Column:
 
 
 class Record(Checked):
+    model_config = ConfigDict(defer_build=True)  # most cases use few kinds of record
     needs: ClassVar[tuple[str, ...]] = ()  # what every row must give, then the fields that can give it
 
     # InputError is a ValueError, which pydantic would wrap if a validator raised it: so check first.
@@ -209,6 +211,9 @@ def _check_series(column: Column, value: object) -> tuple[tuple[Any, ...], list[
     if items is None or (column.required and not items):
         return (), [Fault(column.field, value, "a list of one or more values")]
     item_column = Column(column.field, column.kind, column.allowed)
+    floats = column.kind is float and set(map(type, items)) == {float} and math.isfinite(sum(items))
+    if floats and not any(isinstance(item_column.check(end), Fault) for end in (min(items), max(items))):
+        return tuple(item + 0.0 for item in items), []  # what lies between two sound numbers is sound
     checked = tuple(map(item_column.check, items))
     return checked, [
         item._replace(field=f"{column.field}[{i}]") for i, item in enumerate(checked) if isinstance(item, Fault)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 # Apostrophes already in front count too, so that the guard can always be taken off again.
@@ -47,6 +48,7 @@ def loose_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).translate(_ALIKE).split())
 
 
+@lru_cache(maxsize=1024)  # the search for a header meets each row under several separators
 def heading_key(cell: str) -> str:
     """Equal whatever the case, spacing and punctuation. A percent sign is kept: it changes what numbers mean."""
     folded = unicodedata.normalize("NFKC", cell).casefold().replace("ı", "i")  # Turkish I is ı in lower case

@@ -14,6 +14,8 @@ from stochsched.checked import shown
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "٪": "%", "’": "'", "٬": "'", "\u200e": "", "\u200f": "", "\u061c": ""})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+# Nearly every cell: a whole number, or one whose decimals cannot be a group of three.
+_SIMPLE = re.compile(r"\d+(\.\d\d?|\.\d{4,})?", re.ASCII)
 # Groups of three, or Indian lakhs and crores, before the decimal mark.
 _GROUPED = {
     mark: re.compile(rf"[+-]?(?!0)\d{{1,3}}([{other} '])(\d{{2,3}}\1)*\d{{3}}([{mark}]\d*)?")
@@ -23,6 +25,8 @@ _GROUPED = {
 
 def readings(cell: str, percent_allowed: bool = False) -> dict[str, float]:
     """The cell's value under each decimal mark for which it is a number. `1,234` has two; `abc` has none."""
+    if simple := _SIMPLE.fullmatch(cell):
+        return dict.fromkeys("." if simple[1] else ".,", float(cell))
     if not cell.isascii():
         # Wide forms and odd spaces are folded, but not powers or fractions: 10² is not 102.
         if any(unicodedata.category(c) == "No" for c in cell):

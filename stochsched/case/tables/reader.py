@@ -153,7 +153,8 @@ class _Reader:
                     values[column.field] = value
             self.rows.values.append(values)
             self.rows.numbers.append(row_number)
-            self.rows.report(*(fault._replace(position=position) for fault in (*faults, *self.table.conflicts(values))))
+            for fault in (*faults, *self.table.conflicts(values)):
+                self.rows.report(fault._replace(position=position))
         short = [number for number, cells in self.body if len(cells) <= max(self.columns, default=0)]
         if short and not self.grid.is_sheet:
             rows = f"{len(short)} row(s), first row {short[0]},"
