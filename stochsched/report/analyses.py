@@ -175,12 +175,13 @@ def moves_chart(result: Result, rows: slice = slice(None)) -> Figure:
     edges = 10.0 ** (np.floor(np.log10(change.max(initial=0) or 1)) - np.arange(len(COST_SHADES) - 1)[::-1])
     shade = np.where(change < 0, len(COST_SHADES), np.searchsorted(edges, change, side="right"))
     when, in_money = period_names(result), has_costs(result.case)
+    told = (table[column].tolist() for column in ("unit", "start", "eens_change_mwh", "allowed", "blocked_by"))
     tips = [
-        f"{row.unit} to start {when[row.start - 1]}\n"
+        f"{name} to start {when[start - 1]}\n"
         + f"Objective: {_signed(cost)}\n" * in_money
-        + f"EENS: {_signed(row.eens_change_mwh)} MWh\n"
-        + ("Allowed" if row.allowed else f"Blocked by: {row.blocked_by}")
-        for row, cost in zip(table.itertuples(), change, strict=True)
+        + f"EENS: {_signed(eens_mwh)} MWh\n"
+        + ("Allowed" if allowed else f"Blocked by: {blocked_by}")
+        for cost, name, start, eens_mwh, allowed, blocked_by in zip(change.tolist(), *told, strict=True)
     ]
     cells = list(zip(x - 0.46, x + (step - 1) + 0.46, y_of - half, y_of + half, strict=True))
     colours = np.array([to_rgb(colour) for colour in (*COST_SHADES, SAVING)])[shade]

@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markdown_it import MarkdownIt
@@ -138,17 +139,21 @@ def inline_svg(draw: Callable[[], Figure], label: str) -> Markup:
     with SETTINGS_LOCK, matplotlib.style.context(["default", options]):
         figure = draw()
         told = [c for axes in figure.axes for c in axes.collections if isinstance(c, Boxes) and c.tips]
+        plain = [boxes for boxes in told if not boxes.get_hatch() and not np.any(boxes.get_linewidth())]
         for boxes in told:
             boxes.set_urls([str(len(tips) + n) for n in range(len(boxes.tips))])
             tips += boxes.tips
+        for place, boxes in enumerate(plain):  # an empty group keeps their place among the layers
+            boxes.set(verts=[], gid=f"boxes{place}")
         text = saved(figure, "svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])).decode()
     # A link is the only wrapper that Matplotlib puts round each member of a collection.
     svg = _compact(text[text.index("<svg") :]).replace("</a>", "</g>")
+    svg = re.sub(r'<g id="boxes(\d+)"/>', lambda m: "".join(_plain_boxes(figure, plain[int(m[1])])), svg)
     svg = re.sub(
         r'<a xlink:href="(\d+)"[^>]*>', lambda m: f'<g class="tip"><title>{escape(tips[int(m[1])])}</title>', svg
     )
     svg = svg.replace("<svg", f'<svg role="img" aria-label="{escape(label)}"', 1)
-    spots = "".join(_spots(figure, told)) if len(tips) <= MOST_SPOTS else ""
+    spots = "".join(_spots(told)) if len(tips) <= MOST_SPOTS else ""
     return Markup(f'<div class="chart">{svg}{spots}</div>')
 
 
@@ -158,19 +163,28 @@ def _compact(svg: str) -> str:
     def outline(match: re.Match[str]) -> str:
         return '<path d="' + re.sub(r"\s*([MLCQz])\s*", r"\1", re.sub(r"(\.\d\d)\d+", r"\1", match[1]))
 
-    svg = re.sub(r'<path d="([^"]*)', outline, re.sub(r'<g id="[^"]*"', "<g", svg))
+    svg = re.sub(r'<path d="([^"]*)', outline, re.sub(r'<g id="(?!boxes)[^"]*"', "<g", svg))
     return re.sub(r">\n\s*<", "><", svg)
 
 
-def _spots(figure: Figure, told: list[Boxes]) -> Iterator[str]:
+def _plain_boxes(figure: Figure, boxes: Boxes) -> Iterator[str]:
+    """Boxes with no edge or hatch. There may be thousands, and Matplotlib takes ten times as long over each."""
+    width_pt, height_pt = (72 * figure.get_size_inches()).tolist()
+    colours = np.reshape(boxes.get_facecolor(), (-1, 4))
+    fills = [f"fill: #{r:02x}{g:02x}{b:02x}" for r, g, b in np.rint(255 * colours[:, :3]).astype(int).tolist()]
+    opacity = "" if boxes.get_alpha() is None else f"; fill-opacity: {boxes.get_alpha()}"
+    for (left, bottom, right, top), tip, fill in zip(boxes.in_figure(), boxes.tips, cycle(fills)):
+        x0, x1, y0, y1 = left * width_pt, right * width_pt, (1 - bottom) * height_pt, (1 - top) * height_pt
+        path = f'<path d="M{x0:.2f} {y0:.2f}H{x1:.2f}V{y1:.2f}H{x0:.2f}z" style="{fill}{opacity}"/>'
+        yield f'<g class="tip"><title>{escape(tip)}</title>{path}</g>'
+
+
+def _spots(told: list[Boxes]) -> Iterator[str]:
     """An element over each box. The style sheet shows its text at once on hover, or on a tap."""
     for boxes in sorted(told, key=Boxes.get_zorder):
-        to_figure = boxes.get_transform() - figure.transFigure
-        for path, tip in zip(boxes.get_paths(), boxes.tips, strict=True):
-            corners = 100 * to_figure.transform(path.vertices)
-            (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
-            side = " west" * bool(left + right > 100) + " north" * bool(top < 50)
-            inset = f"{100 - top:.2f}% {100 - right:.2f}% {bottom:.2f}% {left:.2f}%"
+        for (left, bottom, right, top), tip in zip(boxes.in_figure(), boxes.tips, strict=True):
+            side = " west" * (left + right > 1) + " north" * (top < 0.5)
+            inset = f"{1 - top:.2%} {1 - right:.2%} {bottom:.2%} {left:.2%}"
             yield f'<i class="spot{side}" style="inset:{inset}" data-tip="{escape(tip)}"></i>'
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -32,9 +33,18 @@ class Boxes(PolyCollection):
     """Rectangles, each with a text that a page shows on hover."""
 
     def __init__(self, boxes: Sequence[Box], tips: Sequence[str] = (), **style: Any) -> None:
-        corners = [[(x0, y0), (x1, y0), (x1, y1), (x0, y1)] for x0, x1, y0, y1 in boxes]
-        super().__init__(corners, **{"linewidth": 0, **style})
+        self.corners = np.reshape(boxes, (-1, 4))[:, [[0, 2], [1, 2], [1, 3], [0, 3]]]  # [box, corner, x or y]
+        super().__init__(cast(Any, self.corners), **{"linewidth": 0, **style})
         self.tips = tips
+
+    def in_figure(self) -> list[list[float]]:
+        """Each box's left, bottom, right and top, as shares of the figure."""
+        axes = cast(Axes, self.axes)
+        corners = self.get_transform().transform(self.corners.reshape(-1, 2))
+        if self.get_clip_on():
+            corners = corners.clip(axes.bbox.min, axes.bbox.max)
+        corners = corners.reshape(-1, 4, 2) / axes.figure.bbox.size
+        return np.hstack([corners.min(axis=1), corners.max(axis=1)]).tolist()
 
 
 class Chart(Figure):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 
 from stochsched.arrays import Floats
 from stochsched.case.planned import period_dates
@@ -80,7 +81,11 @@ def stack_bars(axes: Axes, label: str, low: Floats, high: Floats, **style: Any) 
 
 def steps(axes: Axes, values: Any, baseline: Any = None, **style: Any) -> None:
     """A level for each period: a line, unless it is filled from a `baseline`."""
-    axes.stairs(values, np.arange(len(values) + 1) + 0.5, baseline=baseline, **style)
+    # `axes.stairs` finds its own extent by solving for the turning points of every step.
+    patch = StepPatch(values, np.arange(len(values) + 1) + 0.5, baseline=baseline, **{"fill": False, **style})
+    axes.add_artist(patch)
+    axes.update_datalim(patch.get_path().vertices)
+    axes.autoscale_view()
 
 
 def number_the_top(axes: Axes) -> None:
