@@ -1,9 +1,10 @@
 """Decorators for compiled inner loops. None of them may allocate an array.
 
-Numba's private names are used here and nowhere else, and pyproject.toml caps its version for them.
+Numba's private names are used only here and in lean_numba.py, and pyproject.toml caps its version for them.
 """
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,9 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+from stochsched.lean_numba import LeanCompiler, by_address, by_value, take_arguments
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,12 +33,12 @@ def threaded(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call. It has no entry for Python, which halves compile time."""
+    """Compile a function that only kernels call. It may read a large named tuple only by its fields' names."""
     return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
-    """An inner function that is called so often that copying its named tuples would outweigh its work."""
+    """An inner function that is called so often that the call would outweigh its work."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
@@ -72,9 +76,10 @@ class _FirstCompile(event.Listener):
 class _OptionalCache(FunctionCache):
     """A full disk or another user's file costs a compile, not the run."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # Numba's own method loads the whole compiler, which cached code does not need
         with suppress(OSError):
-            return super().load_overload(*arguments)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, *arguments: Any) -> None:
@@ -91,18 +96,19 @@ def _cache(function: Callable[..., Any]) -> FunctionCache | None:
 
 def _compile(function: Function, cache: bool = False, **options: Any) -> Function:
     # Numba names its cache after the function and misses edits to functions imported from other files,
-    # so the name carries a digest of those too.
+    # so the name carries a digest of those too, and of the compiler.
     imported = {
         other.source_digest
         for other in function.__globals__.values()
         if isinstance(getattr(other, "source_digest", None), str) and other.__module__ != function.__module__
     }
-    source = Path(function.__code__.co_filename).read_bytes()
+    source = Path(function.__code__.co_filename).read_bytes() + Path(inspect.getfile(LeanCompiler)).read_bytes()
     digest = hashlib.sha256(source + "".join(sorted(imported)).encode()).hexdigest()[:8]
     function.__qualname__ += f"_{digest}"
     # Counting references (`_nrt`) to every array of a named tuple takes longer than most kernels do.
     options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compiled: Any = njit(fastmath={"reassoc", "contract"}, **options)(function)
+    compiled: Any = njit(fastmath={"reassoc", "contract"}, pipeline_class=LeanCompiler, **options)(function)
+    take_arguments(compiled, by_value if cache else by_address)
     if cache and (on_disk := _cache(function)):
         compiled._cache = on_disk
     compiled.source_digest = digest
