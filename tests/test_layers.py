@@ -82,6 +82,7 @@ def test_modules_form_no_cycle_and_keep_their_private_names():
     [
         ("from stochsched import *; assert callable(schedule)", {"hydra", "omegaconf", "pyomo"}),
         ("from stochsched.cli import main; main(['--help'])", {"hydra", "numba", "pandas", "matplotlib"}),
+        ("from stochsched.cli import main; main(['task=check'])", {"highspy", "pandas", "matplotlib", "scipy.sparse"}),
     ],
 )
 def test_only_what_is_needed_is_loaded(code, spared, tmp_path):

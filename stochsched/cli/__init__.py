@@ -1,5 +1,7 @@
 """The command: settings in, one task run, exit status out."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +13,10 @@ from stochsched.version import __version__
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. Heavy modules load only once they are needed."""
+    if arguments is None:  # the process is the command's own
+        # The libraries make a million objects that last. Searching them for garbage would take a tenth of a run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     escape_what_cannot_be_shown()
     return on_rank_0(lambda: _command(list(sys.argv[1:] if arguments is None else arguments)))
 

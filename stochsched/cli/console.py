@@ -72,11 +72,14 @@ def _write(stream: TextIO, text: str, wrap: bool = True) -> None:
 @contextmanager
 def showing_progress(label: str = "", live: bool = True) -> Iterator[OnProgress]:
     """A progress bar on a terminal, and a few plain lines anywhere else."""
-    from rich import progress as bars  # --help is spared it
+    if not (live and sys.stdout.isatty()):
+        yield PlainLines(label)
+        return
+    from rich import progress as bars  # slow to import
     from rich.console import Console
 
     console = Console(markup=False, emoji=False, highlight=False)
-    if not (live and sys.stdout.isatty() and console.is_interactive):
+    if not console.is_interactive:
         yield PlainLines(label)
         return
     columns = (

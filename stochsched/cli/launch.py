@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import hydra
+from hydra._internal.hydra import Hydra
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.plugins import Plugins
 from hydra.core.utils import env_override
@@ -88,7 +89,7 @@ def _launch(arguments: list[str]) -> int:
         if line.multirun and line.unknown:
             _refuse_sweep(line)
         overrides = [*line.overrides, *(() if has_folder else NO_FOLDER), Hooks.OVERRIDE]
-        with _hydra_arguments([*overrides, *line.flags, "--config-path", _config_path(line)]):
+        with _hydra_arguments([*overrides, *line.flags, "--config-path", _config_path(line)], line.plain):
             try:
                 job()
             except KeyboardInterrupt:
@@ -165,11 +166,13 @@ def _refuse_sweep(line: CommandLine) -> None:
 
 
 @contextmanager
-def _hydra_arguments(arguments: list[str]) -> Iterator[None]:
+def _hydra_arguments(arguments: list[str], plain: bool) -> Iterator[None]:
     """Hydra reads `sys.argv`, and exits with 1 on any error unless it is asked to raise it."""
-    argv, sys.argv = sys.argv, ["stochsched", *arguments]
+    argv, sys.argv, get_mode = sys.argv, ["stochsched", *arguments], Hydra.get_mode
+    if plain:  # Hydra would compose the whole config once more, to see whether it asks for a sweep
+        Hydra.get_mode = lambda *given, **named: None  # type: ignore[method-assign]
     try:
         with env_override({"HYDRA_FULL_ERROR": "1"}):
             yield
     finally:
-        sys.argv = argv
+        sys.argv, Hydra.get_mode = argv, get_mode  # type: ignore[method-assign]

@@ -48,6 +48,11 @@ class CommandLine:
     unknown: list[str]
     multirun: bool
 
+    @property
+    def plain(self) -> bool:
+        """Whether it only sets values in the bundled config, which asks for a single run."""
+        return not self.flags and all(text in self.fixed or text.startswith("hydra.run.") for text in self.overrides)
+
     def flag(self, names: Collection[str]) -> str | None:
         """The value of the last flag that has one of these names."""
         words = [word for flag in self.flags for word in (flag.split("=", 1) if flag.startswith("-") else [flag])]

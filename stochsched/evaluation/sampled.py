@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Case
 from stochsched.evaluation import convolution as conv
-from stochsched.evaluation.dispatch import Dispatch, Dispatcher, merit_order
 from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.network import SLACK_MW, Network
 from stochsched.evaluation.system import Figures, InDoubt, System
 from stochsched.settings import Settings
+
+if TYPE_CHECKING:  # task=check is spared these imports
+    import pandas as pd
 
 STREAM = 1979  # keeps these numbers apart from those of the yearly histories
 PEAK_SHARE = 0.25  # of the draws go to the rows at which LOLP is taken
@@ -100,6 +101,8 @@ class SampledSystem(System):
     """Every schedule meets the same states, so a schedule always has the same figures."""
 
     def __init__(self, case: Case, settings: Settings) -> None:
+        from stochsched.evaluation.dispatch import Dispatcher
+
         super().__init__(case, settings.model)
         model = settings.model
         self._one_bus = System(case, model)
@@ -161,6 +164,8 @@ class SampledSystem(System):
             draws = (values[count:] - values[states.row]) * states.weight[:, None]
             return Estimate(values[:count].sum(axis=0) + draws.sum(axis=0), draws[::2] - draws[1::2])
 
+        from stochsched.evaluation.dispatch import Dispatch, merit_order
+
         dispatch = dispatcher.cheapest(*dispatcher.ranges(available_mw, up_mw, virtual_cost), load_mw, virtual_cost)
         offered_mw = up_mw * (self.fleet.cost_per_mwh <= virtual_cost)
         plain = merit_order(np.zeros_like(up_mw), offered_mw, load_mw)
@@ -198,7 +203,10 @@ class SampledSystem(System):
 
 
 def add_errors(
-    system: SampledSystem, estimates: list[PeriodEstimates], figures: dict[str, float | int | None], table: pd.DataFrame
+    system: SampledSystem,
+    estimates: list[PeriodEstimates],
+    figures: dict[str, float | int | None],
+    table: "pd.DataFrame",
 ) -> None:
     """Give each sampled figure of the summary and of the period table its `_se` twin."""
     noise = np.array([period.figures.noise for period in estimates])
@@ -221,7 +229,7 @@ def add_errors(
             table[f"{name}_se"] = np.sqrt(variance)
 
 
-def network_tables(system: SampledSystem, available_mw: Floats) -> dict[str, pd.DataFrame]:
+def network_tables(system: SampledSystem, available_mw: Floats) -> dict[str, "pd.DataFrame"]:
     if (network := system.network) is None:
         return {}
     case, estimates, hours = system.case, system.estimates(available_mw), system.hours.sum()
@@ -245,6 +253,8 @@ def network_tables(system: SampledSystem, available_mw: Floats) -> dict[str, pd.
         "share_at_limit": np.clip(full_hours / hours, 0, 1),
         "share_at_limit_se": full_se / hours,
     }
+    import pandas as pd
+
     return {"bus_shortage": pd.DataFrame(buses), "line_loading": pd.DataFrame(lines)}
 
 

@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.errors import InputError
 from stochsched.evaluation.starts import allowed_starts, by_start, cheapest_start_cost, start_costs
 from stochsched.evaluation.system import System
+
+if TYPE_CHECKING:  # task=check is spared these imports
+    from scipy import sparse
 
 MOST_CELLS = 1_000_000_000  # of `AllowedStarts.covers`
 
@@ -62,8 +65,10 @@ class AllowedStarts:
         return self.outage * (self.periods + 1) + np.where(self.length > 0, self.start, self.periods)
 
     @cached_property
-    def one_each(self) -> sparse.csr_array:
+    def one_each(self) -> "sparse.csr_array":
         """[outage, option]: the rows that must sum to one."""
+        from scipy import sparse
+
         count = len(self.start)
         return sparse.csr_array((np.ones(count), np.arange(count), self.first), (len(self.names), count))
 

@@ -7,10 +7,9 @@ restatement in the checker.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Relation
@@ -18,6 +17,9 @@ from stochsched.case.planned import all_relations
 from stochsched.evaluation.starts import bars
 from stochsched.evaluation.system import System
 from stochsched.model.allowed_starts import AllowedStarts, check_fits
+
+if TYPE_CHECKING:  # task=check is spared these imports
+    from scipy import sparse
 
 SLACK = 1e-9
 MOST_ENTRIES = 100_000_000  # of `Rules.matrix`
@@ -56,7 +58,9 @@ class Runs(NamedTuple):
         begun, ended = (np.bincount(edge - own.start, minlength=len(own) + 1) for edge in (self.low, self.high))
         return np.cumsum(begun - ended)[:-1]
 
-    def matrix(self, shape: tuple[int, int]) -> sparse.csr_array:
+    def matrix(self, shape: tuple[int, int]) -> "sparse.csr_array":
+        from scipy import sparse
+
         run, option = _spread(self.low, self.high)
         return sparse.csr_array((self.use[run], (self.row[run], option)), shape)
 
@@ -108,7 +112,7 @@ class Rules:
     family: dict[str, str] = field(default_factory=dict)  # [rule]: its function in `RULES`, and its name in Pyomo
 
     @cached_property
-    def matrix(self) -> sparse.csr_array:
+    def matrix(self) -> "sparse.csr_array":
         """[row, option]. It grows with the square of the periods, so it is for linear models only."""
         check_fits(int((self.runs.high - self.runs.low).sum()), MOST_ENTRIES, "the rules as a matrix over the starts")
         return self.runs.matrix((len(self.limit), self.columns))

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:  # task=check is spared these imports
+    import pandas as pd
 
 _IN_REPR = ("status", "objective", "eens_mwh", "eens_mwh_se", "gap")
 MOST_ROWS = 12
@@ -25,6 +26,8 @@ def number(value: float) -> str:
 
 def with_error(summary: Mapping[str, Any], key: str, scale: float = 1) -> str:
     """A figure of the summary, and its standard error if it was sampled."""
+    import pandas as pd
+
     value, error = summary[key], summary.get(f"{key}_se")
     if pd.isna(value):
         return "–"
@@ -37,7 +40,7 @@ def short_repr(kind: str, case: str, summary: Mapping[str, Any]) -> str:
     return f"<{kind} of {case!r}: {', '.join(figures)}>"
 
 
-def card(heading: str, lines: list[str | None], table: pd.DataFrame, more: str) -> str:
+def card(heading: str, lines: list[str | None], table: "pd.DataFrame", more: str) -> str:
     """A heading, some sentences and the main table. `more` names the result's other tables."""
     warnings, others = warnings_and_notes([line for line in lines if line])
     parts = [f"<p><strong>{escape(line)}</strong></p>" for line in (*warnings, heading)]

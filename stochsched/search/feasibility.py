@@ -1,9 +1,9 @@
 """A first schedule that obeys the rules, or a smallest set of them that cannot hold together."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from stochsched.arrays import Flags, Ints
 from stochsched.errors import InfeasibleError
@@ -11,9 +11,10 @@ from stochsched.evaluation.limits import name_periods, periods_in_words
 from stochsched.model.allowed_starts import AllowedStarts, list_allowed_starts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Rules, list_rules
-from stochsched.search import highs
 from stochsched.search.placing import Placing
-from stochsched.search.start_milp import StartMilp
+
+if TYPE_CHECKING:  # task=check is spared these imports
+    from stochsched.search.start_milp import StartMilp
 
 MOST_WORK = 300_000  # options × trials, in the search for a smaller conflict than the first one found
 
@@ -22,6 +23,8 @@ def any_schedule(problem: Problem) -> Ints:
     """Raises `InfeasibleError` only with proof."""
     schedule = _greedy(problem)
     if schedule is None and crew_shortage(problem.allowed, problem.rules) is None:
+        from stochsched.search.start_milp import StartMilp
+
         schedule = StartMilp(problem.allowed, problem.rules).obeying()
     if schedule is None:
         raise explain_conflict(problem)
@@ -99,6 +102,8 @@ def _inside(start: Ints, length: Ints, span: Ints | int, horizon: int) -> Ints:
 
 def explain_conflict(problem: Problem) -> InfeasibleError:
     """Windows and the like count as rules here, so that they can be named."""
+    from stochsched.search.start_milp import StartMilp
+
     allowed = list_allowed_starts(problem.system, barred_too=True)
     rules = list_rules(problem.system, allowed)
     if numbers := crew_shortage(allowed, rules):
@@ -157,12 +162,16 @@ def irreducible(kept: list[int], doubtful: list[int], holds: Callable[[list[int]
     return irreducible(kept + back, front, holds) + back
 
 
-def _smallest(model: StartMilp, of_row: Ints, conflict: list[int]) -> tuple[list[int], bool]:
+def _smallest(model: "StartMilp", of_row: Ints, conflict: list[int]) -> tuple[list[int], bool]:
     """A smaller conflict if there is one, and whether the result is proven smallest.
 
     A conflict has a member among the rules that any one schedule breaks. So try the smallest set that meets all
     such lists so far: either it conflicts, or the schedule that obeys it adds a list.
     """
+    from scipy import sparse
+
+    from stochsched.search import highs
+
     count, broken = of_row.max() + 1, list[Flags]()
     trial: list[int] = []
     for _ in range(MOST_WORK // max(len(model.allowed.start), 1000)):

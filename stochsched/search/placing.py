@@ -9,7 +9,6 @@ from stochsched.arrays import Flags, Floats, Ints
 from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
-from stochsched.search.start_milp import StartMilp
 
 
 def largest_first(allowed: AllowedStarts) -> list[int]:
@@ -80,6 +79,8 @@ class Placing:
     def _leads_on(self, outage: int, option: int) -> bool:
         if self.complete is None:
             return True
+        from stochsched.search.start_milp import StartMilp  # task=check is spared HiGHS
+
         allowed, rules = self.problem.allowed, self.problem.rules
         moved = np.where(np.arange(len(self.complete)) == outage, option, self.complete)
         narrowed = np.where(allowed.outage == outage, np.arange(len(allowed.start)) == option, self.open_starts)
