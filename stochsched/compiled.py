@@ -3,6 +3,7 @@
 Numba's private names are used only here and in lean_numba.py, and pyproject.toml caps its version for them.
 """
 
+import dis
 import hashlib
 import inspect
 import sys
@@ -17,7 +18,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from stochsched.lean_numba import LeanCompiler, by_address, by_value, take_arguments
+from stochsched.lean_numba import MOST_COPIED_FIELDS, LeanCompiler, by_address, by_value, take_arguments
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,7 +34,7 @@ def threaded(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call. It may read a large named tuple only by its fields' names."""
+    """Compile a function that only kernels call. It may unpack a large named tuple, but not index it by number."""
     return _compile(function, no_cpython_wrapper=True)
 
 
@@ -108,7 +109,8 @@ def _compile(function: Function, cache: bool = False, **options: Any) -> Functio
     # Counting references (`_nrt`) to every array of a named tuple takes longer than most kernels do.
     options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     compiled: Any = njit(fastmath={"reassoc", "contract"}, pipeline_class=LeanCompiler, **options)(function)
-    take_arguments(compiled, by_value if cache else by_address)
+    unpacked = [step.argval for step in dis.get_instructions(function) if step.opname == "UNPACK_SEQUENCE"]
+    take_arguments(compiled, by_value if cache or max(unpacked, default=0) > MOST_COPIED_FIELDS else by_address)
     if cache and (on_disk := _cache(function)):
         compiled._cache = on_disk
     compiled.source_digest = digest

@@ -3,7 +3,9 @@
 import errno
 import runpy
 from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 from numba import config
 from numba.core.caching import IndexDataCacheFile
@@ -11,7 +13,7 @@ from numba.core.caching import IndexDataCacheFile
 from stochsched.cli import main
 from stochsched.cli.console import announcing_compiles
 from stochsched.cli.tasks import TASKS
-from stochsched.compiled import awaits_caching
+from stochsched.compiled import awaits_caching, inner, kernel
 
 SOURCE = """
 from stochsched.compiled import kernel
@@ -103,3 +105,44 @@ def test_the_command_says_compiling_only_when_it_is(name, package, tmp_path, mon
     announcements()  # the package's own kernels
     monkeypatch.setitem(TASKS, name, replace(task, run=with_a_new_kernel))
     assert [announcements(), announcements()] == [1, 0]
+
+
+class Wide(NamedTuple):
+    a: float
+    b: float
+    c: float
+    d: float
+    e: float
+    f: float
+    sums: np.ndarray
+
+
+@inner
+def add_by_name(wide, times):
+    wide.sums[0] += times * wide.a
+
+
+@inner
+def add_unpacked(wide):
+    _, _, _, _, _, f, sums = wide
+    sums[1] += f
+    add_by_name(wide, 100)
+
+
+@inner
+def add_both(wide, times):
+    add_by_name(wide, times)
+    add_unpacked(wide)
+
+
+@kernel
+def add_in_a_loop(wide):
+    for step in range(3):
+        add_both(wide, 1)
+        add_by_name(Wide(1000.0 * step, 0.0, 0.0, 0.0, 0.0, 0.0, wide.sums), 2)
+
+
+def test_a_large_named_tuple_reaches_inner_functions_however_they_read_it():
+    wide = Wide(1.0, 2.0, 3.0, 4.0, 5.0, 6.0, np.zeros(2))
+    add_in_a_loop(wide)
+    assert wide.sums.tolist() == [3 * 101 + 2 * 3000, 3 * 6]
