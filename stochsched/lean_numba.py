@@ -61,7 +61,7 @@ class _AddressModel(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Address
 
-    def generic_resolve(self, kind: Address, name: str) -> Any:
+    def generic_resolve(self, kind: Address, name: str) -> Any:  # type: ignore[override]
         return by_address(kind.whole[kind.whole.fields.index(name)]) if name in kind.whole.fields else None
 
 
