@@ -18,12 +18,12 @@ from stochsched.methods.exact.proof import Proof
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 
-TEMPERATURES = np.geomspace(0.03, 1e-4, 7)  # as shares of a period's cost
+TEMPERATURES = np.geomspace(0.1, 1e-4, 10)  # as shares of a period's cost
 FEWEST_STEPS, MOST_STEPS = 25, 250  # at each temperature
-WORK = 1e8  # steps times entries at each temperature, or less in proportion for under a year of days
+WORK = 7e7  # steps times entries at each temperature, or less in proportion for under 200 periods
 MEMORY = 10  # steps from which L-BFGS learns the curvature
-IN_PLAY = 10.0  # temperatures above its period's cheapest, from where a set is left out of the next climb
-PULL = 3e-3
+IN_PLAY = 6.0  # temperatures above its period's cheapest, from where a set is left out of the next climb
+PULL = 3e-4  # in outages, for each temperature that a price moves in one climb
 FAINT = 16.0  # temperatures above its group's cheapest, from where a column has no weight
 
 
@@ -139,7 +139,7 @@ class Ascent:
         self.size = np.concatenate([np.ones(periods), bundles.size, np.ones(len(limit))])
         length = np.maximum(problem.allowed.length[bundles.option[bundles.first[:-1]]], 1)
         self.softness = np.concatenate([np.ones(periods), length / 2, np.ones(len(limit))])
-        self.prices, self.work = np.zeros(len(self.limit)), WORK * min(periods / 364, 1)
+        self.prices, self.work = np.zeros(len(self.limit)), WORK * min(periods / 200, 1)
         # Each class begins at what one outage costs alone, or where none is allowed, at the most that it does.
         alone, first_prices = (members < kinds).sum(axis=1) == 1, np.full((periods, kinds), -np.inf)
         first_prices[listing.period[alone], members[alone, 0]] = listing.cost[alone]
@@ -161,15 +161,15 @@ class Ascent:
         steps = int(np.clip(self.work / max(matrix.nnz, 1), FEWEST_STEPS, MOST_STEPS))
         scratch = np.empty(len(cost)), np.zeros((6, count + MEMORY)), np.zeros((2, MEMORY, count))
         _climb(choices, self.prices, temperature, steps, *scratch)
-        near = self.priced()[1] < IN_PLAY * temperature
+        priced = self.cost + self.matrix @ self.prices
+        least = np.minimum.reduceat(priced[self.in_play], first[:-1].astype(np.int64))
+        near = priced < np.repeat(least, np.diff(self.first)) + IN_PLAY * temperature
         self.in_play = np.flatnonzero(near | (np.arange(len(near)) >= self.sets))
 
-    def priced(self, real: float = 1.0) -> tuple[float, Floats]:
-        """The Lagrangian with costs times `real`, less its rounding, and what taking each column would add to it."""
-        priced = real * self.cost + self.matrix @ self.prices
-        least = np.minimum.reduceat(priced, self.first[:-1])
-        bound = self.size @ least - self.limit @ self.prices - 1e-11 * np.abs(self.prices).sum()
-        return float(bound), priced - np.repeat(least, np.diff(self.first))
+    def bound(self, real: float = 1.0) -> float:
+        """The Lagrangian with costs times `real`, less all that rounding can have added."""
+        least = np.minimum.reduceat(real * self.cost + self.matrix @ self.prices, self.first[:-1])
+        return float(self.size @ least - self.limit @ self.prices - 1e-11 * np.abs(self.prices).sum())
 
 
 def ascend(problem: Problem, bundles: Bundles, listing: Listing, proof: Proof) -> Ascent:
@@ -181,7 +181,7 @@ def ascend(problem: Problem, bundles: Bundles, listing: Listing, proof: Proof) -
         if proof.done:
             break
         ascent.climb(temperature)
-        proof.raise_bound(ascent.priced()[0])
-        if not best.within_limits and ascent.priced(real=0.0)[0] > 0:
+        proof.raise_bound(ascent.bound())
+        if not best.within_limits and ascent.bound(real=0.0) > 0:
             proof.refute(np.isfinite(problem.limits.ceiling).any(axis=1) | problem.limits.any_total)
     return ascent

@@ -13,8 +13,9 @@ from stochsched.model.problem import Problem
 from stochsched.model.states import label
 from stochsched.search import highs
 
-COLUMNS_PER_PERIOD = 8  # added in one round
+COLUMNS_PER_PERIOD = 4  # added in one round
 TOLERANCE = 1e-6
+TAIL = 0.5  # of a node's gap: if more columns can gain no more than this, it is split at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +156,8 @@ class Master:
         )
         self.lp.setOptionValue("presolve", "off")
         self.lp.setOptionValue("simplex_strategy", 0)  # primal after new columns, dual after a branch
+        self.lp.setOptionValue("simplex_scale_strategy", 0)  # the rows are already of one size
+        self.lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex, which restarts cheaply
         # Slacks keep the LP solvable while the columns that it needs are still outside.
         rows = self.lp.getNumRow()
         slacks = sparse.hstack(
@@ -226,8 +229,8 @@ class Master:
         """Generate columns until the node's LP is solved, its bound reaches the incumbent, or time is up."""
         ranges, allowed = self._impose(branches)
         while True:
-            relaxed, slack = self._generate(ranges, allowed, 1.0, self.proof.upper)
-            if slack < TOLERANCE or relaxed.bound >= self.proof.upper or self.slack_cost > 1e9:
+            relaxed, slack = self._generate(ranges, allowed, 1.0, self.proof.enough)
+            if slack < TOLERANCE or relaxed.bound >= self.proof.enough or self.slack_cost > 1e9:
                 return relaxed
             # Either the node is empty, which pricing the slacks alone will show, or they are too cheap.
             self._set_costs(0.0, 1.0)
@@ -271,11 +274,14 @@ class Master:
             ]
             columns = np.setdiff1d(np.concatenate([np.zeros(0, np.int64), *new]), self.in_lp)
             columns = columns[reduced[columns] < wanted[listing.period[columns]]]
-            if not len(columns) or bound >= enough or not self.proof.seconds_left:
+            slack, to_gain = float(values[starts : self.first_set].sum()), np.maximum(wanted - least, 0).sum()
+            fractional = np.abs(values[:starts] - values[:starts].round()).max() > 0.01
+            tailing = real and fractional and slack < TOLERANCE and to_gain < TAIL * (enough - bound) < np.inf
+            if not len(columns) or bound >= enough or tailing or not self.proof.seconds_left:
                 relaxed = Relaxed(
                     float(bound), values[:starts], values[self.first_set :], reduced - least[listing.period]
                 )
-                return relaxed, float(values[starts : self.first_set].sum())
+                return relaxed, slack
             self._add(columns)
             if not real:
                 self._set_costs(0.0, 1.0)

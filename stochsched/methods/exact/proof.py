@@ -1,11 +1,17 @@
 """What a proof of the least objective has achieved so far."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
+from threading import Event
+from typing import TypeVar
 
 from stochsched.arrays import Flags, Ints
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Score
 from stochsched.search.incumbent import Incumbent
+
+Answer = TypeVar("Answer")
 
 
 class Proof(Incumbent):
@@ -27,6 +33,11 @@ class Proof(Incumbent):
         return self.problem.rounding
 
     @property
+    def enough(self) -> float:
+        """A bound that closes the gap, with a little to spare."""
+        return self.upper - 0.9 * self.stop.gap * abs(self.upper) if self.within_limits else np.inf
+
+    @property
     def best(self) -> Score:
         """The schedule with the least excess over the limits, and then the least cost."""
         assert self.found is not None
@@ -40,11 +51,26 @@ class Proof(Incumbent):
             "windows or the rules."
         )
 
+    def beside(self, search: Callable[[], object], prove: Callable[["Proof"], Answer], threads: int) -> Answer:
+        """Search and prove at once. Neither sees the other's progress, so the threads change no result."""
+        aside, stop = copy(self), Event()
+        aside.on_change, aside.stopped = lambda _: None, stop.is_set
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                proving = pool.submit(prove, aside) if threads > 1 else None
+                search()
+                return proving.result() if proving else prove(aside)
+            finally:  # after Ctrl-C too, the bound so far holds
+                stop.set()
+                self.conflict = self.conflict or aside.conflict
+                if aside.bound is not None:
+                    self.raise_bound(aside.bound)
+
     def sharpen(self) -> None:
         """Give the best schedule exact figures, and all later ones."""
         if self.rough:
-            schedule, self.found, self.rough = self.best.schedule, None, False
-            self.offer(schedule, exact=True)
+            self._keep(self.problem.score(self.best.schedule, exact=True))
+            self.rough = False
 
     def offer(self, schedule: Ints, exact: bool = False) -> bool:
         """The schedule must obey the rules. Unless `rough`, the one to beat has exact figures."""
@@ -53,6 +79,9 @@ class Proof(Incumbent):
             score = self.problem.score(schedule, exact=True)
         better = score.beats(self.found)
         if better:
-            self.found, self.schedule, self.rank = score, schedule, (score.excess_mwh.sum(), score.objective)
-            self.on_change(self)
+            self._keep(score)
         return better
+
+    def _keep(self, score: Score) -> None:
+        self.found, self.schedule, self.rank = score, score.schedule, (score.excess_mwh.sum(), score.objective)
+        self.on_change(self)

@@ -18,11 +18,12 @@ from stochsched.search import highs
 from stochsched.search.start_milp import StartMilp
 
 MOST_ROUNDS = 80
-SETTLED = 1e-3  # the LP's value is this close to the relaxation's
+SETTLED = 5e-4  # the LP's value is this close to the relaxation's
+REWARD_ROOM = 1.2e-3  # of a bound: about the most that proving the reward's part takes
 IDLE_ROUNDS = 4  # before a slack cut is dropped
 FIRST_STEP = 0.25  # of the way from the best point to the LP's, where the next tangents touch
 MOST_PARTS = 12
-MOST_WORK = 1e9  # multiplications in one pass of tangents, times the parts
+MOST_WORK = 65_000  # periods times units times parts
 PART_SETTLED, PART_ROUNDS = 2e-4, 15
 
 
@@ -224,7 +225,7 @@ class Relaxation:
 
 def is_enough(estimate: float, proof: Proof) -> bool:
     """Proving the reward's part costs a little, so an estimate needs room for that."""
-    return proof.upper - estimate < 0.3 * proof.stop.gap * abs(estimate)
+    return proof.upper - estimate < max(0.3 * proof.stop.gap, proof.stop.gap - REWARD_ROOM) * abs(estimate)
 
 
 def convex_bound(
@@ -248,7 +249,7 @@ def convex_bound(
 def branch_on_starts(relaxation: Relaxation, whole: Part, share_of_time: float = 0.4) -> None:
     """The relaxation gains most by spreading large outages thinly, so split their starts, lowest bound first."""
     proof, system = relaxation.proof, relaxation.problem.system
-    most_parts = min(MOST_PARTS, MOST_WORK // (system.capacity_mw.size * system.points))
+    most_parts = min(MOST_PARTS, MOST_WORK // system.capacity_mw.size)
     deadline = proof.seconds + share_of_time * proof.seconds_left
     parts = [whole]
     while parts and len(parts) < most_parts:

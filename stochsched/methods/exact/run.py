@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from stochsched.search.incumbent import relative_gap
 from stochsched.settings import ExactSettings, Settings
 from stochsched.solvers.annealing.solver import AnnealingSolver
 from stochsched.solvers.interface import Penalty
+from stochsched.threads import thread_count
 
 PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops
 QUICK_SETS = 50_000  # with up to three times the mean number of outages
@@ -103,39 +105,52 @@ def solve_exactly(
     """Search, then prove. `history` gets a row of seconds, nodes, objective and bound at each step forward."""
     proof = _reporting_proof(problem, settings, report, [] if history is None else history)
     feasible = any_schedule(problem) if start is None else start
+    proof.rough = True
     try:
         proof.offer(feasible)
-        if not problem.allowed.names:
+        if problem.allowed.names:
+            _search_and_prove(problem, settings, proof, start)
+        else:
+            proof.sharpen()
             proof.raise_bound(proof.upper)
-            return proof
-        search = _Annealing(problem, settings, proof)
-        search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
-        search.solve(start)
-        if not proof.best.within_limits:
-            proof.conflict = check_each_outage(problem)
-        search.improve(PATIENCE // 4)
-        search.spared_s, classes = 0.0, problem.classes
-        # A long listing may use up the time, and proves nothing until it is whole.
-        long_list = _is_long_list(problem)
-        relaxed = convex_bound(problem, proof) if long_list and not proof.done else None
-        listing = None if proof.done else list_sets(problem, classes, proof)
-        if listing is not None:
-            proof.by_listing = True
-            search.improve(PATIENCE)
-            branch_and_price(problem, classes, listing, proof, search.polish)
-        elif not proof.done:
-            if not long_list:
-                relaxed = convex_bound(problem, proof)
-            search.improve(PATIENCE)
-            if relaxed and not proof.done:
-                branch_on_starts(*relaxed)
         if proof.conflict is None and proof.bound is None:
             proof.raise_bound(problem.trivial_bound)
+        proof.sharpen()
     except KeyboardInterrupt:
         proof.interrupted = True
         if proof.found is None:
             proof.offer(feasible)
+        proof.sharpen()
     return proof
+
+
+def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start: Ints | None) -> None:
+    search, classes, threads = _Annealing(problem, settings, proof), problem.classes, thread_count(settings.threads)
+    search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
+    relaxed = listing = None
+    # A long listing may use up the time, and proves nothing until it is whole.
+    if long_list := _is_long_list(problem):
+        search.solve(start)
+    else:
+        listing = proof.beside(lambda: search.solve(start), partial(list_sets, problem, classes), threads)
+    if not proof.best.within_limits:
+        proof.conflict = check_each_outage(problem)
+        search.improve(PATIENCE // 4)
+    if listing is None and not proof.done:
+        relaxed = proof.beside(lambda: search.improve(PATIENCE // 4), partial(convex_bound, problem), threads)
+    search.spared_s = 0.0
+    if long_list and not proof.done:
+        listing = list_sets(problem, classes, proof, threads=threads)
+    # Beside a short list, the tree's own schedules are the better places to search from.
+    if long_list or listing is None or not proof.best.within_limits:
+        search.improve(PATIENCE)
+    if listing is not None:
+        proof.by_listing = True
+        proof.sharpen()
+        branch_and_price(problem, classes, listing, proof, search.polish)
+    elif relaxed and not proof.done:
+        relaxed[0].proof = proof
+        branch_on_starts(*relaxed)
 
 
 def _is_long_list(problem: Problem) -> bool:

@@ -36,7 +36,7 @@ def branch_and_price(
     waiting: list[tuple[float, int, Branches, tuple[int, float] | None]] = [(-np.inf, 0, (), None)]
     root: Relaxed | None = None
     unsettled = np.inf  # the least bound of a node that could be neither closed nor split
-    cut_off = np.inf  # and of one that cannot beat the best schedule
+    cut_off = np.inf  # and of one that cannot beat the best schedule by more than the gap
     while waiting and not proof.done and proof.nodes < most_nodes:
         bound, _, branches, origin = heapq.heappop(waiting)
         relaxed = master.relax(branches)
@@ -45,7 +45,7 @@ def branch_and_price(
             gains[origin[0]] += np.clip(relaxed.bound - bound, 0, _ceiling(proof, bound)) / origin[1]
             tries[origin[0]] += 1
         bound = max(bound, relaxed.bound)
-        if bound < proof.upper:
+        if bound < proof.enough:
             schedule = bundles.rounded(problem, relaxed.counts)
             if not len(problem.rules.broken(schedule)) and (proof.offer(schedule) or proof.nodes % POLISH_EVERY == 1):
                 polish(schedule)
