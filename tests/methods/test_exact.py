@@ -5,7 +5,7 @@ import pytest
 
 from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedule
 from stochsched.evaluation import tangents
-from stochsched.methods.exact import listing, reward_floor
+from stochsched.methods.exact import listing, reward_floor, tree
 from stochsched.methods.exact import run as exact
 from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.relaxation import Cut, Relaxation, branch_on_starts, convex_bound
@@ -60,6 +60,22 @@ def test_the_tree_needs_no_help_from_the_search():
         assert (proof.conflict is not None) == (best is None)
         assert best is None or (proof.upper, proof.bound) == pytest.approx((best, best))
     assert 0 < infeasible < 25
+
+
+@pytest.mark.parametrize("gap", [0, 0.01])
+def test_a_tree_of_ascents_proves_the_optimum_on_any_number_of_threads(gap, monkeypatch):
+    monkeypatch.setattr(tree, "SMALL_LP", 0)
+    for seed in range(10):
+        problem = build_problem(limited_case(seed), Settings())
+        safe, bounds = [score for score in map(problem.score, every_choice(problem)) if score.within_limits], set()
+        for threads in (1, 2) if safe else ():
+            proof, best = Proof(problem, ExactSettings(gap=gap)), min(score.objective for score in safe)
+            proof.offer(max(safe, key=lambda score: score.objective).schedule)
+            sets = listing.list_sets(problem, problem.classes, proof)
+            branch_and_price(problem, problem.classes, sets, proof, lambda choice: None, threads)
+            assert proof.closed and proof.bound <= best + 1e-7 * abs(best)
+            bounds.add(proof.bound)
+        assert len(bounds) <= 1
 
 
 def test_a_mix_of_sets_cannot_pass_for_a_schedule():
@@ -154,7 +170,7 @@ def test_branching_on_starts_raises_the_convex_bound_and_stays_below_the_optimum
 
 @pytest.mark.parametrize(
     ("changes", "widest_gap"),
-    [({}, 1e-3), ({"TREE_LINKS": 0}, 0.1), ({"QUICK_SETS": 0}, 0.5), ({"MOST_CELLS": 0}, np.inf)],
+    [({}, 1e-3), ({"has_small_lp": lambda _: False}, 0.1), ({"QUICK_SETS": 0}, 0.5), ({"MOST_CELLS": 0}, np.inf)],
 )
 def test_each_quick_bound_is_below_the_optimum(changes, widest_gap, monkeypatch):
     for name, value in changes.items():

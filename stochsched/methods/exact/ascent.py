@@ -13,13 +13,15 @@ from stochsched.arrays import Floats, Ints
 from stochsched.compiled import inner, threaded
 from stochsched.evaluation.convolution import add_scaled, dot
 from stochsched.methods.exact.listing import Listing
-from stochsched.methods.exact.master import Bundles
+from stochsched.methods.exact.master import Branch, Branches, Bundles, Relaxed
 from stochsched.methods.exact.proof import Proof
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
 
-TEMPERATURES = np.geomspace(0.1, 1e-4, 10)  # as shares of a period's cost
-FEWEST_STEPS, MOST_STEPS = 25, 250  # at each temperature
+TEMPERATURES = 0.1 / 2.2 ** np.arange(12)  # as shares of a period's cost
+REHEAT, CLOSE_CALL = 4, 2  # so many are skipped after a branch, and kept for a bound that may close the gap
+WARM = 1.5e-3  # above this temperature, starts are too blurred to branch on
+FEWEST_STEPS, BRIEF_STEPS, MOST_STEPS = 25, 80, 200  # at each temperature
 WORK = 7e7  # steps times entries at each temperature, or less in proportion for under 200 periods
 MEMORY = 10  # steps from which L-BFGS learns the curvature
 IN_PLAY = 6.0  # temperatures above its period's cheapest, from where a set is left out of the next climb
@@ -40,6 +42,21 @@ class Choices(NamedTuple):
     limit: Floats  # [row]
     anchor: Floats  # [row]: prices are pulled towards these, or the sets left out would let them run away
     pull: float
+
+
+class Groups(NamedTuple):
+    """Those beside the periods: outages that are alike and have one window, then each limit's slack."""
+
+    columns: Ints
+    first: Ints  # [group + 1]: its places in `columns`
+    size: Floats
+    softness: Floats
+
+
+class Climbed(NamedTuple):
+    relaxed: Relaxed
+    prices: Floats
+    clear: bool  # whether it is plain if the LP would close the gap
 
 
 @inner
@@ -109,9 +126,10 @@ def _climb(
 
 
 class Ascent:
-    """Rows: links by period and class, rules, totals of risk. Groups: periods, bundles, then each limit's slack."""
+    """Rows: links by period and class, rules, totals of risk. Columns: sets, the bundles' options, slacks."""
 
-    def __init__(self, problem: Problem, bundles: Bundles, listing: Listing) -> None:
+    def __init__(self, problem: Problem, bundles: Bundles, listing: Listing, proof: Proof) -> None:
+        self.bundles, self.proof, self.period = bundles, proof, listing.period
         periods, limits, links = problem.allowed.periods, problem.limits, bundles.out.shape[0]
         kinds, totals = links // periods, np.isfinite(limits.total)
         members = listing.members[listing.set]
@@ -134,54 +152,100 @@ class Ascent:
         ]
         self.matrix, self.limit = sparse.block_array(blocks, format="csr"), np.append(np.zeros(links), limit)
         self.cost = np.concatenate([listing.cost, bundles.cost, np.zeros(2 * len(limit))])
-        widths = np.concatenate([np.bincount(listing.period), np.diff(bundles.first), np.full(len(limit), 2)])
-        self.first = np.append(0, np.cumsum(widths))
-        self.size = np.concatenate([np.ones(periods), bundles.size, np.ones(len(limit))])
-        length = np.maximum(problem.allowed.length[bundles.option[bundles.first[:-1]]], 1)
-        self.softness = np.concatenate([np.ones(periods), length / 2, np.ones(len(limit))])
-        self.prices, self.work = np.zeros(len(self.limit)), WORK * min(periods / 200, 1)
+        self.first_of_period = np.searchsorted(listing.period, np.arange(periods + 1))
+        self.length = np.maximum(problem.allowed.length[bundles.option[bundles.first[:-1]]], 1)
+        self.slacks = len(members) + len(bundles.cost) + np.arange(2 * len(limit)).reshape(-1, 2)
+        self.work, best = WORK * min(periods / 200, 1), proof.best
+        costs = np.append(best.figures.net_cost - problem.system.baseline.net_cost, problem.allowed.cost[best.schedule])
+        self.scale = (np.abs(costs).sum() + problem.rounding) / periods
         # Each class begins at what one outage costs alone, or where none is allowed, at the most that it does.
-        alone, first_prices = (members < kinds).sum(axis=1) == 1, np.full((periods, kinds), -np.inf)
-        first_prices[listing.period[alone], members[alone, 0]] = listing.cost[alone]
-        self.prices[:links] = np.where(first_prices > -np.inf, first_prices, first_prices.max(0, initial=0)).ravel()
-        self.sets, self.in_play = len(members), np.arange(len(self.cost))
+        alone, prices = (members < kinds).sum(axis=1) == 1, np.full((periods, kinds), -np.inf)
+        prices[listing.period[alone], members[alone, 0]] = listing.cost[alone]
+        self.first_prices = np.append(np.where(prices > -np.inf, prices, prices.max(0, initial=0)), 0 * limit)
 
-    def climb(self, temperature: float) -> None:
-        """Sets that end with no weight sit out the next climb, which is cooler."""
-        matrix, count = self.matrix[self.in_play], len(self.prices)
-        # Without a sign, an index needs no test for counting from the end.
-        first, first_entry = (
-            np.searchsorted(self.in_play, self.first).astype(np.uint64),
-            matrix.indptr.astype(np.uint64),
+    def relax(self, branches: Branches = (), prices: Floats | None = None, brief: bool = False) -> Climbed:
+        """Climb from a parent's `prices`. If `brief`, stop once the bound clearly cannot close the gap."""
+        groups, sets, enough = self._groups(branches), len(self.period), self.proof.enough
+        temperatures = self.scale * TEMPERATURES[0 if prices is None else REHEAT : None if brief else -CLOSE_CALL]
+        in_play = np.arange(sets) if prices is None else self._near(prices, np.arange(sets), 2 * temperatures[0])
+        prices, bounds, counts = (
+            (self.first_prices if prices is None else prices).copy(),
+            [-np.inf],
+            0 * self.bundles.cost,
         )
-        entries, cost = (first_entry, matrix.indices.astype(np.uint32), matrix.data), self.cost[self.in_play]
-        choices = Choices(
-            first, self.size, self.softness, cost, *entries, self.limit, self.prices.copy(), PULL / temperature
-        )
-        steps = int(np.clip(self.work / max(matrix.nnz, 1), FEWEST_STEPS, MOST_STEPS))
-        scratch = np.empty(len(cost)), np.zeros((6, count + MEMORY)), np.zeros((2, MEMORY, count))
-        _climb(choices, self.prices, temperature, steps, *scratch)
-        priced = self.cost + self.matrix @ self.prices
-        least = np.minimum.reduceat(priced[self.in_play], first[:-1].astype(np.int64))
-        near = priced < np.repeat(least, np.diff(self.first)) + IN_PLAY * temperature
-        self.in_play = np.flatnonzero(near | (np.arange(len(near)) >= self.sets))
+        hopeless = False
+        for temperature in temperatures:
+            if hopeless or bounds[-1] >= enough or not self.proof.seconds_left:
+                break
+            counts = self._climb(groups, in_play, prices, temperature, BRIEF_STEPS if brief else MOST_STEPS)
+            in_play = self._near(prices, in_play, temperature)
+            bounds.append(self.bound(groups, prices))
+            # Each cooling gains about half as much as the one before.
+            hopeless = (
+                brief and temperature < WARM * self.scale and 3 * abs(bounds[-1] - bounds[-2]) < enough - bounds[-1]
+            )
+        priced = (self.cost + self.matrix @ prices)[:sets]
+        dearer_by = priced - np.minimum.reduceat(priced, self.first_of_period[:-1])[self.period]
+        relaxed = Relaxed(bounds[-1], counts, np.zeros(0), dearer_by)
+        return Climbed(relaxed, prices, hopeless or bounds[-1] >= enough)
 
-    def bound(self, real: float = 1.0) -> float:
+    def proves_empty(self, prices: Floats) -> bool:
+        """Whether these prices show that no mix of sets agrees with any starts, whatever they cost."""
+        return self.bound(self._groups(()), prices, real=0.0) > 0
+
+    def bound(self, groups: Groups, prices: Floats, real: float = 1.0) -> float:
         """The Lagrangian with costs times `real`, less all that rounding can have added."""
-        least = np.minimum.reduceat(real * self.cost + self.matrix @ self.prices, self.first[:-1])
-        return float(self.size @ least - self.limit @ self.prices - 1e-11 * np.abs(self.prices).sum())
+        priced = real * self.cost + self.matrix @ prices
+        total = np.minimum.reduceat(priced[: len(self.period)], self.first_of_period[:-1]).sum()
+        total += groups.size @ np.minimum.reduceat(priced[groups.columns], groups.first[:-1])
+        return float(total - self.limit @ prices - 1e-11 * np.abs(prices).sum())
 
+    def _groups(self, branches: Branches) -> Groups:
+        """With a bundle's outages in order of start, a branch narrows the windows of its first or last ones."""
+        bundles = self.bundles
+        bundle = np.repeat(np.arange(len(bundles.size)), bundles.size.astype(int))
+        rank, low, high = (
+            np.arange(len(bundle)) - np.searchsorted(bundle, bundle),
+            bundles.first[bundle],
+            bundles.first[bundle + 1],
+        )
+        for branch in branches:
+            assert isinstance(branch, Branch)
+            own = bundle == bundles.bundle[branch.column]
+            high = np.where(own & (rank < branch.low), np.minimum(high, branch.column + 1), high)
+            low = np.where(own & (rank >= branch.high), np.maximum(low, branch.column + 1), low)
+        windows, size = np.unique(np.column_stack([low, high]), axis=0, return_counts=True)
+        columns, ones = (
+            [*(len(self.period) + np.arange(*window) for window in windows), *self.slacks],
+            np.ones(len(self.slacks)),
+        )
+        softness = np.append(self.length[bundles.bundle[windows[:, 0]]] / 2, ones)
+        return Groups(np.concatenate(columns), np.cumsum([0, *map(len, columns)]), np.append(size, ones), softness)
 
-def ascend(problem: Problem, bundles: Bundles, listing: Listing, proof: Proof) -> Ascent:
-    """Raise the proof's bound to near that of the Dantzig-Wolfe LP."""
-    ascent, best = Ascent(problem, bundles, listing), proof.best
-    costs = np.append(best.figures.net_cost - problem.system.baseline.net_cost, problem.allowed.cost[best.schedule])
-    scale = (np.abs(costs).sum() + problem.rounding) / problem.allowed.periods
-    for temperature in scale * TEMPERATURES:
-        if proof.done:
-            break
-        ascent.climb(temperature)
-        proof.raise_bound(ascent.bound())
-        if not best.within_limits and ascent.bound(real=0.0) > 0:
-            proof.refute(np.isfinite(problem.limits.ceiling).any(axis=1) | problem.limits.any_total)
-    return ascent
+    def _near(self, prices: Floats, in_play: Ints, temperature: float) -> Ints:
+        """The sets that are not far dearer than the cheapest of their period's that are in play."""
+        priced = (self.cost + self.matrix @ prices)[: len(self.period)]
+        least = np.minimum.reduceat(priced[in_play], np.searchsorted(in_play, self.first_of_period[:-1]))
+        return np.flatnonzero(priced <= least[self.period] + IN_PLAY * temperature)
+
+    def _climb(self, groups: Groups, in_play: Ints, prices: Floats, temperature: float, most_steps: int) -> Floats:
+        """Move the `prices`. Returns how many of a bundle's outages then take each of its columns."""
+        columns, ones = np.append(in_play, groups.columns), np.ones(len(self.first_of_period) - 1)
+        matrix, first = self.matrix[columns], np.searchsorted(in_play, self.first_of_period[:-1])
+        # Without a sign, an index needs no test for counting from the end.
+        choices = Choices(
+            np.append(first, len(in_play) + groups.first).astype(np.uint64), np.append(ones, groups.size),
+            np.append(ones, groups.softness), self.cost[columns], matrix.indptr.astype(np.uint64),
+            matrix.indices.astype(np.uint32), matrix.data, self.limit, prices.copy(), PULL / temperature,
+        )  # fmt: skip
+        steps = int(np.clip(self.work / max(matrix.nnz, 1), FEWEST_STEPS, most_steps))
+        scratch = np.empty(len(columns)), np.zeros((6, len(prices) + MEMORY)), np.zeros((2, MEMORY, len(prices)))
+        _climb(choices, prices, temperature, steps, *scratch)
+        priced, group = (
+            (choices.cost + matrix @ prices)[len(in_play) :],
+            np.repeat(np.arange(len(groups.size)), np.diff(groups.first)),
+        )
+        above = priced - np.minimum.reduceat(priced, groups.first[:-1])[group]
+        weight = np.exp(-np.minimum(above / (temperature * groups.softness[group]), FAINT))
+        shares = weight * (groups.size / np.bincount(group, weight))[group]
+        return np.bincount(groups.columns - len(self.period), shares)[: len(self.bundles.cost)]

@@ -6,6 +6,8 @@ from copy import copy
 from threading import Event
 from typing import TypeVar
 
+import numpy as np
+
 from stochsched.arrays import Flags, Ints
 from stochsched.evaluation.limits import name_periods
 from stochsched.model.problem import Score

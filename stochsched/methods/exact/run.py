@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Ints
-from stochsched.methods.exact.ascent import ascend
+from stochsched.methods.exact.ascent import Ascent
 from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.master import bundle_outages
 from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.relaxation import branch_on_starts, convex_bound
-from stochsched.methods.exact.tree import branch_and_price
+from stochsched.methods.exact.tree import branch_and_price, has_small_lp
 from stochsched.model.problem import Problem, Score
 from stochsched.model.states import count_states
 from stochsched.progress import OnProgress, Progress
@@ -33,7 +33,7 @@ DEAREST_EXCESS = 1e8  # times the first price on it
 
 # The fixed work of the quick bound.
 LISTING_EFFORT = 1.25e-4  # of the full proof's, for each period from 52 to 600
-TREE_LINKS, TREE_NODES = 100, 15  # with so few periods times classes, a short tree is the quickest
+TREE_NODES = 15  # where the LP is small
 MOST_ENTRIES, MOST_CELLS = 3e6, 3e8  # of the options' periods, and of options times periods
 TANGENT_WORK, MOST_ROUNDS = 3e5, 20  # rounds times periods times units, with 30 units for a period's own work
 LP_WORK = 2e9  # simplex steps times entries
@@ -147,7 +147,7 @@ def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start:
     if listing is not None:
         proof.by_listing = True
         proof.sharpen()
-        branch_and_price(problem, classes, listing, proof, search.polish)
+        branch_and_price(problem, classes, listing, proof, search.polish, threads)
     elif relaxed and not proof.done:
         relaxed[0].proof = proof
         branch_on_starts(*relaxed)
@@ -178,11 +178,15 @@ def quick_bound(
         rounds = min(int(TANGENT_WORK / (allowed.periods * (len(problem.system.units) + 30))), MOST_ROUNDS)
         if rounds and not proof.done:
             convex_bound(problem, proof, rounds=rounds, work=LP_WORK)
-    elif allowed.periods * (classes.max() + 1) <= TREE_LINKS:
+    elif has_small_lp(problem):
         proof.sharpen()
-        branch_and_price(problem, classes, listing, proof, lambda _: None, TREE_NODES)
+        branch_and_price(problem, classes, listing, proof, lambda _: None, most_nodes=TREE_NODES)
     else:
-        ascend(problem, bundle_outages(problem, classes), listing, proof)
+        ascent = Ascent(problem, bundle_outages(problem, classes), listing, proof)
+        root = ascent.relax()
+        proof.raise_bound(root.relaxed.bound)
+        if not proof.within_limits and ascent.proves_empty(root.prices):
+            proof.refute(np.isfinite(problem.limits.ceiling).any(axis=1) | problem.limits.any_total)
     return (None, proof.conflict) if proof.conflict else (min(proof.bound or 0.0, proof.upper), None)
 
 
