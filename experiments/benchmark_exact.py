@@ -1,6 +1,6 @@
 """Proven gaps, time and memory by fleet size, and every method side by side.
 
-uv run --group benchmark python experiments/benchmark_exact.py [proofs] [sizes] [methods]
+uv run --group benchmark python experiments/benchmark_exact.py [proofs] [sizes] [large] [methods]
 """
 
 import sys
@@ -66,9 +66,16 @@ def sizes() -> None:
     print_proof("320 units, swarm", run_command(unlike_fleet(320), *PLAIN))
 
 
+def large() -> None:
+    start_table("Large fleets", "run", "status", "objective", "bound", "gap", "seconds", "peak MB")
+    for units, gap in ((100, 0.0075), (1000, 0.004)):
+        run = run_command(unlike_fleet(units), "method=exact", f"exact.gap={gap}", *PLAIN)
+        print_proof(f"{units} units, to a gap of {gap:.2%}", run)
+
+
 if __name__ == "__main__":
     print(hardware())
     run_command(unlike_fleet(8), "method=exact", "model.max_simultaneous=2")  # compiles, if this is the first run
     # A child's peak memory counts what its parent held, so the part that solves in this process goes last.
     for part in sys.argv[1:] or ("proofs", "sizes", "methods"):
-        {"methods": methods, "proofs": proofs, "sizes": sizes}[part]()
+        {"methods": methods, "proofs": proofs, "sizes": sizes, "large": large}[part]()

@@ -20,7 +20,7 @@ from stochsched.model.rules import SLACK
 
 TEMPERATURES = 0.1 / 2.2 ** np.arange(12)  # as shares of a period's cost
 REHEAT, CLOSE_CALL = 4, 2  # so many are skipped after a branch, and kept for a bound that may close the gap
-WARM = 1.5e-3  # above this temperature, starts are too blurred to branch on
+WARM = 5e-4  # above this temperature, starts are too blurred to branch on
 FEWEST_STEPS, BRIEF_STEPS, MOST_STEPS = 25, 80, 200  # at each temperature
 WORK = 7e7  # steps times entries at each temperature, or less in proportion for under 200 periods
 MEMORY = 10  # steps from which L-BFGS learns the curvature

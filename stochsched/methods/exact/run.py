@@ -21,12 +21,13 @@ from stochsched.results.outcome import Findings, Outcome
 from stochsched.search.feasibility import any_schedule, check_each_outage
 from stochsched.search.incumbent import relative_gap
 from stochsched.settings import ExactSettings, Settings
-from stochsched.solvers.annealing.solver import AnnealingSolver
+from stochsched.solvers.annealing.solver import HOT, AnnealingSolver
 from stochsched.solvers.interface import Penalty
 from stochsched.threads import thread_count
 
 PATIENCE = 8  # solves in a row that gain next to nothing, before a search stops
 QUICK_SETS = 50_000  # with up to three times the mean number of outages
+MANY_OPTIONS = 10_000  # beyond this, coolings end so near each other that the first search makes only one
 BOUND_SHARE = 0.6  # of the time limit, which the first search leaves alone
 WIDEST_OVERSHOOT = 1e-8  # of a bound, by rounding
 DEAREST_EXCESS = 1e8  # times the first price on it
@@ -65,9 +66,9 @@ class _Annealing:
     def polish(self, start: Ints) -> None:
         self.solve(start, heat=0.03)
 
-    def improve(self, patience: int) -> None:
-        idle = 0
-        while idle < patience and self.seconds_left and not self.proof.done:
+    def improve(self, patience: int, most: float = np.inf) -> None:
+        idle = solves = 0
+        while idle < patience and (solves := solves + 1) <= most and self.seconds_left and not self.proof.done:
             before = self.proof.best
             self.solve(before.schedule)
             after = self.proof.best
@@ -129,25 +130,33 @@ def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start:
     search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
     relaxed = listing = None
     # A long listing may use up the time, and proves nothing until it is whole.
-    if long_list := _is_long_list(problem):
+    long_list = _is_long_list(problem)
+    if not long_list and not has_small_lp(problem):  # one cooling will do, as the tree points to good schedules
+        listing = proof.beside(
+            lambda: search.solve(proof.best.schedule, HOT), partial(list_sets, problem, classes), threads
+        )
+    elif not long_list:
+        listing = list_sets(problem, classes, proof)
+    if start is None and long_list and len(problem.allowed.cost) > MANY_OPTIONS:
+        search.solve(proof.best.schedule, HOT)
+    elif listing is None or has_small_lp(problem) or not proof.within_limits:
         search.solve(start)
-    else:
-        listing = proof.beside(lambda: search.solve(start), partial(list_sets, problem, classes), threads)
-    if not proof.best.within_limits:
+    if not proof.within_limits:
         proof.conflict = check_each_outage(problem)
         search.improve(PATIENCE // 4)
     if listing is None and not proof.done:
-        relaxed = proof.beside(lambda: search.improve(PATIENCE // 4), partial(convex_bound, problem), threads)
+        relaxed = proof.beside(lambda: search.improve(PATIENCE, most=2), partial(convex_bound, problem), threads)
     search.spared_s = 0.0
     if long_list and not proof.done:
         listing = list_sets(problem, classes, proof, threads=threads)
-    # Beside a short list, the tree's own schedules are the better places to search from.
     if long_list or listing is None or not proof.best.within_limits:
         search.improve(PATIENCE)
     if listing is not None:
         proof.by_listing = True
         proof.sharpen()
         branch_and_price(problem, classes, listing, proof, search.polish, threads)
+        if proof.closed and proof.gap and search.seconds_left:  # a better schedule may lie within the gap
+            search.solve(proof.best.schedule, heat=0.1)
     elif relaxed and not proof.done:
         relaxed[0].proof = proof
         branch_on_starts(*relaxed)

@@ -78,10 +78,11 @@ def branch_and_price(
             gains[origin[0]] += np.clip(relaxed.bound - bound, 0, _ceiling(proof, bound)) / origin[1]
             tries[origin[0]] += 1
         bound = max(bound, relaxed.bound)
+        schedule = bundles.rounded(problem, relaxed.counts)
+        due = proof.nodes % POLISH_EVERY == 1
+        if bound < proof.upper and not len(problem.rules.broken(schedule)) and (proof.offer(schedule) or due):
+            polish(schedule)
         if bound < proof.enough:
-            schedule = bundles.rounded(problem, relaxed.counts)
-            if not len(problem.rules.broken(schedule)) and (proof.offer(schedule) or proof.nodes % POLISH_EVERY == 1):
-                polish(schedule)
             children = _split(master, relaxed, worth, 10 * TOLERANCE if prices is None else SURE)
             for branch, cause in children:
                 heapq.heappush(waiting, Node(bound, -next(order), (*branches, branch), cause, prices))
