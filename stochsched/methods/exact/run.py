@@ -130,16 +130,11 @@ def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start:
     search.spared_s = BOUND_SHARE * settings.exact.time_limit_s
     relaxed = listing = None
     # A long listing may use up the time, and proves nothing until it is whole.
-    long_list = _is_long_list(problem)
-    if not long_list and not has_small_lp(problem):  # one cooling will do, as the tree points to good schedules
-        listing = proof.beside(
-            lambda: search.solve(proof.best.schedule, HOT), partial(list_sets, problem, classes), threads
-        )
-    elif not long_list:
-        listing = list_sets(problem, classes, proof)
-    if start is None and long_list and len(problem.allowed.cost) > MANY_OPTIONS:
+    if not (long_list := _is_long_list(problem)):
+        listing = proof.beside(lambda: search.solve(start), partial(list_sets, problem, classes), threads)
+    elif start is None and len(problem.allowed.cost) > MANY_OPTIONS:
         search.solve(proof.best.schedule, HOT)
-    elif listing is None or has_small_lp(problem) or not proof.within_limits:
+    else:
         search.solve(start)
     if not proof.within_limits:
         proof.conflict = check_each_outage(problem)
@@ -149,14 +144,13 @@ def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start:
     search.spared_s = 0.0
     if long_list and not proof.done:
         listing = list_sets(problem, classes, proof, threads=threads)
+    # With a short list, the tree's own schedules are the better places to search from.
     if long_list or listing is None or not proof.best.within_limits:
         search.improve(PATIENCE)
     if listing is not None:
         proof.by_listing = True
         proof.sharpen()
         branch_and_price(problem, classes, listing, proof, search.polish, threads)
-        if proof.closed and proof.gap and search.seconds_left:  # a better schedule may lie within the gap
-            search.solve(proof.best.schedule, heat=0.1)
     elif relaxed and not proof.done:
         relaxed[0].proof = proof
         branch_on_starts(*relaxed)
