@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from threading import Event
 from typing import TypeVar
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 # A sweep sets the first two for its workers. MPI's launchers set the others, to the ranks that share this machine.
 LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")

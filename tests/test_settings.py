@@ -101,7 +101,7 @@ def test_every_count_has_a_limit():
     unlimited = {"seed", "model.replan_from"}  # neither is a count
     for key, field in Settings.leaves().items():
         if field.annotation in (int, int | None) and key not in unlimited:
-            group, name = key.split(".")
-            (fault,) = faults_of(Settings, **{group: {name: 10**19}})
+            group, _, name = key.partition(".")
+            (fault,) = faults_of(Settings, **{group: {name: 10**19} if name else 10**19})
             assert fault.startswith(key) and "at most" in fault
     assert "at most 10,000,000" in faults_of(Settings, swarm={"particles": 1e9})[0]

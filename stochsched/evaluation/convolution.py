@@ -12,7 +12,7 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.case import Unit
-from stochsched.compiled import inlined, kernel
+from stochsched.compiled import inlined, kernel, threaded
 from stochsched.evaluation.load import EQUAL_MW, Curves, first_row_above, shortfall_mwh
 
 HEALTHY, DERATED, FAILED = range(3)
@@ -196,7 +196,7 @@ def unmet_by_plan_mwh(fleet: Fleet, curves: Curves, period: int, offered_mw: Flo
     return lost + shortfall_mwh(curves, period, firm_mw)
 
 
-@kernel
+@threaded
 def period_figures(
     fleet: Fleet,
     curves: Curves,

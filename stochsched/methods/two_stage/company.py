@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from stochsched.arrays import Floats, Ints
 from stochsched.methods.two_stage.swarm import Optimiser, new_optimiser
@@ -167,10 +166,15 @@ class Company:
         levels, kinds = self.scenarios.particle_shape
         shifts = np.array(self._positions[: len(self._history)]).reshape(-1, levels, kinds)
         rho = {
-            f"rho_{level + 1}_{system.units[int(np.argmax(types == kind))].name}": expit(
-                logit(rates[types == kind].mean()) + shifts[:, level, kind]
+            f"rho_{level + 1}_{system.units[int(np.argmax(types == kind))].name}": _shifted(
+                rates[types == kind].mean(), shifts[:, level, kind]
             )
             for level in range(levels)
             for kind in range(types.max() + 1)
         }
         return {"swarm": pd.concat([pd.DataFrame(self._history), pd.DataFrame(rho)], axis=1)}
+
+
+def _shifted(rate: float, shift: Floats) -> Floats:
+    """The probability whose log-odds are those of `rate` plus `shift`."""
+    return rate / (rate + (1 - rate) * np.exp(-shift))

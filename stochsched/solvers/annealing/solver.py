@@ -32,7 +32,7 @@ from stochsched.solvers.interface import Penalty, Solution
 
 MOVES_PER_OPTION, BRIEF_MOVES = 30, 8
 MOST_STARTS = 64  # of an outage that count for that; more, as with days, mostly differ by little
-FEWEST_MOVES = 5000
+FEWEST_MOVES, MOST_ROUGH_MOVES = 5000, 20_000
 LEAST_EFFORT = 25_000  # moves in a solve; a small problem cools several times to spend them
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
@@ -87,7 +87,10 @@ class AnnealingSolver:
         self.moves = search.moves or max(
             (BRIEF_MOVES if brief and (often or states <= MOST_STATES) else MOVES_PER_OPTION) * starts, FEWEST_MOVES
         )
-        self.corrections = 1 if brief and often else CORRECTIONS
+        self.rough = brief and often  # a particle's solve, which a polish will follow
+        if self.rough and not search.moves:
+            self.moves = min(self.moves, MOST_ROUGH_MOVES)
+        self.corrections = 1 if self.rough else CORRECTIONS
         self.coolings = 1 if search.moves or brief else LEAST_EFFORT // self.moves
         self.paced = often and search.moves is None and self.coolings <= 1
         self.memo = new_memo(problem, scenarios, load_blocks)
@@ -150,6 +153,8 @@ class AnnealingSolver:
             self._correct(objective, schedule)
             feasible = self._cool(rough, schedule, feasible, high, low, moves // self.corrections, share)
             schedule, share = self.walk.schedule.copy(), 1.0
+        if self.rough:
+            return self._cool(rough, feasible, feasible, cold, cold / 10, moves // 10)
         if self.slopes is not None:
             self._correct(objective, feasible)
             return self._cool(rough, feasible, feasible, cold, cold / 10, moves // 5)
