@@ -248,4 +248,4 @@ class Ascent:
         above = priced - np.minimum.reduceat(priced, groups.first[:-1])[group]
         weight = np.exp(-np.minimum(above / (temperature * groups.softness[group]), FAINT))
         shares = weight * (groups.size / np.bincount(group, weight))[group]
-        return np.bincount(groups.columns - len(self.period), shares)[: len(self.bundles.cost)]
+        return np.bincount(groups.columns - len(self.period), shares)[: len(self.bundles.cost)].astype(float)

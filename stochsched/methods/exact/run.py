@@ -189,7 +189,7 @@ def quick_bound(
         root = ascent.relax()
         proof.raise_bound(root.relaxed.bound)
         if not proof.within_limits and ascent.proves_empty(root.prices):
-            proof.refute(np.isfinite(problem.limits.ceiling).any(axis=1) | problem.limits.any_total)
+            proof.refute(np.isfinite(problem.limits.ceiling).max(axis=1) | problem.limits.any_total)
     return (None, proof.conflict) if proof.conflict else (min(proof.bound or 0.0, proof.upper), None)
 
 

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ def branch_and_price(
         bound, number, branches, origin, prices = node = heapq.heappop(waiting)
         if ascent and proof.nodes < MOST_CLIMBS and number not in climbed and (prices is not None or not proof.nodes):
             pair = [node, *(other for other in waiting[:1] if other.prices is not None and other.order not in climbed)]
-            both = side_by_side(lambda node: ascent.relax(node.branches, node.prices, brief=True), pair, threads)
+            both = side_by_side(partial(_climb, ascent), pair, threads)
             climbed.update(zip([node.order for node in pair], both, strict=True))
         soft, worth = climbed.pop(number, None), _worth(problem, gains, tries, size_mw)
         root = root or (soft.relaxed if soft else None)
@@ -101,6 +102,10 @@ def branch_and_price(
             root = _shrink(master, root or relaxed, relaxed, proof)
     if not waiting and unsettled == proof.upper == np.inf and proof.nodes:
         proof.conflict = _conflict(problem, master)
+
+
+def _climb(ascent: Ascent, node: Node) -> Climbed:
+    return ascent.relax(node.branches, node.prices, brief=True)
 
 
 def _worth(problem: Problem, gains: Floats, tries: Floats, size_mw: Floats) -> Floats:
