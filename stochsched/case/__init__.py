@@ -1,6 +1,8 @@
 """Cases: frozen, validated data, and the files that hold it."""
 
 # ruff: noqa: F401
+from typing import TYPE_CHECKING
+
 from stochsched.case.data import Bus, Case, Line, Period, Unit
 from stochsched.case.planned import check_schedule_input
 from stochsched.case.rules import (
@@ -20,4 +22,5 @@ from stochsched.case.tables.writing import write_case
 from stochsched.case.text import spreadsheet_text
 from stochsched.case.zonal import PastRepair, Pool, Store, ZoneLimit, ZoneLoad
 
-__all__ = [name for name, value in dict(globals()).items() if callable(value)]  # all but the submodules
+if not TYPE_CHECKING:  # they would take a computed list for an empty one
+    __all__ = [name for name, value in dict(globals()).items() if callable(value)]  # all but the submodules

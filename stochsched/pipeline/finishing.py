@@ -32,6 +32,8 @@ def finish(problem: Problem, settings: Settings, outcome: Outcome, report: OnPro
         with meanwhile(prove_quickly, threads if quick else 1) as quick_proof:
             if polish and settings.search.polish and unbounded:
                 outcome = _polished(problem, settings, outcome, report)
+            elif polish and outcome.findings.figures.get("gap") and not outcome.interrupted:
+                outcome = _settled(problem, outcome)
             outcome += _own_findings(one_bus, settings, outcome)
             if unbounded and settings.bound is True:
                 from stochsched.methods.exact.run import with_bound
@@ -56,6 +58,17 @@ def _polished(problem: Problem, settings: Settings, outcome: Outcome, report: On
     figures = {"objective_before_polish": before} | outcome.figures_of(best.schedule)
     report(Progress("polish", 1, 1, 1, best.objective))
     return replace(outcome, schedule=best.schedule) + Findings(figures, notes=(untried,) if untried else ())
+
+
+def _settled(problem: Problem, outcome: Outcome) -> Outcome:
+    """A proof of least cost stops at its gap, where a move may still save a little."""
+    from stochsched.analysis.polish import ExactDescent
+
+    descent = ExactDescent(problem)
+    if not descent.small:
+        return outcome
+    moved = replace(outcome, schedule=descent.run(outcome.schedule)[0].schedule)
+    return _with_gap(problem, moved, outcome.findings.figures["bound"], None)
 
 
 def _own_findings(problem: Problem, settings: Settings, outcome: Outcome) -> Findings:

@@ -85,7 +85,7 @@ def findings(result: Result) -> list[tuple[str, str]]:
         rows.append(("Requests", f"{granted}, and {number(summary['deviation_mw_periods'] or 0)} MW-periods move."))
     if result.aim in RESERVE_AIMS:
         text = f"It is {number(summary['least_reserve_mw'])} MW in the tightest period."
-        if known(squares_mw2 := summary.get("squared_reserves_mw2")):
+        if (squares_mw2 := summary.get("squared_reserves_mw2")) is not None:
             text += f" Its squares sum to {number(squares_mw2)} MW²."
         rows.append(("Reserve", text))
     return [*rows, ("Cost", _cost(result)), ("Proof", _proof(result))]
@@ -142,7 +142,10 @@ def _proof(result: Result) -> str:
             " method=exact seeks one within the limits, or a proof that there is none." if settles else ""
         )
     if not known(gap := summary["gap"]):
-        return f"No gap was proven. {_how_to_prove(result)}"
+        if not known(summary.get("scenario_bound")):
+            return f"No gap was proven. {_how_to_prove(result)}"
+        value, bound = (number(summary[key]) for key in ("scenario_objective", "scenario_bound"))
+        return f"In the scenario model only: its objective is {value}, and its bound {bound}. {_how_to_prove(result)}"
     if gap <= 1e-9:
         return f"The schedule is proven optimal for {subject}."
     digit = 10.0 ** (floor(log10(100 * gap)) - 1)
