@@ -1,10 +1,13 @@
 import gc
+import os
 import signal
 
 import pytest
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests of Ctrl-C and their children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The workers already use every core. Tests of threads ask for them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def pytest_collection_finish():

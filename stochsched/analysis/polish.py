@@ -47,7 +47,7 @@ class ExactDescent:
         self.totals = problem.remembered(partial(system.totals, near=fine_work >= MOST_EXACT_WORK))
         states = outages * allowed.periods * (1 + allowed.mean_out)
         self.small = states * len(system.units) * system.points < MOST_SWAP_WORK
-        self.small &= len(allowed.start) * allowed.periods < MOST_SWAP_CELLS
+        self.small &= len(allowed.start) * allowed.periods < MOST_SWAP_CELLS and problem.rules.fit_a_matrix
         self._flips: tuple[Flags, Floats, Floats, Floats] | None = None  # of a large fleet, as the pass began
 
     def run(self, start: Ints) -> tuple[Score, str | None]:

@@ -111,10 +111,18 @@ class Rules:
     columns: int  # one for each option
     family: dict[str, str] = field(default_factory=dict)  # [rule]: its function in `RULES`, and its name in Pyomo
 
+    @property
+    def entries(self) -> int:
+        return int((self.runs.high - self.runs.low).sum())
+
+    @property
+    def fit_a_matrix(self) -> bool:
+        return self.entries <= MOST_ENTRIES
+
     @cached_property
     def matrix(self) -> "sparse.csr_array":
         """[row, option]. It grows with the square of the periods, so it is for linear models only."""
-        check_fits(int((self.runs.high - self.runs.low).sum()), MOST_ENTRIES, "the rules as a matrix over the starts")
+        check_fits(self.entries, MOST_ENTRIES, "the rules as a matrix over the starts")
         return self.runs.matrix((len(self.limit), self.columns))
 
     def used(self, schedule: Ints) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from stochsched.analysis import run_analyses
 from stochsched.analysis.water import water_findings
+from stochsched.errors import InputError
 from stochsched.model.problem import Problem
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings, Outcome
@@ -26,7 +27,10 @@ def finish(problem: Problem, settings: Settings, outcome: Outcome, report: OnPro
     def prove_quickly(stopped: Callable[[], bool]) -> QuickBound:
         from stochsched.methods.exact.run import quick_bound
 
-        return quick_bound(own, start, threads, stopped)
+        try:
+            return quick_bound(own, start, threads, stopped)
+        except InputError:  # its linear model would be too large
+            return own.trivial_bound, None
 
     try:
         with meanwhile(prove_quickly, threads if quick else 1) as quick_proof:
