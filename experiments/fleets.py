@@ -44,18 +44,11 @@ def unlike_fleet(units: int = 32, seed: int = 0, spread: float = 0.1) -> Case:
 
 
 def in_days(case: Case) -> Case:
-    """A period for each day of hourly weeks. Days share their week's EENS limit by their risk with no outage."""
+    """A period for each day of hourly weeks. Each day keeps its week's limits, so a safe weekly schedule stays safe."""
     days = [
         week.replace(load_mw=week.load_mw[hour : hour + 24], hours=week.hours[hour : hour + 24])
         for week in case.periods
         for hour in range(0, 168, 24)
     ]
     units = [unit.replace(maintenance_periods=7 * unit.maintenance_periods) for unit in case.units]
-    case = case.replace(name=f"{case.name}_days", units=units, periods=days)
-    eens_mwh = evaluate(case).periods["eens_mwh"].to_numpy().reshape(-1, 7)
-    shares = (eens_mwh / eens_mwh.sum(axis=1, keepdims=True)).ravel()
-    return case.replace(
-        periods=[
-            day.replace(eens_limit_mwh=day.eens_limit_mwh * share) for day, share in zip(days, shares, strict=True)
-        ]
-    )
+    return case.replace(name=f"{case.name}_days", units=units, periods=days)

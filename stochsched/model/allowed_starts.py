@@ -111,7 +111,7 @@ def check_fits(entries: int, most: int, what: str) -> None:
         raise InputError(
             f"This run needs {what}, which would have {entries:,} entries; the limit is {most:,}. Use fewer and longer "
             "periods, or narrow the windows with earliest_start and latest_start. A run with solver=decomposed, "
-            "method=swarm or nominal and no bound=true needs it only where the rules make a first schedule hard to find."
+            "method=swarm or nominal and no bound needs it only where the rules make a first schedule hard to find."
         )
 
 
