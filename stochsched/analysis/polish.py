@@ -17,7 +17,8 @@ from stochsched.solvers.interface import Penalty
 
 STEEP = 1e3  # times the problem's typical price: what the annealing pays for excess
 HEATS = ((0.3, 0.3), (0.1, 0.1))  # of the coolings that run side by side, in turn
-LARGE_HEATS = ((1.0, 0.3),)  # where the particles' solves were rough, and coolings are long
+# Where the particles' solves were rough, hotter ones come first. On a large fleet, coolings are long and gain little.
+ROUGH_HEATS, LARGE_HEATS = ((1.0, 1.0), (1.0, 0.4), *HEATS), ((1.0, 0.3),)
 MOST_SWAP_WORK = 5e9  # states × units × points, to try every swap once
 MOST_SWAP_CELLS = 2e7  # options × periods
 SHORTLIST = 3  # of an outage's other starts, worked out exactly
@@ -29,7 +30,7 @@ def polish(problem: Problem, schedule: Ints, settings: Settings) -> tuple[Score,
     """A few coolings, to leave a shallow dip, and then the descent. Also returns what was left untried."""
     best, solver = problem.score(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
     weights, penalty = np.ones((problem.allowed.periods, 1)), Penalty(STEEP * problem.money_per_mwh)
-    for heats in HEATS if solver.pattern.surrogate is None else LARGE_HEATS:
+    for heats in LARGE_HEATS if solver.pattern.slopes else ROUGH_HEATS if solver.pattern.surrogate else HEATS:
         for solution in solver.solve_each([weights] * len(heats), penalty, best.schedule, heats):
             if solution.interrupted:
                 raise KeyboardInterrupt

@@ -39,8 +39,8 @@ def gms(jobs: pd.DataFrame) -> Conclusion:
             as_good = ours[name] >= printed if name == "bound" else ours[name] <= printed
             text = f"on {case} the {name} is {ours[name]:,.0f} MW², which is {'no worse' if as_good else 'worse'}"
             findings.append(answer(f"{case}_{name}_as_good", as_good, f"{text} than the published {printed:,}."))
-        axes.plot(own["seed"], squares / 1e6, **OURS | {"linestyle": "none"})
-        axes.axhline(published["best"] / 1e6, **PRINTED | {"marker": "", "label": "published best"})
+        axes.plot(own["seed"], squares / 1e6, **OURS)[0].set(linestyle="none")
+        axes.axhline(published["best"] / 1e6, **PRINTED).set(marker="", label="published best")
         axes.set(title=str(case), xlabel="Seed")
     row[0].set_ylabel("Sum of squared reserves (million MW²)")
     row[0].legend()

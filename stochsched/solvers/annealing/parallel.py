@@ -56,5 +56,6 @@ class ParallelAnnealing:
             solver.slopes = solver.slopes and Slopes(solver.problem, self.scenarios)
             solver.surrogate = solver.surrogate and with_own_corrections(solver.surrogate)
         seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
-        solver.walk, solver.solves = new_walk(*solver.walk.out.shape, len(solver.walk.used), seed), number
+        periods, outages = solver.walk.out.shape
+        solver.walk, solver.solves = new_walk(periods, outages, len(solver.walk.used), seed), number
         return solver
