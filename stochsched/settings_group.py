@@ -60,7 +60,8 @@ class Group(Checked):
         return [key for key, value in self.dotted().items() if value != defaults[key]]
 
     @classmethod
-    def leaves(cls, prefix: str = "") -> dict[str, FieldInfo]:
+    @cache
+    def leaves(cls, prefix: str = "") -> Mapping[str, FieldInfo]:
         """Every setting by its dotted key."""
         found: dict[str, FieldInfo] = {}
         for name, field in cls.model_fields.items():

@@ -61,7 +61,7 @@ class Sheet:
             log.raise_faults()
         except InputError as error:
             raise InputError(fault.replace(str(path), source) for fault in error.faults) from None
-        filled = filled_rows(grid)
+        filled = list(filled_rows(grid))
         if not filled:
             raise InputError(f"{source}: found no rows, expected a table with a header")
         scores = [score(row) for _, row in filled[:HEADER_SEARCH_ROWS]]

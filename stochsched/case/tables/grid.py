@@ -63,7 +63,8 @@ def split_text(source: str, text: str, header_score: HeaderScore) -> Grid:
         known, width = max(scores, key=lambda pair: pair[0])
         return scores[0][0] == scores[0][1] > 0, known, width if known else 0  # nothing beats a clean first row
 
-    separator = max(SEPARATORS, key=score)
+    absent = [separator for separator in SEPARATORS if separator not in text]  # these all score alike
+    separator = max((separator for separator in SEPARATORS if separator not in absent[1:]), key=score)
     if declared := re.match(r'"?sep=([^\r\n"])"?[\r\n]+', text, re.IGNORECASE):  # Excel hides this line
         separator, text = declared[1], text[declared.end() :]
     check_size(source, text.count(separator), MOST_CELLS, "cells")
@@ -109,14 +110,14 @@ class Layout(NamedTuple):
     notes_columns: list[str]  # their headings; their cells are emptied in the header and the body
 
 
-def filled_rows(grid: Grid) -> list[Row]:
+def filled_rows(grid: Grid) -> Iterator[Row]:
     trimmed = ([cell if isinstance(cell, Typed) else cell.strip() for cell in row] for row in grid.rows)
-    return [(number, cells) for number, cells in enumerate(trimmed, 1) if any(cells)]
+    return ((number, cells) for number, cells in enumerate(trimmed, 1) if any(cells))
 
 
-def find_layout(grid: Grid, header_score: HeaderScore) -> Layout | None:
+def find_layout(grid: Grid, header_score: HeaderScore, most_rows: int | None = None) -> Layout | None:
     """None if no row looks like the header."""
-    filled = filled_rows(grid)
+    filled = list(islice(filled_rows(grid), most_rows))
     scores = [header_score(cells) for _, cells in filled[:HEADER_SEARCH_ROWS]]
     if not any(scores):
         return None

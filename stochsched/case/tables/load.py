@@ -13,7 +13,7 @@ from stochsched.case.data import Case
 from stochsched.case.faults import MOST_PERIODS, Fault, FaultLog
 from stochsched.case.places import Dialect
 from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values
-from stochsched.case.tables.grid import Grid, find_layout
+from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, find_layout
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.table import PERIOD_LENGTH, TABLES, Heading, Rows, Table, by_field
@@ -96,7 +96,7 @@ def any_load_table(zones: Sequence[str] = ()) -> LoadTable:
 def read_load(grid: Grid | None, zones: Sequence[str], log: FaultLog) -> Rows | None:
     """Like `parse_grid`. If one zone has a column of load, all need one, and the system's may be left out."""
     table = any_load_table(zones)
-    layout = grid and find_layout(grid, table.header_score)
+    layout = grid and find_layout(grid, table.header_score, HEADER_SEARCH_ROWS)
     header = layout.header[1] if layout else []
     columns, summed = dict(TABLES["load"].columns), {}
     named = {table.heading(cell).name for cell in header}

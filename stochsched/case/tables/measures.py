@@ -196,6 +196,7 @@ def read_measure(text: str, column: Column) -> Measure | None:
     return Measure() if names_no_unit(text) else _read(text, quantity_of(column))
 
 
+@lru_cache(maxsize=4096)
 def is_measure(text: str) -> bool:
     """Whether it is a unit of anything."""
     return not names_no_unit(text) and any(_read(text, quantity) for quantity in QUANTITIES)

@@ -15,7 +15,8 @@ from stochsched.checked import shown
 _SIGNS = str.maketrans({"−": "-", "–": "-", "٪": "%", "’": "'", "٬": "'", "\u200e": "", "\u200f": "", "\u061c": ""})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # Nearly every cell: a whole number, or one whose decimals cannot be a group of three.
-_SIMPLE = re.compile(r"\d+(\.\d\d?|\.\d{4,})?", re.ASCII)
+_SIMPLE = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?", re.ASCII)
+_WHOLE = re.compile(r"\d{1,15}", re.ASCII)
 # Groups of three, or Indian lakhs and crores, before the decimal mark.
 _GROUPED = {
     mark: re.compile(rf"[+-]?(?!0)\d{{1,3}}([{other} '])(\d{{2,3}}\1)*\d{{3}}([{mark}]\d*)?")
@@ -45,6 +46,14 @@ def readings(cell: str, percent_allowed: bool = False) -> dict[str, float]:
             digits, _, exponent = text.lower().partition("e")
             found[mark] = float(f"{digits}e{int(exponent or 0) - 2 * percent}")
     return found
+
+
+def plain_numbers(cells: Iterable[str], kind: type) -> dict[int, float]:
+    """By position, the cells that are bare text for this kind of number, and can be read only one way."""
+    pattern = _WHOLE if kind is int else _SIMPLE
+    return {
+        position: kind(cell) for position, cell in enumerate(cells) if type(cell) is str and pattern.fullmatch(cell)
+    }
 
 
 def decimal_mark(cells: Iterable[dict[str, float]], usual: str | None) -> str | None:

@@ -10,7 +10,7 @@ from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
 from stochsched.case.record import Column
 from stochsched.case.tables.grid import Grid, Layout, Row, Typed, filled_rows, find_layout
 from stochsched.case.tables.measures import Measure, is_measure, names_no_unit, quantity_of, read_measure
-from stochsched.case.tables.numerals import Number, decimal_mark, one_reading, read_number, readings
+from stochsched.case.tables.numerals import Number, decimal_mark, one_reading, plain_numbers, read_number, readings
 from stochsched.case.tables.table import Amount, Rows, Table
 from stochsched.case.text import column_order, date_hint, date_readings, plain_text
 from stochsched.checked import shown
@@ -26,7 +26,7 @@ def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
         with log.gathering():
             return _Reader(grid, layout, Rows(grid.source, table, log)).read()
     else:
-        number, cells = next(iter(filled_rows(grid)), (1, []))
+        number, cells = next(filled_rows(grid), (1, []))
         required = [heading for heading, column in table.columns.items() if column.required]
         expected = f"a header with {', '.join(required)}" if required else f"some of {', '.join(table.columns)}"
         log.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected {expected}")
@@ -50,13 +50,14 @@ class _Reader:
             self._take_units(*self.body.pop(0))
         check_size(self.grid.source, len(self.body), self.table.most_rows, "rows")
         check_size(self.grid.source, len(self.body) * len(self.columns), MOST_CELLS, "cells")
+        plain = {index: self._plain_cells(index) for index in self.columns}
         numbers = {
             (position, index): read_number(cells[index], self.columns[index], measure)
             for position, (_, cells) in enumerate(self.body)
             for index, measure in self.measures.items()
-            if index < len(cells) and cells[index]
+            if position not in plain[index] and index < len(cells) and cells[index]
         }
-        self._read_cells(numbers)
+        self._read_cells(numbers, plain)
         stated = {index for index, measure in self.measures.items() if measure.text}
         self._check_titles(stated | {index for (_, index), number in numbers.items() if number.measure.text})
         return self.rows
@@ -119,16 +120,32 @@ class _Reader:
             else:
                 self.measures[index] = both
 
-    def _read_cells(self, numbers: Mapping[tuple[int, int], Number]) -> None:
+    def _plain_cells(self, index: int) -> dict[int, float]:
+        """By position, a column's sound numbers that need no interpreting, as nearly all of a year's load are."""
+        if index not in self.measures or self.measures[index].text:
+            return {}
+        column = self.columns[index]
+        found = plain_numbers((row[index] if index < len(row) else "" for _, row in self.body), column.kind)
+        # What lies between two sound numbers is sound.
+        ends = (column.check(end(found.values())) for end in (min, max) if found)
+        return {} if any(isinstance(end, Fault) for end in ends) else found
+
+    def _read_cells(self, numbers: Mapping[tuple[int, int], Number], plain: Mapping[int, dict[int, float]]) -> None:
         dated = [index for index, column in self.columns.items() if column.kind is date]
         order = self.grid.date_order or column_order(c for _, row in self.body for i in dated for c in row[i : i + 1])
         all_readings = [number.readings for number in numbers.values()]
+        all_readings += [{".": 0.0} for index in plain if any("." in self.body[row][1][index] for row in plain[index])]
         mark = decimal_mark(all_readings, None)
         usual = mark or decimal_mark(all_readings, self.grid.usual_mark)
         defaults = {column.field: column.default for column in self.table.columns.values() if not column.required}
+        headed = [*self.header, ""].index("")
         for position, (row_number, cells) in enumerate(self.body):
-            values, faults = dict(defaults), list(_stray_cells(cells, self.header))
+            values = dict(defaults)
+            faults = list(_stray_cells(cells, self.header)) if len(cells) > headed else []
             for index, column in self.columns.items():
+                if position in plain[index]:
+                    values[column.field] = plain[index][position]
+                    continue
                 cell = cells[index] if index < len(cells) else ""
                 if isinstance(cell, Typed) and (fault := _typed_fault(cell, column)):
                     value: Any = fault
