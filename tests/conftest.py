@@ -13,6 +13,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 def pytest_collection_finish():
     """The libraries are loaded by now, and the collector need not walk them again and again."""
     gc.freeze()
+    gc.set_threshold(100_000)  # as the command does
 
 
 def pytest_addoption(parser):

@@ -17,7 +17,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from stochsched.cli import console
+from stochsched.cli import console, lean_hydra  # noqa: F401 (importing it is its use)
 from stochsched.cli.closing import closing_summary
 from stochsched.cli.console import complain, escape_what_cannot_be_shown, say, short_path
 from stochsched.cli.request import gathering, read_request
