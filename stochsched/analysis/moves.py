@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation.convolution import EENS, RISKS
-from stochsched.evaluation.flips import flipped_figures
+from stochsched.evaluation.flips import flipped_capacities_mw, flipped_figures
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, periods_in_words
 from stochsched.evaluation.starts import bars, by_start, cheapest_start_cost, start_costs
 from stochsched.model.allowed_starts import AllowedStarts
@@ -129,17 +129,14 @@ def _breaking(rules: Rules, own: range, chosen: int, room: Floats) -> Callable[[
     return lambda option: rows[runs.column(option, len(rows)) > room].tolist() if len(rows) else []
 
 
-def flip_each(problem: Problem, schedule: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+def flip_each(problem: Problem, schedule: Ints, exact: bool = True) -> tuple[Floats, Floats, Floats, Floats]:
     """If each outage left or entered each period: the change in cost and EENS, and the risks before and after."""
     system, allowed = problem.system, problem.allowed
     available_mw, out = problem.available_mw(schedule), allowed.under_way(schedule)
-    # Overlapping outages can claim more than their unit has, and then the end of one frees less than its size.
-    left_mw = system.capacity_mw.copy()
-    np.subtract.at(left_mw.T, allowed.unit, out * allowed.lost_mw[:, None])
-    flipped_mw = np.maximum(left_mw[:, allowed.unit] + np.where(out.T, 1, -1) * allowed.lost_mw, 0)
-    flipped_mw = np.minimum(flipped_mw, system.capacity_mw[:, allowed.unit])
+    flipped_mw = flipped_capacities_mw(system.capacity_mw, allowed.unit, allowed.lost_mw, out.T)
     cost_change, risks = np.empty(out.shape), np.empty((*out.shape, RISKS))
-    figures, limits, grid = system.figures(available_mw), problem.limits, system.grid
+    limits, grid = problem.limits, system.grid
+    figures = system.figures(available_mw, None if exact else limits.in_doubt)
 
     def flipped(outage: int) -> Floats:
         changed_mw = available_mw.copy()
@@ -153,7 +150,7 @@ def flip_each(problem: Problem, schedule: Ints) -> tuple[Floats, Floats, Floats,
             cost_change[outage], risks[outage] = after.net_cost - figures.net_cost, after.risks
     else:
         for t, row in enumerate(available_mw):
-            cost_change[:, t], risks[:, t] = flipped_figures(system, t, row, allowed.unit, flipped_mw[t].copy())
+            cost_change[:, t], risks[:, t] = flipped_figures(system, t, row, allowed.unit, flipped_mw[t])
         risks += figures.risks
         # A grid that misses some capacities can misplace a step, so a close call is worked out again.
         close = ((risks > limits.ceiling / CLOSE_CALL) & (risks < limits.ceiling * CLOSE_CALL)).any(axis=2)

@@ -22,19 +22,20 @@ ROUGH_HEATS, LARGE_HEATS = ((1.0, 1.0), (1.0, 0.4), *HEATS), ((1.0, 0.3),)
 MOST_SWAP_WORK = 5e9  # states × units × points, to try every swap once
 MOST_SWAP_CELLS = 2e7  # options × periods
 SHORTLIST = 3  # of an outage's other starts, worked out exactly
-MOST_PASSES = 4  # on a large fleet, where each takes seconds
+MOST_TRIES, MOST_PASSES = 700, 8  # of an outage, and over all of them, on a large fleet
 MOST_MEASURES = 3000  # of the zones' risks in a period
 
 
 def polish(problem: Problem, schedule: Ints, settings: Settings) -> tuple[Score, str | None]:
     """A few coolings, to leave a shallow dip, and then the descent. Also returns what was left untried."""
-    best, solver = problem.score(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
+    score_of = problem.coarse.score
+    best, solver = score_of(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
     weights, penalty = np.ones((problem.allowed.periods, 1)), Penalty(STEEP * problem.money_per_mwh)
-    for heats in LARGE_HEATS if solver.pattern.slopes else ROUGH_HEATS if solver.pattern.surrogate else HEATS:
+    for heats in LARGE_HEATS if solver.pattern.large else ROUGH_HEATS if solver.pattern.surrogate else HEATS:
         for solution in solver.solve_each([weights] * len(heats), penalty, best.schedule, heats):
             if solution.interrupted:
                 raise KeyboardInterrupt
-            best = score if (score := problem.score(solution.schedule)).beats(best) else best
+            best = score if (score := score_of(solution.schedule)).beats(best) else best
     return ExactDescent(problem).run(best.schedule)
 
 
@@ -42,10 +43,10 @@ class ExactDescent:
     """Periods are independent, so what any single move does follows from flipping that outage in each period."""
 
     def __init__(self, problem: Problem) -> None:
-        system, allowed = problem.system, problem.allowed
-        self.problem, self.periods, outages = problem, np.arange(allowed.periods), len(allowed.names)
+        system, allowed, self.given = problem.coarse.system, problem.allowed, problem
+        self.problem, self.periods, outages = problem.coarse, np.arange(allowed.periods), len(allowed.names)
         fine_work = outages * allowed.periods * len(system.units) * system.largest_mw.sum() / system.grid.steps_mw[-1]
-        self.totals = problem.remembered(partial(system.totals, near=fine_work >= MOST_EXACT_WORK))
+        self.totals = self.problem.remembered(partial(system.totals, near=fine_work >= MOST_EXACT_WORK))
         states = outages * allowed.periods * (1 + allowed.mean_out)
         self.small = states * len(system.units) * system.points < MOST_SWAP_WORK
         self.small &= len(allowed.start) * allowed.periods < MOST_SWAP_CELLS and problem.rules.fit_a_matrix
@@ -61,17 +62,17 @@ class ExactDescent:
         def spent() -> bool:
             return zones is not None and zones.search.measured > most
 
-        for _ in range(1 if self.small else MOST_PASSES):
-            if not self.small and len(schedule):
-                cost_change, _, now, risks = flip_each(problem, schedule)
-                self._flips = problem.allowed.under_way(schedule), cost_change, risks, now
-            before = schedule
-            schedule = descend(
-                problem, before, self._change, excess, rounding=problem.rounding, stop=spent, shortlist=self._shortlist
-            )
-            if settled := self.small or np.array_equal(schedule, before):
+        settled = self.small or not len(schedule)
+        down = partial(descend, problem, change=self._change, excess=excess, rounding=problem.rounding)
+        if self.small:
+            schedule = down(schedule, stop=spent, shortlist=self._shortlist)
+        for _ in range(0 if settled else int(np.clip(MOST_TRIES // len(schedule), 1, MOST_PASSES))):
+            cost_change, _, now, risks = flip_each(problem, schedule, exact=False)
+            self._flips, before = (problem.allowed.under_way(schedule), cost_change, risks, now), schedule
+            schedule = down(before, stop=spent, shortlist=self._shortlist, most_tries=len(before))
+            if settled := np.array_equal(schedule, before):
                 break
-        found, given = problem.score(schedule, exact=True), problem.score(start, exact=True)
+        found, given = (self.given.score(each, self.given.system.grid.refines_costs) for each in (schedule, start))
         if given.beats(found):  # the zones' check sample, or the finest grid, disagrees
             return given, "The descent's schedule was no better on a closer look, so it was not taken."
         if not settled or spent():

@@ -4,79 +4,63 @@ Every figure is linear in each unit's table of losses. A forward pass keeps the 
 each one, and a backward pass gives the expected figures after it, so a change costs one unit's work.
 """
 
-from collections import defaultdict
-
 import numpy as np
 
-from stochsched.arrays import Floats, Ints
-from stochsched.compiled import kernel
+from stochsched.arrays import Flags, Floats, Ints
+from stochsched.compiled import threaded
 from stochsched.evaluation.convolution import (
     EENS,
+    FAILED,
     ON_POINT,
     RISKS,
+    SPLIT,
     Fleet,
     add_scaled,
+    add_unit,
     dot,
     unmet_by_plan_mwh,
-    with_unit,
 )
 from stochsched.evaluation.load import Curves
 from stochsched.evaluation.system import System
 
-COST = RISKS  # the backward pass has a row for each risk, then this
-
 
 def flipped_figures(
-    system: System, period: int, available_mw: Floats, units: Ints, flipped_mw: Floats
+    system: System, period: int, available_mw: Floats, units: Ints, flipped_mw: Floats, risks: int = RISKS
 ) -> tuple[Floats, Floats]:
-    """The change in net cost [flip] and in the risks [flip, risk], if `units[flip]` alone had `flipped_mw[flip]`."""
+    """The change in net cost [flip] and in the first `risks` [flip, risk], if `units[flip]` had `flipped_mw[flip]`."""
     fleet, step_mw = system.fleet, system.grid.step_mw
-    steps, lost_mw = _in_whole_steps(available_mw, fleet.most_lost_mw, step_mw)
-    flipped_steps, flipped_lost_mw = _in_whole_steps(flipped_mw, fleet.most_lost_mw[units], step_mw)
-    flips_of = defaultdict(list)
-    for flip, unit in enumerate(units.tolist()):
-        flips_of[unit].append(flip)
-
-    def joined(table: Floats, unit: int, losses_mw: Floats) -> Floats:
-        return with_unit(table, fleet.chance[unit], losses_mw, step_mw) if losses_mw[-1] else table
-
-    forward = [np.ones(1)]
-    for unit, losses_mw in enumerate(lost_mw):
-        forward.append(joined(forward[-1], unit, losses_mw))
-
+    steps, lost = _in_whole_steps(available_mw, fleet.most_lost_mw, step_mw)
+    flipped_steps, flipped_lost = _in_whole_steps(flipped_mw, fleet.most_lost_mw[units], step_mw)
     # A flip shifts all later tables by at most one unit's size, so the backward pass keeps that margin.
     margin = int(max(steps.max(), flipped_steps.max(initial=0))) + 1
     risk = np.pad(system.risk_table(period), ((0, 0), (margin, margin + 2)))
-    first = system.points - 1 - np.append(0, np.cumsum(steps))
-    weights = _unserved_weights(system, period)
-    after, before = np.zeros((2, RISKS + 1, max(map(len, forward)) + 2 * margin))
-    width = len(forward[-1]) + 2 * margin
-    after[:RISKS, :width] = risk[:, first[-1] : first[-1] + width]
-
-    found = np.empty((len(units), RISKS + 1))
-    for unit in reversed(range(len(available_mw))):
-        after[COST, :width] += weights[unit] * risk[EENS, first[unit + 1] : first[unit + 1] + width]
-        for flip in flips_of[unit]:
-            table = joined(forward[unit], unit, flipped_lost_mw[flip])
-            _expect(table, after, margin + steps[unit] - flipped_steps[flip], width, found[flip])
-        narrower = len(forward[unit]) + 2 * margin
-        _look_back(joined(forward[0], unit, lost_mw[unit]), after, width, before, narrower)
-        after, before, width = before, after, narrower
-        if flips_of[unit]:
-            unchanged = np.empty(RISKS + 1)
-            _expect(forward[unit], after, margin, width, unchanged)
-            found[flips_of[unit]] -= unchanged
-
-    offered = int((fleet.cost_per_mwh <= system.virtual_cost[period]).sum())
+    first, order = system.points - 1 - np.cumsum(steps), np.argsort(units, kind="stable")
+    found, scratch = np.zeros((len(units), risks + 1)), np.zeros((2, risks + 2, risk.shape[1] + margin))
+    room = 1024 * len(steps)
+    while not _flip(
+        fleet.chance, lost, first, margin, risk, _unserved_weights(system, period), order, units, flipped_lost,
+        np.empty(room), np.zeros(len(steps) + 2, np.int64), scratch, found,
+    ):  # fmt: skip
+        room *= 4
     kept_mwh = np.zeros(len(units))
-    _kept_plan_changes(fleet, system.curves, period, available_mw[:offered].copy(), units, flipped_mw, kept_mwh)
-    return found[:, COST] + system.backup_reward * kept_mwh, found[:, :RISKS]
+    if system.backup_reward:
+        offered_mw = available_mw[fleet.cost_per_mwh <= system.virtual_cost[period]]
+        _kept_plan_changes(fleet, system.curves, period, offered_mw, units, flipped_mw, kept_mwh)
+    return found[:, -1] + system.backup_reward * kept_mwh, found[:, :-1]
+
+
+def flipped_capacities_mw(capacity_mw: Floats, unit: Ints, lost_mw: Floats, out: Flags) -> Floats:
+    """[period, outage]: what its unit would have if it left or entered the period, given `out[period, outage]`."""
+    # Overlapping outages can claim more than their unit has, and then the end of one frees less than its size.
+    left_mw = capacity_mw.copy()
+    np.subtract.at(left_mw.T, unit, (out * lost_mw).T)
+    return np.ascontiguousarray(np.clip(left_mw[:, unit] + np.where(out, lost_mw, -lost_mw), 0, capacity_mw[:, unit]))
 
 
 def _in_whole_steps(mw: Floats, most_lost_mw: Floats, step_mw: float) -> tuple[Ints, Floats]:
-    """Capacities rounded up to steps, and each state's loss [unit, state], which includes what rounding added."""
+    """Capacities rounded up to steps, and each state's loss in steps [unit, state], with what rounding added."""
     steps = np.ceil(mw / step_mw - ON_POINT).astype(int)
-    return steps, (steps * step_mw)[:, None] - np.maximum(mw[:, None] - most_lost_mw, 0)
+    return steps, np.maximum(steps[:, None] - np.maximum(mw[:, None] - most_lost_mw, 0) / step_mw, 0)
 
 
 def _unserved_weights(system: System, period: int) -> Floats:
@@ -88,25 +72,60 @@ def _unserved_weights(system: System, period: int) -> Floats:
     return np.diff(offers, append=virtual_cost)
 
 
-@kernel
-def _expect(table: Floats, values: Floats, offset: int, width: int, expected: Floats) -> None:
-    for row in range(len(expected)):
-        expected[row] = dot(table, values[row, offset:], min(len(table), width - offset))
+@threaded
+def _flip(
+    chance: Floats,
+    lost: Floats,
+    first: Ints,
+    margin: int,
+    risk: Floats,
+    weights: Floats,
+    order: Ints,
+    units: Ints,
+    flipped_lost: Floats,
+    tables: Floats,
+    ends: Ints,
+    scratch: Floats,
+    found: Floats,
+) -> bool:
+    """Fill in `found[flip]`: the change in some risks, and then in cost. False if `tables` is too short."""
+    tables[0], ends[1], rows = 1.0, 1, found.shape[1]
+    for unit in range(len(lost)):
+        size, full, table = ends[unit + 1] - ends[unit], lost[unit, FAILED], tables[ends[unit + 1] :]
+        if size + margin >= len(table):
+            return False
+        size = add_unit(
+            chance[unit], lost[unit], full, 1.0, SPLIT, 0.0, 0.0, tables[ends[unit] :], size, table, len(table)
+        )
+        ends[unit + 2] = ends[unit + 1] + size
+    after, before, table = scratch[0], scratch[1], scratch[0, rows]
+    width, place = ends[-1] - ends[-2] + 2 * margin, len(order) - 1
+    for row in range(rows - 1):
+        add_scaled(after[row], 1.0, risk[row, first[-1] :], width)
+    for unit in range(len(lost) - 1, -1, -1):
+        source, size, full = tables[ends[unit] :], ends[unit + 1] - ends[unit], lost[unit, FAILED]
+        add_scaled(after[rows - 1], weights[unit], risk[EENS, first[unit] :], width)
+        # Average the figures after the unit over its own losses. Points past the width are negligibly rare.
+        losses = add_unit(chance[unit], lost[unit], full, 1.0, SPLIT, 0.0, 0.0, tables, ends[1], table, len(table))
+        for row in range(rows):
+            earlier = before[row]
+            for point in range(size + 2 * margin):
+                earlier[point] = 0.0
+            for steps in range(losses):
+                if table[steps] > 0:
+                    add_scaled(earlier, table[steps], after[row, steps:], min(size + 2 * margin, width - steps))
+        while place >= 0 and units[order[place]] == unit:
+            flip, place = order[place], place - 1
+            own, offset = flipped_lost[flip], margin + int(full - flipped_lost[flip, FAILED])
+            count = add_unit(chance[unit], own, own[FAILED], 1.0, SPLIT, 0.0, 0.0, source, size, table, len(table))
+            for row in range(rows):
+                flipped = dot(table, after[row, offset:], min(count, width - offset))
+                found[flip, row] = flipped - dot(source, before[row, margin:], size)
+        after, before, width = before, after, size + 2 * margin
+    return True
 
 
-@kernel
-def _look_back(losses: Floats, after: Floats, after_width: int, before: Floats, width: int) -> None:
-    """Average the figures after a unit over its own losses. Points past the width are negligibly rare."""
-    for row in range(len(after)):
-        target = before[row]
-        for point in range(width):
-            target[point] = 0.0
-        for lost in range(len(losses)):
-            if losses[lost] > 0:
-                add_scaled(target, losses[lost], after[row, lost:], min(width, after_width - lost))
-
-
-@kernel
+@threaded
 def _kept_plan_changes(
     fleet: Fleet, curves: Curves, period: int, offered_mw: Floats, units: Ints, flipped_mw: Floats, changes: Floats
 ) -> None:

@@ -1,9 +1,10 @@
 """A case as arrays in merit order, with the exact figures of any pattern of outages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +31,8 @@ FEWEST_POINTS = 2048  # of a search grid that does not hold every size
 MOST_DECIMAL_POINTS = 8192  # of a search grid with a decimal step that does
 MOST_EXACT_POINTS = 2_500_000  # 25 GW in hundredths of a MW
 MOST_RANGE_WORK = 2e8  # units × points, where the figures are a range
+MOST_COST_WORK = 5e7  # and for the costs beside such a range, which a coarser step hardly changes
+MOST_SEARCH_WORK = 1e6  # units × points, beyond which a search halves the points
 MOST_POINTS = 100_000_000
 MOST_DECIMALS = 6
 CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables of risk
@@ -42,6 +45,7 @@ InDoubt = Callable[[Floats, Floats], Flags]
 class Grid(NamedTuple):
     steps_mw: Floats  # from the coarsest to the finest
     exact: bool  # whether the finest holds every size
+    cost_step_mw: float  # the finest on which costs are worked out
 
     @property
     def step_mw(self) -> float:
@@ -51,6 +55,10 @@ class Grid(NamedTuple):
     @property
     def search_is_exact(self) -> bool:
         return self.exact and len(self.steps_mw) == 1
+
+    @property
+    def refines_costs(self) -> bool:
+        return self.cost_step_mw < self.step_mw
 
 
 def common_step_mw(sizes_mw: Floats) -> float:
@@ -75,12 +83,15 @@ def choose_grid(sizes_mw: Floats, total_mw: float, units: int) -> Grid:
             f"points, and the limit is {MOST_POINTS:,}. Check that capacities are in MW, or round them to 5 or 10 MW."
         )
     if steps_mw[0] == common_mw:
-        return Grid(np.array(steps_mw), True)
+        return Grid(np.array(steps_mw), True, common_mw)
     exact = bool(total_mw <= MOST_EXACT_POINTS * common_mw)
     finest_mw = 3 * common_mw if exact else total_mw / min(MOST_EXACT_POINTS, MOST_RANGE_WORK / units)
     while steps_mw[-1] / 10 >= finest_mw:
         steps_mw.append(steps_mw[-1] / 10)
-    return Grid(np.array(steps_mw + [common_mw] * exact), exact)
+    if exact:
+        return Grid(np.array([*steps_mw, common_mw]), True, common_mw)
+    affordable = [step_mw for step_mw in steps_mw if units * total_mw / step_mw <= MOST_COST_WORK]
+    return Grid(np.array(steps_mw), False, min(affordable, default=steps_mw[0]))
 
 
 def capacities_mw(case: Case, units: Sequence[Unit], water: str | None) -> Floats:
@@ -166,13 +177,27 @@ class System:
         derates_mw = self.fleet.derated_by_mw[self.fleet.derated_rate > 0]
         sizes_mw = np.concatenate([np.unique(self.capacity_mw), derates_mw, partial_mw])
         self.grid = choose_grid(sizes_mw, self.largest_mw.sum(), len(self.units))
-        self.points = int(np.ceil(self.largest_mw / self.grid.step_mw - conv.ON_POINT).sum()) + 1  # of the search grid
         self._known: dict[tuple[int, int, bytes], Floats] = {}
         self._risk_tables: dict[int, Floats] = {}
 
     def __getstate__(self) -> dict[str, object]:
         """Another rank is sent no scratch space and no cache."""
         return {name: value for name, value in vars(self).items() if name != "_judge"} | {"_known": {}}
+
+    @property
+    def points(self) -> int:
+        """Of the search grid."""
+        return int(np.ceil(self.largest_mw / self.grid.step_mw - conv.ON_POINT).sum()) + 1
+
+    def coarsened(self) -> Self:
+        """The same with a coarser search grid, if the fleet is large. Close calls still reach the finer ones."""
+        halvings = int(np.log2(min(len(self.units) / MOST_SEARCH_WORK, 1 / FEWEST_POINTS) * self.points))
+        if halvings < 1 or self.one_bus is not self:
+            return self
+        coarse = copy(self)
+        coarse.grid = self.grid._replace(steps_mw=np.append(2**halvings * self.grid.step_mw, self.grid.steps_mw))
+        coarse.baseline, coarse._risk_tables = self.baseline, {}
+        return coarse
 
     @property
     def one_bus(self) -> "System":
@@ -201,7 +226,9 @@ class System:
     def new_judge(self, eens_only: bool = False) -> conv.Judge:
         tables = np.empty((2, int(self.largest_mw.sum() / self.grid.steps_mw[-1]) + 8))
         period, bounds = np.zeros(1, np.int64), np.empty((3, 1, conv.RISKS))
-        return conv.Judge(self.fleet, self.curves, *self.grid, eens_only, period, tables, bounds)
+        return conv.Judge(
+            self.fleet, self.curves, self.grid.steps_mw, self.grid.exact, eens_only, period, tables, bounds
+        )
 
     @cached_property
     def _judge(self) -> conv.Judge:
@@ -271,19 +298,21 @@ class System:
         return np.array([self._known[key] for key in keys])
 
     def _convolve(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
-        def run(rounding: int, width: int) -> Floats:
-            figures = np.empty((len(periods), width))
-            conv.period_figures(
-                self.fleet, self.curves, periods, self.virtual_cost, available_mw, self.grid.steps_mw[level], rounding,
-                self._judge.tables, figures,
-            )  # fmt: skip
+        def run(fleet: conv.Fleet, mw: Floats, step_mw: float, rounding: int, width: int) -> Floats:
+            figures, tables = np.empty((len(periods), width)), self._judge.tables
+            conv.period_figures(fleet, self.curves, periods, self.virtual_cost, mw, step_mw, rounding, tables, figures)
             return figures
 
-        figures, finest = run(conv.SPLIT, conv.FIGURES + 2 * len(self.units)), level == len(self.grid.steps_mw) - 1
+        step_mw, finest = self.grid.steps_mw[level], level == len(self.grid.steps_mw) - 1
+        cost_step_mw = max(step_mw, self.grid.cost_step_mw)
+        figures = run(self.fleet, available_mw, cost_step_mw, conv.SPLIT, conv.FIGURES + 2 * len(self.units))
         low = high = figures[:, : conv.RISKS]
         if not (finest and self.grid.exact):
-            low, high = run(conv.DOWN, conv.RISKS), run(conv.UP, conv.RISKS)
-            high[:, conv.EENS] = figures[:, conv.EENS]
+            order = np.argsort(available_mw)  # risks need no merit order, and small units first keep the table short
+            by_size = conv.Fleet(*(column[order] for column in self.fleet)), available_mw[order], step_mw
+            low, high = run(*by_size, conv.DOWN, conv.RISKS), run(*by_size, conv.UP, conv.RISKS)
+            split = figures if step_mw == cost_step_mw else run(*by_size, conv.SPLIT, conv.RISKS)
+            high[:, conv.EENS] = split[:, conv.EENS]
         if finest:  # limits are judged on the safe side of a range
             figures[:, : conv.RISKS] = high
         return np.hstack([figures, low, high])

@@ -59,6 +59,12 @@ class Problem:
         return self if plain else replace(self, system=self.system.one_bus, zones=None)
 
     @cached_property
+    def coarse(self) -> "Problem":
+        """For searches: a large fleet's costs are only near, and quicker. The verdict on the limits stays exact."""
+        system = self.system.coarsened()
+        return self if system is self.system else replace(self, system=system)
+
+    @cached_property
     def lost_mw(self) -> Floats:
         """[period, outage]: what it takes, which is no more than its unit has then."""
         return np.minimum(self.allowed.lost_mw, self.system.capacity_mw[:, self.allowed.unit])

@@ -56,7 +56,7 @@ def finish(problem: Problem, settings: Settings, outcome: Outcome, report: OnPro
 def _polished(problem: Problem, settings: Settings, outcome: Outcome, report: OnProgress) -> Outcome:
     from stochsched.analysis.polish import polish
 
-    before = problem.score(outcome.schedule, exact=True).objective
+    before = problem.score(outcome.schedule, problem.system.grid.refines_costs).objective
     report(Progress("polish", 1, 0, 1, before))
     best, untried = polish(problem, outcome.schedule, settings)
     figures = {"objective_before_polish": before} | outcome.figures_of(best.schedule)

@@ -116,6 +116,7 @@ def descend(
     tried: Callable[[Ints, int], bool] = lambda schedule, outage: True,
     stop: Callable[[], bool] = lambda: False,
     shortlist: Callable[[Ints, int], Ints] | None = None,
+    most_tries: float = np.inf,
 ) -> Ints:
     """Least excess comes first, unless it has a `price` in the first aim. By default it is that over the limits.
 
@@ -124,8 +125,8 @@ def descend(
     """
     excess, outage, settled = excess or Excess.over_limits(problem), 0, 0
     listed = shortlist or (lambda schedule, outage: neighbours_of(problem, schedule, outage, swaps, partners))
-    while settled < len(schedule) and not stop():
-        settled += 1
+    while settled < len(schedule) and most_tries and not stop():
+        settled, most_tries = settled + 1, most_tries - 1
         if tried(schedule, outage) and len(moved := listed(schedule, outage)):
             near = Neighbours(problem.allowed, schedule, moved)
             if (best := _best(near, change(near).reshape(len(moved), -1), excess, price, rounding)) is not None:

@@ -166,3 +166,16 @@ def test_too_many_decimals_give_a_range_that_holds_the_truth(seed):
         assert (result.periods[name] >= idle[:, column] - 1e-9).all()
     assert result.summary["eens_mwh"] == approx(idle[:, 1].sum(), rel=1e-4)
     assert any("proven range" in note for note in result.notes)
+
+
+def test_a_coarser_search_grid_keeps_the_verdict_and_nearly_the_cost(monkeypatch):
+    monkeypatch.setattr("stochsched.evaluation.system.MOST_SEARCH_WORK", 1e3)
+    monkeypatch.setattr("stochsched.evaluation.system.FEWEST_POINTS", 400)
+    problem = build_problem(load_case("rts79"), Settings())
+    assert problem.coarse.system.grid.step_mw == 8
+    random, first = np.random.default_rng(0), problem.allowed.first
+    for _ in range(5):
+        schedule = random.integers(first[:-1], first[1:])
+        exact, near = problem.score(schedule), problem.coarse.score(schedule)
+        assert np.array_equal(exact.excess_mwh > 0, near.excess_mwh > 0) and not exact.within_limits
+        assert near.objective == approx(exact.objective, rel=1e-3)

@@ -118,7 +118,7 @@ class Company:
         return self.scenarios.weights(None if position is None else position.reshape(self.scenarios.particle_shape))
 
     def _score(self, position: Floats | None, solution: Solution) -> Score:
-        score = self.problem.score(solution.schedule)
+        score = self.problem.coarse.score(solution.schedule)
         self.timed_out |= solution.timed_out
         if solution.bound is not None and (position is None or not position.any()):
             self._proofs.append((solution, self.penalty))
@@ -131,7 +131,7 @@ class Company:
     def figures(self, score: Score) -> dict[str, float | None]:
         """The scenario model's view of a schedule."""
         if self.scenarios is None:
-            return {"scenario_objective": score.objective}
+            return {"scenario_objective": self.problem.score(score.schedule).objective}
         objective = self._costs.objective(score.schedule)
         # A price on excess is nothing to a schedule within the limits, so that solve's bound holds for those.
         # The cuts take risk to grow with every outage, which a network's sampled risk need not quite do.

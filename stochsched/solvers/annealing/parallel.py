@@ -12,7 +12,6 @@ from stochsched.model.scenarios import Scenarios
 from stochsched.settings import Settings
 from stochsched.solvers.annealing.memo import new_memo
 from stochsched.solvers.annealing.solver import AnnealingSolver, with_own_corrections
-from stochsched.solvers.annealing.surrogate import Slopes
 from stochsched.solvers.annealing.walk import new_walk
 from stochsched.solvers.interface import Penalty, Solution
 from stochsched.threads import side_by_side, thread_count
@@ -53,7 +52,6 @@ class ParallelAnnealing:
             solver = copy(self.pattern)
             solver.problem = solver.problem.for_another_thread()
             solver.memo = new_memo(solver.problem, self.scenarios, self.blocks)
-            solver.slopes = solver.slopes and Slopes(solver.problem, self.scenarios)
             solver.surrogate = solver.surrogate and with_own_corrections(solver.surrogate)
         seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
         periods, outages = solver.walk.out.shape

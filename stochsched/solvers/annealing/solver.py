@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from threading import Event
 from weakref import WeakKeyDictionary
@@ -20,26 +21,28 @@ from stochsched.solvers.annealing import walk as annealing
 from stochsched.solvers.annealing.memo import classes_in, exact_margins, new_memo, set_weights
 from stochsched.solvers.annealing.moves import index_starts
 from stochsched.solvers.annealing.surrogate import (
-    Slopes,
     Surrogate,
     correct_by_flips,
     correct_by_slopes,
     correct_risks,
+    expected_margins,
     new_surrogate,
+    scenario_slopes,
 )
 from stochsched.solvers.annealing.walk import BEST_VALUE, BREACH, BREACH_PRICE, PENALTY_SHARE, VALUE, Objective
 from stochsched.solvers.interface import Penalty, Solution
 
 MOVES_PER_OPTION, BRIEF_MOVES = 30, 8
 MOST_STARTS = 64  # of an outage that count for that; more, as with days, mostly differ by little
-FEWEST_MOVES, MOST_ROUGH_MOVES = 5000, 20_000
+FEWEST_MOVES, MOST_BRIEF_MOVES = 5000, 250_000
+MOST_ROUGH_MOVES, ROUGH_WORK = 20_000, 2e6  # in a particle's solve; and times the outages
 LEAST_EFFORT = 25_000  # moves in a solve; a small problem cools several times to spend them
 MOVES_PER_CALL = 20_000  # Ctrl-C is seen between calls
 MOST_STATES = 1_000_000  # beyond this the memo mostly misses, and the surrogate leads
 # Temperatures, as shares of how much a typical outage's cost varies with its start.
 HOT, COLD = 2.0, 0.01
 REHEATS = (1.0, 0.1, 0.4, 0.03)  # taken in turn by solves that start from a schedule
-MOST_WORK = 2e8  # in one correction by flips; beyond it slopes correct, and no move is worked out exactly
+MOST_WORK = 2e8  # to work out every flip afresh; beyond it the fleet is large, and no move is worked out exactly
 RISK_MARGIN = 0.99  # on the limits, when the search has only estimates of risk
 CORRECTIONS = 3  # of the surrogate, in one cooling
 OWN_WEIGHT = 3.0  # of a breach of the problem's own rules, against one of those added
@@ -77,7 +80,8 @@ class AnnealingSolver:
         often: bool = False,
         brief: bool = False,
     ) -> None:
-        allowed = problem.allowed
+        self._first_schedule = partial(any_schedule, problem)
+        problem, allowed = problem.coarse, problem.allowed
         self.problem, self.brief = problem, brief
         self.restarts = search.restarts
         # The search dwells on states with up to about three times the mean number of units out.
@@ -88,8 +92,9 @@ class AnnealingSolver:
             (BRIEF_MOVES if brief and (often or states <= MOST_STATES) else MOVES_PER_OPTION) * starts, FEWEST_MOVES
         )
         self.rough = brief and often  # a particle's solve, which a polish will follow
-        if self.rough and not search.moves:
-            self.moves = min(self.moves, MOST_ROUGH_MOVES)
+        if brief and not search.moves:
+            rough_moves = np.clip(ROUGH_WORK // max(len(allowed.names), 1), FEWEST_MOVES, MOST_ROUGH_MOVES)
+            self.moves = min(self.moves, int(rough_moves) if often else max(MOST_BRIEF_MOVES, self.moves // 2))
         self.corrections = 1 if self.rough else CORRECTIONS
         self.coolings = 1 if search.moves or brief else LEAST_EFFORT // self.moves
         self.paced = often and search.moves is None and self.coolings <= 1
@@ -101,8 +106,11 @@ class AnnealingSolver:
         self._risks_match: bytes | None = None  # the schedule at which a brief solve last corrected its risks
         # A flip costs about this many operations, and a correction takes one for each outage and period.
         work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
-        large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
-        self.slopes = Slopes(problem, scenarios) if large else None
+        self.large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
+        self.scenarios = scenarios
+        # A large fleet's costs alone only guide the walk, so those at the nominal weights serve every solve.
+        nominal = self.memo.weights if scenarios is None else scenarios.weights()
+        self._alone = self._large_margins(np.zeros_like(self.walk.out), nominal) if self.large else None
         self.solves, self.stop = 0, Event()
 
     def solve(
@@ -111,11 +119,11 @@ class AnnealingSolver:
         """`heat` overrides the starting temperature. No cooling begins after `seconds`, but for the first."""
         deadline = time.perf_counter() + seconds
         set_weights(self.memo, weights)
-        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        idle_cost, alone = self._idle()
         objective = self._objective(penalty, alone)
         # Where nothing costs anything, the price on excess is the only sum of money.
         scale = self._cost_scale(objective) or 1e-6 * penalty.per_excess_mwh or 1.0
-        best = any_schedule(self.problem) if start is None else start
+        best = self._first_schedule() if start is None else start
         least = self._value(objective, best)
         heats = [HOT] * self.restarts if start is None else [heat or REHEATS[self.solves % len(REHEATS)]]
         heats += [HOT] * (self.coolings - len(heats))
@@ -145,7 +153,7 @@ class AnnealingSolver:
             schedule = self._cool(objective, start, start, hot, cold, moves, share)
             return self._cool(objective, schedule, schedule, cold, cold / 100, moves // 10)
         rough = objective._replace(surrogate=self.surrogate)
-        if self.slopes is not None and self.problem.limits.measure is None:
+        if self.large and self.problem.limits.measure is None:
             ceiling, total_ceiling = RISK_MARGIN * rough.ceiling, RISK_MARGIN * rough.total_ceiling
             rough = rough._replace(ceiling=ceiling, total_ceiling=total_ceiling, close_call=1.0)
         schedule = feasible = start
@@ -155,7 +163,7 @@ class AnnealingSolver:
             schedule, share = self.walk.schedule.copy(), 1.0
         if self.rough:
             return self._cool(rough, feasible, feasible, cold, cold / 10, moves // 10)
-        if self.slopes is not None:
+        if self.large:
             self._correct(objective, feasible)
             return self._cool(rough, feasible, feasible, cold, cold / 10, moves // 5)
         return self._cool(objective, feasible, feasible, cold / 10, cold / 100, moves // 20)
@@ -165,21 +173,30 @@ class AnnealingSolver:
         out = np.ascontiguousarray(self.problem.allowed.under_way(schedule).T)
         if self.brief:  # so that nothing, not even rounding, is left of this thread's last solve
             self.surrogate.correction[:] = 0
-        if self.slopes is None:
-            correct_by_flips(self.surrogate, out, self._margins(out)[1])
+        margins = self._large_margins(out, self.memo.weights) if self.large else self._margins(out)[1]
+        if self.large and self.scenarios is not None:
+            correct_by_slopes(self.surrogate, self.problem, out, margins)
         else:
-            correct_by_slopes(self.surrogate, self.problem, out, self.slopes.at(out, self.memo.weights))
+            correct_by_flips(self.surrogate, out, margins)
         if objective.penalised.any() and schedule.tobytes() != self._risks_match:
             if self.brief:
                 self.surrogate.carried[:], self._risks_match = self.surrogate.size, schedule.tobytes()
             correct_risks(self.surrogate, self.problem, out, self.problem.score(schedule).figures.risks)
 
     def _margins(self, out: Flags) -> tuple[float, Floats]:
-        costs, margins = np.empty(len(out)), np.empty(out.shape)
-        exact_margins(self.memo, out, costs, margins if self.slopes is None else np.empty((len(out), 0)))
-        if self.slopes is not None:
-            margins = self.slopes.at(out, self.memo.weights)
+        """The cost of all periods, and unless the fleet is large, that of each outage in each."""
+        costs, margins = np.empty(len(out)), np.empty((len(out), 0 if self.large else out.shape[1]))
+        exact_margins(self.memo, out, costs, margins)
         return float(costs.sum()), margins
+
+    def _idle(self) -> tuple[float, Floats]:
+        cost, alone = self._margins(np.zeros_like(self.walk.out))
+        return cost, alone if self._alone is None else self._alone
+
+    def _large_margins(self, out: Flags, weights: Floats) -> Floats:
+        if self.scenarios is None:
+            return expected_margins(self.problem, out)
+        return scenario_slopes(self.problem, self.scenarios, out, weights)
 
     def _objective(self, penalty: Penalty, alone: Floats) -> Objective:
         allowed, limits = self.problem.allowed, self.problem.limits
@@ -236,7 +253,7 @@ class AddedRulesSolver(AnnealingSolver):
     def valuer(self, weights: Floats, penalty: Penalty) -> Callable[[Ints], float]:
         """The value of any schedule that obeys the problem's own rules, until a solve with other weights."""
         set_weights(self.memo, weights)
-        idle_cost, alone = self._margins(np.zeros_like(self.walk.out))
+        idle_cost, alone = self._idle()
         objective = self._objective(penalty, alone)
         return lambda schedule: self._value(objective, schedule) - idle_cost
 

@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.compiled import inlined, kernel
+from stochsched.compiled import inlined, threaded
 from stochsched.evaluation.convolution import EENS, RISKS, with_unit
-from stochsched.evaluation.load import weight_above
+from stochsched.evaluation.flips import flipped_capacities_mw, flipped_figures
+from stochsched.evaluation.load import Curves, first_row_above, weight_above
 from stochsched.evaluation.system import System
-from stochsched.evaluation.tangents import Tangents, cost_rises, hours_above, plan_slope
+from stochsched.evaluation.tangents import cost_rises, plan_slope
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios, failure_rates
+from stochsched.model.states import in_service_mw
 
 FEWEST_BANDS, MOST_BANDS, UNITS_PER_BAND = 12, 32, 6
 POINTS = 1024
@@ -88,7 +90,7 @@ def set_state(surrogate: Surrogate, period: int, out: Flags) -> None:
             shift(surrogate, period, outage, 1.0)
 
 
-@kernel
+@threaded
 def estimate_margins(surrogate: Surrogate, out: Flags, step: float, margins: Floats) -> None:
     """[period, outage]: the cost of being out, taken over `step` of the way from where it is."""
     for period in range(out.shape[0]):
@@ -224,30 +226,53 @@ def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Flo
         surrogate.risk_offset[t] = np.where(known, at - carried, 0)
 
 
-class Slopes:
-    """The cost of each outage as a slope, for fleets so large that flipping each in turn would take too long.
+def expected_margins(problem: Problem, out: Flags) -> Floats:
+    """[period, outage]: the cost of being out, over all failure states."""
+    system, allowed = problem.system, problem.allowed
+    available_mw = in_service_mw(system, allowed, np.arange(system.periods), out)
+    flipped_mw = flipped_capacities_mw(system.capacity_mw, allowed.unit, allowed.lost_mw, out)
+    changes = [flipped_figures(system, t, mw, allowed.unit, flipped_mw[t], 0)[0] for t, mw in enumerate(available_mw)]
+    return np.where(out, -1, 1) * changes
 
-    They only steer the search, so the small reward on the virtual plant, and factors on price, are left out.
+
+def scenario_slopes(problem: Problem, scenarios: Scenarios, out: Flags, weights: Floats) -> Floats:
+    """[period, outage]: the change in the scenarios' cost if the outage's whole size acted at the margin.
+
+    It only steers the search, so the small reward on the virtual plant, and factors on price, are left out.
     """
+    system, allowed = problem.system, problem.allowed
+    available_mw = in_service_mw(system, allowed, np.arange(system.periods), out)
+    slopes = np.zeros_like(available_mw)
+    for t, (mw, chances) in enumerate(zip(available_mw, scenarios.probabilities(weights), strict=True)):
+        failed, rates, scratch = np.array(scenarios.failed[t]), np.zeros(len(mw)), np.empty(len(mw))
+        load_factor, rises = np.array(scenarios.load_factor[t]), cost_rises(system, t)
+        _add_slopes(system.curves, t, mw, rises, failed, load_factor, chances.copy(), scratch, slopes[t], rates)
+        slopes[t] += system.backup_reward * plan_slope(system, t, mw, rates)
+    return np.ascontiguousarray(slopes[:, allowed.unit] * problem.lost_mw)
 
-    def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
-        self.problem, self.scenarios, self.tangents = problem, scenarios, Tangents(problem.system)
 
-    def at(self, out: Flags, weights: Floats) -> Floats:
-        """[period, outage]: the change in cost if the outage's whole size acted at the margin."""
-        system, allowed = self.problem.system, self.problem.allowed
-        lost_mw = self.problem.lost_mw
-        probabilities = None if self.scenarios is None else self.scenarios.probabilities(weights)
-        slopes = np.empty_like(system.capacity_mw)
-        for t, capacity_mw in enumerate(system.capacity_mw):
-            available_mw = np.maximum(capacity_mw - np.bincount(allowed.unit, out[t] * lost_mw[t], len(capacity_mw)), 0)
-            rises = cost_rises(system, t)
-            if self.scenarios is None or probabilities is None:
-                slopes[t], rates = self.tangents.at(t, available_mw, rises)[0].slope, failure_rates(system)
+@threaded
+def _add_slopes(
+    curves: Curves,
+    period: int,
+    available_mw: Floats,
+    rises: Floats,
+    failed: Flags,
+    load_factor: Floats,
+    chances: Floats,
+    worth: Floats,
+    slopes: Floats,
+    rates: Floats,
+) -> None:
+    """Add what a MW of each unit saves, and its chance of failure, over the scenarios."""
+    for scenario in range(len(chances)):
+        firm_mw, saved = 0.0, 0.0
+        for unit in range(len(available_mw)):
+            firm_mw += 0.0 if failed[scenario, unit] else available_mw[unit] / load_factor[scenario]
+            worth[unit] = rises[unit] * curves.hours_from[first_row_above(curves, period, firm_mw)]
+        for unit in range(len(available_mw) - 1, -1, -1):
+            saved += worth[unit]
+            if failed[scenario, unit]:
+                rates[unit] += chances[scenario]
             else:
-                working = ~self.scenarios.failed[t]
-                firm_mw = np.cumsum(working * available_mw, axis=1) / self.scenarios.load_factor[t][:, None]
-                worth = np.cumsum((hours_above(system, t, firm_mw) * rises)[:, ::-1], axis=1)[:, ::-1]
-                slopes[t], rates = -probabilities[t] @ (working * worth), probabilities[t] @ ~working
-            slopes[t] -= system.backup_reward * plan_slope(system, t, available_mw, rates)
-        return np.ascontiguousarray(-slopes[:, allowed.unit] * lost_mw)
+                slopes[unit] += chances[scenario] * saved
