@@ -3,7 +3,6 @@
 Importing this module is what applies it, so that a sweep's workers gain too.
 """
 
-import pickle
 from copy import copy, deepcopy
 from functools import cache, lru_cache
 from pathlib import Path
@@ -19,7 +18,7 @@ from omegaconf import DictConfig, _utils, base
 _merge, _list_choices = ConfigLoaderImpl._compose_config_from_defaults_list, defaults_list._create_interpolation_map
 _load, _python_loader = ConfigRepository.load_config, _utils.get_yaml_loader
 _loaded: dict[tuple[object, ...], Any] = {}
-_merged: dict[str, bytes] = {}
+_merged: dict[str, DictConfig] = {}
 
 
 def _load_once(repository: ConfigRepository, config_path: str) -> Any:
@@ -35,12 +34,10 @@ def _load_once(repository: ConfigRepository, config_path: str) -> Any:
 
 def _merge_once(loader: ConfigLoaderImpl, defaults: list[Any], repo: Any) -> DictConfig:
     key = repr([(entry.config_path, entry.package, repo.load_config(entry.config_path)) for entry in defaults])
-    if key in _merged:
-        return pickle.loads(_merged[key])
-    _loaded.clear()  # merging takes them apart
-    config = _merge(loader, defaults, repo)
-    _merged[key] = pickle.dumps(config)
-    return config
+    if key not in _merged:
+        _loaded.clear()  # merging takes them apart
+        _merged[key] = _merge(loader, defaults, repo)
+    return deepcopy(_merged[key])
 
 
 def _choices_if_needed(overrides: Any, entries: list[Any], self_added: bool) -> DictConfig | None:

@@ -18,13 +18,16 @@ from tests.cli.test_cli import UNITS, make_case
 QUICK = ["case=tiny", "task=evaluate", "report=false", "analysis.moves=false", "hydra.sweep.dir=out"]
 # A Hydra callback runs in each job's own process, whatever the launcher.
 MISHAPS = """
-import os, pathlib, signal, time
+import os, pathlib, signal, sys, time, types
 from hydra.experimental.callback import Callback
 
 class Mishap(Callback):
-    def on_multirun_start(self, config, **rest):  # one plot is enough
-        from stochsched.report.sweep import page
-        page.HEADLINES = {"profit": "Profit"}
+    def on_multirun_start(self, config, **rest):
+        if "seed=9,1" in sys.argv:  # only this sweep's page is looked at, and one plot is enough
+            from stochsched.report.sweep import page
+            page.HEADLINES = {"profit": "Profit"}
+        else:
+            sys.modules["stochsched.report.sweep.page"] = types.SimpleNamespace(render_sweep=lambda *given: ("", {}))
 
     def on_job_start(self, config, **rest):
         pathlib.Path(f"threads_{config.seed}").write_text(os.environ.get("OPENBLAS_NUM_THREADS", ""))
