@@ -51,7 +51,12 @@ class Problem:
         self.allowed_starts: dict[str, tuple[int, ...]] = {}
         self._totals = problem.remembered(system.totals)
         self._baseline = system.baseline.running_cost.sum(), system.baseline.net_cost.sum()
-        self._length = np.array([outage.length for outage in system.outages], np.int64)
+        self._outages, self._periods = np.arange(len(system.outages)), np.arange(system.periods)
+        self._any_total = problem.limits.any_total
+        # [outage, -start, period]: whether it is under way. Each is a window on two years, after one with no outage.
+        year = self._periods < np.array([outage.length for outage in system.outages], np.int64)[:, None]
+        years = np.hstack([np.zeros_like(year), year, year])
+        self._under_way = np.lib.stride_tricks.sliding_window_view(years, system.periods, axis=1)
         # By outage and start: its option, or -1 if it is barred; and its cost above the outage's cheapest.
         self._option = np.full((len(allowed.names), system.periods + 1), -1)
         self._option[allowed.outage, allowed.start + 1] = np.arange(len(allowed.start))
@@ -68,41 +73,47 @@ class Problem:
             raise InputError(f"starts: found {shown(starts)}, expected a mapping from outage name to first period")
         for name in starts.keys() - self.allowed_starts.keys():
             raise InputError(f"starts: {shown(name)} is no outage{suggestion(str(name), self.allowed_starts)}")
-        scores = self.score_many([[starts.get(name, 0) for name in self.allowed_starts]])
-        return Score(*(values.item() for values in vars(scores).values()))
+        row = self._checked([[starts.get(name, 0) for name in self.allowed_starts]])
+        objective, outage_cost, eens_mwh, excess_mwh, breaches = self._figures(row)[:, 0].tolist()
+        return Score(objective, outage_cost, eens_mwh, excess_mwh, not breaches, int(breaches))
 
     def score_many(self, array: Any) -> Score:
         """The figures of many: a row of starts for each schedule, with its columns as in `allowed_starts`."""
-        starts, outages = np.asarray(array), len(self._length)
+        starts, step = self._checked(array), max(CELLS_AT_ONCE // max(self._cost.size, 1), 1)
+        parts = [self._figures(starts[row : row + step]) for row in range(0, len(starts), step)]
+        objective, outage_cost, eens_mwh, excess_mwh, breaches = np.concatenate([np.zeros((5, 0)), *parts], axis=1)
+        return Score(objective, outage_cost, eens_mwh, excess_mwh, breaches == 0, breaches.astype(int))
+
+    def _checked(self, array: Any) -> Ints:
+        starts, outages = np.asarray(array), len(self._outages)
         if starts.ndim != 2 or starts.shape[1] != outages:
             raise InputError(f"starts: found the shape {starts.shape}, expected a row of {outages} for each schedule")
         if starts.dtype.kind not in "iuf" or (starts.dtype.kind == "f" and (starts % 1 != 0).any()):
             raise InputError(f"starts: found {shown(array)}, expected whole numbers")
-        step = max(CELLS_AT_ONCE // max(self._cost.size, 1), 1)
-        parts = [self._figures(starts[row : row + step].astype(np.int64)) for row in range(0, len(starts), step)]
-        objective, outage_cost, eens_mwh, excess_mwh, breaches = np.concatenate([np.zeros((5, 0)), *parts], axis=1)
-        return Score(objective, outage_cost, eens_mwh, excess_mwh, breaches == 0, breaches.astype(int))
+        return starts.astype(np.int64, copy=False)
 
     def _figures(self, starts: Ints) -> Floats:
         """[figure, schedule]. A start outside the horizon is a breach, and takes nothing out."""
         problem, (count, outages) = self._problem, starts.shape
         limits, horizon = problem.limits, problem.system.periods
-        outside = (starts < 0) | (starts > horizon)
-        starts = np.where(outside, 0, starts)
-        ahead = np.arange(1, horizon + 1)[:, None] - starts[:, None]
-        length = np.where(starts, self._length, 0)[:, None]
-        out = (((ahead >= 0) & (ahead < length)) | (ahead + horizon < length)).reshape(count * horizon, outages)
-        periods = np.tile(np.arange(horizon), count)
+        inside = (starts >= 0) & (starts <= horizon)
+        starts = starts * inside
+        out = self._under_way[self._outages, -starts].swapaxes(1, 2).reshape(count * horizon, outages)
+        periods = np.concatenate([self._periods] * count)
         totals = self._totals(periods, out).reshape(count, horizon, -1)
         risks = totals[..., :RISKS] if limits.measure is None else problem.risks(periods, out).reshape(count, -1, RISKS)
-        excess_mwh = limits.period_excess_mwh(risks).sum(axis=1) + limits.total_excess_mwh(risks).sum(axis=1)
+        excess_mwh = limits.period_excess_mwh(risks).sum(axis=1)
+        if self._any_total:
+            excess_mwh += limits.total_excess_mwh(risks).sum(axis=1)
         if zones := problem.zones:
             available_mw = in_service_mw(problem.system, problem.allowed, periods, out).reshape(count, horizon, -1)
             excess_mwh += [zones.verdict_mwh(year) for year in available_mw]
-        options, sums = self._option[np.arange(outages), starts], totals.sum(axis=1)
-        barred = outside | (options < 0)
-        breaches = barred.sum(axis=1) + [len(problem.rules.broken(row[row >= 0])) for row in options]
-        objective = sums[:, -1] - self._baseline[1] + self._cost[np.arange(outages), starts].sum(axis=1)
+        breaches = []
+        for options, within in zip(self._option[self._outages, starts], inside, strict=True):
+            allowed = options >= 0
+            breaches.append(outages - np.count_nonzero(allowed & within) + len(problem.rules.broken(options[allowed])))
+        sums = totals.sum(axis=1)
+        objective = sums[:, -1] - self._baseline[1] + self._cost[self._outages, starts].sum(axis=1)
         return np.array([objective, sums[:, -2] - self._baseline[0], sums[:, EENS], excess_mwh, breaches])
 
 
