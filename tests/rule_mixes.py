@@ -1,9 +1,12 @@
 """Seeded random mixes of a planner's rules, and the best schedule by trying them all."""
 
+from functools import cache
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 
+from stochsched.case.planned import all_relations
 from stochsched.evaluation.checker import _outage_faults, broken_rules
 from stochsched.model.problem import build_problem
 from tests.small_cases import random_case
@@ -12,6 +15,7 @@ PERIODS = 6
 _LAWFUL = {}
 
 
+@cache
 def mixed_case(seed):
     """Three units and up to four outages. Some mixes have no schedule."""
     random = np.random.default_rng([seed, 5])
@@ -80,7 +84,9 @@ def feasible_schedules(system):
         every = [None, *range(1, system.periods + 1)]
         starts = [[start for start in every if not any(_outage_faults(system, o, start))] for o in system.outages]
         tried = ({o.name: s for o, s in zip(system.outages, each, strict=True) if s} for each in product(*starts))
-        _LAWFUL[key] = [schedule for schedule in tried if not broken_rules(system, schedule)]
+        relations = all_relations(system.case)  # the checker would list them anew for each schedule
+        with patch("stochsched.evaluation.checker.all_relations", lambda case: relations):
+            _LAWFUL[key] = [schedule for schedule in tried if not broken_rules(system, schedule)]
     return (dict(schedule) for schedule in _LAWFUL[key])
 
 

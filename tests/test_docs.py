@@ -196,7 +196,7 @@ def check_calls(code):
 
 LITTLE_EFFORT = {
     "report": False,
-    "search": {"moves": 1000, "restarts": 1},
+    "search": {"moves": 1000, "restarts": 1, "polish": False},
     "swarm": {"particles": 1, "steps": 1},
     "iso": {"max_rounds": 1},
     "exact": {"time_limit_s": 0.2},
@@ -207,7 +207,9 @@ LITTLE_EFFORT = {
 
 def with_little_effort(function, position, *arguments, settings=None, **keywords):
     settings = arguments[position] if len(arguments) > position else settings or stochsched.Settings()
-    return function(*arguments[:position], settings=settings.replace(**LITTLE_EFFORT), **keywords)
+    return function(
+        *arguments[:position], settings=settings.replace(**LITTLE_EFFORT, bound=settings.bound or False), **keywords
+    )
 
 
 @pytest.mark.parametrize(

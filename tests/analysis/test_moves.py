@@ -11,7 +11,7 @@ from stochsched.model.problem import build_problem
 from stochsched.model.rules import Row, gather
 from tests.small_cases import every_choice, random_case
 
-PLAIN = Settings(analysis={"moves": False})
+PLAIN = Settings(analysis={"moves": False, "roster": False})
 
 
 def test_a_hand_worked_table():

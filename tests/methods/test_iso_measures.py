@@ -6,6 +6,8 @@ from stochsched.model.problem import build_problem
 from stochsched.pipeline.loading import resolve
 from tests.small_cases import every_choice, random_case
 
+NO_ANALYSIS = {"moves": False, "roster": False}
+
 
 def binding(case, settings):
     """Settings whose mean limit rules out the cheapest schedule if any can, and the best objective under them."""
@@ -24,7 +26,7 @@ def test_a_limit_on_the_mean_gives_the_best_schedule_within_it(solver):
     for seed in range(8):
         case = random_case(seed)
         chosen = {"method": "exact", "model": model} if solver == "exact" else listed
-        settings, best, free = binding(case, Settings(**chosen, milp={"warm_start": False}))
+        settings, best, free = binding(case, Settings(**chosen, milp={"warm_start": False}, analysis=NO_ANALYSIS))
         summary = schedule(case, settings).summary
         assert (summary["status"], summary["objective"]) == ("ok", pytest.approx(best))
         assert solver != "exact" or summary["bound"] == pytest.approx(best, rel=1e-4)

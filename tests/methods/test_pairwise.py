@@ -105,9 +105,9 @@ def test_a_case_worked_by_hand(levels, profit, uncovered_mwh, backups):
 
 
 def test_rosters_of_a_real_fleet_obey_the_rules_and_gain_from_levels():
-    rosters = []
+    case, rosters = load_case("rts_genco"), []
     for levels in range(4):
-        problem = posed(load_case("rts_genco"), levels)[0]
+        problem = posed(case, levels)[0]
         available_mw = problem.system.capacity_mw[11] * (np.arange(32) % 9 != 3)
         rosters.append(roster := problem.rosters.of(11, available_mw))
         named = roster.backup != NOBODY

@@ -28,11 +28,9 @@ def test_default_run_on_rts_is_near_the_optimum():
 
 
 def test_the_seed_fixes_the_run():
-    case = load_case("rts_genco")
-    first, again, other = (
-        schedule(case, Settings(seed=seed, bound=False, swarm={"steps": 2}, search={"moves": 2000, "polish": False}))
-        for seed in (3, 3, 4)
-    )
+    case, search = load_case("rts_genco"), {"moves": 2000, "polish": False}
+    brief = Settings(bound=False, swarm={"steps": 2}, search=search, analysis={"moves": False, "roster": False})
+    first, again, other = (schedule(case, brief.replace(seed=seed)) for seed in (3, 3, 4))
     assert first.schedule == again.schedule != other.schedule
     assert first.tables["swarm"].equals(again.tables["swarm"])
 

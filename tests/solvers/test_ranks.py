@@ -25,13 +25,12 @@ B,80,0.3,20,2
 C,60,0.2,30,1
 """
 OPTIONS = ["case=tiny", "model.backup_reward=0", "scenarios=sampled", "sampling.histories=4", "milp.warm_start=false"]
-# The command, less its plots. Each rank notes the scenarios that it built.
+OPTIONS += ["report=false"]
+# The command. Each rank notes the scenarios that it built.
 COMMAND = """
 import os, signal, sys
-import stochsched.report.page
 from stochsched.cli import main
 from stochsched.solvers.sppy.rank_solve import ScenarioModels
-stochsched.report.page.render_page = lambda result, command: command
 rank, build = int(os.environ["PMI_RANK"]), ScenarioModels.build
 def noting(self, name):
     {event}

@@ -23,6 +23,8 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr("stochsched.report.sweep.page.HEADLINES", {"eens_mwh": "EENS"})  # the others draw alike
 
     def run(name, *overrides):
+        if name not in ("taguchi", "swarm_worth"):  # these sweep whole groups; the other pages are a plain grid's
+            monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
         folder = tmp_path / name
         assert main([f"experiment={name}", f"hydra.sweep.dir={folder}", *overrides]) == 0
         assert (folder / "study.pdf").read_bytes().startswith(b"%PDF") and (folder / "study.png").stat().st_size
@@ -133,7 +135,8 @@ def test_repair_algorithms(run):
     assert system["mw_in_repair"]["load"] == pytest.approx(137_650 / 365)  # the MW-days of Table 1
 
 
-def test_overrides_that_spoil_a_study_are_named(tmp_path, capsys):
+def test_overrides_that_spoil_a_study_are_named(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
     (tmp_path / "study.json").write_text("{}")
     overrides = ["model.shortage_penalty=10,20", "report=false", f"hydra.sweep.dir={tmp_path}"]
     assert main(["experiment=no_maintenance", *overrides]) == 0
