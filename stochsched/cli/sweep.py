@@ -109,7 +109,8 @@ class Sweep:
             say(f"\nJobs: {tally}. Their folders and sweep.csv are in {shown}\nOpen {shown / 'sweep.html'}")
         if self.stopped or pressed or "interrupted" in statuses:
             again = [text for text in typed if not text.lstrip("+").startswith("hydra.sweep.dir=")]
-            complain("Stopped by Ctrl-C. To resume:")
+            by_user = self.stopped or pressed or all(job.summary for job in self.jobs)
+            complain(f"{'Stopped by Ctrl-C' if by_user else 'Some jobs did not run'}. To resume:")
             complain(f"  {shlex.join(['stochsched', *again, f'hydra.sweep.dir={shown}'])}", wrap=False)
             return EXIT_STATUS["interrupted"]
         if (study := self.master.get("study")) and not _conclude_study(str(study), table, self.root):
