@@ -9,9 +9,10 @@ import pytest
 from pytest import approx
 
 from stochsched import Case, Settings, evaluate, load_case, schedule
+from stochsched.methods.exact.large_outages import keep_large_outages_whole
 from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import branch_on_starts, convex_bound
+from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.methods.exact.run import solve_exactly
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem
@@ -146,7 +147,7 @@ def test_figures_verdicts_optima_and_bounds_equal_enumeration(seed):
     branch_and_price(problem, classes, list_sets(problem, classes, tree), tree, lambda _: None)
     convex.offer(problem.allowed.schedule_of(schedules[0][0]))
     if relaxed := convex_bound(problem, convex):
-        branch_on_starts(*relaxed)
+        keep_large_outages_whole(*relaxed)
     for proof in (whole, tree):
         assert (proof.conflict is None) == bool(safe)
         assert not safe or (proof.upper, proof.bound) == approx((min(safe),) * 2, rel=1e-8)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -5,10 +6,11 @@ import pytest
 
 from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedule
 from stochsched.evaluation import tangents
-from stochsched.methods.exact import listing, reward_floor, tree
+from stochsched.methods.exact import large_outages, listing, reward_floor, tree
 from stochsched.methods.exact import run as exact
+from stochsched.methods.exact.patterns import Patterns
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import Cut, Relaxation, branch_on_starts, convex_bound
+from stochsched.methods.exact.relaxation import Relaxation, convex_bound
 from stochsched.methods.exact.tree import branch_and_price
 from stochsched.model.problem import build_problem
 from stochsched.settings import ExactSettings
@@ -120,8 +122,9 @@ def test_every_cut_lies_below_every_set_of_outages(seed, points, monkeypatch):
     cuts = [cut for cut in relaxation.cuts if cut.is_risk]
     for t, weights in product(range(options.periods), [*np.eye(3), random.dirichlet([1] * 3)]):
         own = [cut for cut in relaxation.cuts if cut.period == t and not cut.is_risk]
-        constant = weights @ [cut.constant for cut in own] + relaxation.correction(own, weights)
-        cuts.append(Cut(t, constant, weights @ [cut.per_outage for cut in own]))
+        constant = weights @ [cut.constant for cut in own]
+        constant += relaxation.correction(list(zip(weights, own, strict=True)))
+        cuts.append(replace(own[0], constant=constant, per_outage=weights @ [cut.per_outage for cut in own]))
     possible = np.maximum.reduceat(options.covers, options.first[:-1])
     for out in map(np.array, product((0, 1), repeat=6)):
         available = system.capacity_mw.copy()
@@ -150,22 +153,45 @@ def test_the_convex_bound_is_below_the_optimum(seed, reward):
         assert proof.bound <= best + 1e-6
 
 
-@pytest.mark.parametrize("reward", [0, 5])
-def test_branching_on_starts_raises_the_convex_bound_and_stays_below_the_optimum(reward, monkeypatch):
-    monkeypatch.setattr("stochsched.methods.exact.relaxation.MOST_PARTS", 4)
-    raised = 0
-    for seed in range(1, 7):
-        problem = build_problem(
-            limited_case(seed), Settings(model={"backup_reward": reward}, iso={"enabled": seed < 4})
-        )
-        proof, best = bare_proof(problem), optimum(problem)
-        proof.offer(max(every_choice(problem), key=lambda choice: problem.score(choice).objective))
-        relaxed, before = convex_bound(problem, proof), proof.bound
-        if best is not None:
-            branch_on_starts(*relaxed)
-            assert before <= proof.bound <= best + 1e-6
-            raised += proof.bound > before + 1e-3 * abs(before)
-    assert raised >= 3
+@pytest.mark.parametrize("most_tangents", [3, np.inf])
+@pytest.mark.parametrize("seed", range(4))
+def test_each_floor_lies_below_every_set_with_its_pattern(seed, most_tangents):
+    problem = build_problem(awkward_case(seed), Settings(model={"backup_reward": 0}))
+    system, allowed, random = problem.system, problem.allowed, np.random.default_rng(seed)
+    sets, large = np.array(list(product((0, 1), repeat=6))), random.permutation(6)[:3]
+    for t in range(allowed.periods):
+        out = sets[(sets <= np.maximum.reduceat(allowed.covers[:, t], allowed.first[:-1])).all(axis=1)]
+        available = np.tile(system.capacity_mw[t], (len(out), 1))
+        available[:, allowed.unit] *= 1 - out
+        cost = system.totals(np.full(len(out), t), available)[:, -1]
+        cost -= system.fleet.cost_per_mwh[0] * system.energy_mwh[t]
+        period = Patterns(bare_proof(problem), t, large, tangents.cost_rises(system, t), np.zeros(7), random.random(6))
+        for prices in random.uniform(0, np.ptp(cost) / 3, (2, 6, allowed.periods)):
+            found, priced = period.cheapest(prices, 1e-4 * cost.max(), most_tangents), cost - out @ prices[:, t]
+            assert len(found.floor) == len(np.unique(out[:, large], axis=0))
+            for floor, shares in zip(found.floor, found.out, strict=True):
+                assert floor <= priced[(out[:, large] == shares[large]).all(axis=1)].min() + 1e-6
+
+
+@pytest.mark.parametrize(("reward", "large", "least_closed"), [(0, 10, 0.8), (5, 3, 0.4), (30, 10, 0.2)])
+def test_whole_outages_raise_the_convex_bound_and_stay_below_the_optimum(reward, large, least_closed, monkeypatch):
+    brief = {"FEWEST_LARGE": 1, "MOST_LARGE": large, "STEPS": 30, "TEMPERATURES": large_outages.TEMPERATURES[::2]}
+    for name, value in brief.items():
+        monkeypatch.setattr(large_outages, name, value)
+    closed = []
+    for seed, case in enumerate([limited_case(1), limited_case(3), limited_case(5), awkward_case(6)]):
+        problem = build_problem(case, Settings(model={"backup_reward": reward}, iso={"enabled": seed < 2}))
+        scores, proof = list(map(problem.score, every_choice(problem))), bare_proof(problem)
+        best = min(score.objective for score in scores if score.within_limits)
+        proof.offer(max(scores, key=lambda score: score.objective).schedule)
+        relaxed, before, bounds = convex_bound(problem, proof), proof.bound, set()
+        for threads in (1,) if seed else (1, 2):
+            proof.bound = before
+            large_outages.keep_large_outages_whole(*relaxed, threads)
+            bounds.add(proof.bound)
+        assert len(bounds) == 1 and proof.bound <= best + 1e-6
+        closed.append((proof.bound - before) / (best - before))
+    assert np.median(closed) > least_closed
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def least_over_sets(
     return later[0] - reward * dearer_rate * shortfall_mwh(curves, period, 0.0)
 
 
-def _curvature(tangents: Tangents, period: int, touches_mw: list[Floats], weights: Floats) -> Floats:
+def _curvature(tangents: Tangents, period: int, touches_mw: Floats, weights: Floats) -> Floats:
     """[unit, line, height and slope]: lines in the MW out up to each unit, below its rise × (unserved − tangent).
 
     Each is another tangent, which counts a fixed number of hours more or fewer as short. It differs from the first
@@ -99,11 +99,17 @@ def _curvature(tangents: Tangents, period: int, touches_mw: list[Floats], weight
 
 
 def reward_floor(
-    problem: Problem, tangents: Tangents, period: int, touches_mw: list[Floats], weights: Floats, per_outage: Floats
+    problem: Problem,
+    tangents: Tangents,
+    period: int,
+    touches_mw: Floats,
+    weights: Floats,
+    per_outage: Floats,
+    curvature_share: float,
 ) -> float:
     """A constant such that, for every set of outages and the weighted mean of the tangents at `touches_mw`,
 
-    (running cost − tangent) − α × (planned energy expected to be lost) ≥ constant + Σ per_outage.
+    curvature_share × (running cost − tangent) − α × (planned energy expected to be lost) ≥ constant + Σ per_outage.
     """
     system, allowed = problem.system, problem.allowed
     offered = int(np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost[period], side="right"))
@@ -117,9 +123,9 @@ def reward_floor(
     way_cost = -np.append(np.zeros(offered), per_outage[outages])[order]
     step_mw = system.largest_mw.sum() / POINTS or 1.0
     sizes = np.cumsum(np.append(0, np.maximum.reduceat(way_mw, first_way[:-1]) / step_mw).astype(np.int64) + 1)
+    lines = curvature_share * _curvature(tangents, period, touches_mw, weights)
     least = least_over_sets(
         system.fleet, system.curves, period, system.capacity_mw[period, :offered], system.backup_reward,
-        first_way, way_mw, way_cost, step_mw, sizes, _curvature(tangents, period, touches_mw, weights),
-        np.zeros((4, sizes[-1] + 2)),
+        first_way, way_mw, way_cost, step_mw, sizes, lines, np.zeros((4, sizes[-1] + 2)),
     )  # fmt: skip
     return least - float(np.maximum(per_outage[possible[withheld]], 0).sum())

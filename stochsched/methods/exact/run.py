@@ -9,10 +9,11 @@ import pandas as pd
 
 from stochsched.arrays import Ints
 from stochsched.methods.exact.ascent import Ascent
+from stochsched.methods.exact.large_outages import keep_large_outages_whole
 from stochsched.methods.exact.listing import list_sets
 from stochsched.methods.exact.master import bundle_outages
 from stochsched.methods.exact.proof import Proof
-from stochsched.methods.exact.relaxation import branch_on_starts, convex_bound
+from stochsched.methods.exact.relaxation import convex_bound
 from stochsched.methods.exact.tree import branch_and_price, has_small_lp
 from stochsched.model.problem import Problem, Score
 from stochsched.model.states import count_states
@@ -153,7 +154,7 @@ def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start:
         branch_and_price(problem, classes, listing, proof, search.polish, threads)
     elif relaxed and not proof.done:
         relaxed[0].proof = proof
-        branch_on_starts(*relaxed)
+        keep_large_outages_whole(*relaxed, threads)
 
 
 def _is_long_list(problem: Problem) -> bool:
