@@ -143,8 +143,8 @@ def flip_each(problem: Problem, schedule: Ints, exact: bool = True) -> tuple[Flo
         changed_mw[:, allowed.unit[outage]] = flipped_mw[:, outage]
         return changed_mw
 
-    work = out.size * len(system.units) * system.largest_mw.sum() / grid.steps_mw[-1]
-    if not grid.search_is_exact and work < MOST_EXACT_WORK:
+    work = system.work * out.size * len(system.units) * system.largest_mw.sum() / grid.steps_mw[-1]
+    if not system.tables_are_exact and work < MOST_EXACT_WORK:
         for outage in range(len(out)):
             after = system.figures(flipped(outage))
             cost_change[outage], risks[outage] = after.net_cost - figures.net_cost, after.risks
@@ -154,7 +154,7 @@ def flip_each(problem: Problem, schedule: Ints, exact: bool = True) -> tuple[Flo
         risks += figures.risks
         # A grid that misses some capacities can misplace a step, so a close call is worked out again.
         close = ((risks > limits.ceiling / CLOSE_CALL) & (risks < limits.ceiling * CLOSE_CALL)).any(axis=2)
-        for outage, t in np.argwhere(close & ~out & (not grid.search_is_exact)).tolist():
+        for outage, t in np.argwhere(close & ~out & (not system.tables_are_exact)).tolist():
             risks[outage, t] = system.risks(t, flipped(outage)[t], limits.ceiling[t])
     eens_change = risks[..., EENS] - figures.risks[:, EENS]
     if limits.measure is not None:

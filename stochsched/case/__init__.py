@@ -20,6 +20,7 @@ from stochsched.case.tables.cases import bundled_cases, load_case
 from stochsched.case.tables.schedules import read_responses, read_schedule
 from stochsched.case.tables.writing import write_case
 from stochsched.case.text import spreadsheet_text
+from stochsched.case.weather import EnergyBudget, OutageRate, Varying, WeatherYear
 from stochsched.case.zonal import PastRepair, Pool, Store, ZoneLimit, ZoneLoad
 
 if not TYPE_CHECKING:  # they would take a computed list for an empty one

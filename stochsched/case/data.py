@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import date
+from statistics import median_low
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field
 
-from stochsched.case import hydro, rules, zonal
+from stochsched.case import hydro, rules, weather, zonal
 from stochsched.case.faults import MOST_PERIODS, MOST_UNITS, Fault
 from stochsched.case.places import Places
 from stochsched.case.record import (
@@ -57,6 +59,7 @@ class Unit(Record):
     major_repair_days: Annotated[float | None, DAYS] = None
     medium_repair_days: Annotated[float | None, DAYS] = None
     running_repair_days: Annotated[float | None, DAYS] = None
+    technology: str | None = None
 
     @classmethod
     def conflicts(cls, values: Values) -> Iterator[Fault]:
@@ -83,7 +86,8 @@ class Period(Record):
     """A period's load rows in time order, its price and its limits. Without `hours`, each row lasts one.
 
     A series may be given by zone, as in `load_mw={"North": [...], "South": [...]}`. The field then holds the sum,
-    and `zones` the parts.
+    and `zones` the parts. `availability` and `forced_outage_rate` take such a mapping by unit or technology, which
+    `varying` then holds. With `weather_year`, the rows are those of all the years.
     """
 
     load_mw: tuple[Annotated[float, NOT_NEGATIVE], ...]
@@ -100,21 +104,35 @@ class Period(Record):
     solar_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
     hydro_mw: tuple[Annotated[float, NOT_NEGATIVE], ...] = ()
     zones: tuple[zonal.ZoneLoad, ...] = ()
+    weather_year: tuple[str, ...] = ()
+    temperature_c: tuple[Annotated[float, weather.CELSIUS], ...] = ()
+    varying: tuple[weather.Varying, ...] = ()
+
+    @property
+    def length_h(self) -> float:
+        """The hours of its rows, in a usual weather year."""
+        by_year: Counter[str] = Counter()
+        for year, hours in zip(self.weather_year, self.hours, strict=False):
+            by_year[year] += hours  # type: ignore[assignment]
+        return median_low(by_year.values()) if by_year else sum(self.hours)
 
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:
         given, zones, zonal_faults = zonal.split_by_zone(given)
-        if zonal_faults:
-            return {}, zonal_faults
+        given, varying, varying_faults = weather.split_by_name(given)
+        if zonal_faults or varying_faults:
+            return {}, zonal_faults + varying_faults
         values, faults = super().examine(given)
-        values["zones"] = zones
+        values["zones"], values["varying"] = zones, varying
         if "load_mw" in values and "hours" in values:
             rows = len(values["load_mw"])
             values["hours"] = values["hours"] or (1.0,) * rows
-            for field in ("hours", *RENEWABLES):
-                if len(values.get(field, ())) not in (0, rows):
-                    faults.append(Fault(f"len({field})", len(values[field]), f"{rows}, one for each load"))
-                elif not any(values.get(field, ())):
+            series = {field: values.get(field, ()) for field in ("hours", *RENEWABLES, "weather_year", "temperature_c")}
+            series |= {f"{field} of {row.name}": getattr(row, field) for row in varying for field in weather.VARYING}
+            for field, own in series.items():
+                if len(own) not in (0, rows):
+                    faults.append(Fault(f"len({field})", len(own), f"{rows}, one for each load"))
+                elif field in RENEWABLES and not any(own):
                     values[field] = ()  # so that zeros and no series are the same data
         return values, faults
 
@@ -188,6 +206,9 @@ class Case(Record):
     energy_caps: tuple[hydro.EnergyCap, ...] = ()
     priors: tuple[hydro.Prior, ...] = ()
     delays: tuple[hydro.Delay, ...] = ()
+    weather_years: tuple[weather.WeatherYear, ...] = ()
+    outage_rates: tuple[weather.OutageRate, ...] = ()
+    energy_budgets: tuple[weather.EnergyBudget, ...] = ()
     start_date: date | None = None
     wraps: bool = False
     load_error: Annotated[float, LOAD_ERROR] = 0.0
@@ -205,6 +226,13 @@ class Case(Record):
         return f"<Case {self.name!r}: {len(self.units)} units, {installed_mw:,.10g} MW, {len(self.periods)} periods>"
 
     __str__ = __repr__
+
+    @property
+    def year_weights(self) -> dict[str, float]:
+        """Each weather year's share, in the order of the load. Empty if the load names none."""
+        stated = {row.weather_year: row.weight for row in self.weather_years}
+        weights = {year: stated.get(year, 1.0) for year in dict.fromkeys(self.periods[0].weather_year)}
+        return {year: weight / sum(weights.values()) for year, weight in weights.items()}
 
     @property
     def digest(self) -> str:

@@ -95,7 +95,7 @@ def period_dates(case: Case) -> list[tuple[date, date]] | None:
     """Each period's first and last day, if the case has a start date."""
     if case.start_date is None:
         return None
-    days = accumulate((period.days or sum(period.hours) / 24 for period in case.periods), initial=0.0)
+    days = accumulate((period.days or period.length_h / 24 for period in case.periods), initial=0.0)
     try:
         return [
             (case.start_date + timedelta(floor(begin + 1e-6)), case.start_date + timedelta(ceil(end - 1e-6) - 1))

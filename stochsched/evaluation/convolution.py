@@ -31,8 +31,6 @@ ON_POINT = 1e-7  # in steps
 
 # States rarer than this are far below the rounding of any figure, and most of a large fleet's table.
 NEGLIGIBLE = 1e-30
-WIDEST_RANGE = 1.1  # a risk is known well enough for a search when its bounds are within this factor
-RARE_RISK = 1e-7  # or when it is below this
 
 
 class Fleet(NamedTuple):
@@ -207,11 +205,12 @@ def period_figures(
     rounding: int,
     tables: Floats,
     figures: Floats,
-) -> None:
-    """Fill in a row of `figures` for each of the `periods`, which share one convolution.
+) -> tuple[int, int]:
+    """Fill in a row of `figures` for each of the `periods` and their `virtual_cost`. They share one convolution.
 
     The width of `figures` says how much is wanted: the risks; all figures; or also each unit's output and then its
     backup energy. A unit's output is the drop in expected unserved energy when it joins the table.
+    Returns which of `tables` is the whole fleet's, and its size.
     """
     units, width, most, no_tail = len(available_mw), figures.shape[1], 0, tables[0, :0]
     for place in range(len(periods)):
@@ -222,17 +221,17 @@ def period_figures(
         if width > RISKS:
             figures[place, VIRTUAL_MWH] = shortfall_mwh(curves, periods[place], 0.0)
     tables[0, 0] = tables[0, 1] = 0.0
-    size, table, spare, firm_mw = EMPTY_SIZE, tables[0], tables[1], 0.0
+    size, table, spare, side, firm_mw = EMPTY_SIZE, tables[0], tables[1], 0, 0.0
     for unit in range(units):
         mw = available_mw[unit]
         if mw <= 0:
             continue
         chance, lost_mw = fleet.chance[unit], fleet.most_lost_mw[unit]
         size = add_unit(chance, lost_mw, mw, step_mw, rounding, table[0], 1.0, table, size, spare, most)
-        table, spare = spare, table
+        table, spare, side = spare, table, 1 - side
         for place in range(len(periods) if width > RISKS else 0):
             period, row = periods[place], figures[place]
-            if fleet.cost_per_mwh[unit] <= virtual_cost[period]:
+            if fleet.cost_per_mwh[unit] <= virtual_cost[place]:
                 left = read_risks(curves, period, firm_mw + mw, step_mw, table[0], table, size, no_tail)[0]
                 output, row[VIRTUAL_MWH] = row[VIRTUAL_MWH] - left, left
                 planned = shortfall_mwh(curves, period, firm_mw) - shortfall_mwh(curves, period, firm_mw + mw)
@@ -247,55 +246,4 @@ def period_figures(
         row[EENS], row[LOLP], row[LOLE_HOURS] = read_risks(
             curves, periods[place], firm_mw, step_mw, table[0], table, size, no_tail
         )
-
-
-class Judge(NamedTuple):
-    """What `judged_risks` reads, and its scratch space."""
-
-    fleet: Fleet
-    curves: Curves
-    steps_mw: Floats  # from the coarsest to the finest
-    exact: bool  # whether the finest holds every capacity
-    eens_only: bool  # the other risks are not wanted, and only a close call on EENS is checked
-    period: Ints  # [1]
-    tables: Floats
-    bounds: Floats  # [rounding, 1, risk]
-
-
-@kernel
-def judged_risks(judge: Judge, period: int, available_mw: Floats, ceiling: Floats, risks: Floats) -> None:
-    """Risks that are near the exact ones, and on the same side of each ceiling. A close call takes a finer step."""
-    bounds, last = judge.bounds, len(judge.steps_mw) - 1
-    judge.period[0] = period
-    for level in range(last + 1):
-        exact, settled = judge.exact and level == last, True
-        for rounding in range(1 if exact else 3):
-            period_figures(
-                judge.fleet, judge.curves, judge.period, ceiling, available_mw, judge.steps_mw[level], rounding,
-                judge.tables, bounds[rounding],
-            )  # fmt: skip
-            # A split is never too low in EENS, and very near to it.
-            if judge.eens_only and not ceiling[EENS] < bounds[SPLIT, 0, EENS] < WIDEST_RANGE * ceiling[EENS]:
-                exact = True
-                break
-        for risk in range(RISKS):
-            risks[risk] = bounds[SPLIT, 0, risk]
-            if not exact:
-                low, high = bounds[DOWN, 0, risk], risks[risk] if risk == EENS else bounds[UP, 0, risk]
-                wide = high > WIDEST_RANGE * low + RARE_RISK and not judge.eens_only
-                if low <= ceiling[risk] < high or wide:
-                    risks[risk], settled = high, False
-                elif level == last:
-                    risks[risk] = high
-        if settled:
-            return
-
-
-@kernel
-def state_figures(judge: Judge, periods: Ints, virtual_cost: Floats, available_mw: Floats, figures: Floats) -> None:
-    """Fill in a row of `figures` for each period and row of `available_mw`, on the finest step."""
-    for state in range(len(periods)):
-        period_figures(
-            judge.fleet, judge.curves, periods[state : state + 1], virtual_cost, available_mw[state],
-            judge.steps_mw[-1], SPLIT, judge.tables, figures[state : state + 1],
-        )  # fmt: skip
+    return side, size

@@ -22,18 +22,30 @@ from stochsched.evaluation.convolution import (
 )
 from stochsched.evaluation.load import Curves
 from stochsched.evaluation.system import System
+from stochsched.evaluation.weather import Condition
 
 
 def flipped_figures(
     system: System, period: int, available_mw: Floats, units: Ints, flipped_mw: Floats, risks: int = RISKS
 ) -> tuple[Floats, Floats]:
     """The change in net cost [flip] and in the first `risks` [flip, risk], if `units[flip]` had `flipped_mw[flip]`."""
-    fleet, step_mw = system.fleet, system.grid.step_mw
+    changes = np.zeros((len(units), risks + 1))
+    for condition in system.for_costs[period]:
+        share = condition.share
+        changes += _changes(system, condition, available_mw * share, units, flipped_mw * share[units], risks)
+    return changes[:, -1], changes[:, :-1]
+
+
+def _changes(
+    system: System, condition: Condition, available_mw: Floats, units: Ints, flipped_mw: Floats, risks: int
+) -> Floats:
+    """[flip]: the changes in the risks, and then in net cost."""
+    fleet, period, step_mw = condition.fleet, condition.period, system.grid.step_mw
     steps, lost = _in_whole_steps(available_mw, fleet.most_lost_mw, step_mw)
     flipped_steps, flipped_lost = _in_whole_steps(flipped_mw, fleet.most_lost_mw[units], step_mw)
     # A flip shifts all later tables by at most one unit's size, so the backward pass keeps that margin.
     margin = int(max(steps.max(), flipped_steps.max(initial=0))) + 1
-    risk = np.pad(system.risk_table(period), ((0, 0), (margin, margin + 2)))
+    risk = np.pad(system.risk_table(condition), ((0, 0), (margin, margin + 2)))
     first, order = system.points - 1 - np.cumsum(steps), np.argsort(units, kind="stable")
     found, scratch = np.zeros((len(units), risks + 1)), np.zeros((2, risks + 2, risk.shape[1] + margin))
     room = 1024 * len(steps)
@@ -45,8 +57,9 @@ def flipped_figures(
     kept_mwh = np.zeros(len(units))
     if system.backup_reward:
         offered_mw = available_mw[fleet.cost_per_mwh <= system.virtual_cost[period]]
-        _kept_plan_changes(fleet, system.curves, period, offered_mw, units, flipped_mw, kept_mwh)
-    return found[:, -1] + system.backup_reward * kept_mwh, found[:, :-1]
+        _kept_plan_changes(fleet, condition.curves, condition.number, offered_mw, units, flipped_mw, kept_mwh)
+    found[:, -1] += system.backup_reward * kept_mwh
+    return found
 
 
 def flipped_capacities_mw(capacity_mw: Floats, unit: Ints, lost_mw: Floats, out: Flags) -> Floats:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.case.data import Period
+from stochsched.case.data import Case
 from stochsched.case.zonal import RENEWABLES
 from stochsched.compiled import inlined
 
 HOURS_PER_DAY = 24
+MOST_CELLS = 20_000_000  # of `Curves.row_above`
 # Capacity this close to a load is equal to it, whatever rounding did to either.
 EQUAL_MW = 1e-8
 # A normal error in steps of one standard deviation, from three below to three above (Billinton and Allan).
@@ -25,10 +26,14 @@ class LoadRows(NamedTuple):
 
 
 class LoadStep(NamedTuple):
-    """One way that the load may turn out."""
+    """One way that the load may turn out: a weather year, with an error of the forecast."""
 
     chance: float
     load: list[LoadRows]  # [period]
+    year: int
+    deviations: int
+    rows: list[Ints]  # [period]: which of the case's rows these are
+    net_mw: list[Floats]  # [period]: the load, but below zero where there is power to spare
 
 
 class Curves(NamedTuple):
@@ -48,7 +53,7 @@ class Curves(NamedTuple):
 def duration_curves(periods: Sequence[LoadRows], peaks: Sequence[Floats] | None = None) -> Curves:
     """Sort and accumulate the rows of every period. Without each row's part in LOLP, that risk is 0."""
     peak_mw = max(max(rows.load_mw.max() for rows in periods), 1e-6)
-    cells = min(8 * max(len(rows.hours) for rows in periods), 4096)
+    cells = min(8 * max(len(rows.hours) for rows in periods), 4096, max(MOST_CELLS // len(periods), 8))
     edges_mw = np.arange(cells + 1) * (peak_mw / cells)
     first_row, columns, row_above = [0], [], []
     for number, rows in enumerate(periods):
@@ -91,17 +96,27 @@ def is_hourly(periods: Sequence[LoadRows]) -> bool:
     return all(len(rows.hours) % HOURS_PER_DAY == 0 and (rows.hours == 1).all() for rows in periods)
 
 
-def forecast_steps(periods: Sequence[Period], error: float) -> list[LoadStep]:
-    """The load less wind, solar and hydro, at each whole standard deviation of the forecast's error."""
+def load_steps(case: Case, error: float) -> list[LoadStep]:
+    """The load less wind, solar and hydro, in each weather year and at each whole standard deviation of error."""
+    load_mw = [np.array(period.load_mw, float) for period in case.periods]
+    hours = [np.array(period.hours, float) for period in case.periods]
+    free_mw = [sum(np.array(getattr(period, name) or 0.0) for name in RENEWABLES) for period in case.periods]
     steps = []
-    for deviations, chance in enumerate(ERROR_CHANCES, -3) if error else [(0, 1.0)]:
-        load = []
-        for period in periods:
-            free_mw = sum(np.array(getattr(period, name) or 0.0) for name in RENEWABLES)
-            net_mw = np.array(period.load_mw, float) * (1 + deviations * error) - free_mw
-            load.append(LoadRows(np.maximum(net_mw, 0), np.array(period.hours, float)))
-        steps.append(LoadStep(chance, load))
+    for year, (weight, rows) in enumerate(rows_by_year(case)):
+        for deviations, chance in enumerate(ERROR_CHANCES, -3) if error else [(0, 1.0)]:
+            factor = 1 + deviations * error
+            net_mw = [(mw * factor - free)[own] for mw, free, own in zip(load_mw, free_mw, rows, strict=True)]
+            load = [LoadRows(np.maximum(mw, 0), h[own]) for mw, h, own in zip(net_mw, hours, rows, strict=True)]
+            steps.append(LoadStep(weight * chance, load, year, deviations, rows, net_mw))
     return steps
+
+
+def rows_by_year(case: Case) -> list[tuple[float, list[Ints]]]:
+    """Each weather year's weight, and its rows of each period. A case that names none has one."""
+    if not (weights := case.year_weights):
+        return [(1.0, [np.arange(len(period.hours)) for period in case.periods])]
+    years = [np.array(period.weather_year) for period in case.periods]
+    return [(weight, [np.flatnonzero(own == year) for own in years]) for year, weight in weights.items()]
 
 
 def mixed(steps: Sequence[LoadStep], period: int) -> LoadRows:
@@ -112,13 +127,35 @@ def mixed(steps: Sequence[LoadStep], period: int) -> LoadRows:
     )
 
 
-def peak_weights(steps: Sequence[LoadStep], period: int, hourly: bool) -> Floats:
-    """[row of the mix]: its part in LOLP, which is taken at the daily peaks, or else at the highest row."""
-    weights = []
-    for chance, load in steps:
-        days = load[period].load_mw.reshape(-1, HOURS_PER_DAY if hourly else len(load[period].hours))
-        weights.append((np.arange(days.shape[1]) == days.argmax(axis=1)[:, None]).ravel() * (chance / len(days)))
-    return np.concatenate(weights)
+class Days(NamedTuple):
+    """LOLP is a mean over days, each at its riskiest row. Load that is not hourly makes one day of a period."""
+
+    day: Ints  # [row of the mix]
+    weight: Floats  # [day]
+
+    def peak_weights(self, stress: Floats) -> Floats:
+        """[row]: its part in LOLP, if that is taken where `stress[row]` is highest."""
+        weights = np.zeros(len(stress))
+        weights[highest_in_each(self.day, stress)] = self.weight
+        return weights
+
+
+def days_of(steps: Sequence[LoadStep], period: int, hourly: bool) -> Days:
+    rows, chances = np.array([len(step.rows[period]) for step in steps]), np.array([step.chance for step in steps])
+    days = rows // HOURS_PER_DAY if hourly else np.ones_like(rows)
+    day = np.repeat(np.arange(days.sum()), np.repeat(rows // days, days))
+    return Days(day, np.repeat(chances / weighted_mean(days, chances), days))
+
+
+def highest_in_each(group: Ints, values: Floats) -> Ints:
+    """The place of each group's first highest value, in the order of the groups."""
+    order = np.lexsort((-values, group))
+    return order[np.flatnonzero(np.diff(group[order], prepend=-1))]
+
+
+def weighted_mean(values: Floats | Ints, weights: Floats) -> Floats:
+    """Over the first axis. Values that are all equal come back with no rounding."""
+    return values[0] + weights @ (values - values[0]) / weights.sum()
 
 
 def in_blocks(rows: LoadRows, blocks: int | None) -> LoadRows:

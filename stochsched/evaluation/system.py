@@ -4,94 +4,35 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Capacity, Case, Unit, Water
 from stochsched.case.planned import Planned, planned_outages, water_rows
-from stochsched.errors import InputError
 from stochsched.evaluation import convolution as conv
-from stochsched.evaluation.convolution import ON_POINT
+from stochsched.evaluation.grid import choose_grid, halvings
+from stochsched.evaluation.judge import Judge, Scratch, judged_risks, state_figures
 from stochsched.evaluation.load import (
-    Curves,
-    duration_curves,
-    forecast_steps,
-    in_blocks,
+    days_of,
     is_hourly,
+    load_steps,
     mixed,
-    peak_weights,
     weight_above,
+    weighted_mean,
 )
 from stochsched.evaluation.network import Network
+from stochsched.evaluation.weather import MOST_SEARCHED, Condition, Conditions, kinds_of, stress, varies
 from stochsched.settings import ModelSettings
 
-FEWEST_POINTS = 2048  # of a search grid that does not hold every size
-MOST_DECIMAL_POINTS = 8192  # of a search grid with a decimal step that does
-MOST_EXACT_POINTS = 2_500_000  # 25 GW in hundredths of a MW
-MOST_RANGE_WORK = 2e8  # units × points, where the figures are a range
-MOST_COST_WORK = 5e7  # and for the costs beside such a range, which a coarser step hardly changes
-MOST_SEARCH_WORK = 1e6  # units × points, beyond which a search halves the points
-MOST_POINTS = 100_000_000
-MOST_DECIMALS = 6
 CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables of risk
 MOST_QUICK_WORK = 1e7  # units × points
+MANY_ROWS = 200  # in a period, over all weather years
+SEARCHED_LOADS = 256  # up to the fleet's capacity: a search merges such rows where they lie closer than that
 
 # From the least and the most that each risk can be, [period, risk], to the periods that need a finer step.
 InDoubt = Callable[[Floats, Floats], Flags]
-
-
-class Grid(NamedTuple):
-    steps_mw: Floats  # from the coarsest to the finest
-    exact: bool  # whether the finest holds every size
-    cost_step_mw: float  # the finest on which costs are worked out
-
-    @property
-    def step_mw(self) -> float:
-        """The one that searches and bounds use."""
-        return float(self.steps_mw[0])
-
-    @property
-    def search_is_exact(self) -> bool:
-        return self.exact and len(self.steps_mw) == 1
-
-    @property
-    def refines_costs(self) -> bool:
-        return self.cost_step_mw < self.step_mw
-
-
-def common_step_mw(sizes_mw: Floats) -> float:
-    """The coarsest step that holds every size, or 0 if they have too many decimals."""
-    for decimals in range(MOST_DECIMALS + 1):
-        scaled = sizes_mw * 10**decimals
-        if np.allclose(scaled, scaled.round(), rtol=0, atol=ON_POINT / 2):
-            return int(np.gcd.reduce(scaled.round().astype(np.int64))) / 10**decimals
-    return 0.0
-
-
-def choose_grid(sizes_mw: Floats, total_mw: float, units: int) -> Grid:
-    """`sizes_mw` are all the capacities, derates and partial outages."""
-    common_mw = common_step_mw(sizes_mw) if sizes_mw.any() else 1.0
-    if common_mw >= 1 or total_mw <= MOST_DECIMAL_POINTS * common_mw:
-        steps_mw = [common_mw]
-    else:
-        steps_mw = [float(min(1, 2 ** np.floor(np.log2(max(total_mw, 1e-6) / FEWEST_POINTS))))]
-    if total_mw / steps_mw[0] > MOST_POINTS:
-        raise InputError(
-            f"{total_mw:,.0f} MW in steps of {steps_mw[0]:g} MW needs a table of {total_mw / steps_mw[0]:,.0f} "
-            f"points, and the limit is {MOST_POINTS:,}. Check that capacities are in MW, or round them to 5 or 10 MW."
-        )
-    if steps_mw[0] == common_mw:
-        return Grid(np.array(steps_mw), True, common_mw)
-    exact = bool(total_mw <= MOST_EXACT_POINTS * common_mw)
-    finest_mw = 3 * common_mw if exact else total_mw / min(MOST_EXACT_POINTS, MOST_RANGE_WORK / units)
-    while steps_mw[-1] / 10 >= finest_mw:
-        steps_mw.append(steps_mw[-1] / 10)
-    if exact:
-        return Grid(np.array([*steps_mw, common_mw]), True, common_mw)
-    affordable = [step_mw for step_mw in steps_mw if units * total_mw / step_mw <= MOST_COST_WORK]
-    return Grid(np.array(steps_mw), False, min(affordable, default=steps_mw[0]))
 
 
 def capacities_mw(case: Case, units: Sequence[Unit], water: str | None) -> Floats:
@@ -141,7 +82,11 @@ class Figures:
 
 
 class System:
-    """The fleet and its load. Arrays over units are in merit order, as is `units`."""
+    """The fleet and its load. Arrays over units are in merit order, as is `units`.
+
+    `load` holds every weather year's rows, each for its share of the hours. Where capacities or rates vary from row
+    to row, figures are sums over `conditions`, and `fleet` has only the mean rates.
+    """
 
     network: Network | None = None
 
@@ -156,47 +101,97 @@ class System:
         override = model.max_simultaneous
         self.max_simultaneous = [p.max_simultaneous if override is None else override for p in case.periods]
         self.capacity_mw = capacities_mw(case, self.units, model.water)  # [period, unit]
-        self.load_steps = forecast_steps(
-            case.periods, case.load_error if model.load_error is None else model.load_error
-        )
-        forecast = self.load_steps[len(self.load_steps) // 2].load
-        self.hourly = is_hourly(forecast)
-        self.load = [mixed(self.load_steps, t) for t in range(self.periods)]
-        self.peak_weight = [peak_weights(self.load_steps, t, self.hourly) for t in range(self.periods)]
-        self.hours = np.array([rows.hours.sum() for rows in forecast])
+        self.load_steps = steps = load_steps(case, case.load_error if model.load_error is None else model.load_error)
+        forecasts, periods = [step for step in steps if not step.deviations], range(self.periods)
+        weights = np.array([step.chance for step in forecasts])
+        self.hourly = all(is_hourly(step.load) for step in forecasts)
+        self.load = [mixed(steps, t) for t in periods]
+        self.hours = weighted_mean(np.array([[rows.hours.sum() for rows in step.load] for step in forecasts]), weights)
         self.energy_mwh = np.array([rows.hours @ rows.load_mw for rows in self.load])
-        self.peak_mw = np.array([rows.load_mw.max() for rows in forecast])
+        peaks_mw = np.array([[rows.load_mw.max() for rows in step.load] for step in forecasts])
+        self.peak_mw = weighted_mean(peaks_mw, weights)
         self.reserve_mw = self.capacity_mw.sum(axis=1) - self.peak_mw  # [period]: with no maintenance
         self.price_per_mwh = np.array([period.price_per_mwh for period in case.periods], float)
         self.shortage_penalty = float(model.shortage_penalty)
         self.backup_reward = float(model.backup_reward)
         self.virtual_cost = self.shortage_penalty + self.price_per_mwh
-        self.curves = duration_curves(self.load, self.peak_weight)
         self.largest_mw = self.capacity_mw.max(axis=0)  # [unit]
-        partial_mw = [outage.lost_mw for outage in self.outages if outage.lost_mw < outage.unit.capacity_mw]
-        derates_mw = self.fleet.derated_by_mw[self.fleet.derated_rate > 0]
-        sizes_mw = np.concatenate([np.unique(self.capacity_mw), derates_mw, partial_mw])
-        self.grid = choose_grid(sizes_mw, self.largest_mw.sum(), len(self.units))
+
+        self.varies, (self.kinds, kind) = varies(case), kinds_of(case, self.units)
+        self.row_kind = [np.concatenate([kind[t][step.rows[t]] for step in steps]) for t in periods]
+        self.days = [days_of(steps, t, self.hourly) for t in periods]
+        self.peak_weight = [self.days[t].peak_weights(self._stress(t)) for t in periods]  # [period][row]
+        days = self.days if self.varies else ()
+        self.conditions = Conditions(self.fleet, self.kinds, self.load, self.peak_weight, self.row_kind, days)
+        self.for_costs = self.conditions  # what searches read, which `coarsened` makes fewer
+        self.averaged = self.conditions.averaged() if self.varies else self.conditions  # one for each period
+        self.curves = self.averaged.arrays.curves
+        if self.varies:
+            chance = np.average(self.averaged.kinds.chance[self.averaged.arrays.kind], 0, self.hours)
+            self.fleet = self.fleet._replace(chance=chance)
+        self.work = len(self.conditions.all) / self.periods  # the tables that a period takes
+
+        self.grid = choose_grid(self._sizes_mw(), self.largest_mw.sum(), len(self.units), self.work)
         self._known: dict[tuple[int, int, bytes], Floats] = {}
-        self._risk_tables: dict[int, Floats] = {}
+        self._risk_tables: dict[Condition, Floats] = {}
+
+    def _stress(self, period: int) -> Floats:
+        load_mw = self.load[period].load_mw
+        return stress(self.kinds, self.row_kind[period], self.capacity_mw[period], load_mw) if self.varies else load_mw
+
+    def _sizes_mw(self) -> Floats:
+        """Every capacity, partial outage and derate that a grid must hold to be exact."""
+        sizes_mw = [np.unique(own) for own in self.capacity_mw.T]
+        for outage in self.outages:
+            if outage.lost_mw < outage.unit.capacity_mw:
+                unit = self.position[outage.unit.name]
+                sizes_mw[unit] = np.append(sizes_mw[unit], outage.lost_mw)
+        there_mw = [np.outer(mw, np.unique(own)).ravel() for mw, own in zip(sizes_mw, self.kinds.share.T, strict=True)]
+        return np.concatenate([*there_mw, self.fleet.derated_by_mw[self.fleet.derated_rate > 0]])
 
     def __getstate__(self) -> dict[str, object]:
         """Another rank is sent no scratch space and no cache."""
-        return {name: value for name, value in vars(self).items() if name != "_judge"} | {"_known": {}}
+        kept = {name: value for name, value in vars(self).items() if name != "_judge"}
+        return kept | {"_known": {}, "_risk_tables": {}}
 
     @property
     def points(self) -> int:
         """Of the search grid."""
         return int(np.ceil(self.largest_mw / self.grid.step_mw - conv.ON_POINT).sum()) + 1
 
+    @property
+    def tables_are_exact(self) -> bool:
+        """Whether what is read from `risk_table` needs no second look."""
+        return self.grid.search_is_exact and not self.varies and self.for_costs is self.conditions
+
+    @cached_property
+    def mean_share(self) -> Floats:
+        """[period, unit]: of the capacity in service, over the period's hours."""
+        return self.averaged.kinds.share[self.averaged.arrays.kind]
+
+    @cached_property
+    def traits(self) -> list[bytes]:
+        """[unit]: equal for units that are alike in cost, capacity and failures, at all times."""
+        own = np.column_stack([*self.fleet, self.capacity_mw.T])
+        return [np.hstack([row, *(each[:, u].ravel() for each in self.kinds)]).tobytes() for u, row in enumerate(own)]
+
     def coarsened(self) -> Self:
-        """The same with a coarser search grid, if the fleet is large. Close calls still reach the finer ones."""
-        halvings = int(np.log2(min(len(self.units) / MOST_SEARCH_WORK, 1 / FEWEST_POINTS) * self.points))
-        if halvings < 1 or self.one_bus is not self:
+        """The same for searches, with a coarser grid if the fleet is large, and with less detail of the weather.
+
+        Close calls on a limit still reach the finer grids, and the rows as given.
+        """
+        halved = halvings(self.points, len(self.units) * self.work)
+        many_rows = self.case.year_weights and len(self.curves.hours) > MANY_ROWS * self.periods
+        detailed = many_rows or self.work > MOST_SEARCHED
+        if not (halved or detailed) or self.one_bus is not self:
             return self
         coarse = copy(self)
-        coarse.grid = self.grid._replace(steps_mw=np.append(2**halvings * self.grid.step_mw, self.grid.steps_mw))
-        coarse.baseline, coarse._risk_tables = self.baseline, {}
+        coarse.baseline = self.baseline
+        if halved:
+            coarse.grid = self.grid._replace(steps_mw=np.append(2**halved * self.grid.step_mw, self.grid.steps_mw))
+        if detailed:
+            width_mw = self.largest_mw.sum() / SEARCHED_LOADS or 1.0
+            coarse.for_costs = self.conditions.coarsened(self.capacity_mw, width_mw)
         return coarse
 
     @property
@@ -204,34 +199,30 @@ class System:
         """The same fleet with no network and no minimum outputs."""
         return self
 
-    def in_blocks(self, blocks: int | None) -> Curves:
-        """The curves for costs on a coarser load. Risks need the full load, so they are not taken from these."""
-        return self.curves if blocks is None else duration_curves([in_blocks(rows, blocks) for rows in self.load])
-
     def column(self, field: str) -> Floats:
         """One number of every unit."""
         return np.array([getattr(unit, field) for unit in self.units], float)
 
-    def risk_table(self, period: int) -> Floats:
+    def risk_table(self, condition: Condition) -> Floats:
         """[risk, point]: the risks at each firm capacity of the search grid. Point 0 is the largest."""
-        if (table := self._risk_tables.get(period)) is None:
-            rows, firm_mw = self.load[period], np.arange(self.points, dtype=np.float64)[::-1] * self.grid.step_mw
+        if (table := self._risk_tables.get(condition)) is None:
+            rows, firm_mw = condition.rows, np.arange(self.points, dtype=np.float64)[::-1] * self.grid.step_mw
             table = np.empty((conv.RISKS, self.points))
             table[conv.LOLE_HOURS], table[conv.EENS] = weight_above(rows, firm_mw)
-            table[conv.LOLP] = weight_above(rows._replace(hours=self.peak_weight[period]), firm_mw)[0]
+            table[conv.LOLP] = weight_above(rows._replace(hours=condition.peaks), firm_mw)[0]
             if len(self._risk_tables) * table.nbytes < CACHE_BYTES:
-                self._risk_tables[period] = table
+                self._risk_tables[condition] = table
         return table
 
-    def new_judge(self, eens_only: bool = False) -> conv.Judge:
+    def new_judge(self, eens_only: bool = False) -> Judge:
         tables = np.empty((2, int(self.largest_mw.sum() / self.grid.steps_mw[-1]) + 8))
-        period, bounds = np.zeros(1, np.int64), np.empty((3, 1, conv.RISKS))
-        return conv.Judge(
-            self.fleet, self.curves, self.grid.steps_mw, self.grid.exact, eens_only, period, tables, bounds
-        )
+        days = max(len(each.weight) for each in self.days)
+        scratch = Scratch(np.zeros(1, np.int64), np.empty(len(self.units)), np.empty(days), tables)
+        steps_mw, bounds = self.grid.steps_mw, np.empty((3, 2, conv.RISKS))
+        return Judge(self.fleet, self.conditions.arrays, steps_mw, self.grid.exact, eens_only, scratch, bounds)
 
     @cached_property
-    def _judge(self) -> conv.Judge:
+    def _judge(self) -> Judge:
         return self.new_judge()
 
     def risks(self, period: int, available_mw: Floats, ceiling: Floats | None = None) -> Floats:
@@ -239,16 +230,24 @@ class System:
         judge, risks = self._judge, np.empty(conv.RISKS)
         if ceiling is None:
             judge, ceiling = judge._replace(steps_mw=judge.steps_mw[-1:]), np.full(conv.RISKS, np.inf)
-        conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), ceiling, risks)
+        judged_risks(judge, period, np.ascontiguousarray(available_mw, float), ceiling, risks)
         return risks
 
     def near_risks(self, period: int, available_mw: Floats) -> Floats:
         """[risk], to steer a search: exact, or from the search grid if the fleet is so large that this is near."""
-        if len(self.units) * self.largest_mw.sum() / self.grid.steps_mw[-1] < MOST_QUICK_WORK:
+        if self.work * len(self.units) * self.largest_mw.sum() / self.grid.steps_mw[-1] < MOST_QUICK_WORK:
             return self.risks(period, available_mw)
-        judge, risks = self._judge._replace(steps_mw=self.grid.steps_mw[:1], exact=True), np.empty(conv.RISKS)
-        conv.judged_risks(judge, period, np.ascontiguousarray(available_mw, float), np.full(conv.RISKS, np.inf), risks)
-        return risks
+        states = np.array([period]), np.array([available_mw], float)
+        return self._summed(self.for_costs, *states, self.grid.step_mw, conv.SPLIT, conv.RISKS)[0]
+
+    def _summed(
+        self, conditions: Conditions, periods: Ints, available_mw: Floats, step_mw: float, rounding: int, width: int
+    ) -> Floats:
+        figures, scratch = np.empty((len(periods) + 1, width)), self._judge.scratch
+        state_figures(
+            self.fleet, conditions.arrays, periods, self.virtual_cost, available_mw, step_mw, rounding, scratch, figures
+        )
+        return figures[:-1]
 
     def totals(self, periods: Ints, available_mw: Floats, near: bool = False) -> Floats:
         """[state, column]: the exact columns named in `convolution`, then the running cost and the net cost.
@@ -257,9 +256,8 @@ class System:
         """
         if not (near or self.grid.exact):
             return self._with_net_cost(periods, self._rows(len(self.grid.steps_mw) - 1, periods, available_mw))
-        figures = np.empty((len(periods), conv.FIGURES))
-        judge = self._judge._replace(steps_mw=self.grid.steps_mw[:1]) if near else self._judge
-        conv.state_figures(judge, periods, self.virtual_cost, available_mw, figures)
+        conditions, step_mw = self.for_costs if near else self.conditions, self.grid.steps_mw[0 if near else -1]
+        figures = self._summed(conditions, periods, available_mw, step_mw, conv.SPLIT, conv.FIGURES)
         return self._with_net_cost(periods, figures)
 
     def _with_net_cost(self, periods: Ints, rows: Floats) -> Floats:
@@ -298,20 +296,25 @@ class System:
         return np.array([self._known[key] for key in keys])
 
     def _convolve(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
-        def run(fleet: conv.Fleet, mw: Floats, step_mw: float, rounding: int, width: int) -> Floats:
-            figures, tables = np.empty((len(periods), width)), self._judge.tables
-            conv.period_figures(fleet, self.curves, periods, self.virtual_cost, mw, step_mw, rounding, tables, figures)
+        def run(order: Ints, step_mw: float, rounding: int, width: int) -> Floats:
+            if self.varies:
+                states_mw = np.tile(available_mw, (len(periods), 1))
+                return self._summed(self.conditions, periods, states_mw, step_mw, rounding, width)
+            figures, fleet = np.empty((len(periods), width)), conv.Fleet(*(column[order] for column in self.fleet))
+            conv.period_figures(
+                fleet, self.curves, periods, self.virtual_cost[periods], available_mw[order], step_mw, rounding,
+                self._judge.scratch.tables, figures,
+            )  # fmt: skip
             return figures
 
         step_mw, finest = self.grid.steps_mw[level], level == len(self.grid.steps_mw) - 1
         cost_step_mw = max(step_mw, self.grid.cost_step_mw)
-        figures = run(self.fleet, available_mw, cost_step_mw, conv.SPLIT, conv.FIGURES + 2 * len(self.units))
+        figures = run(np.arange(len(self.units)), cost_step_mw, conv.SPLIT, conv.FIGURES + 2 * len(self.units))
         low = high = figures[:, : conv.RISKS]
         if not (finest and self.grid.exact):
             order = np.argsort(available_mw)  # risks need no merit order, and small units first keep the table short
-            by_size = conv.Fleet(*(column[order] for column in self.fleet)), available_mw[order], step_mw
-            low, high = run(*by_size, conv.DOWN, conv.RISKS), run(*by_size, conv.UP, conv.RISKS)
-            split = figures if step_mw == cost_step_mw else run(*by_size, conv.SPLIT, conv.RISKS)
+            low, high = run(order, step_mw, conv.DOWN, conv.RISKS), run(order, step_mw, conv.UP, conv.RISKS)
+            split = figures if step_mw == cost_step_mw else run(order, step_mw, conv.SPLIT, conv.RISKS)
             high[:, conv.EENS] = split[:, conv.EENS]
         if finest:  # limits are judged on the safe side of a range
             figures[:, : conv.RISKS] = high

@@ -13,6 +13,7 @@ from stochsched.compiled import threaded
 from stochsched.evaluation.convolution import DOWN, FAILED, STATES, add_scaled, add_unit, dot
 from stochsched.evaluation.load import EQUAL_MW
 from stochsched.evaluation.system import System
+from stochsched.evaluation.weather import Condition
 
 # Leaving out rare states only lowers a sum of terms that are never negative, so a tangent stays below.
 RARE = 1e-16
@@ -93,12 +94,12 @@ def cost_rises(system: System, period: int) -> Floats:
     return np.diff(np.minimum(np.append(system.fleet.cost_per_mwh, np.inf), system.virtual_cost[period]))
 
 
-def state_shares(system: System, period: int) -> Floats:
-    """[unit, state]: the share of capacity that is left.
+def state_shares(system: System, condition: Condition) -> Floats:
+    """[unit, state]: the share that is left of the capacity which the weather allows.
 
     A partial outage leaves a derated unit less than this share, so the tangents stay below.
     """
-    capacity_mw = np.maximum(system.capacity_mw[period], 1e-300)[:, None]
+    capacity_mw = np.maximum(system.capacity_mw[condition.period] * condition.share, 1e-300)[:, None]
     return np.maximum(capacity_mw - system.fleet.most_lost_mw, 0) / capacity_mw
 
 
@@ -118,25 +119,31 @@ class Tangents:
 
     def at(self, period: int, available_mw: Floats, *weights: Floats) -> list[Tangent]:
         """One for each array of weights, touching near `available_mw`."""
-        hours, shares = self.short_hours(period), state_shares(self.system, period)
-        energy_mwh, first, lost, ends = self._convolve(period, available_mw, highest_mwh(self.system, period, hours))
-        tangents, slopes, chance = [], np.empty(lost.shape), self.system.fleet.chance
-        for weight in weights:
-            backward(hours, first, lost.astype(np.int64), chance, weight, self.tables, ends, self.worth, slopes)
-            tangents.append(Tangent(float(weight @ energy_mwh[:, 0]), (slopes * shares).sum(axis=1)))
-        return tangents
+        constants, slopes = np.zeros(len(weights)), np.zeros((len(weights), len(available_mw)))
+        for condition in self.system.conditions[period]:
+            hours, shares = self.short_hours(condition), state_shares(self.system, condition)
+            energy_mwh, first, lost, ends = self._convolve(condition, available_mw, highest_mwh(condition, hours))
+            by_state, steps = np.empty(lost.shape), lost.astype(np.int64)
+            for number, weight in enumerate(weights):
+                backward(hours, first, steps, condition.fleet.chance, weight, self.tables, ends, self.worth, by_state)
+                constants[number] += weight @ energy_mwh[:, 0]
+                slopes[number] += (by_state * shares).sum(axis=1) * condition.share
+        return list(map(Tangent, constants.tolist(), slopes))
 
-    def short_hours(self, period: int) -> Floats:
+    def short_hours(self, condition: Condition) -> Floats:
         """[point]."""
-        return hours_above(self.system, period, self.firm_mw + EQUAL_MW)
+        return hours_above(condition, self.firm_mw + EQUAL_MW)
 
-    def expected(self, period: int, available_mw: Floats, values: Floats) -> Floats:
+    def expected(self, condition: Condition, available_mw: Floats, values: Floats) -> Floats:
         """[unit, row]: the mean of `values[row, point]` over the states of the fleet up to that unit."""
-        return self._convolve(period, available_mw, values)[0]
+        return self._convolve(condition, available_mw, values)[0]
 
-    def _convolve(self, period: int, available_mw: Floats, values: Floats) -> tuple[Floats, Ints, Floats, Ints]:
-        chance, values = self.system.fleet.chance, np.atleast_2d(values)
-        steps = np.maximum(available_mw, 0)[:, None] * state_shares(self.system, period) / self.step_mw
+    def _convolve(
+        self, condition: Condition, available_mw: Floats, values: Floats
+    ) -> tuple[Floats, Ints, Floats, Ints]:
+        chance, values = condition.fleet.chance, np.atleast_2d(values)
+        there_mw = np.maximum(available_mw, 0) * condition.share
+        steps = there_mw[:, None] * state_shares(self.system, condition) / self.step_mw
         lost = np.round(steps[:, :1] - steps)
         # Each table is placed at its true mean, so that roundings do not add up.
         first = self.top - np.round(np.cumsum((chance * (steps + lost)).sum(axis=1))).astype(np.int64)
@@ -146,21 +153,21 @@ class Tangents:
         return means, first, lost, ends
 
 
-def highest_mwh(system: System, period: int, hours: Floats) -> Floats:
-    """The energy of the period's highest hours."""
-    curves = system.curves
-    rows = slice(*curves.first_row[period : period + 2])
+def highest_mwh(condition: Condition, hours: Floats) -> Floats:
+    """The energy of the condition's highest hours."""
+    curves = condition.curves
+    rows = slice(*curves.first_row[condition.number : condition.number + 2])
     return np.interp(hours, curves.hours_from[rows][::-1], curves.mwh_from[rows][::-1])
 
 
-def plan_slope(system: System, period: int, available_mw: Floats, lost_share: Floats) -> Floats:
+def plan_slope(system: System, condition: Condition, available_mw: Floats, lost_share: Floats) -> Floats:
     """[unit]: the change, for one more MW of it, in Σ lost_share × planned energy."""
-    offered = system.fleet.cost_per_mwh <= system.virtual_cost[period]
-    hours = hours_above(system, period, np.cumsum(available_mw * offered))
-    return offered * np.cumsum((hours * -np.diff(lost_share * offered, append=0))[::-1])[::-1]
+    offered = system.fleet.cost_per_mwh <= system.virtual_cost[condition.period]
+    hours = hours_above(condition, np.cumsum(available_mw * condition.share * offered))
+    return condition.share * offered * np.cumsum((hours * -np.diff(lost_share * offered, append=0))[::-1])[::-1]
 
 
-def hours_above(system: System, period: int, firm_mw: Floats) -> Floats:
-    curves = system.curves
-    rows = slice(*curves.first_row[period : period + 2])
+def hours_above(condition: Condition, firm_mw: Floats) -> Floats:
+    curves = condition.curves
+    rows = slice(*curves.first_row[condition.number : condition.number + 2])
     return curves.hours_from[rows][np.searchsorted(curves.load_mw[rows], firm_mw, side="right")]

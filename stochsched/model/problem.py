@@ -8,6 +8,7 @@ import numpy as np
 
 from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
+from stochsched.evaluation.convolution import DERATED, FAILED
 from stochsched.evaluation.limits import Limits, limits_for
 from stochsched.evaluation.money import money_unit
 from stochsched.evaluation.sampled import system_for
@@ -108,7 +109,7 @@ class Problem:
     def trivial_bound(self) -> float:
         """Maintenance never lowers the cost of running, but it could raise the reward up to this."""
         system = self.system
-        rate = (system.fleet.forced_outage_rate + system.fleet.derated_rate).max()
+        rate = (system.kinds.chance[..., FAILED] + system.kinds.chance[..., DERATED]).max()
         most_backup_mwh = rate * system.energy_mwh.sum()
         skipping = np.minimum(self.allowed.cost, 0).sum()  # a skip may cost less than any start
         return float(system.backup_reward * (system.baseline.backup_mwh.sum() - most_backup_mwh) + skipping)

@@ -9,6 +9,7 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.errors import InputError
 from stochsched.evaluation.system import System
+from stochsched.evaluation.weather import Condition
 
 MOST_TYPES = 12
 MOST_SCENARIOS = 100_000
@@ -55,10 +56,20 @@ class Scenarios:
         return self.share * weights[:, self.group]
 
 
-def failure_rates(system: System) -> Floats:
-    """Each unit's FOR. Scenarios have no derated state, so it counts as a failure of equal mean loss."""
-    fleet = system.fleet
+def failure_rates(system: System, condition: Condition | None = None) -> Floats:
+    """Each unit's FOR, in a condition or on average.
+
+    Scenarios have no derated state, so it counts as a failure of equal mean loss.
+    """
+    fleet = (condition or system).fleet
     return fleet.forced_outage_rate + fleet.derated_rate * fleet.derated_by_mw / system.column("capacity_mw")
+
+
+def period_rates(system: System) -> Floats:
+    """[period, unit]: the same over each period's hours."""
+    if not system.varies:
+        return np.broadcast_to(failure_rates(system), system.capacity_mw.shape)
+    return np.array([failure_rates(system, condition) for condition in system.averaged.all])
 
 
 def revenues(system: System, scenarios: Scenarios) -> Floats:

@@ -71,7 +71,7 @@ def same_effect(system: System, allowed: AllowedStarts) -> Ints:
     """[outage]: a class, such that a period's figures depend only on how many of each class are out."""
     if system.network is not None:
         return np.arange(len(allowed.names))  # each unit has its own place and draws
-    kind = label(traits.tobytes() for traits in np.column_stack([*system.fleet, system.capacity_mw.T]))
+    kind = label(system.traits)
     if system.backup_reward != 0:
         # The plan breaks ties in file order, so a different unit in between tells two twins apart.
         kind = np.cumsum(np.diff(kind, prepend=0) != 0)

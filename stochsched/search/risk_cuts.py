@@ -10,6 +10,7 @@ from scipy import sparse
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.evaluation import convolution as conv
+from stochsched.evaluation.weather import Condition
 from stochsched.model.problem import Problem
 from stochsched.search import highs
 from stochsched.search.incumbent import Deadline
@@ -58,31 +59,31 @@ class Hulls:
                 taken.add(unit)
         return self._listed(period, tuple((kind, tuple(sorted(units[kind]))) for kind in sorted(units)))
 
-    def _unit_states(self, unit: int, mw: float) -> list[tuple[int, float]]:
+    def _unit_states(self, kind: int, unit: int, mw: float) -> list[tuple[int, float]]:
         """A unit's capacity in grid steps, with each probability. Rounding up keeps every cut valid."""
-        fleet, step_mw = self.problem.system.fleet, self.problem.system.grid.step_mw
-        failed, derated = fleet.forced_outage_rate[unit], fleet.derated_rate[unit]
-        states = (mw, 1 - failed - derated), (mw - fleet.derated_by_mw[unit], derated), (0.0, failed)
+        system = self.problem.system
+        mw, step_mw = mw * system.kinds.share[kind, unit], system.grid.step_mw
+        states = zip(mw - system.fleet.most_lost_mw[unit], system.kinds.chance[kind, unit], strict=True)
         return [(int(np.ceil(max(left, 0) / step_mw - conv.ON_POINT)), chance) for left, chance in states if chance > 0]
 
-    def _with_unit(self, table: Floats, unit: int, mw: float, of_risk: bool) -> Floats:
+    def _with_unit(self, table: Floats, weather: Condition, unit: int, mw: float, of_risk: bool) -> Floats:
         """Add a unit to tables over capacity: of the risk still to be covered, or of probability."""
         result, points = np.zeros_like(table), table.shape[-1]
-        for steps, probability in self._states(unit, mw):
+        for steps, probability in self._states(weather.kind, unit, mw):
             low, high = slice(points - steps), slice(steps, points)
             result[..., low if of_risk else high] += probability * table[..., high if of_risk else low]
         return result
 
-    def _with_classes(self, table: Floats, period: int, support: Support, of_risk: bool) -> Floats:
+    def _with_classes(self, table: Floats, weather: Condition, support: Support, of_risk: bool) -> Floats:
         """A table for each combination of counts, in C order along the first axis."""
         system, tables = self.problem.system, table[None]
         for kind, units in support:
-            mw = float(system.capacity_mw[period, units[0]])
+            mw = float(system.capacity_mw[weather.period, units[0]])
             left_mw = mw - float(self.problem.allowed.lost_mw[self.kind.index(kind)])
             by_count = [tables]
             for _ in units:
-                one_more_out = self._with_unit(by_count[-1], units[0], left_mw, of_risk)
-                by_count = [*(self._with_unit(each, units[0], mw, of_risk) for each in by_count), one_more_out]
+                one_more_out = self._with_unit(by_count[-1], weather, units[0], left_mw, of_risk)
+                by_count = [*(self._with_unit(each, weather, units[0], mw, of_risk) for each in by_count), one_more_out]
             tables = np.stack(by_count, axis=1).reshape(-1, *table.shape)
         return tables
 
@@ -98,15 +99,16 @@ class Hulls:
         def points(classes: Support) -> int:
             return 1 + sum(int(np.ceil(capacity_mw[u] / system.grid.step_mw)) for _, units in classes for u in units)
 
-        risk = system.risk_table(period)[limited, ::-1]
-        for unit in sorted(set(range(len(capacity_mw))).difference(*(units for _, units in support))):
-            risk = self._with_unit(risk, unit, float(capacity_mw[unit]), True)
-        width = min(points(support[half:]), risk.shape[1])
-        large = self._with_classes(risk[:, : points(support)], period, support[:half], True)[..., :width]
-        small = self._with_classes(np.eye(1, width)[0], period, support[half:], False)
-        risks = np.zeros((len(large) * len(small), conv.RISKS))
-        for place, column in enumerate(limited):
-            risks[:, column] = (large[:, place] @ small.T).ravel()
+        risks = np.zeros((int(np.prod(shape)), conv.RISKS))
+        for weather in system.conditions[period]:
+            risk = system.risk_table(weather)[limited, ::-1]
+            for unit in sorted(set(range(len(capacity_mw))).difference(*(units for _, units in support))):
+                risk = self._with_unit(risk, weather, unit, float(capacity_mw[unit]), True)
+            width = min(points(support[half:]), risk.shape[1])
+            large = self._with_classes(risk[:, : points(support)], weather, support[:half], True)[..., :width]
+            small = self._with_classes(np.eye(1, width)[0], weather, support[half:], False)
+            for place, column in enumerate(limited):
+                risks[:, column] += (large[:, place] @ small.T).ravel()
         within = (risks <= self.ceiling[period] * ROUNDING).all(axis=1)
         grid = within.reshape(shape)
         fullest = grid.copy()

@@ -41,7 +41,7 @@ class ScenarioCosts:
         system = problem.system
         self.problem, self.scenarios, self.derating = problem, scenarios, derating
         self.load_blocks = load_blocks
-        self.curves = system.in_blocks(load_blocks)
+        self.curves = system.curves if load_blocks is None else system.averaged.in_blocks(load_blocks).arrays.curves
         self.listed, self.plan = list_failures(system, scenarios), empty_plan(len(system.units))
         self.share = np.bincount(scenarios.group, scenarios.share).astype(np.float64)
         self.revenue = np.bincount(scenarios.group, scenarios.share * revenues(system, scenarios))
@@ -51,7 +51,7 @@ class ScenarioCosts:
     def of_states(self, periods: Ints, out: Flags) -> Floats:
         """[state, group]: the cost, times the group's share."""
         system = self.problem.system
-        available = in_service_mw(system, self.problem.allowed, periods, out)
+        available = in_service_mw(system, self.problem.allowed, periods, out) * system.mean_share[periods]
         self.priced += len(periods)
         if self.derating is not None:
             available *= self.derating[periods]

@@ -170,8 +170,8 @@ def test_too_many_decimals_give_a_range_that_holds_the_truth(seed):
 
 
 def test_a_coarser_search_grid_keeps_the_verdict_and_nearly_the_cost(monkeypatch):
-    monkeypatch.setattr("stochsched.evaluation.system.MOST_SEARCH_WORK", 1e3)
-    monkeypatch.setattr("stochsched.evaluation.system.FEWEST_POINTS", 400)
+    monkeypatch.setattr("stochsched.evaluation.grid.MOST_SEARCH_WORK", 1e3)
+    monkeypatch.setattr("stochsched.evaluation.grid.FEWEST_POINTS", 400)
     problem = build_problem(load_case("rts79"), Settings())
     assert problem.coarse.system.grid.step_mw == 8
     random, first = np.random.default_rng(0), problem.allowed.first

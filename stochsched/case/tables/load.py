@@ -231,7 +231,7 @@ def _usual_hours(lengths_h: Sequence[float]) -> Fraction | None:
 
 
 def period_hours(case: Case) -> Fraction | None:
-    return _usual_hours([24 * (period.days or 0) or sum(period.hours) for period in case.periods])
+    return _usual_hours([24 * (period.days or 0) or period.length_h for period in case.periods])
 
 
 def join_periods(load: Sequence[Values], others: Sequence[Values]) -> list[Values]:

@@ -187,7 +187,12 @@ TABLES = {
     "units": RECORD_TABLES["units"],
     "load": Table(PERIOD_COLUMN | LOAD_COLUMNS),
     "periods": Table(
-        PERIOD_COLUMN | {name: column for name, column in _FIELDS.items() if name not in LOAD_COLUMNS},
+        PERIOD_COLUMN
+        | {
+            name: column
+            for name, column in _FIELDS.items()
+            if name not in (*LOAD_COLUMNS, "weather_year", "temperature_c")
+        },
         most_rows=MOST_PERIODS,
     ),
     "horizon": Table(by_field(*(columns_of(Case)[name] for name in HORIZON), PERIOD_LENGTH)),

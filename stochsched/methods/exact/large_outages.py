@@ -34,7 +34,7 @@ def keep_large_outages_whole(relaxation: Relaxation, priced: Priced, threads: in
     """Raise the proof's bound, with at most a fixed amount of work."""
     proof, problem, allowed = relaxation.proof, relaxation.problem, relaxation.problem.allowed
     system = problem.system
-    left = WORK / (len(system.units) * getattr(system, "work", 1) + OVERHEAD) / allowed.periods  # tangents for each
+    left = WORK / (len(system.units) * system.work + OVERHEAD) / allowed.periods  # tangents for each
     if not len(large := _large_outages(problem, left)):
         return
     # The share spared is lost from the gain, which is taken to be half the gap.

@@ -2,7 +2,8 @@
 
 Where the search grid does not hold every capacity, costs and risks are a little low until `make_exact` is called:
 losses are rounded down, and within the states that are still short, the table keeps the true losses. That is a tangent
-to the convex shortage, so it is below it, and off only in the second order.
+to the convex shortage, so it is below it, and off only in the second order. Where rates or capacities vary, LOLP is
+taken at one fixed row of each day, which is low too.
 """
 
 from dataclasses import dataclass, replace
@@ -15,12 +16,12 @@ from stochsched.compiled import inlined, threaded
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.convolution import DOWN, RISKS, Fleet, add_state, add_unit, in_steps, read_risks
 from stochsched.evaluation.load import Curves
-from stochsched.evaluation.system import System
+from stochsched.evaluation.weather import Condition
 from stochsched.methods.exact.proof import Proof
 from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK
-from stochsched.model.states import count_states, label
+from stochsched.model.states import count_states
 from stochsched.threads import side_by_side
 
 MOST_COLUMNS = 20_000_000
@@ -58,7 +59,7 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof, effort: float = 1.0
     """
     system, allowed = problem.system, problem.allowed
     periods, kinds = allowed.periods, int(classes.max()) + 1
-    work_per_set = 2 * system.points * len(system.units) + 20 * len(system.curves.load_mw)
+    work_per_set = 2 * system.points * len(system.units) * len(system.kinds.share) + 20 * len(system.curves.load_mw)
     most_sets = effort * min(4 * MOST_COLUMNS / periods, MOST_WORK / work_per_set)
     if count_states(classes, int(np.ceil(allowed.mean_out))) > most_sets:
         return None
@@ -96,7 +97,7 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof, effort: float = 1.0
     padded = [np.pad(level, ((0, 0), (0, width - level.shape[1])), constant_values=kinds) for level in levels]
     number, cost, risks = map(np.concatenate, zip(*(part for parts in columns for part in parts), strict=True))
     period = np.repeat(np.arange(periods), [sum(len(part[0]) for part in parts) for parts in columns])
-    exact = np.full(len(cost), system.grid.search_is_exact)
+    exact = np.full(len(cost), system.tables_are_exact)
     return Listing(np.concatenate(padded), number, period, cost, risks, exact, np.zeros(len(cost), bool))
 
 
@@ -177,38 +178,33 @@ def _lost_mw(problem: Problem, classes: Ints, members: Ints) -> Floats:
 def _evaluate(problem: Problem, classes: Ints, members: Ints, wanted: Flags, threads: int) -> Floats:
     """[set, period]: the risks and then the cost."""
     system, lost_mw = problem.system, _lost_mw(problem, classes, members)
-    values = np.zeros((*wanted.shape, RISKS + 1))
-    offered = np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost, side="right")
-    alike = label((count, row.tobytes()) for count, row in zip(offered, system.capacity_mw, strict=True))
-
-    def fill(own: Ints) -> None:
-        for t in np.unique(alike, return_index=True)[1]:
-            asked = wanted[own] & (alike == alike[t])
-            sets = np.flatnonzero(asked.any(axis=1))
-            available_mw = np.maximum(system.capacity_mw[t] - lost_mw[own[sets]], 0)
-            values[own[sets]] += value_sets(system, int(offered[t]), available_mw, asked[sets])
-
-    threads = min(threads, len(members) // FEWEST_PER_THREAD + 1)
-    list(side_by_side(fill, (np.arange(low, len(members), threads) for low in range(threads)), threads))
-    return values
-
-
-def value_sets(system: System, offered: int, available_mw: Floats, wanted: Flags) -> Floats:
-    """[set, period]: the risks and then the net cost of `available_mw[set, unit]`, where `wanted` asks for them.
-
-    Those periods must agree on how many units are `offered`. They then share one convolution: cost is
-    Σ (rise in marginal cost) × (unserved energy), so the outage tables can be summed before they meet a load.
-    """
-    curves, step_mw = system.curves, system.grid.step_mw
+    values, curves, step_mw = np.zeros((*wanted.shape, RISKS + 1)), system.conditions.arrays.curves, system.grid.step_mw
     # No table reaches loads above the whole fleet, so those all take the point just above it.
     points = np.ceil(np.minimum(curves.load_mw / step_mw - conv.ON_POINT, system.points + 1))
     top = int(points[curves.hours > 0].max(initial=0))
     below_top = np.maximum(top - points, 0).astype(np.int64)
-    values, tables = np.zeros((*wanted.shape, RISKS + 1)), np.empty((2, 2, system.points + 8))
-    _value_sets(
-        system.fleet, curves, step_mw, top, below_top, system.virtual_cost, system.backup_reward, offered,
-        available_mw, wanted, tables, np.empty((2, below_top.max() + 1)), values,
-    )  # fmt: skip
+    # These share one convolution. Cost is Σ (rise in marginal cost) × (unserved energy), so the outage tables can be
+    # summed before they meet a load.
+    offered = np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost, side="right").tolist()
+    alike: dict[tuple[int, int, bytes], list[Condition]] = {}
+    for each in system.conditions.all:
+        alike.setdefault((offered[each.period], each.kind, system.capacity_mw[each.period].tobytes()), []).append(each)
+
+    def fill(own: Ints) -> None:
+        tables, mixed = np.empty((2, 2, system.points + 8)), np.empty((2, below_top.max() + 1))
+        for (count, _, _), (first, *others) in alike.items():
+            numbers, periods = np.array([(each.number, each.period) for each in (first, *others)]).T.copy()
+            sets = own[wanted[np.ix_(own, periods)].any(axis=1)]
+            there_mw = np.maximum(system.capacity_mw[first.period] - lost_mw[sets], 0) * first.share
+            found = np.zeros((len(sets), len(periods), RISKS + 1))
+            _value_sets(
+                first.fleet, curves, numbers, step_mw, top, below_top, system.virtual_cost[periods],
+                system.backup_reward, count, there_mw, wanted[np.ix_(sets, periods)], tables, mixed, found,
+            )  # fmt: skip
+            values[np.ix_(sets, periods)] += found
+
+    threads = min(threads, len(members) // FEWEST_PER_THREAD + 1)
+    list(side_by_side(fill, (np.arange(low, len(members), threads) for low in range(threads)), threads))
     return values
 
 
@@ -246,6 +242,7 @@ def _mix(tables: Floats, size: int, mean: float, first: int, part: float, rise: 
 def _value_sets(
     fleet: Fleet,
     curves: Curves,
+    conditions: Ints,
     step_mw: float,
     top: int,
     below_top: Ints,
@@ -258,6 +255,7 @@ def _value_sets(
     mixed: Floats,
     values: Floats,
 ) -> None:
+    """Fill in `values[set, place]` for each of the `conditions` where it is `wanted`: the risks, then the net cost."""
     # No reserve is larger than that at the lowest load.
     units, most = available_mw.shape[1], tables.shape[2] - 3 - (top - mixed.shape[1])
     for number in range(len(available_mw)):
@@ -267,14 +265,14 @@ def _value_sets(
         size, side, mean, firm_mw, marginal = conv.EMPTY_SIZE, 0, 0.0, 0.0, 0.0
         for unit in range(units + 1):
             table = tables[side]
-            for period in range(wanted.shape[1] if unit in (offered, units) else 0):
-                if wanted[number, period]:
-                    row = values[number, period]
+            for place in range(wanted.shape[1] if unit in (offered, units) else 0):
+                if wanted[number, place]:
+                    row = values[number, place]
                     row[conv.EENS], row[conv.LOLP], row[conv.LOLE_HOURS] = read_risks(
-                        curves, period, firm_mw, step_mw, mean, table[0], size, table[1]
+                        curves, conditions[place], firm_mw, step_mw, mean, table[0], size, table[1]
                     )
                     if unit == offered:  # backup is the plan that is lost, less what the virtual plant gives instead
-                        row[RISKS] = (virtual_cost[period] - marginal + reward) * row[conv.EENS]
+                        row[RISKS] = (virtual_cost[place] - marginal + reward) * row[conv.EENS]
             mw = available_mw[number, unit] if unit < units else 0.0
             if mw > 0:
                 if unit < offered and fleet.cost_per_mwh[unit] != marginal:
@@ -283,13 +281,13 @@ def _value_sets(
                     _mix(table, size, mean, whole - top, part, rise, mixed)
                 size, mean = _add_unit(fleet, unit, mw, step_mw, table, size, mean, tables[1 - side], most)
                 side, firm_mw = 1 - side, firm_mw + mw
-        for period in range(wanted.shape[1]):
-            if wanted[number, period]:
-                cost = 0.0
+        for place in range(wanted.shape[1]):
+            if wanted[number, place]:
+                cost, period = 0.0, conditions[place]
                 for at in range(curves.first_row[period], curves.first_row[period + 1] - 1):
                     point = below_top[at]
                     above_mw = curves.load_mw[at] - (top - point) * step_mw
                     cost += curves.hours[at] * (mixed[0, point] * step_mw + above_mw * mixed[1, point])
                 if reward != 0:
                     cost -= reward * conv.unmet_by_plan_mwh(fleet, curves, period, available_mw[number, :offered])
-                values[number, period, RISKS] += cost
+                values[number, place, RISKS] += cost

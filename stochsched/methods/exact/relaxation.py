@@ -28,7 +28,7 @@ class Reward(NamedTuple):
 
     touch_mw: Floats
     estimate: float
-    per_outage: Floats
+    per_outage: Floats  # [condition, outage]
 
 
 @dataclass(eq=False)
@@ -124,12 +124,15 @@ class Relaxation:
     def _add_reward(self, cut: Cut, available_mw: Floats, out: Floats) -> None:
         """Backup is at most the planned energy that is lost, since failures only add to the virtual plant."""
         system, t = self.problem.system, cut.period
-        rates, offered = failure_rates(system), system.fleet.cost_per_mwh <= system.virtual_cost[t]
-        short_mwh = weight_above(system.load[t], np.append(0, np.cumsum(available_mw * offered)))[1]
-        slope = system.backup_reward * plan_slope(system, t, available_mw, rates)
-        per_outage = slope[self.problem.allowed.unit] * self.lost_mw[t]
-        estimate = system.backup_reward * rates @ np.diff(short_mwh) - per_outage @ out
-        cut.constant, cut.per_outage = cut.constant + estimate, cut.per_outage + per_outage
+        offered, estimate, slopes = system.fleet.cost_per_mwh <= system.virtual_cost[t], 0.0, []
+        for condition in system.conditions[t]:
+            rates, firm_mw = failure_rates(system, condition), np.cumsum(available_mw * condition.share * offered)
+            short_mwh = weight_above(condition.rows, np.append(0, firm_mw))[1]
+            estimate += system.backup_reward * float(rates @ np.diff(short_mwh))
+            slopes.append(system.backup_reward * plan_slope(system, condition, available_mw, rates))
+        per_outage = np.array(slopes)[:, self.problem.allowed.unit] * self.lost_mw[t]
+        estimate -= per_outage.sum(axis=0) @ out
+        cut.constant, cut.per_outage = cut.constant + estimate, cut.per_outage + per_outage.sum(axis=0)
         cut.reward = Reward(available_mw, estimate, per_outage)
 
     def _add(self, cuts: list[Cut]) -> None:
@@ -216,8 +219,11 @@ class Relaxation:
         if not rewards:
             return 0.0
         weights, touches_mw, estimates, per_outage = map(np.array, zip(*rewards, strict=True))
-        period, mean = cuts[0][1].period, weights @ per_outage
-        floor = reward_floor(self.problem, self.tangents, period, touches_mw, weights, mean, curvature_share)
+        conditions, means = self.problem.system.conditions[cuts[0][1].period], np.tensordot(weights, per_outage, 1)
+        floor = sum(
+            reward_floor(self.problem, self.tangents, condition, touches_mw, weights, mean, curvature_share)
+            for condition, mean in zip(conditions, means, strict=True)
+        )
         return floor - float(weights @ estimates)
 
     def prove(self, priced: Priced, curvature_share: float = 1.0) -> float:

@@ -13,6 +13,7 @@ from stochsched.compiled import threaded
 from stochsched.evaluation.convolution import DERATED, FAILED, Fleet
 from stochsched.evaluation.load import Curves, shortfall_mwh
 from stochsched.evaluation.tangents import Tangents, cost_rises, highest_mwh, state_shares
+from stochsched.evaluation.weather import Condition
 from stochsched.model.problem import Problem
 
 POINTS = 4096
@@ -75,33 +76,34 @@ def least_over_sets(
     return later[0] - reward * dearer_rate * shortfall_mwh(curves, period, 0.0)
 
 
-def _curvature(tangents: Tangents, period: int, touches_mw: Floats, weights: Floats) -> Floats:
+def _curvature(tangents: Tangents, condition: Condition, touches_mw: Floats, weights: Floats) -> Floats:
     """[unit, line, height and slope]: lines in the MW out up to each unit, below its rise × (unserved − tangent).
 
     Each is another tangent, which counts a fixed number of hours more or fewer as short. It differs from the first
     by those hours times the mean capacity; where hours run out, the Cauchy-Schwarz inequality covers the rest.
     """
-    system, hours = tangents.system, tangents.short_hours(period)
+    system, hours = tangents.system, tangents.short_hours(condition)
     shifted = np.clip(hours - SHIFTS[:, None] * hours[-1], 0, hours[-1])
-    gained_mwh = highest_mwh(system, period, shifted) - highest_mwh(system, period, hours)
+    gained_mwh = highest_mwh(condition, shifted) - highest_mwh(condition, hours)
     values = np.vstack([gained_mwh, hours - shifted, (hours - shifted) ** 2])
-    means = np.tensordot(weights, [tangents.expected(period, touch_mw, values) for touch_mw in touches_mw], 1)
+    means = np.tensordot(weights, [tangents.expected(condition, touch_mw, values) for touch_mw in touches_mw], 1)
     gain_mwh, fewer, squared = np.split(means, 3, axis=1)
 
-    capacity_mw, shares, chance = system.capacity_mw[period], state_shares(system, period), system.fleet.chance
+    capacity_mw = system.capacity_mw[condition.period] * condition.share
+    shares, chance = state_shares(system, condition), condition.fleet.chance
     mean = (shares * chance).sum(axis=1)
     # Outages only narrow the spread of capacity, so that with none out bounds it.
     variance = np.cumsum(capacity_mw**2 * np.maximum((shares**2 * chance).sum(axis=1) - mean**2, 0))[:, None]
     height = gain_mwh + fewer * np.cumsum(capacity_mw * mean)[:, None]
     height -= np.sqrt(np.maximum(squared - fewer**2, 0) * variance)
     per_mw_out = np.where(fewer > 0, np.maximum.accumulate(mean)[:, None], np.minimum.accumulate(mean)[:, None])
-    return cost_rises(system, period)[:, None, None] * np.stack([height, -fewer * per_mw_out], axis=2)
+    return cost_rises(system, condition.period)[:, None, None] * np.stack([height, -fewer * per_mw_out], axis=2)
 
 
 def reward_floor(
     problem: Problem,
     tangents: Tangents,
-    period: int,
+    condition: Condition,
     touches_mw: Floats,
     weights: Floats,
     per_outage: Floats,
@@ -111,7 +113,7 @@ def reward_floor(
 
     curvature_share × (running cost − tangent) − α × (planned energy expected to be lost) ≥ constant + Σ per_outage.
     """
-    system, allowed = problem.system, problem.allowed
+    system, allowed, period, share = problem.system, problem.allowed, condition.period, condition.share
     offered = int(np.searchsorted(system.fleet.cost_per_mwh, system.virtual_cost[period], side="right"))
     possible = np.unique(allowed.outage[allowed.covering(period)])
     withheld = allowed.unit[possible] >= offered
@@ -119,13 +121,13 @@ def reward_floor(
     unit = np.append(np.arange(offered), allowed.unit[outages])
     order = np.argsort(unit, kind="stable")
     first_way = np.searchsorted(unit[order], np.arange(offered + 1))
-    way_mw = np.append(np.zeros(offered), problem.lost_mw[period, outages])[order]
+    way_mw = np.append(np.zeros(offered), problem.lost_mw[period, outages] * share[allowed.unit[outages]])[order]
     way_cost = -np.append(np.zeros(offered), per_outage[outages])[order]
     step_mw = system.largest_mw.sum() / POINTS or 1.0
     sizes = np.cumsum(np.append(0, np.maximum.reduceat(way_mw, first_way[:-1]) / step_mw).astype(np.int64) + 1)
-    lines = curvature_share * _curvature(tangents, period, touches_mw, weights)
+    lines = curvature_share * _curvature(tangents, condition, touches_mw, weights)
     least = least_over_sets(
-        system.fleet, system.curves, period, system.capacity_mw[period, :offered], system.backup_reward,
-        first_way, way_mw, way_cost, step_mw, sizes, lines, np.zeros((4, sizes[-1] + 2)),
+        condition.fleet, condition.curves, condition.number, (system.capacity_mw[period] * share)[:offered],
+        system.backup_reward, first_way, way_mw, way_cost, step_mw, sizes, lines, np.zeros((4, sizes[-1] + 2)),
     )  # fmt: skip
     return least - float(np.maximum(per_outage[possible[withheld]], 0).sum())

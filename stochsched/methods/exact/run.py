@@ -168,7 +168,7 @@ def quick_bound(
 
     `schedule` obeys the rules, and only says where to look.
     """
-    allowed, proof = problem.allowed, Proof(problem, ExactSettings(time_limit_s=1e9))
+    system, allowed, proof = problem.system, problem.allowed, Proof(problem, ExactSettings(time_limit_s=1e9))
     if not allowed.names:
         return 0.0, None
     proof.rough, proof.stopped = True, stopped
@@ -179,7 +179,7 @@ def quick_bound(
     classes, effort = problem.classes, LISTING_EFFORT * np.clip(allowed.periods, 52, 600)
     listing = None if proof.done or _is_long_list(problem) else list_sets(problem, classes, proof, effort, threads)
     if listing is None:
-        rounds = min(int(TANGENT_WORK / (allowed.periods * (len(problem.system.units) + 30))), MOST_ROUNDS)
+        rounds = min(int(TANGENT_WORK / (allowed.periods * (len(system.units) + 30) * system.work)), MOST_ROUNDS)
         if rounds and not proof.done:
             convex_bound(problem, proof, rounds=rounds, work=LP_WORK)
     elif has_small_lp(problem):

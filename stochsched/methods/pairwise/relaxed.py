@@ -159,7 +159,7 @@ OPERATION = (
 def build_relaxed(problem: Problem, load: list[LoadRows], levels: int) -> pyo.ConcreteModel:
     """ρ starts at 1: see `set_rho`."""
     system = problem.system
-    kind_of = label(traits.tobytes() for traits in np.column_stack([*system.fleet, system.capacity_mw.T]))
+    kind_of = label(system.traits)
     count = int(kind_of.max()) + 1
     if (size := count**2 * levels * sum(len(rows.hours) for rows in load)) > MOST_VARIABLES:
         raise InputError(

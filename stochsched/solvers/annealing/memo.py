@@ -10,20 +10,10 @@ import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.compiled import inlined, inner, threaded
-from stochsched.evaluation.convolution import (
-    BACKUP_MWH,
-    EENS,
-    FIGURES,
-    PRODUCTION_COST,
-    RISKS,
-    SPLIT,
-    VIRTUAL_MWH,
-    Judge,
-    dot,
-    judged_risks,
-    period_figures,
-)
+from stochsched.evaluation.convolution import BACKUP_MWH, EENS, FIGURES, PRODUCTION_COST, RISKS, SPLIT, VIRTUAL_MWH, dot
+from stochsched.evaluation.judge import Judge, judged_risks, summed_figures
 from stochsched.evaluation.load import Curves
+from stochsched.evaluation.weather import Weather
 from stochsched.model.problem import Problem
 from stochsched.model.scenarios import Scenarios
 from stochsched.model.states import state_keys
@@ -52,7 +42,9 @@ class Memo(NamedTuple):
     reward: float
     judge: Judge  # of risks, always on the full load
     ceiling: Floats  # [period, risk]
-    curves: Curves  # for costs
+    weather: Weather  # for costs. With scenarios, it has one condition in each period
+    curves: Curves  # each period's full load
+    mean_share: Floats  # [period, unit]: what the weather leaves of a capacity in a scenario
     cost_gives_risks: bool
     measures_model: bool  # whether the listed virtual plant stands in for EENS
     listed: Listed  # empty for the expectation over all failure states
@@ -73,6 +65,7 @@ def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | N
     units = len(system.units)
     entries = int(np.clip(MEMORY_BYTES // (8 * (GROUPS + groups)), 64, MOST_ENTRIES))
     period_key, outage_key = state_keys(system.periods, classes_in(problem, scenarios))
+    for_costs = system.for_costs if scenarios is None else system.averaged
     return Memo(
         slots=np.zeros((2 << (entries - 1).bit_length(), 2), np.int64),
         rows=np.empty((entries, GROUPS + groups)),
@@ -87,13 +80,15 @@ def new_memo(problem: Problem, scenarios: Scenarios | None, load_blocks: int | N
         reward=system.backup_reward,
         judge=system.new_judge(eens_only=not np.isfinite([*limits.ceiling, limits.total])[:, EENS + 1 :].any()),
         ceiling=limits.ceiling,
-        curves=system.in_blocks(load_blocks),
-        cost_gives_risks=load_blocks is None and system.grid.search_is_exact,
+        weather=(for_costs if load_blocks is None else for_costs.in_blocks(load_blocks)).arrays,
+        curves=system.curves,
+        mean_share=system.mean_share,
+        cost_gives_risks=load_blocks is None and system.grid.search_is_exact and for_costs is system.conditions,
         measures_model=limits.measure is not None and scenarios is not None,
         listed=list_failures(system, scenarios),
         plan=empty_plan(units),
         available_mw=np.zeros(units),
-        figures=np.zeros((1, FIGURES)),
+        figures=np.zeros((2, FIGURES)),
     )
 
 
@@ -133,33 +128,36 @@ def take_out(memo: Memo, period: int, out: Flags) -> None:
             memo.available_mw[unit] = max(memo.available_mw[unit] - memo.lost_mw[outage], 0.0)
 
 
+@inlined
+def apply_weather(memo: Memo, period: int) -> None:
+    for unit in range(len(memo.available_mw)):
+        memo.available_mw[unit] *= memo.mean_share[period, unit]
+
+
 @inner
 def fill_cost(memo: Memo, entry: int, period: int, out: Flags) -> None:
-    """Bring an entry's cost up to the current weights, evaluating it first if it is blank."""
-    row = memo.rows[entry]
-    if row[STAMP] == 0:
-        memo.counters[EVALUATIONS] += 1
-        take_out(memo, period, out)
-        if len(memo.listed.share) > 0:
-            group_costs(
-                memo.judge.fleet.cost_per_mwh, memo.curves, memo.listed, period, memo.available_mw, memo.reward,
-                memo.plan, row[GROUPS:],
-            )  # fmt: skip
-        else:
-            judge, figures, virtual_cost = memo.judge, memo.figures[0], memo.virtual_cost[period]
-            judge.period[0] = period
-            period_figures(
-                judge.fleet, memo.curves, judge.period, memo.virtual_cost, memo.available_mw, judge.steps_mw[0],
-                SPLIT, judge.tables, memo.figures,
-            )  # fmt: skip
-            running = figures[PRODUCTION_COST] + virtual_cost * figures[VIRTUAL_MWH]
-            row[GROUPS] = running - memo.reward * figures[BACKUP_MWH]
-            if memo.cost_gives_risks:
-                row[HAS_RISKS] = 1.0
-                for risk in range(RISKS):
-                    row[risk] = figures[risk]
-    row[COST] = dot(row[GROUPS:], memo.weights[period], memo.weights.shape[1])
-    row[STAMP] = memo.counters[WEIGHTS_STAMP]
+    """Work out a blank entry's cost for each group."""
+    row, judge = memo.rows[entry], memo.judge
+    memo.counters[EVALUATIONS] += 1
+    take_out(memo, period, out)
+    if len(memo.listed.share) > 0:
+        apply_weather(memo, period)
+        group_costs(
+            judge.fleet.cost_per_mwh, memo.weather.curves, memo.listed, period, memo.available_mw, memo.reward,
+            memo.plan, row[GROUPS:],
+        )  # fmt: skip
+    else:
+        summed_figures(
+            judge.fleet, memo.weather, period, memo.virtual_cost[period:], memo.available_mw, judge.steps_mw[0], SPLIT,
+            judge.scratch, memo.figures,
+        )  # fmt: skip
+        figures = memo.figures[0]
+        running = figures[PRODUCTION_COST] + memo.virtual_cost[period] * figures[VIRTUAL_MWH]
+        row[GROUPS] = running - memo.reward * figures[BACKUP_MWH]
+        if memo.cost_gives_risks:
+            row[HAS_RISKS] = 1.0
+            for risk in range(RISKS):
+                row[risk] = figures[risk]
 
 
 @inner
@@ -167,16 +165,25 @@ def fill_risks(memo: Memo, entry: int, period: int, out: Flags) -> None:
     take_out(memo, period, out)
     judged_risks(memo.judge, period, memo.available_mw, memo.ceiling[period], memo.rows[entry])
     if memo.measures_model:
+        apply_weather(memo, period)
         costs = memo.judge.fleet.cost_per_mwh
-        memo.rows[entry, EENS] = virtual_mwh(costs, memo.judge.curves, memo.listed, period, memo.available_mw)
+        memo.rows[entry, EENS] = virtual_mwh(costs, memo.curves, memo.listed, period, memo.available_mw)
     memo.rows[entry, HAS_RISKS] = 1.0
+
+
+@inner
+def weigh(row: Floats, weights: Floats, stamp: int) -> None:
+    """Bring an entry's cost up to the current weights."""
+    row[COST], row[STAMP] = dot(row[GROUPS:], weights, len(weights)), stamp
 
 
 @inlined
 def exact_cost(memo: Memo, period: int, key: int, out: Flags) -> float:
     entry = entry_for(memo.slots, memo.rows, memo.counters, key)
     if memo.rows[entry, STAMP] != memo.counters[WEIGHTS_STAMP]:
-        fill_cost(memo, entry, period, out[period])
+        if memo.rows[entry, STAMP] == 0:
+            fill_cost(memo, entry, period, out[period])
+        weigh(memo.rows[entry], memo.weights[period], memo.counters[WEIGHTS_STAMP])
     return memo.rows[entry, COST]
 
 

@@ -7,7 +7,7 @@ Exact values at the current schedule then correct both.
 The squared reserve takes the same form, with one band and no table, and is exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from stochsched.evaluation.flips import flipped_capacities_mw, flipped_figures
 from stochsched.evaluation.load import Curves, first_row_above, weight_above
 from stochsched.evaluation.system import System
 from stochsched.evaluation.tangents import cost_rises, plan_slope
+from stochsched.evaluation.weather import Condition
 from stochsched.model.problem import Problem
-from stochsched.model.scenarios import Scenarios, failure_rates
+from stochsched.model.scenarios import Scenarios, period_rates
 from stochsched.model.states import in_service_mw
 
 FEWEST_BANDS, MOST_BANDS, UNITS_PER_BAND = 12, 32, 6
@@ -147,6 +148,19 @@ def _bands(system: System) -> Ints:
     return np.cumsum(is_first) - 1
 
 
+def _band_losses(system: System, condition: Condition, band: Ints) -> list[Floats]:
+    """[band][point]: the chance of each loss, by failures and weather, in that band and the cheaper ones."""
+    fleet, step_mw, mean_mw = condition.fleet, system.grid.step_mw, system.capacity_mw.mean(axis=0)
+    table, lost_mw, losses = np.ones(1), fleet.lost_mw(mean_mw * condition.share), []
+    for number, absent_mw in enumerate(np.cumsum(np.bincount(band, mean_mw * (1 - condition.share)))):
+        for unit in np.flatnonzero(band == number).tolist():
+            table = with_unit(table, fleet.chance[unit], lost_mw[unit], step_mw)
+        whole, part = np.divmod((np.arange(len(table)) * step_mw + max(absent_mw, 0)) / _point_mw(system), 1)
+        both = np.concatenate([whole, whole + 1]).astype(int)
+        losses.append(np.bincount(both, np.concatenate([table * (1 - part), table * part])).astype(np.float64))
+    return losses
+
+
 def new_surrogate(problem: Problem) -> Surrogate:
     system, allowed, fleet = problem.system, problem.allowed, problem.system.fleet
     point_mw, step_mw = _point_mw(system), system.grid.step_mw
@@ -154,34 +168,31 @@ def new_surrogate(problem: Problem) -> Surrogate:
     mean_mw = system.capacity_mw.mean(axis=0)
     band_cost = np.bincount(band, fleet.cost_per_mwh * mean_mw) / np.maximum(np.bincount(band, mean_mw), 1e-300)
     rises = np.diff(np.minimum(np.append(band_cost, np.inf), system.virtual_cost[:, None]), axis=1)
-    firm = np.arange(POINTS) * point_mw / step_mw
-    points, periods = np.arange(system.points), range(system.periods)
-    coarse = np.array([[np.interp(firm, points, row[::-1]) for row in system.risk_table(t)] for t in periods])
+    firm, points = np.arange(POINTS) * point_mw / step_mw, np.arange(system.points)
 
     def expect(values: Floats, losses: Floats) -> Floats:
         return np.convolve(np.pad(values, (len(losses) - 1, 0), "edge"), losses, "valid")
 
-    cost_table = np.empty((system.periods, len(band_cost), POINTS))
-    table, lost_mw = np.ones(1), fleet.lost_mw(mean_mw)
-    for number in range(len(band_cost)):
-        for unit in np.flatnonzero(band == number).tolist():
-            table = with_unit(table, fleet.chance[unit], lost_mw[unit], step_mw)
-        whole, part = np.divmod(np.arange(len(table)) * step_mw / point_mw, 1)
-        both = np.concatenate([whole, whole + 1]).astype(int)
-        losses: Any = np.bincount(both, np.concatenate([table * (1 - part), table * part]))
-        cost_table[:, number] = [
-            rise * expect(row, losses) for rise, row in zip(rises[:, number], coarse[:, EENS], strict=True)
-        ]
+    cost_table, risk_table = (np.zeros((system.periods, rows, POINTS)) for rows in (len(band_cost), RISKS))
+    by_kind: dict[int, list[Floats]] = {}
+    for condition in system.for_costs.all:
+        if condition.kind not in by_kind:
+            by_kind[condition.kind] = _band_losses(system, condition, band)
+        t, losses = condition.period, by_kind[condition.kind]
+        risks = [np.interp(firm, points, row[::-1]) for row in system.risk_table(condition)]
+        cost_table[t] += [rise * expect(risks[EENS], own) for rise, own in zip(rises[t], losses, strict=True)]
+        risk_table[t] += [expect(row, losses[-1]) for row in risks]
     capacity = np.add.reduceat(system.capacity_mw, np.flatnonzero(np.diff(band, prepend=-1)), axis=1) / point_mw
     idle = np.column_stack([capacity, capacity.sum(axis=1), np.zeros(system.periods)])
-    sizes = np.ascontiguousarray(problem.lost_mw * (1 - failure_rates(system)[allowed.unit]) / point_mw)
+    given = (1 - period_rates(system)) * system.mean_share
+    sizes = np.ascontiguousarray(problem.lost_mw * given[:, allowed.unit] / point_mw)
     return Surrogate(
         band=band[allowed.unit],
         size=sizes,
         carried=sizes.copy(),
         correction=np.zeros_like(sizes),
         cost_table=cost_table,
-        risk_table=np.array([[expect(row, losses) for row in risks] for risks in coarse]),
+        risk_table=risk_table,
         idle=idle,
         risk_offset=np.zeros((system.periods, RISKS)),
         state=idle.copy(),
@@ -195,7 +206,7 @@ def correct_by_flips(surrogate: Surrogate, out: Flags, margins: Floats) -> None:
 
 def correct_by_slopes(surrogate: Surrogate, problem: Problem, out: Flags, slopes: Floats) -> None:
     """Match the true slopes, and add the curvature that the tables lack: that of the unit's own failures."""
-    rate = failure_rates(problem.system)[problem.allowed.unit]
+    rate = np.minimum(period_rates(problem.system)[:, problem.allowed.unit], 0.99)
     estimated = _margins(surrogate, out, 0.05)
     curvature = _margins(surrogate, out, 1.0) - estimated
     surrogate.correction[:] += slopes - estimated + rate / (1 - rate) * curvature
@@ -210,9 +221,9 @@ def _margins(surrogate: Surrogate, out: Flags, step: float) -> Floats:
 def correct_risks(surrogate: Surrogate, problem: Problem, out: Flags, risks: Floats) -> None:
     """Match each period's true risks, and size each outage by Garver's load-carrying capability."""
     system, allowed = problem.system, problem.allowed
-    lost, rate = problem.lost_mw / _point_mw(system), failure_rates(system)[allowed.unit]
+    lost = problem.lost_mw * system.mean_share[:, allowed.unit] / _point_mw(system)
     points = np.arange(POINTS)[::-1]
-    for t, tables in enumerate(surrogate.risk_table):
+    for t, (tables, rate) in enumerate(zip(surrogate.risk_table, period_rates(system)[:, allowed.unit], strict=True)):
         known = (risks[t] > tables[:, -1] / 2) & (risks[t] > 0)
         at = np.array([np.interp(risk, table[::-1], points) for risk, table in zip(risks[t], tables, strict=True)])
         point = min(int(at[EENS]), POINTS - 2)
@@ -246,8 +257,11 @@ def scenario_slopes(problem: Problem, scenarios: Scenarios, out: Flags, weights:
     for t, (mw, chances) in enumerate(zip(available_mw, scenarios.probabilities(weights), strict=True)):
         failed, rates, scratch = np.array(scenarios.failed[t]), np.zeros(len(mw)), np.empty(len(mw))
         load_factor, rises = np.array(scenarios.load_factor[t]), cost_rises(system, t)
-        _add_slopes(system.curves, t, mw, rises, failed, load_factor, chances.copy(), scratch, slopes[t], rates)
-        slopes[t] += system.backup_reward * plan_slope(system, t, mw, rates)
+        mean = system.averaged.all[t]
+        _add_slopes(
+            mean.curves, t, mw * mean.share, rises, failed, load_factor, chances.copy(), scratch, slopes[t], rates
+        )
+        slopes[t] = slopes[t] * mean.share + system.backup_reward * plan_slope(system, mean, mw, rates)
     return np.ascontiguousarray(slopes[:, allowed.unit] * problem.lost_mw)
 
 
