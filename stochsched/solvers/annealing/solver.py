@@ -105,7 +105,9 @@ class AnnealingSolver:
         self.surrogate = _surrogate_for(problem) if states > MOST_STATES else None
         self._risks_match: bytes | None = None  # the schedule at which a brief solve last corrected its risks
         # A flip costs about this many operations, and a correction takes one for each outage and period.
-        work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
+        system = problem.system
+        tables = len(system.for_costs.all) / system.periods
+        work = len(system.units) * (tables * system.points / 8 if scenarios is None else len(scenarios))
         self.large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
         self.scenarios = scenarios
         # A large fleet's costs alone only guide the walk, so those at the nominal weights serve every solve.
