@@ -10,7 +10,7 @@ import numpy as np
 from stochsched.arrays import Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.scenario_sets import from_folder, sampled
-from stochsched.model.scenarios import Scenarios, as_histories, failure_rates
+from stochsched.model.scenarios import Scenarios, as_histories, period_rates
 from stochsched.progress import OnProgress, Progress
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
@@ -59,7 +59,7 @@ def analyse(problem: Problem, settings: Settings, schedule: Ints, report: OnProg
 def plan_on_means(problem: Problem, settings: Settings, ours: Ints, own: Scenarios | None) -> Ints:
     """The best schedule found if each unit always gave its mean capacity, at the mean load and price."""
     system = problem.system
-    derating = np.broadcast_to(1 - failure_rates(system), system.capacity_mw.shape)
+    derating = 1 - period_rates(system)
     load: Floats = np.ones((system.periods, 1))
     price: Floats = np.ones((system.periods, 1))
     if own is not None:

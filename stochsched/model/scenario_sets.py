@@ -9,7 +9,7 @@ from stochsched.case.tables.scenarios import read_scenario_tables
 from stochsched.errors import InputError
 from stochsched.evaluation.load import weight_above
 from stochsched.evaluation.system import System
-from stochsched.model.scenarios import Scenarios, as_histories, contingency, failure_rates, most_histories
+from stochsched.model.scenarios import Scenarios, as_histories, contingency, most_histories, period_rates
 from stochsched.settings import Settings
 
 
@@ -39,8 +39,8 @@ class VirtualPlant:
         system, scenarios = self.system, self.scenarios
         virtual_cost = system.shortage_penalty + system.price_per_mwh[period] * scenarios.price_factor[period]
         serving = ~scenarios.failed[period] & (system.fleet.cost_per_mwh <= virtual_cost[:, None])
-        factor = scenarios.load_factor[period]
-        short_mwh = factor * weight_above(system.load[period], serving @ available_mw / factor)[1]
+        factor, firm_mw = scenarios.load_factor[period], serving @ (available_mw * system.mean_share[period])
+        short_mwh = factor * weight_above(system.load[period], firm_mw / factor)[1]
         return float(self.probabilities[period] @ short_mwh)
 
 
@@ -50,7 +50,7 @@ def history_stream(seed: int, history: int, purpose: int = 0) -> np.random.Gener
 
 
 def memory_h(system: System, rates: Floats) -> Floats:
-    """[unit]: the time in which its state is forgotten by a factor e, 1/(λ + μ). It is 0 without `mttr_h`."""
+    """[..., unit]: the time in which its state is forgotten by a factor e, 1/(λ + μ). It is 0 without `mttr_h`."""
     return np.array([unit.mttr_h or 0.0 for unit in system.units]) * (1 - rates)
 
 
@@ -70,9 +70,13 @@ def sampled(system: System, histories: int, seed: int, first: int = 0) -> Scenar
             f"{histories * units * periods:,} states, and at most {most:,} such histories can be built. Lower "
             "sampling.histories, or use scenarios=all or method=exact, which need no list."
         )
-    rates = failure_rates(system)
-    kept = persistence(system, rates)
-    if_up, if_down = rates * (1 - kept), rates * (1 - kept) + kept
+    rates = period_rates(system)
+    before = np.roll(rates, 1, axis=0)
+    # Where a rate jumps, states must be forgotten sooner for the period to have its own rate.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        kept = np.fmin(persistence(system, rates), np.fmin(rates / before, (1 - rates) / (1 - before)))
+    if_up = rates - kept * before
+    if_down = if_up + kept
     # Numbers are dealt in file order, so that a change of costs leaves each unit its history.
     dealt = np.argsort([system.position[unit.name] for unit in system.case.units])
     failed, stays_down = np.empty((2, periods, histories, units), bool)

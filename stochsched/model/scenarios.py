@@ -32,6 +32,7 @@ class Scenarios:
     group: Ints  # [scenario]
     failures: Ints  # [period, group, type]: how many units of the type have failed
     level: Ints  # [group]: the row of a particle that applies to it
+    log_odds: Floats | float = 0.0  # [period, group]: what the period's own rates add to those behind `share`
     cvar_weight: float = 0.0  # the share of the objective on the CVaR of loss; it needs yearly histories
     cvar_level: float = 0.95
     notes: tuple[str, ...] = ()  # the reader's remarks
@@ -45,9 +46,9 @@ class Scenarios:
         return int(self.level.max()) + 1, self.failures.shape[2]
 
     def weights(self, shift: Floats | None = None) -> Floats:
-        """[period, group], when the log-odds of failure are those of FOR plus `shift[level, type]`."""
+        """[period, group], when the log-odds of failure are the period's own plus `shift[level, type]`."""
         shift = np.zeros(self.particle_shape) if shift is None else shift
-        exponent = np.einsum("tgk,gk->tg", self.failures, shift[self.level])
+        exponent = np.einsum("tgk,gk->tg", self.failures, shift[self.level]) + self.log_odds
         weights = np.exp(exponent - exponent.max(axis=1, keepdims=True))
         return weights / (weights @ np.bincount(self.group, self.share))[:, None]
 
@@ -145,9 +146,14 @@ def contingency(system: System, levels: int) -> Scenarios:
     sets = (units for level in range(levels + 1) for units in combinations(fallible, level))
     for row, units in zip(failed, sets, strict=True):
         row[list(units)] = True
-    log_odds = np.log(rates[fallible] / np.maximum(1 - rates[fallible], 1e-12))
-    share = np.exp(failed[:, fallible] @ log_odds)
-    failures, group = np.unique(count_by_type(failed, types), axis=0, return_inverse=True)
+    share = np.exp(failed @ _log_odds(rates))
+    # Units share a group only if the weather moves their odds alike.
+    moved = (_log_odds(period_rates(system)) - _log_odds(rates)).round(12)
+    alike = np.unique(moved, axis=1, return_inverse=True)[1].ravel()
+    by_type = count_by_type(failed, types)
+    counts = np.hstack([by_type, count_by_type(failed, alike)])
+    _, first, group = np.unique(counts, axis=0, return_index=True, return_inverse=True)
+    failures = by_type[first]
     ones = np.broadcast_to(1.0, (system.periods, count))
     return Scenarios(
         kind="contingency",
@@ -158,4 +164,9 @@ def contingency(system: System, levels: int) -> Scenarios:
         group=group,
         failures=np.broadcast_to(failures, (system.periods, *failures.shape)),
         level=np.maximum(failures.sum(axis=1) - 1, 0),
+        log_odds=moved @ failed[first].T if system.varies else 0.0,
     )
+
+
+def _log_odds(rates: Floats) -> Floats:
+    return np.log(np.maximum(rates, 1e-100) / np.maximum(1 - rates, 1e-12))

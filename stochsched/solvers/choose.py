@@ -132,7 +132,8 @@ class CorrectedSolver:
         for t, virtual_cost in enumerate(system.virtual_cost.tolist()):
             rows = in_blocks(system.load[t], BLOCKS)
             flipped = out[:, t] ^ np.eye(count + 1, count, dtype=bool)
-            up_mw = np.repeat(np.maximum(system.capacity_mw[t] - flipped @ lost_mw, 0), len(rows.hours), axis=0)
+            there_mw = np.maximum(system.capacity_mw[t] - flipped @ lost_mw, 0) * system.mean_share[t]
+            up_mw = np.repeat(there_mw, len(rows.hours), axis=0)
             load_mw = np.tile(rows.load_mw, count + 1)
             dispatch = dispatcher.cheapest(*dispatcher.ranges(up_mw, up_mw, virtual_cost), load_mw, virtual_cost)
             plain = merit_order(0 * up_mw, up_mw * (dispatcher.cost_per_mwh <= virtual_cost), load_mw)

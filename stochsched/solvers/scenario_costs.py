@@ -99,9 +99,9 @@ class ScenarioCosts:
         return (1 - weight) * mean + weight * cvar(self.losses(yearly), self.share, self.scenarios.cvar_level)
 
     def objective(self, schedule: Ints, weights: Floats | None = None) -> float:
-        """Above that of no maintenance. `weights[period, group]` act on the mean, and not on the CVaR."""
+        """Above that of no maintenance. `weights[period, group]` act on the mean, and are by default nominal."""
         both = np.stack([self.of(schedule), self.idle])
-        mean = (both if weights is None else both * weights).sum(axis=(1, 2))
+        mean = (both * (self.listed.nominal if weights is None else weights)).sum(axis=(1, 2))
         value, idle = self.blend(mean, both.sum(axis=1))
         return float(value - idle + self.problem.allowed.cost[schedule].sum())
 
@@ -149,9 +149,8 @@ class ScenarioCosts:
     def margins(self, out: Flags, weights: Floats | None = None) -> Floats:
         """[outage, period]: the mean cost of being out, with the other outages as in `out[outage, period]`."""
         flips, margins = np.eye(len(out) + 1, len(out), dtype=bool), np.empty(out.shape)
+        weights = self.listed.nominal if weights is None else weights
         for t, row in enumerate(out.T):
-            costs = (self.of_states(np.full(len(flips), t), row ^ flips) * (1 if weights is None else weights[t])).sum(
-                1
-            )
+            costs = (self.of_states(np.full(len(flips), t), row ^ flips) * weights[t]).sum(axis=1)
             margins[:, t] = np.where(row, -1, 1) * (costs[:-1] - costs[-1])
         return margins

@@ -12,7 +12,7 @@ from stochsched.checked import shown
 from stochsched.errors import InputError
 from stochsched.evaluation.convolution import EENS
 from stochsched.model.problem import Problem, Score
-from stochsched.model.scenarios import failure_rates
+from stochsched.model.scenarios import period_rates
 from stochsched.plug_ins import is_plug_in, load_plug_in, users_code
 from stochsched.settings import IsoSettings, Settings
 from stochsched.solvers.interface import Penalty
@@ -44,7 +44,7 @@ def lagged(rounds: Sequence[Round], settings: Settings) -> Penalty:
 def eq19_excess_shares_mwh(problem: Problem, offer: Score) -> Floats:
     """[period, unit]: the excess, shared out by the capacity that each unit is expected not to give."""
     system, available_mw = problem.system, problem.available_mw(offer.schedule)
-    missing_mw = system.capacity_mw - available_mw * (1 - failure_rates(system))
+    missing_mw = system.capacity_mw - available_mw * system.mean_share * (1 - period_rates(system))
     shares_mwh = _shared(problem.limits.excess_mwh(offer.risks), missing_mw)
     if problem.zones and offer.zone_excess_mwh is not None:
         for zone, excess_mwh in enumerate(offer.zone_excess_mwh.T):

@@ -98,6 +98,7 @@ class Layout:
     least_share: dict[str, float]  # of its available capacity, for each unit that must run
     spill_cost: float
     has_lines: bool
+    weather_share: dict[tuple[str, int], float]  # [unit, period]: the mean share of its capacity, where that is not 1
 
 
 def lay_out(system: System, scenarios: Scenarios, subset: Sequence[int], load_blocks: int | None) -> Layout:
@@ -128,7 +129,9 @@ def lay_out(system: System, scenarios: Scenarios, subset: Sequence[int], load_bl
                     dispatches.append(Dispatch((t, row, same[0]), market, same, list(failed), down, backing))
     least_share = {name: share for name, share in zip(names, shares.tolist(), strict=True) if share}
     numbers, reward, has_lines = [s + 1 for s in subset], system.backup_reward, system.network is not None
-    return Layout(numbers, markets, dispatches, tiers, cost, reward, least_share, system.shortage_penalty, has_lines)
+    left = {(names[u], int(t) + 1): float(system.mean_share[t, u]) for t, u in np.argwhere(system.mean_share != 1)}
+    spill_cost = system.shortage_penalty
+    return Layout(numbers, markets, dispatches, tiers, cost, reward, least_share, spill_cost, has_lines, left)
 
 
 def by_factors(scenarios: Scenarios, subset: Sequence[int], t: int) -> dict[int, list[int]]:

@@ -95,7 +95,7 @@ class Lines:
         """Those still without flows in which merit order, or its plan, overloads a line under some maintenance."""
         system, found = self.system, []
         for market, dispatches in self.waiting.items():
-            available = available_mw[market.period - 1]
+            available = available_mw[market.period - 1] * system.mean_share[market.period - 1]
             up_mw = np.tile(available, (len(dispatches) + 1, 1))
             for row, s in zip(up_mw, dispatches, strict=False):
                 row[[system.position[u] for u in s.failed]] = 0

@@ -13,9 +13,14 @@ from stochsched.model.milp.layout import Dispatch, Layout, Market, constraints, 
 from stochsched.model.scenarios import Scenarios, revenues
 
 
+def capacity(block: pyo.Block, layout: Layout, u: str, t: int) -> Any:
+    """A, times the share of it that the weather leaves."""
+    return layout.weather_share.get((u, t), 1) * block.model().available_mw[u, t]
+
+
 def output_range(block: pyo.Block, layout: Layout, m: Market, u: str) -> tuple[Any, Any]:
     """The least (eq. 8) and most (eq. 9) that a unit gives unless it fails. A dear unit gives only what it must."""
-    available = block.model().available_mw[u, m.period]
+    available = capacity(block, layout, u, m.period)
     least = layout.least_share[u] * available if u in layout.least_share else 0
     return least, available if layout.cost[u] <= m.virtual_cost else least
 
@@ -58,10 +63,10 @@ def eq09_backup_limit(block: pyo.Block, layout: Layout) -> None:
 
     With a tier's total as a variable, a scenario's row names only the units that fail in it.
     """
-    available, q = block.model().available_mw, block.plan
+    q = block.plan
 
     def unused(m: Market, units: list[str]) -> Any:
-        return sum(available[u, m.period] - q[u, m.index] for u in units)
+        return sum(capacity(block, layout, u, m.period) - q[u, m.index] for u in units)
 
     block.spare = spare = non_negative((k, *m.index) for m in layout.markets for k in m.tiers)
     block.backup = b = non_negative((k, *s.index) for s in layout.dispatches for k in s.backing)
@@ -114,15 +119,15 @@ def eq08_minimum_plan(block: pyo.Block, layout: Layout) -> None:
 
 def eq09_output_limit(block: pyo.Block, layout: Layout) -> None:
     """With no reward, a tier's output is at most the A of its survivors."""
-    available, periods = block.model().available_mw, block.model().periods
+    periods = block.model().periods
     block.tier_mw = total = non_negative((k, t) for k in layout.tiers for t in periods)
     block.output = output = non_negative((k, *s.index) for s in layout.dispatches for k in s.failed_in)
     block.tier_total = constraints(
-        {(k, t): total[k, t] == sum(available[u, t] for u in layout.tiers[k]) for k, t in total}
+        {(k, t): total[k, t] == sum(capacity(block, layout, u, t) for u in layout.tiers[k]) for k, t in total}
     )
     block.eq09_output_limit = constraints(
         {
-            (k, *s.index): output[k, s.index] <= total[k, t] - sum(available[u, t] for u in failed)
+            (k, *s.index): output[k, s.index] <= total[k, t] - sum(capacity(block, layout, u, t) for u in failed)
             for s in layout.dispatches
             for t in [s.market.period]
             for k, failed in s.failed_in.items()

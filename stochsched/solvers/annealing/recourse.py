@@ -20,6 +20,7 @@ class Listed(NamedTuple):
     virtual_cost: Floats  # [period, scenario]
     share: Floats
     group: Ints
+    nominal: Floats  # [period, group]: the weights under the period's own rates
 
 
 class Plan(NamedTuple):
@@ -37,7 +38,7 @@ def list_failures(system: System, scenarios: Scenarios | None) -> Listed:
     """With no scenarios, an empty list."""
     if scenarios is None:
         none, nothing = np.zeros(0, np.int64), np.zeros((1, 0))
-        return Listed(np.zeros((1, 1), np.int64), none, nothing, nothing, np.zeros(0), none)
+        return Listed(np.zeros((1, 1), np.int64), none, nothing, nothing, np.zeros(0), none, nothing)
     failed = scenarios.failed[:1] if scenarios.failed.strides[0] == 0 else scenarios.failed
     ends = np.append(0, np.cumsum(failed.sum(axis=2)))
     first = ends[np.arange(len(failed))[:, None] * len(scenarios) + np.arange(len(scenarios) + 1)]
@@ -48,6 +49,7 @@ def list_failures(system: System, scenarios: Scenarios | None) -> Listed:
         np.array(system.shortage_penalty + system.price_per_mwh[:, None] * scenarios.price_factor, order="C"),
         np.array(scenarios.share),
         np.array(scenarios.group, np.int64),
+        np.ascontiguousarray(scenarios.weights()),
     )
 
 
@@ -131,7 +133,7 @@ def group_costs(
 
 @inner
 def virtual_mwh(cost_per_mwh: Floats, curves: Curves, listed: Listed, period: int, available_mw: Floats) -> float:
-    """What the scenarios leave to the virtual plant, weighted by their shares."""
+    """What the scenarios leave to the virtual plant, under the nominal weights."""
     first_failed = listed.first_failed[period if listed.first_failed.shape[0] > 1 else 0]
     total, virtual_cost, offered_mw = 0.0, np.inf, 0.0
     for scenario in range(len(listed.share)):
@@ -143,5 +145,6 @@ def virtual_mwh(cost_per_mwh: Floats, curves: Curves, listed: Listed, period: in
         for entry in range(first_failed[scenario], first_failed[scenario + 1]):
             unit = listed.failed_unit[entry]
             firm_mw -= available_mw[unit] if cost_per_mwh[unit] <= virtual_cost else 0.0
-        total += listed.share[scenario] * factor * shortfall_mwh(curves, period, firm_mw / factor)
+        probability = listed.share[scenario] * listed.nominal[period, listed.group[scenario]]
+        total += probability * factor * shortfall_mwh(curves, period, firm_mw / factor)
     return total
