@@ -1,12 +1,18 @@
 """A tiny case with a table of every kind, and the other tables that a run can read."""
 
 CASE = {
-    "units": """unit,capacity_mw,forced_outage_rate,cost_per_mwh,maintenance_periods,owner,plant,bus,latest_start,mttr_h
-Süd,1200.5,0.05,20.5,1,Acme,Dam,b1,4,50
-Köln,900,0.08,45,1,Acme,Dam,b2,,40
-Peak,300,0.1,90,0,Other,,b2,,20
+    "units": """\
+unit,capacity_mw,forced_outage_rate,cost_per_mwh,maintenance_periods,owner,plant,bus,latest_start,mttr_h,technology
+Süd,1200.5,0.05,20.5,1,Acme,Dam,b1,4,50,
+Köln,900,0.08,45,1,Acme,Dam,b2,,40,gas
+Peak,300,0.1,90,0,Other,,b2,,20,gas
 """,
-    "load": "period,load_mw,hours,wind_mw\n1,1100.5,168,10\n2,900,168,0\n3,800,168,0\n4,1000,168,5\n",
+    "load": """period,load_mw,hours,wind_mw,weather_year,temperature_c,availability:Süd,forced_outage_rate:Peak
+1,1100.5,168,10,2020,-8.5,1,0.3
+2,900,168,0,2020,2,0.9,0.1
+3,800,168,0,2020,12,,
+4,1000,168,5,2020,0,1,0.1
+""",
     "periods": "period,price_per_mwh,max_simultaneous,lolp_limit\n1,50.5,1,0.5\n2,40,2,0.5\n3,40,2,\n4,45,2,0.25\n",
     "horizon": "start_date,wraps,load_error,first_open_period\n2027-01-25,no,0.02,1\n",
     "buses": "bus,load_share,zone\nb1,0.75,Nord\nb2,0.25,Südost\n",
@@ -24,6 +30,9 @@ Peak,300,0.1,90,0,Other,,b2,,20
     "zones": "zone,eens_limit_mwh,first_period,last_period\nNord,90000.5,1,4\n",
     "past_repairs": "zone,period,repair_mw,year\nNord,1,10.5,2025\n",
     "pools": "zone,pool\nNord,All\nSüdost,All\n",
+    "weather_years": "weather_year,weight\n2020,2.5\n",
+    "outage_rates": "technology,temperature_c,forced_outage_rate,availability\ngas,-10,0.2,0.9\ngas,10.5,0.1,\n",
+    "energy_budgets": "plant,power_mw,energy_mwh,first_period,weather_year,bus\nWeir,20,1000.5,2,2020,b1\n",
     "seasons": "season,first_period,last_period,unserved_cost_per_mwh\nwet,1,2,1000\ndry,3,4,1000.5\n",
     "load_levels": "season,load_mw,hours\nwet,1000.5,336\ndry,900,336\n",
     "plant_groups": "plant,plant_group,availability\nDam,River,0.9\n",

@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from statistics import median_low
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field
@@ -26,6 +24,7 @@ from stochsched.case.record import (
     as_list,
     columns_of,
 )
+from stochsched.case.weather_checks import weather_faults
 from stochsched.case.zonal import DAYS, RENEWABLES, REPAIR_DAYS, SERIES, YEAR_DAYS
 
 # Three standard deviations down must leave some load.
@@ -111,10 +110,7 @@ class Period(Record):
     @property
     def length_h(self) -> float:
         """The hours of its rows, in a usual weather year."""
-        by_year: Counter[str] = Counter()
-        for year, hours in zip(self.weather_year, self.hours, strict=False):
-            by_year[year] += hours  # type: ignore[assignment]
-        return median_low(by_year.values()) if by_year else sum(self.hours)
+        return weather.usual_length_h(self.weather_year, self.hours)
 
     @classmethod
     def examine(cls, given: Mapping[str, Any]) -> tuple[Values, list[Fault]]:
@@ -230,9 +226,7 @@ class Case(Record):
     @property
     def year_weights(self) -> dict[str, float]:
         """Each weather year's share, in the order of the load. Empty if the load names none."""
-        stated = {row.weather_year: row.weight for row in self.weather_years}
-        weights = {year: stated.get(year, 1.0) for year in dict.fromkeys(self.periods[0].weather_year)}
-        return {year: weight / sum(weights.values()) for year, weight in weights.items()}
+        return weather.weights_of(self.periods[0].weather_year, map(dict, self.weather_years))
 
     @property
     def digest(self) -> str:
@@ -261,7 +255,8 @@ class Case(Record):
         periods = tables["periods"] or []
         sound = all("zones" in period for period in periods)
         faults += zonal.period_faults(periods, tables["buses"] or ()) if sound else ()
-        faults += case_faults(tables, len(periods), zonal.zonal_energy_mwh(periods) if sound else None)
+        sound = not any(fault.table == "periods" for fault in faults)
+        faults += case_faults(tables, len(periods), periods if sound else None)
         if isinstance(given.get("places"), Places):
             values["places"] = given["places"]
         if not faults:
@@ -279,8 +274,8 @@ PARTS: dict[str, type[Record]] = {
 HORIZON = tuple(name for name, column in columns_of(Case).items() if column.kind is not str)
 
 
-def case_faults(tables: Tables, horizon: int | None, zonal_mwh: Mapping[str, float] | None) -> Iterator[Fault]:
-    """Faults across tables, among the sound values. The number of periods, or the energy by zone, may be unknown."""
+def case_faults(tables: Tables, horizon: int | None, periods: Sequence[Values] | None) -> Iterator[Fault]:
+    """Faults across tables, among the sound values. The periods' load, or even their number, may be unknown."""
     for table, count, most in (("units", len(tables["units"] or ()), MOST_UNITS), ("periods", horizon, MOST_PERIODS)):
         if count and count > most:
             yield Fault("", f"{count:,} {table}", f"at most {most:,}, which is the limit", table)
@@ -291,12 +286,16 @@ def case_faults(tables: Tables, horizon: int | None, zonal_mwh: Mapping[str, flo
     yield from rules.rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
     yield from hydro.hydro_faults(tables, horizon)
     yield from zonal.zone_faults(tables, horizon)
+    yield from weather_faults(tables, periods)
     if horizon:
         yield from tables.beyond(horizon, ["horizon"], "first_open_period")
     if buses := tables.whole("buses", "load_share"):
-        yield from zonal.share_faults(buses, zonal_mwh)
+        years = periods[0].get("weather_year", ()) if periods else ()
+        weights = weather.weights_of(years, tables.get("weather_years") or ())
+        yield from zonal.share_faults(buses, None if periods is None else zonal.zonal_energy_mwh(periods, weights))
     if buses := tables.whole("buses", "name"):
-        for table, field in (("units", "bus"), ("storage", "bus"), ("lines", "from_bus"), ("lines", "to_bus")):
+        sited = [(table, "bus") for table in ("units", "storage", "energy_budgets")]
+        for table, field in (*sited, ("lines", "from_bus"), ("lines", "to_bus")):
             yield from tables.unknown(table, field, sorted(bus["name"] for bus in buses), "one of the case's buses")
     elif buses is not None and tables["lines"]:
         yield Fault("", None, "the buses that the lines join", "buses")

@@ -29,6 +29,7 @@ class Fault(NamedTuple):
     table: str = ""
     position: int | None = None  # of the record in its table, from 0
     hint: str = ""
+    row: int | None = None  # of a period's load, from 0
 
     @property
     def text(self) -> str:

@@ -42,6 +42,7 @@ class Range:
     high: float = math.inf
     open_low: bool = False
     open_high: bool = False
+    hint: str = ""  # for a number that is too high
 
     def __contains__(self, value: float) -> bool:
         above = value > self.low if self.open_low else value >= self.low
@@ -123,6 +124,7 @@ class Column:
         if number not in self.allowed or (self.kind is int and not number.is_integer()):
             percent = self.allowed.is_fraction and number >= 1 and number / 100 in self.allowed
             hint = f" (for {number:g}%, write {number / 100:g})" if percent else ""
+            hint += self.allowed.hint * (number > self.allowed.high)
             return Fault(self.field, value, self.expected, hint=hint)
         if abs(number) > LARGEST:
             return Fault(self.field, value, f"a number no larger in size than {LARGEST:g}")
@@ -143,7 +145,8 @@ class Record(Checked):
             )
             for fault in faults:
                 item = fault.table if fault.position is None else f"{fault.table}[{fault.position}]"
-                place = ", ".join(filter(None, [owner, item, fault.field]))
+                field = fault.field if fault.row is None else f"{fault.field}[{fault.row}]"
+                place = ", ".join(filter(None, [owner, item, field]))
                 where = ", ".join(filter(None, [owner, fault.table, fault.field.partition("[")[0]]))
                 log.add(f"{place}: {fault.text}", where, fault.kind)
             log.raise_faults()
@@ -211,9 +214,14 @@ def _check_series(column: Column, value: object) -> tuple[tuple[Any, ...], list[
     if items is None or (column.required and not items):
         return (), [Fault(column.field, value, "a list of one or more values")]
     item_column = Column(column.field, column.kind, column.allowed)
-    floats = column.kind is float and set(map(type, items)) == {float} and math.isfinite(sum(items))
+    types = set(map(type, items))
+    floats = column.kind is float and types == {float} and math.isfinite(sum(items))
     if floats and not any(isinstance(item_column.check(end), Fault) for end in (min(items), max(items))):
-        return tuple(item + 0.0 for item in items), []  # what lies between two sound numbers is sound
+        return tuple(item or 0.0 for item in items), []  # what lies between two sound numbers is sound
+    if types <= {str, int}:  # a year's name stands in thousands of rows
+        known = {item: item_column.check(item) for item in set(items)}
+        if not any(isinstance(item, Fault) for item in known.values()):
+            return tuple(map(known.get, items)), []
     checked = tuple(map(item_column.check, items))
     return checked, [
         item._replace(field=f"{column.field}[{i}]") for i, item in enumerate(checked) if isinstance(item, Fault)

@@ -174,7 +174,7 @@ def rule_faults(tables: Tables, horizon: int | None, wraps: bool) -> Iterator[Fa
     """Rules that name what the case lacks, or lie outside its horizon."""
     units, listed = tables.whole("units", "name"), tables.whole("outages")
     if horizon:
-        yield from tables.beyond(horizon, _SPANNED, "first_period", "last_period")
+        yield from tables.beyond(horizon, (*_SPANNED, "energy_budgets"), "first_period", "last_period")
         yield from tables.beyond(horizon, ("units", "outages"), "requested_start", "online_from")
         yield from _one_value_per_period(tables, horizon)
     if not units or listed is None:
@@ -192,14 +192,14 @@ def rule_faults(tables: Tables, horizon: int | None, wraps: bool) -> Iterator[Fa
 
 def _one_value_per_period(tables: Tables, horizon: int) -> Iterator[Fault]:
     keyed = {"capacities": "unit", "water_conditions": "unit", "resources": "name", "zones": "zone"}
-    for table, field in keyed.items():
+    for table, field in (keyed | {"energy_budgets": "plant"}).items():
         taken: dict[tuple[str | None, str], set[int]] = {}
         for position, row in tables.rows(table):
             if not {field, "first_period", "last_period"} <= row.keys():
                 continue
             dated = row["first_period"] or row["last_period"]
             periods = {t for t in range(1, horizon + 1) if t in span_of(row, horizon)} if dated else {0}
-            key = row.get("condition"), row[field]
+            key = row.get("condition") or row.get("weather_year"), row[field]
             if periods & taken.setdefault(key, set()):
                 expected = f"periods that no earlier row gives for {row[field]!r}"
                 yield Fault("first_period", row["first_period"], expected, table, position)

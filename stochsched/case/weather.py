@@ -1,14 +1,17 @@
 """Weather: its years, the outage rates and capacities that follow it, and the energy that it leaves a plant."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import median_low
 from typing import Annotated, Any
 
 from stochsched.case.faults import Fault
-from stochsched.case.record import FRACTION, NOT_NEGATIVE, POSITIVE, RATE, Range, Record, as_list
+from stochsched.case.record import FRACTION, NOT_NEGATIVE, POSITIVE, RATE, Range, Record, Values, as_list
 from stochsched.case.rules import Span
 from stochsched.checked import shown
 
-CELSIUS = Range("from -90 to 60, in °C", -90, 60)
+CELSIUS = Range(
+    "from -90 to 60, in °C", -90, 60, hint=" (for °F or K, convert it, or head the column temperature_f or _k)"
+)
 VARYING = ("availability", "forced_outage_rate")
 
 
@@ -47,6 +50,26 @@ class EnergyBudget(Span):
     energy_mwh: Annotated[float, NOT_NEGATIVE]
     weather_year: str | None = None
     bus: str | None = None
+
+
+def hours_by_year(years: Sequence[str], hours: Sequence[float]) -> dict[str, float]:
+    """Of one period's rows. Empty if they name no year."""
+    totals = dict.fromkeys(years, 0.0)
+    for year, own in zip(years, hours, strict=False):
+        totals[year] += own
+    return totals
+
+
+def usual_length_h(years: Sequence[str], hours: Sequence[float]) -> float:
+    """The hours of one period's rows, in a usual weather year."""
+    return median_low(hours_by_year(years, hours).values()) if years else sum(hours)
+
+
+def weights_of(years: Iterable[str], stated: Iterable[Values]) -> dict[str, float]:
+    """Each year's share, from the rows of `weather_years`."""
+    given = {row.get("weather_year"): row.get("weight", 1.0) for row in stated}
+    weights = {year: given.get(year, 1.0) for year in dict.fromkeys(years)}
+    return {year: weight / sum(weights.values()) for year, weight in weights.items()}
 
 
 def split_by_name(given: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[Varying, ...], list[Fault]]:

@@ -1,6 +1,7 @@
 """Zones: their load and free output, stores, limits on risk and planned repairs, and the checks against the buses."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
@@ -151,14 +152,16 @@ def period_faults(periods: Sequence[Values], buses: Sequence[Values]) -> Iterato
                 yield Fault(name, "one series", "a series by zone, as other periods have", "periods", position)
 
 
-def zonal_energy_mwh(periods: Iterable[Values]) -> dict[str, float]:
-    """Empty if the load is not given by zone."""
+def zonal_energy_mwh(periods: Iterable[Values], year_weights: Mapping[str, float] | None = None) -> dict[str, float]:
+    """Empty if the load is not given by zone. With weights, it is the mean over the weather years."""
     energy: dict[str, float] = {}
-    for period in periods:
-        for row in period.get("zones", ()):
+    for period in (period for period in periods if period.get("zones")):
+        hours = period.get("hours", ())
+        if year_weights and (years := period.get("weather_year")):
+            hours = [own * year_weights.get(year, 0) for own, year in zip(hours, years, strict=True)]
+        for row in period["zones"]:
             if row.load_mw:
-                mwh = sum(mw * hours for mw, hours in zip(row.load_mw, period.get("hours", ()), strict=False))
-                energy[row.zone] = energy.get(row.zone, 0) + mwh
+                energy[row.zone] = energy.get(row.zone, 0) + sum(map(operator.mul, row.load_mw, hours))
     return energy
 
 

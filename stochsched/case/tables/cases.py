@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from stochsched.case.data import HORIZON, Case, case_faults
+from stochsched.case.data import HORIZON, Case, Period, case_faults
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import Dialect, Places, label_of
-from stochsched.case.record import Tables
+from stochsched.case.record import Tables, Values
 from stochsched.case.tables.encodings import read_text
 from stochsched.case.tables.files import find_files, find_sheets, read_grids
 from stochsched.case.tables.grid import Grid, read_bytes
-from stochsched.case.tables.load import any_load_table, energy_by_zone_mwh, join_periods, read_load, settle_periods
+from stochsched.case.tables.load import any_load_table, load_by_period, read_load, report_in_load, settle_periods
 from stochsched.case.tables.measures import currency_codes
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, RECORD_TABLES, REQUIRED, TABLES, Rows
@@ -31,7 +31,7 @@ _KIND_OF_NAME = {"units": "unit", "outages": "unit", "buses": "bus", "resources"
 _KIND = dict.fromkeys(("first", "second"), "unit") | dict.fromkeys(("from_bus", "to_bus", "zone"), "bus")
 _KIND |= dict.fromkeys(("plant", "owner", "region"), "group") | dict.fromkeys(("water", "load"), "scenario")
 _KIND["downstream"] = "reservoir"
-_UNLISTED = ("owner", "plant", "region", "zone", "pool", "condition", "plant_group")
+_UNLISTED = ("owner", "plant", "region", "zone", "pool", "condition", "plant_group", "technology")
 _DEFINING = ("units", "outages", "buses", "storage")  # their own names are never respelt
 
 
@@ -53,8 +53,8 @@ def load_case(name_or_path: str | Path, *, encoding: str | None = None, date_ord
     tables = {name: parse_grid(grid, TABLES[name], log) for name, grid in grids.items() if name != "load"}
     _unify_names(tables)
     if "load" in grids:
-        buses = tables.get("buses")
-        tables["load"] = read_load(grids["load"], zone_names(buses.values if buses else ()), log)
+        buses, units = (rows.values if (rows := tables.get(name)) else [] for name in ("buses", "units"))
+        tables["load"] = read_load(grids["load"], zone_names(buses), units, log)
     if dialect.encoding and not any(grid and grid.code_page for grid in grids.values()):
         log.notes.append(f"encoding={encoding} was not needed for the case, whose tables are all Unicode")
     return _assemble(tables, log, path.resolve().name if is_folder else path.stem, about, dialect)
@@ -131,15 +131,24 @@ def _assemble(tables: dict[str, Rows | None], log: FaultLog, name: str, about: s
     _check_currencies(filter(None, tables.values()))
     values = Tables({part: [] for part in RECORD_TABLES})
     values |= {part: rows.values if rows else None for part, rows in tables.items()}
-    for fault in log.first_of(case_faults(values, horizon, energy_by_zone_mwh(load) if load else None)):
-        if rows := tables.get(fault.table):
+    periods = load_by_period(load) if load and horizon else None
+    years = Spellings(dict.fromkeys(periods[0].get("weather_year", ())) if periods else ())
+    years.respell([*(values["weather_years"] or ()), *(values["energy_budgets"] or ())], "weather_year")
+    in_load = []
+    for fault in log.first_of(case_faults(values, horizon, periods)):
+        if periods and fault.table == "periods":
+            in_load.append(fault)
+        elif rows := tables.get(fault.table):
             rows.report(fault)
         else:
             log.add(f"{fault.table}.csv: {fault.text}")
+    if load:
+        report_in_load(load, in_load)
     log.raise_faults()
 
-    parts = {part: values[part] for part in RECORD_TABLES}
-    parts["periods"] = join_periods(values["load"] or [], values.get("periods") or [])
+    parts: Values = {part: values[part] for part in RECORD_TABLES}
+    others = {row.pop("period"): row for row in values.get("periods") or ()}
+    parts["periods"] = [Period(**own, **others.get(t, {})) for t, own in enumerate(periods or (), 1)]
     given = next(iter(values.get("horizon") or ()), {})
     whole = {name: given[name] for name in HORIZON if name in given} | ({"start_date": first_day} if first_day else {})
     if dialect.date_order and not whole.get("start_date"):

@@ -69,10 +69,11 @@ def split_text(source: str, text: str, header_score: HeaderScore) -> Grid:
         separator, text = declared[1], text[declared.end() :]
     check_size(source, text.count(separator), MOST_CELLS, "cells")
     rows: list[list[str]] = []
+    alike: dict[str, str] = {}  # equal cells share their memory
     try:
         # A quote that is never closed swallows the added last line.
         for row in _split(text + "\nend", separator):
-            rows.append(row)
+            rows.append(list(map(alike.setdefault, row, row)))
         closed = rows.pop() == ["end"]
     except (csv.Error, ValueError):
         raise InputError(

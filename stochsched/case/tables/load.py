@@ -1,4 +1,4 @@
-"""load.csv, whose columns vary with the zones and with how it tells the time, and the periods that it makes."""
+"""load.csv, whose columns vary with the zones, the fleet and how it tells the time, and the periods that it makes."""
 
 import re
 from collections import Counter
@@ -12,46 +12,53 @@ from itertools import pairwise
 from stochsched.case.data import Case
 from stochsched.case.faults import MOST_PERIODS, Fault, FaultLog
 from stochsched.case.places import Dialect
-from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values
+from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values, columns_of
 from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, find_layout
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.table import PERIOD_LENGTH, TABLES, Heading, Rows, Table, by_field
 from stochsched.case.tables.timestamps import CLOCK_HEADINGS, DAY_HEADINGS, PERIOD_LENGTHS, TIME_COLUMNS, number_periods
-from stochsched.case.text import loose_key, plain_text
-from stochsched.case.zonal import SERIES, is_the_sum
+from stochsched.case.text import heading_key, loose_key, plain_text
+from stochsched.case.weather import VARYING, Varying, usual_length_h
+from stochsched.case.zonal import SERIES, ZoneLoad, is_the_sum
 from stochsched.checked import nearest, shown, suggestion
 
 _WITH_UNIT = re.compile(r"(.{1,200}?) ?[(\[]([^()\[\]]+)[)\]]")
+_BY_NAME = Table({name: columns_of(Varying)[name] for name in VARYING})
+# A period has these in all of its rows or in none. An empty availability is 1.
+_UNBROKEN = ("weather_year", "temperature_c", "forced_outage_rate")
 
 
-def zonal_heading(series: str, zone: str) -> str:
-    return f"{series}:{zone}"
+def own_heading(series: str, name: str) -> str:
+    return f"{series}:{name}"
 
 
-def zonal_column(series: str, zone: str) -> Column:
-    return Column(zonal_heading(series, zone), float, NOT_NEGATIVE, series == "load_mw", 0.0)
+def own_column(series: str, name: str) -> Column:
+    """A zone's load or free output, or a unit's or a technology's share or rate."""
+    if series in VARYING:
+        return replace(_BY_NAME.columns[series], field=own_heading(series, name), default=None)
+    return Column(own_heading(series, name), float, NOT_NEGATIVE, series == "load_mw", 0.0)
 
 
 @dataclass(frozen=True)
 class LoadTable(Table):
-    """Knows the zones, so a heading may be `series:zone`, or a zone's bare name for its load."""
+    """A heading may be `series:name`, for a zone, unit or technology, or a zone's bare name for its load."""
 
     zones: Sequence[str] = ()
+    fleet: Sequence[str] = ()  # units and technologies
 
     def heading(self, cell: str) -> Heading:
-        series, zone = self._parts(cell)
-        known = self._plain.heading(cell.partition(":")[0] if series else cell)
-        if not series and known.name and not (known.unit and cell in self.zones):
+        (series, unit), text = self._parts(cell)
+        if not series and (known := self._plain.heading(cell)).name and not (known.unit and cell in self.zones):
             return known
-        name, unit = self._zone(zone), known.unit if series else ""
-        if not (name or unit) and (found := _WITH_UNIT.fullmatch(zone)) and is_measure(found[2]):
-            name, unit = self._zone(found[1]), found[2]
-        return Heading(zonal_heading(series or "load_mw", name), unit) if name else Heading()
+        name = self._name(text, series)
+        if not (name or unit) and (found := _WITH_UNIT.fullmatch(text)) and is_measure(found[2]):
+            name, unit = self._name(found[1], series), found[2]
+        return Heading(own_heading(series or "load_mw", name), unit) if name else Heading()
 
-    def _zone(self, text: str) -> str | None:
-        alike = [text] if text in self.zones else self._alike.get(loose_key(text).casefold(), [])
-        alike = [name for name in alike if loose_key(name) == loose_key(text)] or alike
+    def _name(self, text: str, series: str | None) -> str | None:
+        alike = self._alike.get((series in VARYING, loose_key(text).casefold()), [])
+        alike = [text] if text in alike else [name for name in alike if loose_key(name) == loose_key(text)] or alike
         return alike[0] if len(alike) == 1 else None
 
     def header_score(self, cells: Sequence[str]) -> int:
@@ -59,7 +66,11 @@ class LoadTable(Table):
         return super().header_score(cells) if self._plain.header_score(cells) else 0
 
     def hint(self, cell: str) -> str:
-        series, zone = self._parts(cell)
+        (series, _), zone = self._parts(cell)
+        if series in VARYING:
+            return f", but no unit or technology is named {shown(zone)}{suggestion(zone, self.fleet)}"
+        if meant := next((name for name in VARYING if heading_key(cell).startswith(heading_key(name))), None):
+            return f"; write {meant}:NAME, with a unit or a technology"
         if Table(TIME_COLUMNS).heading(cell).name:
             return "; the time is told by period, by timestamp, or by date and hour: keep one of these"
         zones = f"; the zones of buses.csv are {shown(', '.join(self.zones))}" if self.zones else ""
@@ -72,20 +83,25 @@ class LoadTable(Table):
         return self._plain.hint(cell) + zones
 
     @cached_property
-    def _alike(self) -> dict[str, list[str]]:
-        alike: dict[str, list[str]] = {}
-        for zone in self.zones:
-            alike.setdefault(loose_key(zone).casefold(), []).append(zone)
+    def _alike(self) -> dict[tuple[bool, str], list[str]]:
+        """Names by whether they are the fleet's, and by their loosest spelling."""
+        alike: dict[tuple[bool, str], list[str]] = {}
+        for of_fleet, names in ((False, self.zones), (True, self.fleet)):
+            for name in names:
+                alike.setdefault((of_fleet, loose_key(name).casefold()), []).append(name)
         return alike
 
     @cached_property
     def _plain(self) -> Table:
         return Table({heading: column for heading, column in self.columns.items() if ":" not in heading})
 
-    def _parts(self, cell: str) -> tuple[str | None, str]:
-        before, colon, after = cell.partition(":")
-        series = self._plain.heading(before).name if colon and after.strip() else None
-        return (series, after.strip()) if series in SERIES else (None, plain_text(cell.strip()))
+    def _parts(self, cell: str) -> tuple[Heading, str]:
+        """The series before a colon, if any, and the name."""
+        before, _, after = cell.partition(":")
+        for table in (self._plain, _BY_NAME) if after.strip() else ():
+            if (series := table.heading(before)).name in (*SERIES, *VARYING):
+                return series, after.strip()
+        return Heading(), plain_text(cell.strip())
 
 
 def any_load_table(zones: Sequence[str] = ()) -> LoadTable:
@@ -93,9 +109,10 @@ def any_load_table(zones: Sequence[str] = ()) -> LoadTable:
     return LoadTable({**TABLES["load"].columns, **TIME_COLUMNS}, zones=zones)
 
 
-def read_load(grid: Grid | None, zones: Sequence[str], log: FaultLog) -> Rows | None:
+def read_load(grid: Grid | None, zones: Sequence[str], units: Sequence[Values], log: FaultLog) -> Rows | None:
     """Like `parse_grid`. If one zone has a column of load, all need one, and the system's may be left out."""
     table = any_load_table(zones)
+    fleet = list(dict.fromkeys(unit[field] for field in ("name", "technology") for unit in units if unit.get(field)))
     layout = grid and find_layout(grid, table.header_score, HEADER_SEARCH_ROWS)
     header = layout.header[1] if layout else []
     columns, summed = dict(TABLES["load"].columns), {}
@@ -105,28 +122,24 @@ def read_load(grid: Grid | None, zones: Sequence[str], log: FaultLog) -> Rows | 
         del columns["period"]
         columns = {heading: TIME_COLUMNS[heading] for heading in (day, *clock[:1])} | columns
         columns["hours"] = replace(columns["hours"], default=None)
-    table = LoadTable(dict(columns), zones=zones)
+    table = LoadTable(dict(columns), zones=zones, fleet=fleet)
     named = {table.heading(cell).name for cell in header}  # anew, since a zone may be called Time
     for series in SERIES:
-        if own := [zone for zone in zones if zonal_heading(series, zone) in named]:
-            added = [zonal_column(series, zone) for zone in (zones if series == "load_mw" else own)]
+        if own := [zone for zone in zones if own_heading(series, zone) in named]:
+            added = [own_column(series, zone) for zone in (zones if series == "load_mw" else own)]
             columns |= by_field(*added)
             columns[series] = replace(columns[series], required=False, default=None)
             summed[series] = [column.field for column in added]
+    columns |= by_field(*(own_column(s, name) for s in VARYING for name in fleet if own_heading(s, name) in named))
 
     def disagreements(row: Values) -> Iterator[Fault]:
         for series, fields in summed.items():
-            parts = [row[field] for field in fields if field in row]
-            if row.get(series) is not None and len(parts) == len(fields) and not is_the_sum(row[series], parts):
+            parts = [] if row.get(series) is None else [row[field] for field in fields if field in row]
+            if len(parts) == len(fields) and not is_the_sum(row[series], parts):
                 hint = " (or remove this column)"
                 yield Fault(series, row[series], f"the sum of the zones' columns, {sum(parts):.10g}", hint=hint)
 
-    return parse_grid(grid, LoadTable(columns, disagreements, zones), log)
-
-
-def energy_by_zone_mwh(load: Rows) -> dict[str, float]:
-    fields = [heading for heading in load.table.columns if heading.startswith("load_mw:")]
-    return {f.partition(":")[2]: sum(row.get(f, 0) * (row.get("hours") or 1) for row in load.values) for f in fields}
+    return parse_grid(grid, LoadTable(columns, disagreements, zones, fleet), log)
 
 
 def settle_periods(tables: dict[str, Rows | None], dialect: Dialect) -> tuple[date | None, int | None]:
@@ -166,22 +179,28 @@ def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date
 
 def _load_period_hours(load: Rows, periods: Rows | None) -> Fraction | None:
     """A load that calls its periods weeks is believed, even if its rows are only a typical day of each."""
-    hours: Counter[int] = Counter()
-    for row in load.values:
-        hours[row.get("period", 0)] += row.get("hours") or 1
     days = {row.get("period"): row.get("days") for row in (periods.values if periods else ())}
-    lengths_h = [24 * (days.get(period) or 0) or hours[period] for period in sorted(hours)]
+    lengths_h = []
+    for period, positions in _positions(load).items():
+        rows = [load.values[position] for position in positions]
+        years, hours = [row.get("weather_year", "") for row in rows], [row.get("hours") or 1 for row in rows]
+        lengths_h.append(24 * (days.get(period) or 0) or usual_length_h(years, hours))
     usual_h = _usual_hours(lengths_h)
     named_h = load.timed[0].measure.hours if load.timed else None
     return named_h if named_h and (usual_h or max(lengths_h)) <= named_h else usual_h
 
 
 def _check_load(load: Rows) -> int | None:
-    """Check that the periods run 1, 2, 3, ... and return their number, if it can be told."""
+    """Check that each year's periods run 1, 2, 3, ... and return their number, if it can be told."""
     numbered = [(position, row["period"]) for position, row in enumerate(load.values) if "period" in row]
-    for (_, before), (position, period) in pairwise(numbered):
-        if period < before:
-            load.report(Fault("period", period, f"{before} or later: rows go in time order", position=position))
+    latest: dict[str | None, int] = {}
+    named = any(row.get("weather_year") for row in load.values)
+    for position, period in numbered:
+        year = load.values[position].get("weather_year")
+        if period < (before := latest.get(year, 0)) and (year or not named):
+            hint = " (for several years, add the column weather_year)" * (period == 1 and not named)
+            load.report(Fault("period", period, f"{before} or later: rows go in time order", "", position, hint))
+        latest[year] = period
     if not numbered or len(numbered) < len(load.values):
         return None
     first_rows = {period: position for position, period in reversed(numbered)}
@@ -234,18 +253,49 @@ def period_hours(case: Case) -> Fraction | None:
     return _usual_hours([24 * (period.days or 0) or period.length_h for period in case.periods])
 
 
-def join_periods(load: Sequence[Values], others: Sequence[Values]) -> list[Values]:
-    """Each period's fields, from load.csv and periods.csv. Zones' columns make a mapping in place of the system's."""
-    by_period: dict[int, list[Values]] = {}
-    for row in load:
-        by_period.setdefault(row["period"], []).append(row)
-    periods = {}
-    for number, rows in by_period.items():
-        whole, by_zone = Values(), Values()
-        for heading in rows[0].keys() - {"period"}:
-            series, colon, zone = heading.partition(":")
-            (by_zone.setdefault(series, {}) if colon else whole)[zone or series] = [row[heading] for row in rows]
-        periods[number] = whole | by_zone
-    for row in others:
-        periods[row["period"]] |= {name: value for name, value in row.items() if name != "period"}
-    return list(periods.values())
+def _positions(load: Rows) -> dict[int, list[int]]:
+    """Each period's rows, in the order of the periods."""
+    positions: dict[int, list[int]] = {}
+    for position, row in enumerate(load.values):
+        positions.setdefault(row["period"], []).append(position)
+    return dict(sorted(positions.items()))
+
+
+def load_by_period(load: Rows) -> list[Values] | None:
+    """Each period's fields from load.csv, or None after a fault. Zones' columns take the place of the system's."""
+    if not load.is_sound:
+        return None
+    periods = []
+    for positions in _positions(load).values():
+        rows = [load.values[position] for position in positions]
+        whole, by_zone, by_name = Values(), Values(), Values()
+        for heading in (heading for heading in rows[0] if heading != "period"):
+            series, _, name = heading.partition(":")
+            if values := _series(load, heading, positions, [row[heading] for row in rows]):
+                own = (by_name if series in VARYING else by_zone).setdefault(name, {}) if name else whole
+                own[series] = values
+        whole = {series: whole[series] for series in whole if not any(series in own for own in by_zone.values())}
+        whole["zones"] = [ZoneLoad.model_construct(zone=zone, **own) for zone, own in by_zone.items()]
+        periods.append(whole | {"varying": [Varying.model_construct(name=n, **own) for n, own in by_name.items()]})
+    return periods if load.is_sound else None
+
+
+def _series(load: Rows, heading: str, positions: Sequence[int], values: list[object]) -> list[object]:
+    """One period's values in a column. There are none if all of its cells are empty."""
+    empty = values.count(None)
+    if empty in (0, len(values)):
+        return [] if empty else values
+    if heading.partition(":")[0] in _UNBROKEN:
+        expected = "a value, since other rows of this period have one"
+        gaps = (position for position, value in zip(positions, values, strict=True) if value is None)
+        load.report(*(Fault(heading, None, expected, position=position) for position in gaps))
+    return [1.0 if value is None else value for value in values]
+
+
+def report_in_load(load: Rows, faults: Sequence[Fault]) -> None:
+    """Record faults of the periods' series at their rows of load.csv."""
+    positions = list(_positions(load).values()) if faults else []
+    for fault in faults:
+        load.report(
+            fault._replace(position=None if fault.position is None else positions[fault.position][fault.row or 0])
+        )

@@ -27,6 +27,9 @@ _HOURS = {"mins?|minutes?": ONE / 60, _HOUR: ONE, _DAY: 24 * ONE, "w|wks?|weeks?
 _CALENDAR = _HOURS | {"mos?|months?": MONTH_H}
 _PLAIN = {"pu|/unit|fraction|share|0-1": ONE}
 _HM3 = {"m3": ONE / 10**6, "hm3|mm3|mcm|millionm3": ONE, "km3|bcm": 1000 * ONE}
+_DEGREES = "(°|˚|o|deg|degrees?)?"
+_CELSIUS, _FAHRENHEIT, _KELVIN = (f"{_DEGREES}({name})" for name in ("c|celsius", "f|fahrenheit", "k|kelvin"))
+_FREEZING = {_FAHRENHEIT: 32 * ONE, _KELVIN: Fraction("273.15")}
 # `mil` is left out: it is a thousand, a million or a thousandth, by the writer's country.
 _MULTIPLES = {
     "cents?|cts?|c|¢|pence|p": ONE / 100,
@@ -100,6 +103,7 @@ class Quantity(NamedTuple):
     times: Sizes | None = None
     is_money: bool = False
     is_length: bool = False  # a number of periods, and not the number of one
+    zeros: Sizes | None = None  # what each unit reads where the column's own reads 0
 
 
 _RATIO = Quantity(
@@ -131,6 +135,9 @@ QUANTITIES = (
     Quantity("hm3", "hm3, m3 or km3", _HM3, "_hm3"),
     Quantity("mwh", "MWh, kWh, GWh or TWh", _MWH, "_mwh"),
     Quantity("mw|mw_out", "MW, kW or GW", _MW, "_mw"),
+    Quantity(
+        "temperature_c", "°C, °F or K", {_CELSIUS: ONE, _FAHRENHEIT: ONE * 5 / 9, _KELVIN: ONE}, "_c", zeros=_FREEZING
+    ),
     # A day with a shortage is not 24 hours of it.
     Quantity("lole_limit_days", "days", {f"({_DAY})(/(y|yr|year))?": ONE}),
     Quantity("lole_limit_hours", "hours", {f"({_HOUR})(/(y|yr|year))?": ONE}),
@@ -157,10 +164,16 @@ class Measure(NamedTuple):
     hours: Fraction | None = None
     multiple: Fraction | None = None  # of money
     currency: str | None = None
+    zero: Fraction | None = None  # of a temperature
 
     @property
     def factor(self) -> Fraction:
         return (self.size or ONE) * (self.multiple or ONE)
+
+    @property
+    def worth(self) -> tuple[Fraction | None, ...]:
+        """Equal for two spellings of one unit."""
+        return self.factor, self.hours, self.zero
 
     @property
     def is_whole(self) -> bool:
@@ -180,7 +193,7 @@ class Measure(NamedTuple):
             return None
         size, hours = self.size or outer.size, self.hours or outer.hours
         text = self.text if self.text == outer.text else f"{self.text} under {outer.text}"
-        return Measure(text, size, hours, multiple, self.currency or outer.currency)
+        return Measure(text, size, hours, multiple, self.currency or outer.currency, self.zero or outer.zero)
 
 
 @cache
@@ -218,9 +231,12 @@ def split_number(cell: str, column: Column) -> tuple[str, str]:
     return found["sign"] + found["number"], unit
 
 
-def scaled(number: float, factor: Fraction) -> float:
+@lru_cache(maxsize=16384)
+def scaled(number: float, factor: Fraction, zero: Fraction | None = None) -> float:
     """By decimal digits, so that 1.1 GW is 1100 MW exactly."""
-    return number if factor == 1 or not abs(number) < 1e200 else float(Fraction(repr(number)) * factor)
+    if (factor == 1 and not zero) or not abs(number) < 1e200:
+        return number
+    return float((Fraction(repr(number)) - (zero or 0)) * factor)
 
 
 def _read(text: str, quantity: Quantity) -> Measure | None:
@@ -235,7 +251,8 @@ def _read(text: str, quantity: Quantity) -> Measure | None:
         if not per:
             return money._replace(text=text)
     size, hours = _look_up(unit, quantity.sizes), _look_up(unit, quantity.times or {})
-    return money._replace(text=text, size=size, hours=hours) if size or hours else None
+    zero = _look_up(unit, quantity.zeros or {})
+    return money._replace(text=text, size=size, hours=hours, zero=zero) if size or hours else None
 
 
 def _money(text: str) -> Measure | None:

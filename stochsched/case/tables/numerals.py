@@ -15,7 +15,9 @@ from stochsched.checked import shown
 _SIGNS = str.maketrans({"−": "-", "–": "-", "٪": "%", "’": "'", "٬": "'", "\u200e": "", "\u200f": "", "\u061c": ""})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # Nearly every cell: a whole number, or one whose decimals cannot be a group of three.
-_SIMPLE = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?", re.ASCII)
+_SIMPLE = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?", re.ASCII)
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
+_BEYOND_POINTS = re.compile(r"[^-\d.|eE]|\.\d*\.", re.ASCII)
 _WHOLE = re.compile(r"\d{1,15}", re.ASCII)
 # Groups of three, or Indian lakhs and crores, before the decimal mark.
 _GROUPED = {
@@ -48,12 +50,15 @@ def readings(cell: str, percent_allowed: bool = False) -> dict[str, float]:
     return found
 
 
-def plain_numbers(cells: Iterable[str], kind: type) -> dict[int, float]:
-    """By position, the cells that are bare text for this kind of number, and can be read only one way."""
-    pattern = _WHOLE if kind is int else _SIMPLE
-    return {
-        position: kind(cell) for position, cell in enumerate(cells) if type(cell) is str and pattern.fullmatch(cell)
-    }
+def has_points_only(cells: Iterable[str]) -> bool:
+    """Whether these are bare numbers, none of which could show that the decimal mark is a comma."""
+    return not _BEYOND_POINTS.search("|".join(cells))
+
+
+def plain_numbers(cells: Iterable[str], kind: type, points_only: bool) -> dict[str, float]:
+    """The value of each cell that is bare text for this kind of number, and can be read only one way."""
+    pattern = _WHOLE if kind is int else _DECIMAL if points_only else _SIMPLE
+    return {cell: kind(cell) + 0 for cell in filter(pattern.fullmatch, cells)}  # adding turns -0.0 into 0.0
 
 
 def decimal_mark(cells: Iterable[dict[str, float]], usual: str | None) -> str | None:

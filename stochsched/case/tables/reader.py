@@ -10,12 +10,21 @@ from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
 from stochsched.case.record import Column
 from stochsched.case.tables.grid import Grid, Layout, Row, Typed, filled_rows, find_layout
 from stochsched.case.tables.measures import Measure, is_measure, names_no_unit, quantity_of, read_measure
-from stochsched.case.tables.numerals import Number, decimal_mark, one_reading, plain_numbers, read_number, readings
+from stochsched.case.tables.numerals import (
+    Number,
+    decimal_mark,
+    has_points_only,
+    one_reading,
+    plain_numbers,
+    read_number,
+    readings,
+)
 from stochsched.case.tables.table import Amount, Rows, Table
 from stochsched.case.text import column_order, date_hint, date_readings, plain_text
 from stochsched.checked import shown
 
 _IN_TITLE = re.compile(r"\bin ([^\s,;)]+)|[(\[]([^()\[\]]+)[)\]]", re.IGNORECASE)
+_UNREAD = object()
 
 
 def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
@@ -50,14 +59,21 @@ class _Reader:
             self._take_units(*self.body.pop(0))
         check_size(self.grid.source, len(self.body), self.table.most_rows, "rows")
         check_size(self.grid.source, len(self.body) * len(self.columns), MOST_CELLS, "cells")
-        plain = {index: self._plain_cells(index) for index in self.columns}
-        numbers = {
-            (position, index): read_number(cells[index], self.columns[index], measure)
-            for position, (_, cells) in enumerate(self.body)
-            for index, measure in self.measures.items()
-            if position not in plain[index] and index < len(cells) and cells[index]
+        texts = {index: {cell for cell in self._column(index) if type(cell) is str} for index in self.columns}
+        points_only = self.grid.usual_mark == "." and all(has_points_only(texts[index]) for index in self.measures)
+        known = {index: self._plain_values(index, texts[index], points_only) for index in self.columns}
+        plain = {
+            index: [own.get(cell, _UNREAD) if type(cell) is str else _UNREAD for cell in self._column(index)]
+            for index, own in known.items()
         }
-        self._read_cells(numbers, plain)
+        numbers = {
+            (position, index): read_number(cell, self.columns[index], measure)
+            for index, measure in self.measures.items()
+            if _UNREAD in plain[index]
+            for position, cell in enumerate(self._column(index))
+            if cell and plain[index][position] is _UNREAD
+        }
+        self._read_cells(numbers, plain, any("." in cell for index in self.measures for cell in known[index]))
         stated = {index for index, measure in self.measures.items() if measure.text}
         self._check_titles(stated | {index for (_, index), number in numbers.items() if number.measure.text})
         return self.rows
@@ -76,6 +92,8 @@ class _Reader:
         for heading, column in self.table.columns.items():
             if column.required and heading not in indices:
                 self.log.add(f"{place}: the required column {heading} is missing")
+        required = {heading for heading, column in self.table.columns.items() if column.required}
+        self.rows.is_sound = len(indices) == sum(map(bool, self.header)) and required <= indices.keys()
         return {index: self.table.columns[heading] for heading, index in indices.items()}
 
     def _skip_text(self) -> None:
@@ -115,36 +133,46 @@ class _Reader:
             both = own and own.under(outer)
             if own is None:
                 self.log.add(f"{found} {quantity_of(self.columns[index]).words}; convert the column's values")
-            elif both is None or (outer.is_whole and (both.factor, both.hours) != (outer.factor, outer.hours)):
+            elif both is None or (outer.is_whole and both.worth != outer.worth):
                 self.log.add(f"{found} one that agrees with the heading")
             else:
                 self.measures[index] = both
 
-    def _plain_cells(self, index: int) -> dict[int, float]:
-        """By position, a column's sound numbers that need no interpreting, as nearly all of a year's load are."""
-        if index not in self.measures or self.measures[index].text:
-            return {}
+    def _column(self, index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for _, row in self.body]
+
+    def _plain_values(self, index: int, texts: set[str], points_only: bool) -> dict[str, Any]:
+        """By their text, a column's sound values that need no interpreting, as nearly all of a year's load are."""
         column = self.columns[index]
-        found = plain_numbers((row[index] if index < len(row) else "" for _, row in self.body), column.kind)
+        if column.kind is str:
+            checked = {text: column.check(plain_text(text)) for text in texts}
+            return {text: value for text, value in checked.items() if not isinstance(value, Fault)}
+        empty = {} if column.required else {"": column.default}
+        if index not in self.measures or self.measures[index].text:
+            return empty
+        found = plain_numbers(texts, column.kind, points_only)
         # What lies between two sound numbers is sound.
         ends = (column.check(end(found.values())) for end in (min, max) if found)
-        return {} if any(isinstance(end, Fault) for end in ends) else found
+        return empty if any(isinstance(end, Fault) for end in ends) else empty | found
 
-    def _read_cells(self, numbers: Mapping[tuple[int, int], Number], plain: Mapping[int, dict[int, float]]) -> None:
+    def _read_cells(
+        self, numbers: Mapping[tuple[int, int], Number], plain: Mapping[int, list[Any]], has_point: bool
+    ) -> None:
         dated = [index for index, column in self.columns.items() if column.kind is date]
         order = self.grid.date_order or column_order(c for _, row in self.body for i in dated for c in row[i : i + 1])
         all_readings = [number.readings for number in numbers.values()]
-        all_readings += [{".": 0.0} for index in plain if any("." in self.body[row][1][index] for row in plain[index])]
+        all_readings += [{".": 0.0}] * has_point
         mark = decimal_mark(all_readings, None)
         usual = mark or decimal_mark(all_readings, self.grid.usual_mark)
         defaults = {column.field: column.default for column in self.table.columns.values() if not column.required}
         headed = [*self.header, ""].index("")
-        for position, (row_number, cells) in enumerate(self.body):
-            values = dict(defaults)
+        fields = [column.field for column in self.columns.values()]
+        for position, known in enumerate(zip(*plain.values(), strict=True)):
+            (row_number, cells), values = self.body[position], dict(defaults)
+            values.update(zip(fields, known, strict=True))
             faults = list(_stray_cells(cells, self.header)) if len(cells) > headed else []
-            for index, column in self.columns.items():
-                if position in plain[index]:
-                    values[column.field] = plain[index][position]
+            for index, column in self.columns.items() if _UNREAD in known else ():
+                if values[column.field] is not _UNREAD:
                     continue
                 cell = cells[index] if index < len(cells) else ""
                 if isinstance(cell, Typed) and (fault := _typed_fault(cell, column)):
@@ -172,7 +200,8 @@ class _Reader:
             self.rows.numbers.append(row_number)
             for fault in (*faults, *self.table.conflicts(values)):
                 self.rows.report(fault._replace(position=position))
-        short = [number for number, cells in self.body if len(cells) <= max(self.columns, default=0)]
+        last = max(self.columns, default=0)
+        short = [number for number, cells in self.body if len(cells) <= last]
         if short and not self.grid.is_sheet:
             rows = f"{len(short)} row(s), first row {short[0]},"
             self.rows.note(f"{rows} have fewer cells than the header; their last columns were read as empty")
@@ -183,6 +212,7 @@ class _Reader:
             meant = {index: measure for index in self.measures if (measure := read_measure(unit, self.columns[index]))}
             # Titles speak of days, weeks and shares for many reasons.
             sized = [i for i, m in meant.items() if m.factor != 1 and re.search("mw|cost", self.columns[i].field)]
+            sized += [index for index, measure in meant.items() if measure.zero]
             if sized and stated.isdisjoint(sized):
                 names = ", ".join(self.columns[index].field for index in sized[:3])
                 self.log.add(

@@ -107,11 +107,13 @@ class Rows:
     numbers: list[int] = field(default_factory=list)  # as a spreadsheet numbers the rows
     timed: list[Amount] = field(default_factory=list)  # left for `count_in_periods`, as the periods are not yet known
     currencies: dict[str, tuple[int, str]] = field(default_factory=dict)  # the position and field of each first use
+    is_sound: bool = True
     _origins: dict[tuple[int | None, str], str] = field(default_factory=dict)
 
     def report(self, *faults: Fault) -> None:
         """Record each fault at its file, row and column."""
         for fault in faults:
+            self.is_sound = False
             heading = next((h for h, c in self.table.columns.items() if c.field == fault.field), fault.field)
             row = "" if fault.position is None else f", row {self.numbers[fault.position]}"
             column = f", column {heading}" if heading else ""
@@ -135,9 +137,9 @@ class Rows:
                 return None
             if not isinstance(column.check(number), Fault):
                 self.timed.append(amount)
-        elif measure.factor != 1 and measure.text != "%":
+        elif (measure.factor != 1 or measure.zero) and measure.text != "%":
             self._note_conversion(amount, measure.text)
-        return column.check(scaled(number, measure.factor))
+        return column.check(scaled(number, measure.factor, measure.zero))
 
     def count_in_periods(self, period_h: Fraction | None) -> None:
         """Convert the lengths and rates that were written in hours, days and so on. A period's number is checked."""
@@ -175,6 +177,7 @@ PERIOD_COLUMN = {"period": Column("period", int, FROM_ONE)}
 _FIELDS = columns_of(Period)
 LOAD_COLUMNS = {"load_mw": _FIELDS["load_mw"], "hours": replace(_FIELDS["hours"], default=1.0)}
 LOAD_COLUMNS |= {name: replace(_FIELDS[name], default=0.0) for name in RENEWABLES}
+LOAD_COLUMNS |= {name: replace(_FIELDS[name], default=None) for name in ("weather_year", "temperature_c")}
 _NAMED = {"units": "unit", "buses": "bus", "outages": "outage", "resources": "resource", "groups": "group"}
 _NAMED["storage"] = "store"
 # Tables with one record to a row. Periods are put together from two tables.
@@ -187,12 +190,7 @@ TABLES = {
     "units": RECORD_TABLES["units"],
     "load": Table(PERIOD_COLUMN | LOAD_COLUMNS),
     "periods": Table(
-        PERIOD_COLUMN
-        | {
-            name: column
-            for name, column in _FIELDS.items()
-            if name not in (*LOAD_COLUMNS, "weather_year", "temperature_c")
-        },
+        PERIOD_COLUMN | {name: column for name, column in _FIELDS.items() if name not in LOAD_COLUMNS},
         most_rows=MOST_PERIODS,
     ),
     "horizon": Table(by_field(*(columns_of(Case)[name] for name in HORIZON), PERIOD_LENGTH)),

@@ -4,16 +4,19 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from stochsched.case.data import HORIZON, PARTS, Case
 from stochsched.case.record import Values
 from stochsched.case.tables.grid import is_comment
-from stochsched.case.tables.load import zonal_column
-from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, LOAD_COLUMNS, PERIOD_COLUMN, TABLES, Table, by_field
+from stochsched.case.tables.load import own_column
+from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, LOAD_COLUMNS, TABLES, Table
 from stochsched.case.tables.workbook import NotComment, workbook_bytes
 from stochsched.case.text import excel_encoding, spreadsheet_text
+from stochsched.case.weather import VARYING
 from stochsched.case.zonal import SERIES
 from stochsched.errors import InputError
 from stochsched.paths import user_path
@@ -27,10 +30,13 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
     """
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]
-    load, rows["load"] = _load_table(case)
     whole = {name: getattr(case, name) for name in HORIZON}
     rows["horizon"] = [whole] if any(whole[name] != Case.model_fields[name].default for name in HORIZON) else []
-    sheets = {name: _cells(table, rows[name]) for name, table in (TABLES | {"load": load}).items() if rows[name]}
+    sheets = {
+        name: _load_cells(case) if name == "load" else _cells(table, rows[name])
+        for name, table in TABLES.items()
+        if name == "load" or rows[name]
+    }
     write_tables(user_path(folder), sheets, case.about, overwrite)
 
 
@@ -76,19 +82,26 @@ def _replace_files(folder: Path, files: dict[str, bytes], ours: set[str], overwr
     return [folder / name for name in files]
 
 
-def _load_table(case: Case) -> tuple[Table, list[Values]]:
-    """A series that is given by zone is written by zone alone."""
-    pairs = {(name, row.zone) for p in case.periods for row in p.zones for name in SERIES if getattr(row, name)}
-    zonal = {pair: zonal_column(*pair) for pair in sorted(pairs, key=lambda pair: (SERIES.index(pair[0]), pair[1]))}
-    plain = {name: column for name, column in LOAD_COLUMNS.items() if name not in dict(pairs)}
-    rows = []
-    for t, period in enumerate(case.periods, 1):
-        own = {row.zone: row for row in period.zones}
-        series = {name: getattr(period, name) for name in plain}
-        series |= {column.field: getattr(own.get(zone), name, ()) for (name, zone), column in zonal.items()}
-        for row in range(len(period.hours)):
-            rows.append({"period": t} | {name: values[row] if values else 0.0 for name, values in series.items()})
-    return Table(PERIOD_COLUMN | plain | by_field(*zonal.values())), rows
+def _load_cells(case: Case) -> list[Any]:
+    """The header, then the rows, period by period. A series that is given by zone is written by zone alone."""
+    own = [
+        {(series, row.zone): getattr(row, series) for row in period.zones for series in SERIES}
+        | {(series, row.name): getattr(row, series) for row in period.varying for series in VARYING}
+        for period in case.periods
+    ]
+    pairs = {pair for each in own for pair in each if each[pair]}
+    columns = {
+        c: [getattr(p, name) for p in case.periods] for name, c in LOAD_COLUMNS.items() if name not in dict(pairs)
+    }
+    for pair in sorted(pairs, key=lambda pair: ((*SERIES, *VARYING).index(pair[0]), pair[1])):
+        columns[own_column(*pair)] = [each.get(pair, ()) for each in own]
+    sizes = [len(period.hours) for period in case.periods]
+    cells: dict[str, list[object]] = {"period": [t for t, size in enumerate(sizes, 1) for _ in range(size)]}
+    for column, by_period in columns.items():
+        values = list(chain(*(part or [column.default] * size for part, size in zip(by_period, sizes, strict=True))))
+        if column.required or values.count(column.default) < len(values):
+            cells[column.field] = values
+    return [list(cells), *zip(*cells.values(), strict=True)]
 
 
 def _cells(table: Table, rows: Sequence[Values]) -> list[list[Any]]:
@@ -105,6 +118,7 @@ def _cells(table: Table, rows: Sequence[Values]) -> list[list[Any]]:
     return [list(used), *cells]
 
 
+@lru_cache(maxsize=16384, typed=True)  # years of load repeat their values
 def _cell_text(value: object) -> str:
     if isinstance(value, str):
         return "'" + value if isinstance(value, NotComment) else spreadsheet_text(value)
