@@ -244,11 +244,14 @@ class CompareSettings(Group):
 
 
 class EditSettings(Group):
-    """One change to the case's units.csv, for this run alone."""
+    """Changes to the case for this run alone: one column of units.csv, and the weather years that count."""
 
     units: str | int | None = Field(default=None, description="a unit's name, or a pattern such as U400-*")
     column: str | None = Field(default=None, description="any column of numbers, such as forced_outage_rate")
     value: float | None = Field(default=None, description="what those units get in that column")
+    weather_years: tuple[str, ...] | None = Field(
+        default=None, description="keep these years and drop the rest, as in [2004,2007]; null keeps all"
+    )
 
 
 class Settings(Group):

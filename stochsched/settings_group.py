@@ -20,6 +20,7 @@ _NOUNS: dict[Any, str] = {
     float: "a number",
     bool: "true or false",
     str: "text",
+    tuple[str, ...]: "a list of names",
 }
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 # The model's letters, and words that other programs use.
@@ -146,8 +147,9 @@ def _convert(group: type[Group], name: str, value: Any) -> Any:
         if isinstance(value, inner):
             return value
         raise TypeError
-    if isinstance(value, list | str) and any(get_origin(kind) is tuple for kind in kinds):
-        value = (value,) if isinstance(value, str) else tuple(value)
+    if value is not None and any(get_origin(kind) is tuple for kind in kinds):
+        items = value if isinstance(value, list | tuple) else [value]
+        value = tuple(str(item) if type(item) is int else item for item in items)  # a name such as 2004
     if int in kinds and isinstance(value, float) and value.is_integer():
         value = int(value)  # as in search.moves=1e6
     if isinstance(value, float) and not abs(value) < float("inf"):

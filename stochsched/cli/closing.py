@@ -47,7 +47,11 @@ def schedule_lines(result: Result) -> list[str]:
             text += f" (standard error {error:,.{0 if error >= 100 else 2}f})"
         if key == "lole_hours" and figures["lole_days"] is not None:
             text += f", {_figure(figures['lole_days'])} days"
+        if key == "eens_mwh" and "eens_ppm" in figures:
+            text += f", {figures['eens_ppm']:,.4g} ppm of demand"
         rows[LABELS.get(key, label)] = text
+    if "worst_year" in figures:
+        rows["Weather"] = verdict.worst_year(result)
     rows["Outages"] = f"{len(result.outages) or 'none'}"
     if figures["outages_skipped"]:
         rows["Outages"] += f", and {figures['outages_skipped']} skipped"
@@ -111,7 +115,7 @@ def import_lines(result: Imported) -> list[str]:
     case, action = result.conversion.case, ""
     counts = {
         "Units": f"{len(case.units)}, with {sum(unit.capacity_mw for unit in case.units):,.0f} MW",
-        "Periods": f"{len(case.periods)}, with {sum(sum(period.hours) for period in case.periods):,.10g} hours in all",
+        "Periods": f"{len(case.periods)}, with {sum(period.length_h for period in case.periods):,.10g} hours in all",
         "Buses": len(case.buses),
         "Lines": len(case.lines),
         "Stores": len(case.storage),

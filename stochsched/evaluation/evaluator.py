@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from stochsched.evaluation.load import HOURS_PER_DAY
 from stochsched.evaluation.sampled import SampledSystem, add_errors, network_tables
 from stochsched.evaluation.starts import cheapest_start_cost, deviations_mw_periods, start_costs
 from stochsched.evaluation.system import Figures, System, maintenance_mw
+from stochsched.evaluation.years import demanded_mwh, year_figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +25,15 @@ class Evaluation:
     """A schedule's totals (`figures`, under their keys in the summary), tables and broken rules."""
 
     schedule: Mapping[str, int]
-    figures: dict[str, float | int | None]
+    figures: dict[str, Any]
     outages: pd.DataFrame
     periods: pd.DataFrame
     units: pd.DataFrame
     broken_rules: tuple[str, ...]
     broken_totals: tuple[str, ...] = ()  # limits on the whole horizon
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a network's, by the name of their file
+    tables: dict[str, pd.DataFrame] = field(
+        default_factory=dict
+    )  # a network's and the weather's, by the name of their file
     totals: tuple[tuple[str, float, float, bool], ...] = ()  # as `Limits.totals` gives them
 
 
@@ -61,7 +65,7 @@ def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int
     avoidable = paid - sum(cheapest_start_cost(system, outage) for outage in (*scheduled, *skipped))
     revenue = system.price_per_mwh @ system.energy_mwh
     days = system.hours / HOURS_PER_DAY
-    figures = {
+    figures: dict[str, Any] = {
         "objective": float((exact.net_cost - system.baseline.net_cost).sum() + avoidable),
         "outage_cost": float((exact.running_cost - system.baseline.running_cost).sum()),
         "profit": float(revenue - exact.net_cost.sum() - paid),
@@ -88,6 +92,8 @@ def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int
     if isinstance(system, SampledSystem):
         add_errors(system, system.estimates(available), figures, periods)
         tables = network_tables(system, available)
+    if system.case.year_weights or system.varies:
+        _add_weather(system.one_bus, available, figures, tables)
     return Evaluation(
         starts,
         figures,
@@ -99,6 +105,20 @@ def evaluate_schedule(system: System, limits: Limits, schedule: Mapping[str, int
         tables,
         tuple(limits.totals(risks)),
     )
+
+
+def _add_weather(system: System, available: Floats, figures: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """EENS as a share of the demand; and if there are weather years, each one's figures and the worst of them."""
+    per_mwh = 1e6 / (demanded_mwh(system.case) or np.inf)
+    figures |= {f"eens_ppm{end}": per_mwh * figures[key] for end in ("", "_se") if (key := f"eens_mwh{end}") in figures}
+    if not (years := list(system.case.year_weights)):
+        return
+    columns = {name: values.ravel() for name, values in year_figures(system, [available])._asdict().items()}
+    rows = pd.MultiIndex.from_product([years, range(1, system.periods + 1)], names=["weather_year", "period"])
+    by_period = pd.DataFrame(columns, rows)
+    by_year = by_period.groupby("weather_year", sort=False).sum()
+    tables |= {"weather_results": by_year.reset_index(), "weather_periods": by_period.reset_index()}
+    figures |= {"worst_year": by_year["eens_mwh"].idxmax(), "worst_year_eens_mwh": float(by_year["eens_mwh"].max())}
 
 
 def _outage_table(system: System, starts: Mapping[str, int]) -> pd.DataFrame:

@@ -83,6 +83,8 @@ def _sampling_notes(settings: Settings, case: Case) -> Iterator[str]:
         "states per period and have standard errors (_se). analysis.moves and analysis.roster need exact ones, and "
         "are left out."
     )
+    if case.year_weights:
+        yield "Each weather year's own figures, and the worst year's, are for one bus with no minimum outputs."
     if model.network != "none" and any(line.forced_outage_rate for line in case.lines):
         yield "Lines never fail in model.network, so forced_outage_rate in lines.csv is not used."
     if model.network != "none" and any(line.loss_factor for line in case.lines):

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
-from stochsched.report import adequacy, analyses, comparison_page, hydro, limits, network, outages, two_stage
+from stochsched.report import adequacy, analyses, comparison_page, hydro, limits, network, outages, two_stage, weather
 from stochsched.results.result import Assessment, Comparison, Result
 
 Charts = dict[str, Callable[[], Figure]]
@@ -21,6 +21,7 @@ BY_TABLE: dict[str, tuple[Callable[[Result], Figure], str, str]] = {
     "profit": (analyses.profit_chart, "profit_histories", "analysis.profit_histories above 0"),
     "reserve": (hydro.reserve_chart, "reserves", "method=reserve_levelling"),
     "lines": (network.loading_chart, "line_loading", "model.network"),
+    "weather": (weather.years_chart, "weather_periods", "weather_year in load.csv"),
     "seasons": (hydro.seasons_chart, "maintenance_pattern", "task=hydro"),
     "shortage_days": (hydro.shortage_days_chart, "levelled_risk", "task=hydro"),
 }
@@ -64,6 +65,8 @@ def _of_schedule(result: Result) -> Charts:
         "lolp": partial(limits.risk_chart, result, "lolp"),
     }
     charts |= {kind: partial(draw, result) for kind, (draw, table, _) in BY_TABLE.items() if table in tables}
+    if "room_mw" in result.periods:
+        charts["room"] = partial(weather.room_chart, result)
     for name in limits.use_and_supply(result):
         charts[f"resource:{name}"] = partial(limits.resource_chart, result, name)
     if "zone_limits" in tables:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochsched.arrays import Floats
-from stochsched.case import Case
+from stochsched.case import Case, Period
 from stochsched.case.importers.sheet import Sheet
 from stochsched.case.planned import planned_outages
 from stochsched.case.record import FRACTION
@@ -65,7 +65,8 @@ def _workbook(result: Result) -> bytes:
 def availability(result: Result) -> pd.DataFrame:
     """The share of its capacity that maintenance leaves each unit that has any, in each row of load.
 
-    The index holds the rows' times if the case has a calendar, and else counts from 0.
+    The index holds the rows' times if the case has a calendar, and else counts from 0. Weather years share one
+    schedule, so the rows are those of one usual year.
     """
     case, starts = result.case, result.schedule
     outages = [outage for outage in planned_outages(case) if outage.name in starts]
@@ -78,12 +79,20 @@ def availability(result: Result) -> pd.DataFrame:
     left = np.maximum(capacity_mw - lost_mw, 0) / np.where(capacity_mw > 0, capacity_mw, 1)
     shares = np.where(lost_mw > 0, left.round(12), 1)
     names = list(dict.fromkeys(outage.unit.name for outage in outages))
-    rows = np.repeat(shares[:, [columns[name] for name in names]], [len(p.hours) for p in case.periods], axis=0)
-    return pd.DataFrame(rows, index=_row_times(case).rename(SNAPSHOT), columns=names)
+    hours = [_row_hours(period) for period in case.periods]
+    rows = np.repeat(shares[:, [columns[name] for name in names]], [len(own) for own in hours], axis=0)
+    return pd.DataFrame(rows, index=_row_times(case, np.concatenate(hours)).rename(SNAPSHOT), columns=names)
 
 
-def _row_times(case: Case) -> pd.Index:
-    hours = np.concatenate([np.multiply(p.hours, 24 * p.days / sum(p.hours) if p.days else 1) for p in case.periods])
+def _row_hours(period: Period) -> Floats:
+    """The time that each row takes on the calendar."""
+    hours, year, length_h = np.array(period.hours), np.array(period.weather_year), period.length_h
+    by_year = (hours[year == name] for name in dict.fromkeys(period.weather_year))
+    usual = min(by_year, key=lambda own: abs(own.sum() - length_h), default=hours)
+    return usual * (24 * period.days / length_h if period.days else 1)
+
+
+def _row_times(case: Case, hours: Floats) -> pd.Index:
     if case.start_date is None:
         return pd.RangeIndex(len(hours))
     seconds = np.rint(3600 * (np.cumsum(hours) - hours)).astype("timedelta64[s]")

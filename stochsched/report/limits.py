@@ -30,6 +30,7 @@ def capacity(result: Result) -> Section:
         "Reserve is the capacity in service less the peak load, before any failure. It is lowest in period "
         f"{period_names(result)[tightest['period'] - 1]}, at {number(tightest['reserve_mw'])} MW."
     )
+    text += " A period's peak is the mean of its peaks in the weather years." * (len(result.case.year_weights) > 1)
     return Section("Capacity and load", text, [partial(capacity_chart, result)])
 
 

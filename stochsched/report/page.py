@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from stochsched.report import analyses, hydro, limits, network, outages, two_stage
+from stochsched.evaluation.convolution import HEALTHY
+from stochsched.evaluation.weather import kinds_of, varies
+from stochsched.report import analyses, hydro, limits, network, outages, two_stage, weather
 from stochsched.report.document import COSTS, Build, Page, render
 from stochsched.results import verdict
 from stochsched.results.display import number, with_error
@@ -15,6 +17,8 @@ SECTIONS: list[Build] = [
     outages.requests_not_granted,
     limits.capacity,
     limits.risk,
+    weather.years,
+    weather.room,
     network.zone_limits,
     hydro.interval_risk,
     hydro.reserves,
@@ -32,6 +36,7 @@ SECTIONS: list[Build] = [
     analyses.proof,
     two_stage.iso_rounds,
     two_stage.swarm,
+    weather.capacity_credit,
     two_stage.units,
     two_stage.roster,
 ]
@@ -56,9 +61,12 @@ def render_page(result: Result, command: str | None = None) -> str:
 
 def _assumed(result: Result) -> Iterator[tuple[str, str]]:
     given, chosen = result.case, result.settings.model
-    yield "Failures", "Units fail independently, each at its forced outage rate, whenever it was last maintained"
-    if safe := sum(not (unit.forced_outage_rate or unit.derated_rate) for unit in given.units):
+    rate = "its rate and capacity in each row of load" if varies(given) else "its forced outage rate"
+    yield "Failures", f"Units fail independently, each at {rate}, whenever it was last maintained"
+    if safe := (kinds_of(given, given.units)[0].chance[..., HEALTHY] == 1).all(axis=0).sum():
         yield "Sure units", f"{safe} of {len(given.units)} units have no outage rate, and never fail"
+    if (years := len(given.year_weights)) > 1:
+        yield "Weather", f"One of {years} years comes. The schedule is fixed first, and figures are weighted means"
     error = given.load_error if chosen.load_error is None else chosen.load_error
     yield "Load", f"Seven steps round the forecast, {error:.1%} apart" if error else "As forecast, with no error"
     least = "Every unit in service runs at its minimum or more" if chosen.must_run else "No minimum output"

@@ -88,7 +88,18 @@ def findings(result: Result) -> list[tuple[str, str]]:
         if (squares_mw2 := summary.get("squared_reserves_mw2")) is not None:
             text += f" Its squares sum to {number(squares_mw2)} MW²."
         rows.append(("Reserve", text))
+    if "worst_year" in summary:
+        rows.append(("Weather", f"{worst_year(result)}."))
     return [*rows, ("Cost", _cost(result)), ("Proof", _proof(result))]
+
+
+def worst_year(result: Result) -> str:
+    figures, years = result.evaluation.figures, len(result.case.year_weights)
+    if years == 1:
+        return f"One year, {figures['worst_year']}"
+    if not (worst_mwh := figures["worst_year_eens_mwh"]):
+        return f"None of {years} years has any EENS"
+    return f"The worst of {years} years is {figures['worst_year']}, with an EENS of {number(worst_mwh)} MWh"
 
 
 def _limits(result: Result) -> str:

@@ -42,7 +42,8 @@ def read_jobs(sweep_table: pd.DataFrame, sweep_folder: Path) -> pd.DataFrame:
     for name in sweep_table.loc[sweep_table["status"].isin(SCORED), "folder"]:
         folder = sweep_folder / str(name)
         record = json.loads((folder / RECORD).read_bytes())
-        given = record["settings"] | record["requested"]
+        recorded = record["settings"] | record["requested"]
+        given = {key: tuple(value) if isinstance(value, list) else value for key, value in recorded.items()}
         summary = json.loads((folder / "summary.json").read_bytes())
         # The summary's bound is a figure, and the setting of that name a switch.
         summary["proven_bound"] = summary.pop("bound")

@@ -203,7 +203,7 @@ def _levels_row(job: Any) -> dict[str, Any]:
     periods, levels = job_table(job, "periods"), job[LEVELS]
     if "model_shortage_mwh" not in periods or pd.isna(job["iso_rounds"]) or pd.isna(job["iso.mean_eens_limit"]):
         raise NoConclusion("it needs the ISO's loop with iso.measure=model and iso.mean_eens_limit.")
-    hours = sum(sum(period.hours) for period in job_case(job).periods)
+    hours = sum(period.length_h for period in job_case(job).periods)
     return {
         "form": job[FORM],
         "levels": levels,
