@@ -7,6 +7,7 @@ from stochsched.registry import HYDRO, TWO_STAGE_FEATURES, Method, method_named
 from stochsched.settings import Settings
 
 SOLVING_AGAIN = ("relaxations", "stochastic_value", "gap_batches")
+PUBLISHED = ("room", "capacity_credit")  # analyses of any year that is scored, even one with no maintenance
 _ON_EXACT_FIGURES = ("bound", "polish")
 _NOT_ONE_BUS = ("annealing", "all_states", *_ON_EXACT_FIGURES, "model_measure", "profit_histories", *SOLVING_AGAIN)
 _NOT_CHAINS = ("by_scenario", "scenario_set", "all_states", "folder", "network", "must_run", "cvar", "other_solver")
@@ -20,6 +21,7 @@ CLASHES = (
         "model.backup=scenarios.",
     ),
     ("network", _NOT_ONE_BUS, "{other} knows of no lines, so it would ignore {this}. Leave one out."),
+    ("network", ("storage",), "{other} flattens the load of one bus, so it would ignore {this}. Leave one out."),
     ("must_run", _NOT_ONE_BUS, "{other} knows of no minimum outputs, so it would ignore {this}. Leave one out."),
     (
         "all_states",
@@ -38,7 +40,7 @@ CLASHES = (
     ("cvar", ("model_measure",), "{this} takes only limits on exact risks: leave out {other}."),
     (
         "model_measure",
-        ("all_states", *_ON_EXACT_FIGURES, *SOLVING_AGAIN),
+        ("all_states", *_ON_EXACT_FIGURES, *SOLVING_AGAIN, "room"),
         "{this} holds the limits on a listed scenario set, so it does not go with {other}. Leave one out.",
     ),
     (
@@ -70,6 +72,7 @@ def features_of(settings: Settings, zonal: bool = False, customised: bool = Fals
         "folder": ("sampling.folder", settings.sampling.folder is not None),
         "network": (f"model.network={model.network}", model.network != "none"),
         "must_run": ("model.must_run=true", model.must_run),
+        "storage": ("model.storage=level", model.storage == "level"),
         "cvar": ("model.cvar_weight", model.cvar_weight),
         "model_measure": ("iso.measure=model", settings.iso.measure == "model"),
         "chains": ("model.backup=chains", model.backup == "chains"),

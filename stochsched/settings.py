@@ -41,6 +41,9 @@ class ModelSettings(Group):
     load_error: float | None = Field(
         default=None, ge=0, le=0.33, description="the load forecast's standard deviation; null keeps the case's"
     )
+    storage: Literal["none", "level"] = Field(
+        default="none", description="level lets stores and energy budgets flatten each period's net load"
+    )
     water: str | None = Field(default=None, description="a name in water_conditions.csv; null keeps the case's MW")
     move_cost: float = Field(default=0, ge=0, description="per MW-period that an outage lies from its requested start")
     replan_from: int | None = Field(
@@ -182,6 +185,10 @@ class AnalysisSettings(Group):
 
     moves: bool = Field(default=True, description="what moving each outage to each other start would cost")
     roster: bool = Field(default=True, description="who is expected to cover whom in each period")
+    room: bool = Field(default=False, description="the load that could be added to each period within its limits")
+    capacity_credit: bool = Field(
+        default=False, description="the load that each unit, store and renewable carries (ELCC)"
+    )
     relaxations: bool = Field(default=False, description="what one more crew or a looser limit is worth")
     stochastic_value: bool = Field(
         default=False, description="the values of the stochastic solution and of perfect information"

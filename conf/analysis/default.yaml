@@ -6,6 +6,12 @@ moves: true
 # who is expected to cover whom in each period
 roster: true
 
+# the load that could be added to each period within its limits
+room: false
+
+# the load that each unit, store and renewable carries (ELCC)
+capacity_credit: false
+
 # what one more crew or a looser limit is worth
 relaxations: false
 

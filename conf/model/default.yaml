@@ -27,6 +27,9 @@ backup: scenarios
 # the load forecast's standard deviation; null keeps the case's
 load_error: null
 
+# level lets stores and energy budgets flatten each period's net load
+storage: none
+
 # a name in water_conditions.csv; null keeps the case's MW
 water: null
 

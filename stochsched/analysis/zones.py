@@ -62,7 +62,7 @@ def zone_findings(zonal: ZoneLimits, available_mw: Floats) -> tuple[Findings, li
         if where.any():
             places = "; ".join(f"{name} of zone {zone} in {periods}" for name, zone, periods in _places(zonal, where))
             notes.append(f"These limits are {verb} only within the sampling error: {places}. Raise iso.zone_samples.")
-    if zonal.system.case.storage:
+    if zonal.system.case.storage or zonal.system.case.energy_budgets:
         notes.append("The zonal limits are measured on independent states, in which storage does not help.")
     broken = [f"{name} in zone {zone} is over its limit in {periods}" for name, zone, periods in _places(zonal, over)]
     return Findings(

@@ -23,6 +23,7 @@ from stochsched.evaluation.load import (
     weighted_mean,
 )
 from stochsched.evaluation.network import Network
+from stochsched.evaluation.storage import levelled
 from stochsched.evaluation.weather import MOST_SEARCHED, Condition, Conditions, kinds_of, stress, varies
 from stochsched.settings import ModelSettings
 
@@ -101,7 +102,8 @@ class System:
         override = model.max_simultaneous
         self.max_simultaneous = [p.max_simultaneous if override is None else override for p in case.periods]
         self.capacity_mw = capacities_mw(case, self.units, model.water)  # [period, unit]
-        self.load_steps = steps = load_steps(case, case.load_error if model.load_error is None else model.load_error)
+        steps = load_steps(case, case.load_error if model.load_error is None else model.load_error)
+        self.load_steps = steps = levelled(case, steps) if model.storage == "level" else steps
         forecasts, periods = [step for step in steps if not step.deviations], range(self.periods)
         weights = np.array([step.chance for step in forecasts])
         self.hourly = all(is_hourly(step.load) for step in forecasts)

@@ -42,7 +42,8 @@ def run_adequacy(
         notes += own_notes
     elif kind == "optimised":
         plain = settings.replace(adequacy=AdequacySettings(), analysis=AnalysisSettings(moves=False, roster=False))
-        scheduled = find_schedule(case.replace(storage=()), plain)  # only the schedule is kept, so it has no analysis
+        planned = case if settings.model.storage == "level" else case.replace(storage=(), energy_budgets=())
+        scheduled = find_schedule(planned, plain)  # only the schedule is kept, so it has no analysis
         if scheduled.status == "interrupted":
             raise KeyboardInterrupt
         settings = scheduled.settings.replace(adequacy=settings.adequacy, analysis=settings.analysis)

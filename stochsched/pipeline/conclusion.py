@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochsched.analysis import with_published
 from stochsched.analysis.water import water_notes
 from stochsched.analysis.zones import with_zone_blocks, zone_findings
 from stochsched.case import Case
@@ -35,11 +36,14 @@ def conclude(
     aim, bounded = (outcome.aim, outcome.bounded) if outcome else ("objective", "objective")
     if problem.zones:
         found, broken_zones = _with_zones(problem.zones, evaluation, outcome, found)
+    if not (interrupted := bool(outcome and outcome.interrupted)):
+        evaluation, published, interrupted = with_published(problem, settings, evaluation)
+        found += published
     status, message = _status(evaluation, broken_zones)
     if outcome and outcome.infeasible:
         status = "infeasible"
         message = f"{outcome.infeasible} The schedule written is the one found with the least excess."
-    if outcome and outcome.interrupted:
+    if interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case = problem.system.case
     seasonal = aim == "seasonal_schedule_cost"  # that programme has its own cost of shortage
@@ -48,8 +52,7 @@ def conclude(
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
     if case.seasons and not seasonal:
         every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)
-    if case.storage:
-        every_note += ("Only task=adequacy uses storage.csv: stores give no help here.",)
+    every_note += tuple(_storage_notes(settings, case))
     seconds, tables = time.perf_counter() - began, evaluation.tables | found.tables
     result = Result(case, settings, status, evaluation, seconds, message, every_note, found.figures, tables)
     return replace(result, aim=aim, bounded=bounded)
@@ -91,6 +94,18 @@ def _sampling_notes(settings: Settings, case: Case) -> Iterator[str]:
         yield "Lines lose nothing in model.network, so loss_factor in lines.csv is not used."
     if model.must_run and not any(unit.min_mw for unit in case.units):
         yield "model.must_run has no effect, since no unit has a min_mw above 0."
+
+
+def _storage_notes(settings: Settings, case: Case) -> Iterator[str]:
+    if settings.model.storage == "level":
+        if not (case.storage or case.energy_budgets):
+            yield "model.storage=level has no effect, since the case has no storage.csv and no energy_budgets.csv."
+        return
+    remedy = "model.storage=level lets them flatten the load."
+    if case.storage:
+        yield f"Only task=adequacy uses storage.csv by default: stores give no help here. {remedy}"
+    if case.energy_budgets:
+        yield f"The plants in energy_budgets.csv give nothing here. {remedy}"
 
 
 def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from stochsched.features import features_of, proves
+from stochsched.features import PUBLISHED, features_of, proves
 from stochsched.registry import ANNEALING, ISO_LOOP, OWN_SETTINGS, PROOF, method_named
 from stochsched.settings import Settings
 
@@ -99,7 +99,7 @@ def unused_in_adequacy(settings: Settings, has_schedule: bool) -> list[str]:
 
 def notes_on_unused(settings: Settings, reasons: dict[str, str], zonal: bool) -> list[str]:
     """A note for each key that the user changed and that is in `reasons`, by itself or by its group."""
-    reasons = {"hydro": "any task but task=hydro"} | reasons
+    reasons = {"hydro": "any task but task=hydro"} | reasons | {f"analysis.{name}": "" for name in PUBLISHED}
     reasons = reasons | {"compare": "any task but compare", "adequacy": "any task but task=adequacy"}
     if not settings.iso.enabled:
         reasons = reasons | {"iso": "iso.enabled=false"}
@@ -110,5 +110,5 @@ def notes_on_unused(settings: Settings, reasons: dict[str, str], zonal: bool) ->
     if not settings.model.sampled:
         reasons = reasons | {"sampling.states": "model.network=none and model.must_run=false"}
     changed = [key for key in settings.changed_keys() if key != "iso.enabled"]
-    found = ((key, reasons.get(key) or reasons.get(key.partition(".")[0])) for key in changed)
+    found = ((key, reasons.get(key, reasons.get(key.partition(".")[0]))) for key in changed)
     return [Unused.of(key, reason) for key, reason in found if reason]
