@@ -10,6 +10,7 @@ from stochsched.arrays import Floats, Ints
 from stochsched.case import Case
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.system import System
+from stochsched.evaluation.weather import Condition
 from stochsched.model.problem import Problem
 from stochsched.results.outcome import Findings
 from stochsched.settings import Settings
@@ -20,11 +21,15 @@ def water_findings(problem: Problem, settings: Settings, schedule: Ints) -> Find
     case, model = problem.system.case, settings.model
     names = [None, *dict.fromkeys(row.condition for row in case.water_conditions)]
     systems = {name: System(case, model.replace(water=name)) for name in names}
-    at_least = _chance_of_losing(problem.system, settings.levelling.step_mw)
+    means, size_mw = problem.system.averaged.all, problem.system.column("capacity_mw")
+    distinct = {mean.kind: mean for mean in means}
+    at_least = {kind: _chance_of_losing(mean, size_mw, settings.levelling.step_mw) for kind, mean in distinct.items()}
     tables = {name: _by_period(replace(problem, system=system), schedule) for name, system in systems.items()}
-    for table in tables.values():
-        steps = _nearest_step(table["reserve_mw"].to_numpy(), settings.levelling.step_mw)
-        table.insert(table.shape[1] - 2, "risk", at_least[np.clip(steps, 0, len(at_least) - 1)])
+    for system, table in zip(systems.values(), tables.values(), strict=True):
+        there_mw = replace(problem, system=system).available_mw(schedule) * system.mean_share
+        steps = _nearest_step(there_mw.sum(axis=1) - system.peak_mw, settings.levelling.step_mw)
+        risk = [at_least[mean.kind].take(step, mode="clip") for mean, step in zip(means, steps, strict=True)]
+        table.insert(table.shape[1] - 2, "risk", risk)
     interval_risk = float(tables[model.water]["risk"].sum())
     if any(np.array_equal(systems[None].capacity_mw, systems[name].capacity_mw) for name in names[1:]):
         del tables[None]
@@ -48,11 +53,11 @@ def water_notes(case: Case, settings: Settings, tabled: bool) -> Iterator[str]:
         yield "levelling.step_mw has no effect without method=reserve_levelling, or a schedule and water conditions."
 
 
-def _chance_of_losing(system: System, step_mw: float) -> Floats:
+def _chance_of_losing(mean: Condition, size_mw: Floats, step_mw: float) -> Floats:
     """[steps]: the chance of that many or more on forced outage in the whole fleet. The last entry is 0."""
-    lost = _nearest_step(system.fleet.lost_mw(system.column("capacity_mw")), step_mw)
+    lost = _nearest_step(mean.fleet.lost_mw(size_mw * mean.share), step_mw)
     exactly = np.ones(1)
-    for chance, steps in zip(system.fleet.chance, lost.astype(float), strict=True):
+    for chance, steps in zip(mean.fleet.chance, lost.astype(float), strict=True):
         exactly = conv.with_unit(exactly, chance, steps, 1.0)
     return np.append(np.minimum(conv.at_least(exactly), 1), 0)
 
@@ -63,8 +68,11 @@ def _nearest_step(mw: Floats, step_mw: float) -> Ints:
 
 def _by_period(problem: Problem, schedule: Ints) -> pd.DataFrame:
     system = problem.system
-    available_mw, fleet = problem.available_mw(schedule), system.fleet
-    expected_mw = available_mw.sum(axis=1) - (fleet.chance * fleet.lost_mw(available_mw)).sum(axis=(1, 2))
+    available_mw, expected_mw = problem.available_mw(schedule), np.zeros(system.periods)
+    for each in system.conditions.all:
+        t, there_mw = each.period, available_mw[each.period] * each.share
+        mean_mw = there_mw.sum() - (each.fleet.chance * each.fleet.lost_mw(there_mw)).sum()
+        expected_mw[t] += mean_mw * (each.rows.hours.sum() / system.load[t].hours.sum())
     risks = system.figures(available_mw).risks
     return pd.DataFrame(
         {

@@ -54,17 +54,18 @@ def draw_states(system: System, period: int, count: int, seed: int) -> States:
     quantile = (np.arange(2 * pairs) // 2 + random.random(2 * pairs)) / pairs
     row = order[np.searchsorted(np.cumsum(chance[order])[:-1], quantile, side="right")]
 
-    rate, size_mw = system.fleet.forced_outage_rate, system.capacity_mw[period]
-    spread_mw = max(np.sqrt(rate * (1 - rate) @ size_mw**2), 1e-9)
+    kind = system.row_kind[period][row]
+    rate, size_mw = system.kinds.chance[kind, :, conv.FAILED], system.capacity_mw[period] * system.kinds.share[kind]
+    spread_mw = np.maximum(np.sqrt((rate * (1 - rate) * size_mw**2).sum(axis=1, keepdims=True)), 1e-9)
     log_factor = np.minimum(TILT * size_mw / spread_mw, 5)
     scale = 1 + rate * np.expm1(log_factor)
     tilted = random.random((2 * pairs, 1)) < 0.5
     # Numbers are dealt in file order, so that a change of costs leaves each unit its draws.
     dealt = np.argsort([system.position[unit.name] for unit in system.case.units])
-    fails, derates = random.random((2, 2 * pairs, len(rate)))[:, :, dealt]
+    fails, derates = random.random((2, *rate.shape))[:, :, dealt]
     failed = fails < np.where(tilted, rate * np.exp(log_factor) / scale, rate)
     derated = ~failed & (derates * (1 - rate) < system.fleet.derated_rate)
-    likelier = np.exp(failed @ log_factor - np.log(scale).sum())
+    likelier = np.exp((failed * log_factor - np.log(scale)).sum(axis=1))
     return States(row, failed, derated, 1 / (pairs * chance[row] * (1 + likelier)), peak_weight)
 
 
@@ -156,8 +157,9 @@ class SampledSystem(System):
         rows, states, dispatcher = self.load[period], self.states[period], self.dispatcher
         count, virtual_cost = len(rows.hours), float(self.virtual_cost[period])
         row = np.append(np.arange(count), states.row)
-        left_mw = np.maximum(available_mw - states.derated * self.fleet.derated_by_mw, 0) * ~states.failed
-        up_mw, load_mw = np.vstack([np.tile(available_mw, (count, 1)), left_mw]), rows.load_mw[row]
+        there_mw = available_mw * self.kinds.share[self.row_kind[period][row]]
+        left_mw = np.maximum(there_mw[count:] - states.derated * self.fleet.derated_by_mw, 0) * ~states.failed
+        up_mw, load_mw = np.vstack([there_mw[:count], left_mw]), rows.load_mw[row]
 
         def expect(hourly: Floats) -> Estimate:
             values = hourly * rows.hours[row, None]
@@ -166,7 +168,7 @@ class SampledSystem(System):
 
         from stochsched.evaluation.dispatch import Dispatch, merit_order
 
-        dispatch = dispatcher.cheapest(*dispatcher.ranges(available_mw, up_mw, virtual_cost), load_mw, virtual_cost)
+        dispatch = dispatcher.cheapest(*dispatcher.ranges(there_mw, up_mw, virtual_cost), load_mw, virtual_cost)
         offered_mw = up_mw * (self.fleet.cost_per_mwh <= virtual_cost)
         plain = merit_order(np.zeros_like(up_mw), offered_mw, load_mw)
         plain_virtual = np.outer(np.maximum(load_mw - offered_mw.sum(axis=1), 0), dispatcher.share)

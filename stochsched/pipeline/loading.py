@@ -10,6 +10,9 @@ from stochsched.case.edit import edited
 from stochsched.case.planned import replanned
 from stochsched.checked import shown
 from stochsched.errors import InputError
+from stochsched.evaluation.convolution import FAILED
+from stochsched.evaluation.load import rows_by_year
+from stochsched.evaluation.weather import kinds_of
 from stochsched.features import check_features, features_of, is_plain
 from stochsched.model.problem import Problem, build_problem
 from stochsched.model.zone_limits import ZoneLimits, has_zone_limits
@@ -127,7 +130,13 @@ def _for_chains(settings: Settings, notes: list[str]) -> Settings:
 
 
 def _probability_of_two_failures_at_most(case: Case) -> float:
+    """At each unit's mean rate."""
+    (kinds, kind), hours = kinds_of(case, case.units), [np.array(period.hours) for period in case.periods]
+    kind_hours = np.zeros(len(kinds.chance))
+    for weight, rows in rows_by_year(case):
+        for t, own in enumerate(rows):
+            np.add.at(kind_hours, kind[t][own], weight * hours[t][own])
     by_level = np.array([1.0, 0, 0])
-    for unit in case.units:
-        by_level = np.convolve(by_level, [1 - unit.forced_outage_rate, unit.forced_outage_rate])[:3]
+    for rate in np.average(kinds.chance[..., FAILED], axis=0, weights=kind_hours):
+        by_level = np.convolve(by_level, [1 - rate, rate])[:3]
     return float(by_level.sum())

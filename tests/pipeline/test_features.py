@@ -18,7 +18,7 @@ NAMES = [name.strip("`") for name in HEAD[1:]]
 CELLS = {
     (re.findall(r"`(.*?)`", row[0])[-1], name): cell for row in ROWS for name, cell in zip(NAMES, row[1:], strict=True)
 }
-MOVES_IT = ("iso.eens_limit=10", "iso.yearly_eens_limit=15", "zones.csv", "customise=")
+MOVES_IT = ("iso.eens_limit=10", "iso.yearly_eens_limit=15", "zones.csv", "outage_rates.csv", "customise=")
 
 
 def tempting(**changes):
@@ -41,6 +41,19 @@ def tempting(**changes):
     )
 
 
+def in_weather(case):
+    """One year in two is cold. EENS in period 1 is then 120 MWh, and its mean of 75 MWh is over a limit of 40."""
+    years = {"weather_year": ["mild", "cold"], "temperature_c": [15, -15], "eens_limit_mwh": 40}
+    return case.replace(
+        units=[unit.replace(technology=unit.bus) for unit in case.units],
+        periods=[p.replace(load_mw=p.load_mw * 2, hours=p.hours * 2, **years) for p in case.periods],
+        outage_rates=[
+            {"technology": "North", "temperature_c": temperature_c, "forced_outage_rate": rate}
+            for temperature_c, rate in ((15, 0.1), (-15, 0.4))
+        ],
+    )
+
+
 def by_enumeration(problem, settings):
     rows = np.array(list(product(*problem.allowed_starts.values())))
     scores = problem.score_many(rows)
@@ -56,10 +69,11 @@ def run(name, *asked):
         "analysis": {"moves": False, "roster": False},
         "sampling": {"histories": 20, "states": 20},
     }
-    for key, _, value in (text.partition("=") for text in asked if text not in ("zones.csv", "customise=")):
+    for key, _, value in (text.partition("=") for text in asked if not text.endswith((".csv", "="))):
         group, _, leaf = key.partition(".")
         given[group] = given.get(group, {}) | {leaf: yaml.safe_load(value)} if leaf else yaml.safe_load(value)
     case = tempting(zones=[{"zone": "North", "eens_limit_mwh": 50}] * ("zones.csv" in asked))
+    case = in_weather(case) if "outage_rates.csv" in asked else case
     customise = (lambda model: model.start["N1", 1].fix(0)) if "customise=" in asked else None
     return stochsched.schedule(case, Settings(**given), customise=customise)
 
@@ -79,6 +93,12 @@ def test_cell(asked, name):
     assert (result.status, result.schedule) == ("ok", {"N1": 2 if asked in MOVES_IT else 1})
     assert not any(note.startswith(f"{asked.partition('=')[0]} has no effect") for note in result.notes)
     assert asked != "bound=true" or result.summary["gap"] == 0
+
+
+@pytest.mark.parametrize("asked", [a for a, name in CELLS if name == "nominal" and a != "outage_rates.csv"])
+def test_every_feature_goes_with_weather(asked):
+    result = run("nominal", asked, "outage_rates.csv")
+    assert result.schedule == {"N1": 2}
 
 
 @pytest.mark.parametrize("solver", ["decomposed", "extensive"])

@@ -11,6 +11,7 @@ from stochsched.case import Case, Group
 from stochsched.case.planned import planned_outages
 from stochsched.checked import suggestion
 from stochsched.errors import InputError
+from stochsched.evaluation.weather import varies
 from stochsched.methods.hydro.levelling import level_risk, polished, within_limits
 from stochsched.methods.hydro.risk import classed_days, exact_days, risk_findings
 from stochsched.methods.hydro.seasonal import Inputs, Operation, operation_findings
@@ -27,6 +28,11 @@ def check_case(case: Case, settings: Settings) -> None:
         raise InputError(
             f"task=hydro needs seasons.csv, and the case {case.name} has none. Add it, with reservoirs.csv and "
             "inflows.csv for the dams (see docs/hydro.md), or try case=turkey83."
+        )
+    if settings.hydro.table_step_mw and varies(case):
+        raise InputError(
+            "hydro.table_step_mw keeps one outage table for each period, so it cannot honour this case's rates and "
+            "capacities, which vary from row to row. Leave it out, and the exact risk is levelled."
         )
     waters = [row.scenario for row in case.priors if row.kind.casefold() == "water"]
     if (water := settings.hydro.water) is not None and str(water) not in waters:

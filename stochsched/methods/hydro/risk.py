@@ -85,9 +85,11 @@ def risk_findings(year: Year, schedule: Ints, risk_of: ShortageDays) -> Findings
             "shortage_days": [risk_of(t, mw) for t, mw in enumerate(year.problem.available_mw(schedule))],
         }
     )
+    mean_rate = system.fleet.forced_outage_rate.tolist()
+    units = [unit.replace(forced_outage_rate=mean_rate[system.position[unit.name]]) for unit in system.case.units]
     rows = [
         (plant, *row)
-        for plant, table in plant_tables(system.case.units).items()
+        for plant, table in plant_tables(units).items()
         for row in zip(table, table.values(), conv.at_least(np.array(list(table.values()))), strict=True)
     ]
     outage_tables = pd.DataFrame(rows, columns=["plant", "outage_mw", "probability", "cumulative_probability"])

@@ -35,7 +35,7 @@ class Inputs:
         capacity_mw, allowed = year.capacity_mw(scenario), self.allowed
         self.installed_mw = (year.season_mean.T @ capacity_mw @ year.member).T  # [g, s]
         self.firm_mw = (year.season_mean.T @ (capacity_mw * year.availability) @ year.member).T  # [g, s]
-        lost_mw = np.minimum(allowed.lost_mw, capacity_mw[:, allowed.unit]) * year.availability[allowed.unit]
+        lost_mw = np.minimum(allowed.lost_mw, capacity_mw[:, allowed.unit]) * year.availability[:, allowed.unit]
         self.firm_loss_mw = (allowed.covers * lost_mw.T[allowed.outage]) @ year.season_mean  # [option, s]
 
     def levels_of(self, s: int) -> range:

@@ -12,6 +12,7 @@ from stochsched.case.hydro import SCENARIO_KINDS, Inflow, Prior, Reservoir
 from stochsched.errors import InputError
 from stochsched.evaluation.load import LoadRows, in_blocks
 from stochsched.model.problem import Problem
+from stochsched.model.scenarios import period_rates
 
 DEFAULT_LEVELS = 3
 HOURS_TOLERANCE = 0.02  # months of 730 hours may stand for the calendar's
@@ -60,10 +61,10 @@ class Year:
         self.member = np.eye(len(self.groups))[self.group]  # [unit, group]
         self.option_group = self.group[allowed.unit[allowed.outage]]  # [option]
 
-        # [unit]: as given, or else what failures and derated states leave on average.
+        # [period, unit]: as given, or else what failures and derated states leave; times what the weather leaves.
         given = {row.plant: row.availability for row in case.plant_groups if row.availability is not None}
-        left = [1 - u.forced_outage_rate - u.derated_rate * u.derated_by_mw / u.capacity_mw for u in system.units]
-        self.availability = np.array(list(map(given.get, map(plant_of, system.units), left)))
+        left = np.array([given.get(plant_of(unit), np.nan) for unit in system.units])
+        self.availability = np.where(np.isnan(left), 1 - period_rates(system), left) * system.mean_share
         # [group]: the mean over its units, by capacity.
         size_mw = system.column("capacity_mw")
         self.cost_per_mwh = (size_mw * system.fleet.cost_per_mwh) @ self.member / (size_mw @ self.member)

@@ -14,7 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.evaluation.load import LoadRows
-from stochsched.methods.pairwise.roster import backup_gain, plan_cost
+from stochsched.methods.pairwise.roster import backup_gain, plan_cost, rates_in, rho_factors
 from stochsched.model.milp.builder import schedule_model
 from stochsched.model.milp.first_stage import eq01_and_eq21_objective
 from stochsched.model.milp.layout import MOST_VARIABLES, constraints, non_negative
@@ -47,6 +47,7 @@ class Market:
     kinds: dict[int, Kind]
     backups: dict[int, list[int]]  # for each kind that can fail, those that can cover it
     levels: range
+    rho_factors: list[float]  # [level - 1]
 
     def pairs(self) -> list[tuple[int, int, int]]:
         return [(i, m, r) for m, backups in self.backups.items() for i in backups for r in self.levels]
@@ -122,8 +123,9 @@ def eq10_one_level(block: pyo.Block, markets: list[Market]) -> None:
 
 def eq13_probability(block: pyo.Block, markets: list[Market]) -> None:
     """P = (1 − FORᵢ)·FORₘ·ρ. The paper makes ρ linear in y by eqs. 15 to 17; here it is a guess, which is given."""
+    rho = block.eq15_to_17_rho
     chance = {
-        (i, m, r): (1 - t.kinds[i].rate) * t.kinds[m].rate * block.eq15_to_17_rho[t.kinds[m].unit, r]
+        (i, m, r, t.at[0]): (1 - t.kinds[i].rate) * t.kinds[m].rate * t.rho_factors[r - 1] * rho[t.kinds[m].unit, r]
         for t in markets
         if t.at[1] == 1
         for i, m, r in t.pairs()
@@ -137,7 +139,7 @@ def expected_cost(block: pyo.Block, markets: list[Market]) -> None:
     def hourly(t: Market) -> Any:
         planned = sum(kind.plan_cost * block.plan[i, t.at] for i, kind in t.kinds.items())
         gained = sum(
-            t.kinds[i].backup_gain * block.eq13_probability[i, m, r] * block.held[i, m, r, t.at]
+            t.kinds[i].backup_gain * block.eq13_probability[i, m, r, t.at[0]] * block.held[i, m, r, t.at]
             for i, m, r in t.pairs()
         )
         return t.virtual_cost * block.plan_virtual[t.at] + planned - gained
@@ -173,8 +175,9 @@ def build_relaxed(problem: Problem, load: list[LoadRows], levels: int) -> pyo.Co
             kinds, virtual_cost = _kinds(model, problem, kind_of, t), float(system.virtual_cost[t - 1])
             able = {m: [i for i in kinds if i != m or kinds[i].size > 1] for m in kinds if kinds[m].rate > 0}
             backups = {m: others for m, others in able.items() if others}
+            factors = rho_factors(system, t - 1, levels).tolist()
             for row, (mw, hours) in enumerate(np.column_stack(rows).tolist(), 1):
-                markets.append(Market((t, row), mw, hours, virtual_cost, kinds, backups, each_level))
+                markets.append(Market((t, row), mw, hours, virtual_cost, kinds, backups, each_level, factors))
         for family in OPERATION:
             family(model.operation, markets)
         eq01_and_eq21_objective(model, problem)
@@ -197,14 +200,15 @@ def row_order(constraint: Any) -> tuple[Any, ...]:
 
 def _kinds(model: pyo.Block, problem: Problem, kind_of: Ints, t: int) -> dict[int, Kind]:
     system, allowed, kinds = problem.system, problem.allowed, {}
-    traits = (system.fleet.forced_outage_rate, system.capacity_mw[t - 1], plan_cost(system, t - 1))
+    traits = (rates_in(system, t - 1), system.capacity_mw[t - 1], system.mean_share[t - 1], plan_cost(system, t - 1))
     for number in range(kind_of.max() + 1):
         units = np.flatnonzero(kind_of == number).tolist()
-        rate, mw, cost, gain = (float(values[units[0]]) for values in (*traits, backup_gain(system, t - 1)))
-        if mw <= 0 or system.fleet.cost_per_mwh[units[0]] > system.virtual_cost[t - 1]:
+        rate, mw, share, cost, gain = (float(values[units[0]]) for values in (*traits, backup_gain(system, t - 1)))
+        if mw * share <= 0 or system.fleet.cost_per_mwh[units[0]] > system.virtual_cost[t - 1]:
             continue
         available = {unit: model.available_mw[system.units[unit].name, t] for unit in units}
         partial = set(allowed.unit[allowed.lost_mw < mw].tolist())
         in_service = sum(1 if unit in partial else left / mw for unit, left in available.items())
-        kinds[number + 1] = Kind(units[0], len(units), rate, mw, cost, gain, sum(available.values()), in_service)
+        there_mw = share * sum(available.values())
+        kinds[number + 1] = Kind(units[0], len(units), rate, share * mw, cost, gain, there_mw, in_service)
     return kinds

@@ -28,9 +28,20 @@ def guessed_rho(system: System, levels: int, position: Floats | None = None) -> 
     return rho
 
 
+def rates_in(system: System, period: int) -> Floats:
+    """[unit]: the mean FOR over the period's hours."""
+    return system.averaged.all[period].fleet.forced_outage_rate
+
+
+def rho_factors(system: System, period: int, levels: int) -> Floats:
+    """[level]: they turn a guess at ρ for the year's mean rates into one for the period's own."""
+    mean = system.fleet.forced_outage_rate.mean()
+    return (rates_in(system, period).mean() / mean if mean else 1.0) ** np.arange(levels)
+
+
 def plan_cost(system: System, period: int) -> Floats:
     """[unit]: the cost of a planned MWh with no backup, when the virtual plant takes all that fails."""
-    rates = system.fleet.forced_outage_rate
+    rates = rates_in(system, period)
     return (1 - rates) * system.fleet.cost_per_mwh + rates * system.virtual_cost[period]
 
 
@@ -56,7 +67,7 @@ class Roster:
     @cached_property
     def call_probability(self) -> Floats:
         """[unit, level]: eq. 13. The unit and its earlier backups have failed, and this backup has not."""
-        rates = self.system.fleet.forced_outage_rate
+        rates = rates_in(self.system, self.period)
         own = np.where(self.backup == NOBODY, 1.0, rates[self.backup])
         rho = np.cumprod(np.column_stack([np.ones(len(rates)), own]), axis=1)[:, :-1]
         return (1 - own) * rates[:, None] * rho
@@ -68,7 +79,7 @@ class Roster:
 
     @property
     def uncovered_mwh(self) -> float:
-        lost_mw = self.plan_mw @ self.system.fleet.forced_outage_rate + self.unplanned_mw
+        lost_mw = self.plan_mw @ rates_in(self.system, self.period) + self.unplanned_mw
         return max(float(self.hours @ lost_mw - self.backup_mwh.sum()), 0.0)
 
     @property

@@ -11,7 +11,15 @@ from stochsched.evaluation.limits import limits_for
 from stochsched.evaluation.load import LoadRows, in_blocks
 from stochsched.evaluation.money import money_unit
 from stochsched.evaluation.system import System
-from stochsched.methods.pairwise.roster import NOBODY, Roster, backup_gain, guessed_rho, plan_cost
+from stochsched.methods.pairwise.roster import (
+    NOBODY,
+    Roster,
+    backup_gain,
+    guessed_rho,
+    plan_cost,
+    rates_in,
+    rho_factors,
+)
 from stochsched.model.problem import Problem
 from stochsched.search.highs import Point, add_columns, new_model, run, set_start
 from stochsched.settings import ModelSettings, Settings
@@ -37,8 +45,9 @@ class PeriodProgram:
     def __init__(self, system: System, period: int, load: LoadRows, available_mw: Floats, rho: Floats) -> None:
         self.system, self.period, self.load = system, period, load
         self.units, self.levels = units, levels = rho.shape
-        rates = system.fleet.forced_outage_rate
-        offered_mw = np.where(system.fleet.cost_per_mwh <= system.virtual_cost[period], available_mw, 0)
+        rates, rho = rates_in(system, period), rho * rho_factors(system, period, levels)
+        offered = system.fleet.cost_per_mwh <= system.virtual_cost[period]
+        offered_mw = offered * available_mw * system.mean_share[period]
         able = np.outer(offered_mw * (1 - rates) > 0, offered_mw * rates > 0) & ~np.eye(units, dtype=bool)
         self.backup, self.covered, self.level = np.nonzero(able[:, :, None] & np.ones(levels, bool))
         self.slot, self.couple = self.covered * levels + self.level, self.covered * units + self.backup
@@ -76,7 +85,7 @@ class PeriodProgram:
         highs = new_model(self.cost, self.upper, self.matrix, *self.sides)
         highs.setOptionValue("presolve", "off")
         highs.optimise()
-        per_mw = np.concatenate([self.system.fleet.forced_outage_rate, [1], -self.called])
+        per_mw = np.concatenate([rates_in(self.system, self.period), [1], -self.called])
         return float(np.kron(self.load.hours, per_mw) @ highs.getSolution().col_value)
 
     def _dive(self) -> tuple[Point, float]:
