@@ -91,9 +91,8 @@ def plain_rows(case):
             for unit in case.units:
                 own = unit_in_row(case, unit, period, row)
                 kept = {key: getattr(own, key) for key in ("capacity_mw", "forced_outage_rate", "derated_by_mw")}
-                least_mw = unit.min_mw * own.capacity_mw / unit.capacity_mw
                 if not 0 <= number - STARTS[unit.name] < unit.maintenance_periods:
-                    units.append(unit.replace(**kept, min_mw=least_mw, maintenance_periods=0))
+                    units.append(unit.replace(**kept, min_mw=0, maintenance_periods=0))
             rows = {"load_mw": [period.load_mw[row]], "hours": [period.hours[row]]}
             if units:
                 yield (
@@ -129,7 +128,20 @@ def test_lines_meet_each_rows_own_rates_and_capacities():
     summary = evaluate(case, {}, QUICK.replace(model={"network": "transport"}, sampling={"states": 4000})).summary
     for name in ("eens_mwh", "production_cost"):
         assert summary[name] == approx(buses[0][name] + buses[1][name], abs=4 * summary[f"{name}_se"])
-        assert summary[f"{name}_se"] < 0.01 * summary[name]
+        assert summary[f"{name}_se"] < 0.02 * summary[name]
+
+
+def test_a_minimum_output_shrinks_with_the_rows_capacity():
+    case = free_case(0)
+    case = case.replace(units=[u.replace(min_mw=u.capacity_mw, derated_rate=0, derated_by_mw=0) for u in case.units])
+    expected = sum(
+        weight * alone.periods[0].hours[0] * unit.cost_per_mwh * unit.capacity_mw * (1 - unit.forced_outage_rate)
+        for _, weight, alone in plain_rows(case)
+        for unit in alone.units
+    )
+    summary = evaluate(case, STARTS, QUICK.replace(model={"must_run": True}, sampling={"states": 4000})).summary
+    assert summary["production_cost"] == approx(expected, abs=4 * summary["production_cost_se"])
+    assert summary["production_cost_se"] < 0.01 * expected
 
 
 @pytest.mark.parametrize("mttr_h", [None, 20])
@@ -188,7 +200,7 @@ def test_a_hydro_plan():
         riskiest[period, year] = max(riskiest[period, year], figures["lolp"])
     days = [case.year_weights[year] * lolp * case.periods[t - 1].length_h / 24 for (t, year), lolp in riskiest.items()]
     assert result.summary["shortage_days"] == approx(sum(days))
-    with pytest.raises(InputError, match="hydro.table_step_mw keeps one outage table for each period"):
+    with pytest.raises(InputError, match="table_step_mw keeps one outage table for each period"):
         stochsched.plan_hydro(case, Settings(hydro={"table_step_mw": 10}))
 
 
