@@ -163,8 +163,12 @@ def unescaped(text: str) -> str:
 
 
 def literal_override(key: str, text: object) -> str:
-    """The argument that gives `key` just this text."""
-    return f"{key}={QuotedString(escaped(str(text)), Quote.single).with_quotes()}"
+    """The argument that gives `key` just this text, or this tuple of texts."""
+
+    def quoted(item: object) -> str:
+        return QuotedString(escaped(str(item)), Quote.single).with_quotes()
+
+    return f"{key}=[{','.join(map(quoted, text))}]" if isinstance(text, tuple) else f"{key}={quoted(text)}"
 
 
 def _set_attribute(config: DictConfig, key: str, value: Any, plainly: Any = DictConfig.__setattr__) -> None:

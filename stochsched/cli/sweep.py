@@ -134,7 +134,7 @@ class GridSweeper(Sweeper):
     def sweep(self, arguments: list[str]) -> None:
         texts = [*(f"{key}={values}" for key, values in self.params.items()), *arguments]
         (grid,) = BasicSweeper.split_arguments(OverridesParser.create(self.loader).parse_overrides(texts), None)
-        Sweep.current.run(grid, self.batch_size)
+        Sweep.current.run(Sweep.current.planner.with_study_jobs(grid), self.batch_size)
 
 
 class TrialLauncher(Launcher):

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, starmap
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from hydra.core.utils import JobStatus, env_override
 from hydra.plugins.launcher import Launcher
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from stochsched.case.edit import edited
 from stochsched.cli.console import complain
 from stochsched.cli.job import RUNNING, record_failure
 from stochsched.cli.overrides import literal_override, unescaped
@@ -88,6 +89,26 @@ class Planner:
         self.by_digest = defaultdict(list)
         for subdir in self.finished:
             self.by_digest[str(read_json(root / subdir / RECORD).get("digest"))].append(subdir)
+
+    def with_study_jobs(self, grid: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+        """Some studies make several jobs of each point of the grid, which depend on its case."""
+        if not (study := self.master.get("study")):
+            return grid
+        from stochsched.studies import JOBS_OF
+
+        if not (jobs_of := JOBS_OF.get(str(study))):
+            return grid
+        jobs = []
+        for overrides in map(list, grid):
+            config, variants = self.loader.load_sweep_config(self.master, overrides), [{}]
+            with open_dict(config):
+                del config["hydra"]
+            with suppress(InputError):  # the job will say what is wrong
+                request = read_request(config, overrides, inputs=self.inputs)
+                if request.loaded:
+                    variants = jobs_of(edited(request.loaded, request.settings.edit))
+            jobs += [[*overrides, *starmap(literal_override, variant.items())] for variant in variants]
+        return jobs
 
     def plan(self, grid: Sequence[Sequence[str]], first: int) -> list[Job]:
         # Composing is slow and keeps every worker waiting, so once may do for jobs that differ only in settings.

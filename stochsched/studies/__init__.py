@@ -14,6 +14,7 @@ from stochsched.studies.main_paper import backup_levels, crews, no_maintenance, 
 from stochsched.studies.repairs import repair_algorithms
 from stochsched.studies.swarm import swarm_worth, taguchi
 from stochsched.studies.theory import iso_rules, monotonicity
+from stochsched.studies.weather import weather, weather_jobs
 
 # Each takes the table of `read_jobs` and gives a `Conclusion`. An experiment names it in `study`.
 STUDIES = {
@@ -28,7 +29,10 @@ STUDIES = {
     "monotonicity": monotonicity,
     "repair_algorithms": repair_algorithms,
     "gms": gms,
+    "weather": weather,
 }
+# Where no grid can list a study's jobs: from the case to the settings, each a list of names, that set its jobs apart.
+JOBS_OF = {"weather": weather_jobs}
 
 
 def conclude(name: str, sweep_table: pd.DataFrame, sweep_folder: str | Path) -> list[str]:

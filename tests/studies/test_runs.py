@@ -1,18 +1,20 @@
 """Every committed experiment, composed and run by the command at a reduced size."""
 
 import json
+import runpy
 
 import pandas as pd
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from stochsched import Case, Period, load_case
-from stochsched.case import write_case
+from stochsched import Case, Period, Unit, load_case
+from stochsched.case import WeatherYear, write_case
 from stochsched.cli import main
 from stochsched.cli.launch import CONF
 from stochsched.studies import STUDIES
 from stochsched.studies.swarm import FACTORS, is_orthogonal
+from tests.paths import ROOT
 
 QUICK = ("search.moves=4000", "search.restarts=2")
 FEW_YEARS = "adequacy.max_samples=50"
@@ -149,3 +151,33 @@ def test_gms(run):
     ours = table.iloc[0]
     assert 33_363_252 < ours["bound_mw2"] < 33_627_292 < ours["best_mw2"] < ours["mean_mw2"] < ours["worst_mw2"]
     assert verdicts == {"gms32_best_as_good": "no", "gms32_mean_as_good": "no", "gms32_bound_as_good": "yes"}
+
+
+def test_weather(run, tmp_path):
+    """B's outage costs 9,000 for each MWh of load above A's 100 MW. Each year has its own calm period."""
+    years = {"007": (101, 110, 150), "a, 'b'": (130, 102, 110), "${2030}": (120, 140, 103)}
+    units = [Unit(name=n, capacity_mw=100, forced_outage_rate=0, maintenance_periods=int(n == "B")) for n in "AB"]
+    periods = [Period(load_mw=mw, weather_year=list(years)) for mw in zip(*years.values(), strict=True)]
+    weights = [WeatherYear(weather_year=year, weight=weight) for year, weight in zip(years, (2, 1, 1), strict=True)]
+    write_case(Case(units=units, periods=periods, weather_years=weights), tmp_path / "c")
+    table, verdicts = run("weather", f"case={tmp_path / 'c'}", "method=nominal", "scenarios=all", "bound=false", *QUICK)
+    assert list(table["planned_on"])[:5] == ["all years", *(f"{year} alone" for year in years), "all but 007"]
+    assert list(table["seen_eens_mwh"]) == pytest.approx([13, 1, 2, 3, 6.5, 22 / 3, 22 / 3])
+    assert list(table["unseen_eens_mwh"])[1:] == pytest.approx([25, 20, 110 / 3, 50, 30, 40])
+    assert list(table["outage_cost"] / 9000) == pytest.approx([13, 13, 15.5, 28.25, 28.25, 13, 15.5])
+    assert verdicts == {
+        "one_year_understates_risk": "yes",
+        "more_years_cost_less_unseen": "no",
+        "all_years_beat_any_one": "no",  # one year alone happens to give the same plan
+    }
+
+
+def test_the_weather_study_needs_years(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
+    assert main(["experiment=weather", "case=rts_genco", "task=evaluate", f"hydra.sweep.dir={tmp_path}"]) == 0
+    assert "at least two weather years" in capsys.readouterr().out
+
+
+def test_the_synthetic_case_is_what_its_script_makes():
+    make = runpy.run_path(str(ROOT / "experiments" / "cold_snaps.py"))["cold_snaps"]
+    assert make().digest == load_case("cold_snaps").digest
