@@ -1,6 +1,7 @@
 """Capacity credit (ELCC): the load that, added to every row, raises the yearly EENS as much as losing a plant does."""
 
 from collections.abc import Callable, Iterator
+from math import copysign, log
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from stochsched.settings import ModelSettings
 
 DECIMALS = 5  # of a MW
 ROUNDING = 1e-11
+CLOSE = 1e-7  # as a share of the EENS that is sought
 
 
 def capacity_credit(system: System, available_mw: Floats, model: ModelSettings) -> tuple[Floats, Findings]:
@@ -41,6 +43,7 @@ def capacity_credit(system: System, available_mw: Floats, model: ModelSettings) 
     for period, load in zip(periods, system.load, strict=True):
         for supply in period:
             without_mwh += _eens_without_each(supply, load.load_mw[supply.rows], load.hours[supply.rows])
+    without_mwh = without_mwh.clip(credit.known[0.0])  # only rounding can make a unit seem to add risk
     unit_mw = np.array([credit(without_mwh[system.position[unit.name]]) for unit in case.units])
     return unit_mw, Findings({}, {"capacity_credit": table}, tuple(notes_on("elcc_mw", system, step_mw, model)))
 
@@ -56,18 +59,23 @@ class _Credit:
             """Risk grows about exponentially, so this is nearly straight."""
             if added_mw not in self.known:
                 self.known[added_mw] = self.eens_mwh(added_mw)
-            ratio = np.log(max(self.known[added_mw], 1e-300)) - np.log(max(target_mwh, 1e-300))
-            return float(ratio) if abs(ratio) > ROUNDING else 0.0
+            return log(max(self.known[added_mw], 1e-300)) - log(max(target_mwh, 1e-300))
 
-        if not (at_zero := excess(0.0)):
+        if abs(at_zero := excess(0.0)) < ROUNDING:
             return 0.0
         # A store can raise the risk, if it charges when units are likely to fail. Its credit is then below 0.
-        far_mw = float(np.copysign(self.first_try_mw, -at_zero))
+        far_mw = copysign(self.first_try_mw, -at_zero)
         while excess(far_mw) * at_zero > 0:
             far_mw *= 2
         far_mw = min((mw for mw in self.known if mw * far_mw > 0 and excess(mw) * at_zero <= 0), key=abs)
         near_mw = max((mw for mw in self.known if 0 <= mw / far_mw < 1), key=abs)
-        return round(float(brentq(excess, near_mw, far_mw, xtol=0.1**DECIMALS / 4, maxiter=500)), DECIMALS)
+        found_mw = brentq(lambda mw: excess(mw) * (abs(excess(mw)) > CLOSE), near_mw, far_mw, xtol=1e-9, maxiter=500)
+        # A last step along the line to the nearest other point costs no evaluation.
+        others = [mw for mw in self.known if abs(excess(mw) - excess(found_mw)) > CLOSE]
+        other_mw = min(others, key=lambda mw: abs(mw - found_mw), default=None)
+        if other_mw is not None:
+            found_mw -= excess(found_mw) * (other_mw - found_mw) / (excess(other_mw) - excess(found_mw))
+        return round(float(found_mw), DECIMALS)
 
 
 def _renewables(case: Case, steps: list[LoadStep]) -> Iterator[tuple[str, Floats]]:
@@ -103,7 +111,11 @@ def _eens_without_each(supply: Supply, load_mw: Floats, hours: Floats) -> Floats
             leave_out(low, supply.joined(others, high))
             leave_out(high, supply.joined(others, low))
 
-    firm_mw = supply.there_mw.sum()
-    found = np.full(len(supply.there_mw), eens_mwh(supply.joined(NO_UNITS, supply.units), firm_mw))
-    leave_out(supply.units, NO_UNITS)
-    return found
+    traits = np.column_stack([supply.there_mw, supply.chance, supply.most_lost_mw])
+    _, first, alike = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+    stand_in, firm_mw = first[alike.ravel()], supply.there_mw.sum()  # one of each set of alike units will do
+    distinct = [unit for unit in supply.units if stand_in[unit] == unit]
+    copies = supply.joined(NO_UNITS, [unit for unit in supply.units if stand_in[unit] != unit])
+    found = np.full(len(stand_in), eens_mwh(supply.joined(copies, distinct), firm_mw))
+    leave_out(distinct, copies)
+    return found[stand_in]

@@ -29,8 +29,10 @@ class Scratch(NamedTuple):
     output_mw: Floats  # [plant, row]
     earlier_mw: Floats  # [plant, row]: the outputs a round before
     worth: Floats  # [plant, row]: of a stored MWh, as the load above which the plant gives
-    load_mw: Floats  # [row]: what the other plants leave
-    held_mwh: Floats  # [row]: before it, where that is known to be 0 or full, and else -1
+    # These run through the period twice, so that a stretch of a cycle is a slice.
+    load_mw: Floats  # what the other plants leave
+    hours: Floats
+    held_mwh: Floats  # before the row, where that is known to be 0 or full, and else -1
 
 
 @inlined
@@ -45,26 +47,35 @@ def _gain_mw(plant: Floats, output_mw: float) -> float:
     return -output_mw * (plant[EFFICIENCY] if output_mw < 0 else 1.0)
 
 
+@inlined
+def _next_bend(plant: Floats, load_mw: Floats, worth: float, rising: bool) -> float:
+    """Where no row's output follows the worth: a little past the nearest worth, up or down, at which one starts to."""
+    sign, nearest = 1.0 if rising else -1.0, np.inf
+    for row in range(len(load_mw)):
+        to_give = sign * (max(load_mw[row] - (plant[POWER_MW] if rising else 0.0), 0.0) - worth)
+        to_charge = sign * ((load_mw[row] + (0.0 if rising else plant[POWER_MW])) / plant[EFFICIENCY] - worth)
+        nearest = min(nearest, to_give if to_give >= 0 else np.inf, to_charge if to_charge >= 0 else np.inf)
+    return worth + sign * (nearest + plant[POWER_MW] / 4)
+
+
 @inner
-def _find_worth(
-    plant: Floats, load_mw: Floats, hours: Floats, first: int, count: int, gain_mwh: float, worth: float, most_mw: float
-) -> float:
-    """The one worth at which a plant gains so much over `count` rows, which may wrap. Newton's method, in a bracket."""
-    efficiency, rows = plant[EFFICIENCY], len(hours)
+def _find_worth(plant: Floats, load_mw: Floats, hours: Floats, gain_mwh: float, worth: float, most_mw: float) -> float:
+    """The one worth at which a plant gains so much over these rows. Newton's method, kept in a bracket."""
+    efficiency = plant[EFFICIENCY]
     low, high = -most_mw / efficiency, most_mw / efficiency
     for _ in range(MOST_STEPS):
         excess_mwh, slope, length_h = -gain_mwh, 0.0, 0.0
-        for place in range(first, first + count):
-            row = place if place < rows else place - rows
+        giving_slope, charging_slope = 1.0 if worth > 0 else 0.0, efficiency * efficiency
+        for row in range(len(hours)):
             mw = _output_mw(plant, load_mw[row], worth)
             excess_mwh += hours[row] * _gain_mw(plant, mw)
-            giving, charging = (mw > 0) & (mw < plant[POWER_MW]) & (worth > 0), (mw < 0) & (-mw < plant[CHARGE_MW])
-            slope += hours[row] * (giving + charging * efficiency * efficiency)
+            free = (mw != 0) & (abs(mw) < plant[POWER_MW])
+            slope += hours[row] * ((giving_slope if mw > 0 else charging_slope) if free else 0.0)
             length_h += hours[row]
         if abs(excess_mwh) <= ROUNDING * most_mw * length_h:
             break
         low, high = (low, worth) if excess_mwh > 0 else (worth, high)
-        worth = worth - excess_mwh / slope if slope > 0 else low
+        worth = worth - excess_mwh / slope if slope > 0 else _next_bend(plant, load_mw, worth, excess_mwh < 0)
         if not low < worth < high:
             worth = (low + high) / 2
     return worth
@@ -72,53 +83,53 @@ def _find_worth(
 
 @inner
 def _spend_budget(plant: Floats, load_mw: Floats, hours: Floats, most_mw: float, worth: Floats) -> None:
-    useful_mwh = 0.0
+    useful_mwh, found = 0.0, 0.0
     for row in range(len(hours)):
         useful_mwh += hours[row] * _output_mw(plant, load_mw[row], 0.0)
-    found = 0.0
     if useful_mwh > plant[ENERGY_MWH]:
-        found = _find_worth(plant, load_mw, hours, 0 * len(hours), len(hours), -plant[ENERGY_MWH], worth[0], most_mw)
+        found = _find_worth(plant, load_mw, hours, -plant[ENERGY_MWH], worth[0], most_mw)
     for row in range(len(hours)):
         worth[row] = found
 
 
 @inner
-def _cycle_store(
-    plant: Floats, load_mw: Floats, hours: Floats, most_mw: float, worth: Floats, held_mwh: Floats
-) -> None:
+def _cycle_store(plant: Floats, rows: int, most_mw: float, worth: Floats, scratch: Scratch) -> None:
     """Fill in the worth in each row. It changes only where the store is full or empty.
 
     A stretch between two such places is tried at one worth. If the store then overflows or runs dry, the optimum
     is full, or empty, just where that is worst, which splits the stretch. The first stretch is the whole cycle.
     """
-    rows, full_mwh = len(hours), plant[ENERGY_MWH]
-    for row in range(rows):
-        held_mwh[row] = -1.0
-    first, left = 0 * rows, rows
-    while left:
-        count, whole = 1, held_mwh[first] < 0
-        while count < rows and held_mwh[(first + count) % rows] < 0:
-            count += 1
-        gain_mwh = held_mwh[(first + count) % rows] - held_mwh[first]
-        found = _find_worth(plant, load_mw, hours, first, count, gain_mwh, worth[first], most_mw)
+    held_mwh, full_mwh = scratch.held_mwh, plant[ENERGY_MWH]
+    for place in range(2 * rows):
+        held_mwh[place] = -1.0
+    first, end = 0, rows
+    while first < end:
+        last, whole = first + 1, held_mwh[first] < 0
+        while last < end and held_mwh[last] < 0:
+            last += 1
+        load_mw, hours = scratch.load_mw[first:last], scratch.hours[first:last]
+        found = _find_worth(plant, load_mw, hours, held_mwh[last] - held_mwh[first], worth[first % rows], most_mw)
         level_mwh = highest_mwh = lowest_mwh = held_mwh[first]
         highest = lowest = first
-        for place in range(first, first + count - 1):
-            row = place if place < rows else place - rows
+        for row in range(len(hours) - 1):
             level_mwh += hours[row] * _gain_mw(plant, _output_mw(plant, load_mw[row], found))
             if level_mwh > highest_mwh:
-                highest_mwh, highest = level_mwh, place + 1
+                highest_mwh, highest = level_mwh, first + row + 1
             if level_mwh < lowest_mwh:
-                lowest_mwh, lowest = level_mwh, place + 1
-        if highest_mwh - (lowest_mwh if whole else 0.0) > full_mwh:
-            held_mwh[highest % rows] = full_mwh
-            first = highest if whole else first
-        elif lowest_mwh < 0 and not whole:
-            held_mwh[lowest % rows] = 0.0
+                lowest_mwh, lowest = level_mwh, first + row + 1
+        if whole and highest_mwh - lowest_mwh > full_mwh:
+            first, end = highest, highest + rows
+            held_mwh[first] = held_mwh[end] = full_mwh
+            held_mwh[lowest if lowest > first else lowest + rows] = 0.0
+        elif not whole and (highest_mwh > full_mwh or lowest_mwh < 0):
+            if highest_mwh > full_mwh:
+                held_mwh[highest] = full_mwh
+            if lowest_mwh < 0:
+                held_mwh[lowest] = 0.0
         else:
-            for place in range(first, first + count):
+            for place in range(first, last):
                 worth[place if place < rows else place - rows] = found
-            first, left = (first + count) % rows, left - count
+            first = last
 
 
 @threaded
@@ -127,6 +138,7 @@ def level(plants: Floats, net_mw: Floats, hours: Floats, scratch: Scratch) -> bo
     rows, load_mw, most_mw = len(hours), scratch.load_mw, 0.0
     for row in range(rows):
         most_mw = max(most_mw, abs(net_mw[row]))
+        scratch.hours[row] = scratch.hours[rows + row] = hours[row]
     for number in range(len(plants)):
         most_mw += plants[number, POWER_MW]
         for row in range(rows):
@@ -138,9 +150,9 @@ def level(plants: Floats, net_mw: Floats, hours: Floats, scratch: Scratch) -> bo
         for number in range(len(plants)):
             plant, output_mw, worth = plants[number], scratch.output_mw[number], scratch.worth[number]
             for row in range(rows):
-                load_mw[row] = net_mw[row] + output_mw[row]
+                load_mw[row] = load_mw[rows + row] = net_mw[row] + output_mw[row]
             if plant[CHARGE_MW]:
-                _cycle_store(plant, load_mw, hours, 4 * most_mw, worth, scratch.held_mwh)
+                _cycle_store(plant, rows, 4 * most_mw, worth, scratch)
             else:
                 _spend_budget(plant, load_mw, hours, 4 * most_mw, worth)
             for row in range(rows):
@@ -200,7 +212,7 @@ class Levelling:
             if len(plants := _plants(case, years[year], t))
         ]
         shape = max((len(plants) for *_, plants in self.pieces), default=0), sizes.max()
-        self.scratch = Scratch(*np.empty((3, *shape)), *np.empty((2, shape[1])))
+        self.scratch = Scratch(*np.empty((3, *shape)), *np.empty((3, 2 * shape[1])))
 
     def __call__(self, net_mw: Floats) -> Floats:
         level_mw = net_mw.copy()
