@@ -3,6 +3,7 @@
 from collections import Counter
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -14,6 +15,7 @@ from stochsched.model.scenarios import contingency
 from stochsched.registry import METHODS
 from stochsched.solvers.choose import build_solver
 from stochsched.solvers.interface import Penalty
+from tests.evaluation.test_storage import budget, by_quadratic_programme, store
 from tests.small_cases import every_choice
 from tests.weather_cases import enumerate_rows, enumerate_weather, unit_in_row, weather_case
 
@@ -30,6 +32,7 @@ RUNS = {name: ({"method": name}, name == "exact") for name in METHODS} | {
     "all states": ({"method": "nominal", "scenarios": "all", "bound": True}, True),
     "sampled": ({"method": "swarm", "scenarios": "sampled"}, False),
     "extensive": ({"solver": "extensive"}, False),
+    "analyses": ({"method": "exact", "analysis": {"stochastic_value": True, "relaxations": True, "moves": True}}, True),
     "lagged": ({"method": "nominal", "iso": {"rule": "lagged"}}, False),
     "level squares": ({"method": "reserve_levelling", "levelling": {"rule": "squares"}}, False),
 }
@@ -41,12 +44,22 @@ def free_case(seed, **options):
 
 @pytest.fixture(scope="module")
 def searched():
-    """A case with requests, and the figures of every schedule."""
+    """A case with requests, a store and a budget, the figures of every schedule, and the profit with none."""
     case = weather_case(5, periods=3, rows=2, windows=False, max_simultaneous=3)
-    case = case.replace(units=[unit.replace(requested_start=1) for unit in case.units])
-    problem = build_problem(case, QUICK)
+    case = case.replace(
+        units=[unit.replace(requested_start=1) for unit in case.units],
+        storage=[store(7, 19, 0.9)],
+        energy_budgets=[budget(5.5, 13)],
+    )
+    periods = []
+    for period in case.periods:
+        years = zip(np.reshape(period.load_mw, (2, -1)), np.reshape(period.hours, (2, -1)), strict=True)
+        level_mw = [by_quadratic_programme(mw, hours, case.storage, case.energy_budgets) for mw, hours in years]
+        periods.append(period.replace(load_mw=np.ravel(level_mw).tolist()))
+    level, problem = case.replace(periods=periods), build_problem(case, QUICK)
     schedules = [problem.allowed.by_name(choice) for choice in every_choice(problem)]
-    return case, [(starts, enumerate_weather(case, starts)) for starts in schedules]
+    every = [(starts, enumerate_weather(level, starts)) for starts in schedules]
+    return case, every, enumerate_weather(level, {})["profit"]
 
 
 def limit_that_binds(every):
@@ -59,16 +72,20 @@ def limit_that_binds(every):
 
 @pytest.mark.parametrize("run", RUNS)
 def test_every_method_agrees_with_enumeration(searched, run):
-    (case, every), (changes, optimal) = searched, RUNS[run]
+    (case, every, idle), (changes, optimal) = searched, RUNS[run]
     limit_mwh = limit_that_binds(every)
-    result = stochsched.schedule(case, QUICK.replace(iso={"yearly_eens_limit": limit_mwh}).replace(**changes))
+    settings = QUICK.replace(model={"storage": "level"}, iso={"yearly_eens_limit": limit_mwh})
+    result = stochsched.schedule(case, settings.replace(**changes))
     expected = next(figures for starts, figures in every if starts == result.schedule)
     assert {key: result.summary[key] for key in expected} == approx(expected)
     assert (result.status == "ok") == (expected["eens_mwh"] <= limit_mwh)
     allowed = [(starts, figures) for starts, figures in every if figures["eens_mwh"] <= limit_mwh]
     if optimal:
-        least = enumerate_weather(case, {})["profit"] - max(figures["profit"] for _, figures in allowed)
+        least = idle - max(figures["profit"] for _, figures in allowed)
         assert (result.summary["objective"], result.summary["bound"]) == approx((least, least))
+    if run == "analyses":
+        objectives = [idle - figures["profit"] for _, figures in allowed]
+        assert result.summary["objective"] + result.summary["vss"] in map(approx, objectives)
     if run == "requests":
         size = {unit.name: unit.capacity_mw for unit in case.units}
         least = min(sum(size[name] * (start - 1) for name, start in starts.items()) for starts, _ in allowed)
@@ -76,8 +93,8 @@ def test_every_method_agrees_with_enumeration(searched, run):
 
 
 def test_scores_of_many_schedules(searched):
-    case, every = searched
-    problem, idle = Problem(case), enumerate_weather(case, {})["profit"]
+    case, every, idle = searched
+    problem = Problem(case, Settings(model={"storage": "level"}))
     scores = problem.score_many([[starts[name] for name in problem.allowed_starts] for starts, _ in every])
     assert scores.objective == approx([idle - figures["profit"] for _, figures in every])
     assert scores.eens_mwh == approx([figures["eens_mwh"] for _, figures in every])

@@ -36,7 +36,7 @@ def rates_in(system: System, period: int) -> Floats:
 def rho_factors(system: System, period: int, levels: int) -> Floats:
     """[level]: they turn a guess at ρ for the year's mean rates into one for the period's own."""
     mean = system.fleet.forced_outage_rate.mean()
-    return (rates_in(system, period).mean() / mean if mean else 1.0) ** np.arange(levels)
+    return np.power(rates_in(system, period).mean() / mean if mean else 1.0, np.arange(levels)).astype(np.float64)
 
 
 def plan_cost(system: System, period: int) -> Floats:
