@@ -50,13 +50,14 @@ def _in_period(system: System, period: int, states_mw: Floats, tables: Floats) -
 
     distinct_mw, state = np.unique(states_mw, axis=0, return_inverse=True)
     totals = np.zeros((len(distinct_mw), len(weights), conv.FIGURES))
+    width = conv.FIGURES if len(distinct_mw) > 1 else conv.RISKS  # with nothing out, there is no outage cost to find
     for pieces in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(piece_kind)) + 1):
         for total, mw in zip(totals, distinct_mw, strict=True):
-            figures = convolved(pieces, mw, grid.cost_step_mw, conv.SPLIT, conv.FIGURES)
+            figures = convolved(pieces, mw, grid.cost_step_mw, conv.SPLIT, width)
             if not grid.exact:  # the upper end of each proven range, as in the summary
                 for risk, rounding in ((conv.EENS, conv.SPLIT), (conv.LOLE_HOURS, conv.UP)):
                     figures[:, risk] = convolved(pieces, mw, grid.steps_mw[-1], rounding, conv.RISKS)[:, risk]
-            total[piece_year[pieces]] += figures
+            total[piece_year[pieces], :width] += figures
     return totals[state.ravel()]
 
 

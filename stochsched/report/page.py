@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from stochsched.evaluation.convolution import HEALTHY
-from stochsched.evaluation.weather import kinds_of, varies
+from stochsched.evaluation.weather import varies
 from stochsched.report import analyses, hydro, limits, network, outages, two_stage, weather
 from stochsched.report.document import COSTS, Build, Page, render
 from stochsched.results import verdict
@@ -63,12 +62,16 @@ def _assumed(result: Result) -> Iterator[tuple[str, str]]:
     given, chosen = result.case, result.settings.model
     rate = "its rate and capacity in each row of load" if varies(given) else "its forced outage rate"
     yield "Failures", f"Units fail independently, each at {rate}, whenever it was last maintained"
-    if safe := (kinds_of(given, given.units)[0].chance[..., HEALTHY] == 1).all(axis=0).sum():
+    safe = sum(not (unit.forced_outage_rate or unit.derated_rate) for unit in given.units)
+    if safe and not varies(given):
         yield "Sure units", f"{safe} of {len(given.units)} units have no outage rate, and never fail"
     if (years := len(given.year_weights)) > 1:
         yield "Weather", f"One of {years} years comes. The schedule is fixed first, and figures are weighted means"
     error = given.load_error if chosen.load_error is None else chosen.load_error
     yield "Load", f"Seven steps round the forecast, {error:.1%} apart" if error else "As forecast, with no error"
+    if given.storage or given.energy_budgets:
+        levelled = "Flatten each period's load before failures are known"
+        yield "Stores and energy budgets", levelled if chosen.storage == "level" else "Give no help"
     least = "Every unit in service runs at its minimum or more" if chosen.must_run else "No minimum output"
     yield "Dispatch", f"Cheapest first. {least}; no start-up costs or ramp limits"
     lines = {"none": "One bus", "transport": "Flows can be steered, within the lines' limits", "dc": "DC power flow"}

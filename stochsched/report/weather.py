@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from stochsched.evaluation.limits import name_periods
 from stochsched.report.analyses import COST_SHADES
 from stochsched.report.document import Section, from_table, numbers_table
-from stochsched.report.drawing import BLUE, MUTED, ORANGE, Boxes, with_legend
+from stochsched.report.drawing import MUTED, ORANGE, PALE_BLUE, Boxes, with_legend
 from stochsched.report.layout import by_period, hover, name_rows, period_names, rows_in, stack_bars, steps
 from stochsched.results.display import number, with_error
 from stochsched.results.result import Result
@@ -86,7 +86,7 @@ def room_chart(result: Result) -> Figure:
     room_mw, out_mw = (result.periods[column].to_numpy(float) for column in ("room_mw", "mw_out"))
     known, axes = np.isfinite(room_mw), by_period(result, 2.8, "MW")
     drawn_mw = np.where(known, room_mw, 0)
-    stack_bars(axes, "Room left", 0 * drawn_mw, drawn_mw, facecolor=BLUE)
+    stack_bars(axes, "Room left", 0 * drawn_mw, drawn_mw, facecolor=PALE_BLUE)
     if out_mw.any():
         steps(axes, out_mw, color=ORANGE, lw=1.3, label="Already in maintenance", zorder=3)
     if len(full := np.flatnonzero(room_mw == 0)):

@@ -99,7 +99,7 @@ def worst_year(result: Result) -> str:
         return f"One year, {figures['worst_year']}"
     if not (worst_mwh := figures["worst_year_eens_mwh"]):
         return f"None of {years} years has any EENS"
-    return f"The worst of {years} years is {figures['worst_year']}, with an EENS of {number(worst_mwh)} MWh"
+    return f"The worst of {years} years is {figures['worst_year']}, with EENS {number(worst_mwh)} MWh"
 
 
 def _limits(result: Result) -> str:

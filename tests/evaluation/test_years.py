@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from stochsched import Case, InputError, Period, Settings, Unit, evaluate
-from stochsched.case import Bus, EnergyBudget
+from stochsched.case import Bus, EnergyBudget, Store
 from stochsched.case.edit import edited
 from tests.small_cases import random_case
 from tests.weather_cases import enumerate_rows, weather_case
@@ -43,12 +43,13 @@ def test_the_years_average_to_the_summary_and_each_equals_a_run_on_it_alone(shar
     """The second fleet fits no grid, so its risks are proven ranges."""
     monkeypatch.setattr("stochsched.evaluation.grid.MOST_RANGE_WORK", 1e5)
     case, starts = planned(5, shares=shares)
-    case = case.replace(load_error=load_error)
-    result = evaluate(case, starts, PLAIN)
+    case = case.replace(load_error=load_error, storage=[Store(name="S", power_mw=10, energy_mwh=50)])
+    settings = PLAIN.replace(model={"storage": "level"})
+    result = evaluate(case, starts, settings)
     assert ("eens_mwh_at_least" in result.summary) == (not load_error)
     table = result.tables["weather_results"].set_index("weather_year")
     assert ([0.75, 0.25] @ table).to_dict() == pytest.approx({key: result.summary[key] for key in COLUMNS}, rel=1e-9)
-    alone = evaluate(case, starts, PLAIN.replace(edit={"weather_years": "cold"}))
+    alone = evaluate(case, starts, settings.replace(edit={"weather_years": "cold"}))
     assert table.loc["cold"].to_dict() == pytest.approx({key: alone.summary[key] for key in COLUMNS}, rel=1e-3)
 
 

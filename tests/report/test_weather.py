@@ -30,7 +30,7 @@ def result():
 
 
 def test_the_terminal_and_the_page_name_the_worst_year(result, monkeypatch):
-    worst = f"The worst of 2 years is {COLD}, with an EENS of 126 MWh"
+    worst = f"The worst of 2 years is {COLD}, with EENS 126 MWh"
     assert any(line.endswith(worst) for line in schedule_lines(result))
     section = weather.years(result)
     assert section.text.startswith(
