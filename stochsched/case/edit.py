@@ -68,4 +68,5 @@ def _period_in(period: Period, years: Sequence[str]) -> Period:
     def cut(record: Record) -> dict[str, Any]:
         return {name: tuple(compress(value, kept)) if isinstance(value, tuple) else value for name, value in record}
 
-    return Period(**cut(period) | {"zones": [*map(cut, period.zones)], "varying": [*map(cut, period.varying)]})
+    parts: dict[str, Any] = {"zones": [*map(cut, period.zones)], "varying": [*map(cut, period.varying)]}
+    return Period(**cut(period) | parts)

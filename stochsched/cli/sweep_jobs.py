@@ -100,7 +100,8 @@ class Planner:
             return grid
         jobs = []
         for overrides in map(list, grid):
-            config, variants = self.loader.load_sweep_config(self.master, overrides), [{}]
+            config = self.loader.load_sweep_config(self.master, overrides)
+            variants: list[dict[str, tuple[str, ...]]] = [{}]
             with open_dict(config):
                 del config["hydra"]
             with suppress(InputError):  # the job will say what is wrong

@@ -83,11 +83,12 @@ def _findings(table: pd.DataFrame, cost: Floats, weights: Floats) -> Iterator[Fi
     of_one = _mean(cost[1 : count + 1].T, weights * ~np.eye(count, dtype=bool))
     of_the_rest = cost[count + 1 :].diagonal()
     if count > 2:
+        mean_of_the_rest, mean_of_one = float(weights @ of_the_rest), float(weights @ of_one)
         yield answer(
             "more_years_cost_less_unseen",
-            weights @ of_the_rest < weights @ of_one,
+            mean_of_the_rest < mean_of_one,
             f"in a year that it did not see, a plan made on all the others has a mean outage cost of "
-            f"{number(weights @ of_the_rest)}, and one made on a single other year {number(weights @ of_one)}. The "
+            f"{number(mean_of_the_rest)}, and one made on a single other year {number(mean_of_one)}. The "
             f"first is cheaper in {(of_the_rest < of_one).sum()} of {count} years.",
         )
     whole, single = table["outage_cost"].iloc[0], alone["outage_cost"]
