@@ -24,7 +24,7 @@ from stochsched.case.record import (
     as_list,
     columns_of,
 )
-from stochsched.case.weather_checks import weather_faults
+from stochsched.case.weather_checks import weather_faults, weather_notes
 from stochsched.case.zonal import DAYS, RENEWABLES, REPAIR_DAYS, SERIES, YEAR_DAYS
 
 # Three standard deviations down must leave some load.
@@ -227,6 +227,12 @@ class Case(Record):
     def year_weights(self) -> dict[str, float]:
         """Each weather year's share, in the order of the load. Empty if the load names none."""
         return weather.weights_of(self.periods[0].weather_year, map(dict, self.weather_years))
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a run says of the case: its `notes`, then any weather that is unused or looks mistaken."""
+        units, rates, periods = ([*map(dict, part)] for part in (self.units, self.outage_rates, self.periods))
+        return (*self.notes, *weather_notes(units, rates, periods))
 
     @property
     def digest(self) -> str:

@@ -37,6 +37,8 @@ def edited(case: Case, edit: EditSettings) -> Case:
         raise InputError(faults)
     who = chosen[0] if len(chosen) == 1 else f"{len(chosen)} units ({pattern})"
     note = f"{edit.column} was set to {shown(edit.value)} for {who}."
+    if edit.column == "forced_outage_rate" and (overridden := _rated_by_weather(case).intersection(chosen)):
+        note += f" For {len(overridden)} of them, the rates in outage_rates.csv or load.csv hold in its place."
     try:
         units = [unit.replace(**{edit.column: edit.value}) if unit.name in chosen else unit for unit in case.units]
         return case.replace(units=units, notes=tuple(dict.fromkeys((*case.notes, note))))
@@ -70,3 +72,9 @@ def _period_in(period: Period, years: Sequence[str]) -> Period:
 
     parts: dict[str, Any] = {"zones": [*map(cut, period.zones)], "varying": [*map(cut, period.varying)]}
     return Period(**cut(period) | parts)
+
+
+def _rated_by_weather(case: Case) -> set[str]:
+    given = {row.name for period in case.periods for row in period.varying if row.forced_outage_rate}
+    technologies = given | {row.technology for row in case.outage_rates}
+    return {unit.name for unit in case.units if unit.name in given or unit.technology in technologies}

@@ -11,7 +11,7 @@ from stochsched.errors import InputError
 MOST_OF_A_KIND = 5
 MOST_SOUGHT = 200  # faults across tables; the hint for each takes a search of all names
 # The most that a case and its files may hold. Each is far above real use, and is checked before the slow work.
-MOST_FILE_BYTES = 50_000_000
+MOST_FILE_BYTES = 100_000_000
 MOST_UNPACKED_BYTES = 250_000_000  # of a workbook's parts together
 MOST_ROWS = 1_048_576  # as in a worksheet
 MOST_COLUMNS = 2_000

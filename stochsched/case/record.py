@@ -217,7 +217,7 @@ def _check_series(column: Column, value: object) -> tuple[tuple[Any, ...], list[
     types = set(map(type, items))
     floats = column.kind is float and types == {float} and math.isfinite(sum(items))
     if floats and not any(isinstance(item_column.check(end), Fault) for end in (min(items), max(items))):
-        return tuple(item or 0.0 for item in items), []  # what lies between two sound numbers is sound
+        return tuple([item or 0.0 for item in items]), []  # what lies between two sound numbers is sound
     if types <= {str, int}:  # a year's name stands in thousands of rows
         known = {item: item_column.check(item) for item in set(items)}
         if not any(isinstance(item, Fault) for item in known.values()):

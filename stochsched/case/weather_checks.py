@@ -13,6 +13,7 @@ from stochsched.checked import nearest, shown, suggestion
 HOURS_AGREEMENT = 0.05  # between the years in one period. It allows a change of the clocks in a day
 MISSPELT = 0.85  # the likeness from which two technologies are taken for one
 HOTTEST_MEDIAN_C = 40
+YEAR_IN_EVERY_ROW = "a year in every row of the load, or in none"
 
 
 def weather_faults(tables: Tables, periods: Sequence[Values] | None) -> Iterator[Fault]:
@@ -94,8 +95,8 @@ def _year_faults(tables: Tables, periods: Sequence[Values]) -> Iterator[Fault]:
             expected = f"a row for every year of the load, but there is none for {shown(', '.join(missing))}"
             yield Fault("weather_year", None, expected, "weather_years")
     if years and not all(by_period):
-        expected = "a year in every row of the load, or in none"
-        yield from (Fault("weather_year", None, expected, "periods", t) for t, own in enumerate(by_period) if not own)
+        unnamed = (t for t, own in enumerate(by_period) if not own)
+        yield from (Fault("weather_year", None, YEAR_IN_EVERY_ROW, "periods", t) for t in unnamed)
         return
     for year in years:
         if lacking := [t for t, own in enumerate(by_period) if year not in own]:

@@ -47,9 +47,10 @@ def describe(case: Case, settings: Settings) -> Answer:
         "Outages": _outages(system),
         "Horizon": _horizon(system),
         "Load": _load(system),
+        "Weather": list(_weather(system)),
         "Network": _network(case),
         "Rules": _rules(system),
-        "Other tables": _sizes(case, ("water_conditions", "past_repairs", "pools", *HYDRO_PARTS)),
+        "Other tables": _sizes(case, ("energy_budgets", "water_conditions", "past_repairs", "pools", *HYDRO_PARTS)),
         "Limits": [*_limits(problem), *["on each zone's risk"] * zonal] or ["none"],
         "No maintenance": _no_maintenance(system),
         "Tasks": [", ".join(("schedule", "evaluate", "compare", "adequacy", *["hydro"] * bool(case.seasons)))],
@@ -57,7 +58,7 @@ def describe(case: Case, settings: Settings) -> Answer:
     }
     width = max(map(len, rows))
     lines = [f"  {'' if i else name:<{width}}  {text}" for name, texts in rows.items() for i, text in enumerate(texts)]
-    remarks = [f"Note: {note}" for note in (*case.notes, *notes)]
+    remarks = [f"Note: {note}" for note in (*case.remarks, *notes)]
     remarks += [f"Warning: {warning}" for warning in _warnings(problem, zonal, settings.iso.enabled)]
     paragraphs = never_run(system, settings.model.must_run), [f"{case.name}: no fault in the input."], lines, remarks
     lines = [line for paragraph in paragraphs if paragraph for line in (*paragraph, "")][:-1]
@@ -82,7 +83,8 @@ def _fleet(system: System) -> list[str]:
     sizes_mw, fleet = system.column("capacity_mw"), system.fleet
     return [
         f"{_count(len(sizes_mw), 'unit')} of {_span(sizes_mw)} MW, {sizes_mw.sum():,.7g} MW in all",
-        f"forced outage rate {_span(fleet.forced_outage_rate)}, cost {_span(fleet.cost_per_mwh)} per MWh",
+        f"{'mean ' * system.varies}forced outage rate {_span(fleet.forced_outage_rate)}, "
+        f"cost {_span(fleet.cost_per_mwh)} per MWh",
     ]
 
 
@@ -114,10 +116,35 @@ def _load(system: System) -> list[str]:
     rows = _count(sum(len(period.hours) for period in periods), "hourly row" if system.hourly else "row")
     free = [name.removesuffix("_mw") for name in RENEWABLES if any(getattr(period, name) for period in periods)]
     return [
-        f"peak {system.peak_mw.max():,.6g} MW in period {system.peak_mw.argmax() + 1}, "
-        f"mean {energy_mwh / system.hours.sum():,.0f} MW, {energy_mwh:,.0f} MWh",
+        f"{'mean ' * (len(system.case.year_weights) > 1)}peak {system.peak_mw.max():,.6g} MW "
+        f"in period {system.peak_mw.argmax() + 1}, mean {energy_mwh / system.hours.sum():,.0f} MW, "
+        f"{energy_mwh:,.0f} MWh",
         f"{rows}{', net of ' + ', '.join(free) if free else ''}; price {_span(system.price_per_mwh)} per MWh",
     ]
+
+
+def _weather(system: System) -> Iterator[str]:
+    case = system.case
+    if weights := case.year_weights:
+        alike = len(set(weights.values())) == 1
+        weighed = "of equal weight" if alike else f"with weights {_span(list(weights.values()))}"
+        yield f"{_count(len(weights), 'year')} ({_some(weights)}) {weighed}; each figure is their mean"
+    if temperatures_c := [celsius for period in case.periods for celsius in period.temperature_c]:
+        yield f"temperature {_span(temperatures_c)} °C"
+    technologies = {unit.technology for unit in case.units}
+    rows = [row for row in case.outage_rates if row.technology in technologies]
+    varied = {
+        "rates by temperature": [row.technology for row in rows],
+        "capacity by temperature": [row.technology for row in rows if row.availability < 1],
+        "rates by row": [row.name for p in case.periods for row in p.varying if row.forced_outage_rate],
+        "capacity by row": [row.name for p in case.periods for row in p.varying if row.availability],
+    }
+    yield from (f"{what}: {_some(names)}" for what, names in varied.items() if names)
+
+
+def _some(names: Iterable[str]) -> str:
+    own = list(dict.fromkeys(names))
+    return ", ".join(own if len(own) <= 8 else [*own[:2], "...", own[-1]])
 
 
 def _network(case: Case) -> list[str]:

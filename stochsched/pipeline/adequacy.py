@@ -35,7 +35,7 @@ def run_adequacy(
     zones = zones_of(case, settings)
     if settings.adequacy.sampler == "sequential":
         check_repair_times(case)
-    notes = [*case.notes, *unused_in_adequacy(settings, given is not None), *_left_out(case, zones, settings)]
+    notes = [*case.remarks, *unused_in_adequacy(settings, given is not None), *_left_out(case, zones, settings)]
     scheduled = None
     if kind in ALGORITHMS:
         repairs, own_notes = repairs_for(zones, case, settings)

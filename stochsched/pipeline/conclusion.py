@@ -48,7 +48,14 @@ def conclude(
     case = problem.system.case
     seasonal = aim == "seasonal_schedule_cost"  # that programme has its own cost of shortage
     warnings = [] if seasonal else never_run(problem.system, settings.model.must_run)
-    every_note = (*warnings, *case.notes, *notes, *_sampling_notes(settings, case), *problem.limits.notes, *found.notes)
+    every_note = (
+        *warnings,
+        *case.remarks,
+        *notes,
+        *_sampling_notes(settings, case),
+        *problem.limits.notes,
+        *found.notes,
+    )
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
     if case.seasons and not seasonal:
         every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)

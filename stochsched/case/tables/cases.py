@@ -1,7 +1,9 @@
 """Finding a case, as a folder of tables or a workbook of them, and checking its tables against each other."""
 
+import gc
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,6 +42,19 @@ def bundled_cases() -> list[str]:
     return sorted(path.parent.name for path in BUNDLED.glob("*/units.csv"))
 
 
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """Years of load make millions of objects and no cycles. Searching them for garbage would take half of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collecting()
 def load_case(name_or_path: str | Path, *, encoding: str | None = None, date_order: str | None = None) -> Case:
     """Read a bundled case by its name, or a folder or an .xlsx workbook by its path. InputError lists every fault.
 

@@ -112,8 +112,10 @@ class Layout(NamedTuple):
 
 
 def filled_rows(grid: Grid) -> Iterator[Row]:
-    trimmed = ([cell if isinstance(cell, Typed) else cell.strip() for cell in row] for row in grid.rows)
-    return ((number, cells) for number, cells in enumerate(trimmed, 1) if any(cells))
+    trim = (lambda cell: cell if isinstance(cell, Typed) else cell.strip()) if grid.is_sheet else str.strip
+    for number, row in enumerate(grid.rows, 1):
+        if any(cells := list(map(trim, row))):
+            yield number, cells
 
 
 def find_layout(grid: Grid, header_score: HeaderScore, most_rows: int | None = None) -> Layout | None:

@@ -16,7 +16,7 @@ from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values, columns
 from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, find_layout
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
-from stochsched.case.tables.table import PERIOD_LENGTH, TABLES, Heading, Rows, Table, by_field
+from stochsched.case.tables.table import PERIOD_LENGTH, SPLIT_YEARS, TABLES, Heading, Rows, Table, by_field
 from stochsched.case.tables.timestamps import CLOCK_HEADINGS, DAY_HEADINGS, PERIOD_LENGTHS, TIME_COLUMNS, number_periods
 from stochsched.case.text import heading_key, loose_key, plain_text
 from stochsched.case.weather import VARYING, Varying, usual_length_h
@@ -163,13 +163,15 @@ def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date
     given = horizon.values[0] if horizon and horizon.values else {}
     word = given.get(PERIOD_LENGTH.field)
     length = (word or "week").casefold().removesuffix("s")
-    faults, first_day = [], None
+    faults, first_day, split = [], None, bool(given.get(SPLIT_YEARS.field))
     if length not in PERIOD_LENGTHS:
         faults.append(Fault(PERIOD_LENGTH.field, word, f"one of {', '.join(PERIOD_LENGTHS)}"))
     elif "period" not in load.table.columns:
-        first_day = number_periods(load, length, dialect.date_order)
+        first_day = number_periods(load, length, dialect.date_order, given.get("start_date"), split)
     elif word:
         faults.append(Fault(PERIOD_LENGTH.field, word, "an empty cell, since the load has periods and no timestamps"))
+    if split and "period" in load.table.columns and not any(row.get("weather_year") for row in load.values):
+        faults.append(Fault(SPLIT_YEARS.field, "yes", "no, since the load has no timestamps and no weather_year"))
     if first_day and given.get("start_date") not in (None, first_day):
         faults.append(Fault("start_date", given["start_date"], f"{first_day}, the load's first day, or an empty cell"))
     if horizon:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
@@ -59,18 +59,19 @@ class _Reader:
             self._take_units(*self.body.pop(0))
         check_size(self.grid.source, len(self.body), self.table.most_rows, "rows")
         check_size(self.grid.source, len(self.body) * len(self.columns), MOST_CELLS, "cells")
-        texts = {index: {cell for cell in self._column(index) if type(cell) is str} for index in self.columns}
+        cells = {i: [row[i] if i < len(row) else "" for _, row in self.body] for i in self.columns}
+        bare: Mapping[int, Sequence[Any]] = cells
+        if self.grid.is_sheet:  # a typed cell is never plain, though it equals its text
+            bare = {index: [cell if type(cell) is str else None for cell in own] for index, own in cells.items()}
+        texts = {index: set(filter(None, own)) | {""} for index, own in bare.items()}
         points_only = self.grid.usual_mark == "." and all(has_points_only(texts[index]) for index in self.measures)
         known = {index: self._plain_values(index, texts[index], points_only) for index in self.columns}
-        plain = {
-            index: [own.get(cell, _UNREAD) if type(cell) is str else _UNREAD for cell in self._column(index)]
-            for index, own in known.items()
-        }
+        plain = {index: list(map(known[index].get, own, repeat(_UNREAD))) for index, own in bare.items()}
         numbers = {
             (position, index): read_number(cell, self.columns[index], measure)
             for index, measure in self.measures.items()
             if _UNREAD in plain[index]
-            for position, cell in enumerate(self._column(index))
+            for position, cell in enumerate(cells[index])
             if cell and plain[index][position] is _UNREAD
         }
         self._read_cells(numbers, plain, any("." in cell for index in self.measures for cell in known[index]))
@@ -138,9 +139,6 @@ class _Reader:
             else:
                 self.measures[index] = both
 
-    def _column(self, index: int) -> list[str]:
-        return [row[index] if index < len(row) else "" for _, row in self.body]
-
     def _plain_values(self, index: int, texts: set[str], points_only: bool) -> dict[str, Any]:
         """By their text, a column's sound values that need no interpreting, as nearly all of a year's load are."""
         column = self.columns[index]
@@ -168,8 +166,8 @@ class _Reader:
         headed = [*self.header, ""].index("")
         fields = [column.field for column in self.columns.values()]
         for position, known in enumerate(zip(*plain.values(), strict=True)):
-            (row_number, cells), values = self.body[position], dict(defaults)
-            values.update(zip(fields, known, strict=True))
+            (row_number, cells), values = self.body[position], defaults.copy()
+            values.update(zip(fields, known, strict=False))
             faults = list(_stray_cells(cells, self.header)) if len(cells) > headed else []
             for index, column in self.columns.items() if _UNREAD in known else ():
                 if values[column.field] is not _UNREAD:

@@ -120,6 +120,14 @@ class Rows:
             origin = self._origins.get((fault.position, fault.field), "")
             self.log.add(f"{self.source}{row}{column}: {fault.text}{origin}", self.source + column, fault.kind)
 
+    def keep(self, positions: Sequence[int]) -> None:
+        """Keep these rows, in this order. One that is kept twice is copied."""
+        first = {position: place for place, position in reversed(list(enumerate(positions)))}
+        self.values = [
+            self.values[p] if first[p] == place else dict(self.values[p]) for place, p in enumerate(positions)
+        ]
+        self.numbers, self._origins = [self.numbers[position] for position in positions], {}
+
     def note(self, text: str) -> None:
         if (note := f"{self.source}: {text}") not in self.log.notes:
             self.log.notes.append(note)
@@ -186,6 +194,7 @@ RECORD_TABLES = {
 }
 RECORD_TABLES["units"] = replace(RECORD_TABLES["units"], most_rows=MOST_UNITS)
 PERIOD_LENGTH = Column("period_length", str, required=False)
+SPLIT_YEARS = Column("weather_years", bool, required=False, default=False)
 TABLES = {
     "units": RECORD_TABLES["units"],
     "load": Table(PERIOD_COLUMN | LOAD_COLUMNS),
@@ -193,7 +202,7 @@ TABLES = {
         PERIOD_COLUMN | {name: column for name, column in _FIELDS.items() if name not in LOAD_COLUMNS},
         most_rows=MOST_PERIODS,
     ),
-    "horizon": Table(by_field(*(columns_of(Case)[name] for name in HORIZON), PERIOD_LENGTH)),
+    "horizon": Table(by_field(*(columns_of(Case)[name] for name in HORIZON), PERIOD_LENGTH, SPLIT_YEARS)),
     **RECORD_TABLES,
 }
 REQUIRED = ("units", "load")
