@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -19,6 +20,7 @@ from stochsched.checked import Checked, shown, suggestion
 LARGEST = 1e15
 KINDS = {str: "a name", int: "a whole number", float: "a number", bool: "yes or no", date: "a date such as 2027-01-04"}
 _NUMBERS = (float, numbers.Real, Decimal, str)
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 # A record's fields by name. A field whose value was at fault is left out, so rules can run on the rest.
 Values = dict[str, Any]
@@ -106,7 +108,7 @@ class Column:
             return str(value)  # buses are often numbered
         if not isinstance(value, str):
             return Fault(self.field, value, "text")
-        if any((c < " " and c not in "\t\r\n") or "\ud800" <= c <= "\udfff" for c in value):
+        if _CONTROL.search(value):
             return Fault(self.field, value, "a name without control characters")
         return str(value)
 

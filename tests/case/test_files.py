@@ -123,8 +123,8 @@ def test_owners_that_differ_only_in_case_get_a_note(tmp_path):
 
 def test_a_huge_file_is_refused(tmp_path):
     with (make(tmp_path) / "load.csv").open("ab") as file:
-        file.truncate(50_000_001)
-    assert "more than 50,000,000 bytes" in faults_of(load_case, tmp_path)[0]
+        file.truncate(100_000_001)
+    assert "more than 100,000,000 bytes" in faults_of(load_case, tmp_path)[0]
 
 
 def test_any_case_reads_back_the_same(tmp_path):

@@ -100,6 +100,15 @@ def test_shares_in_percent(tmp_path, heading):
     assert [(row.name, row.availability) for row in case.periods[0].varying] == [("Dam", (0.85,))]
 
 
+def test_a_long_table_is_converted_as_a_short_one_is(tmp_path):
+    header, rows = "period,load (GW),temperature_f,availability:Dam (%)\n", "1,1.1,-4,1.1\n1,2.125,98.6,\n"
+    short, long = (load(tmp_path, load=header + rows * count) for count in (1, 600))
+    assert long.periods[0].load_mw == (1100, 2125) * 600 and long.periods[0].temperature_c == (-20, 37) * 600
+    assert long.periods[0].varying[0].availability == (0.011, 1) * 600 and long.notes == short.notes
+    with pytest.raises(InputError, match="row 1202, column temperature_c"):
+        load(tmp_path, load=header + rows * 600 + "1,1,280,\n")
+
+
 def changed(old, new):
     return {"load": LOAD.replace(old, new)}
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -231,12 +232,12 @@ def split_number(cell: str, column: Column) -> tuple[str, str]:
     return found["sign"] + found["number"], unit
 
 
-@lru_cache(maxsize=16384)
 def scaled(number: float, factor: Fraction, zero: Fraction | None = None) -> float:
     """By decimal digits, so that 1.1 GW is 1100 MW exactly."""
     if (factor == 1 and not zero) or not abs(number) < 1e200:
         return number
-    return float((Fraction(repr(number)) - (zero or 0)) * factor)
+    top, bottom = (Fraction(repr(number)) - zero if zero else Decimal(repr(number))).as_integer_ratio()
+    return top * factor.numerator / (bottom * factor.denominator)
 
 
 def _read(text: str, quantity: Quantity) -> Measure | None:

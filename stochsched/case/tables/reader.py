@@ -25,6 +25,7 @@ from stochsched.checked import shown
 
 _IN_TITLE = re.compile(r"\bin ([^\s,;)]+)|[(\[]([^()\[\]]+)[)\]]", re.IGNORECASE)
 _UNREAD = object()
+_LONG_ROWS = 1000  # in a longer table, a column with a unit is converted whole, and not cell by cell
 
 
 def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
@@ -146,9 +147,12 @@ class _Reader:
             checked = {text: column.check(plain_text(text)) for text in texts}
             return {text: value for text, value in checked.items() if not isinstance(value, Fault)}
         empty = {} if column.required else {"": column.default}
-        if index not in self.measures or self.measures[index].text:
+        if (measure := self.measures.get(index)) is None:
+            return empty
+        if measure.text and (len(self.body) <= _LONG_ROWS or measure.hours or measure.currency or column.kind is int):
             return empty
         found = plain_numbers(texts, column.kind, points_only)
+        found = self.rows.convert_all(found, column, measure) if measure.text else found
         # What lies between two sound numbers is sound.
         ends = (column.check(end(found.values())) for end in (min, max) if found)
         return empty if any(isinstance(end, Fault) for end in ends) else empty | found

@@ -149,6 +149,14 @@ class Rows:
             self._note_conversion(amount, measure.text)
         return column.check(scaled(number, measure.factor, measure.zero))
 
+    def convert_all(self, numbers: Mapping[str, float], column: Column, measure: Measure) -> dict[str, float]:
+        """A column's numbers, by their text, in its own unit. They are not checked."""
+        if (factor := measure.factor) == 1 and not measure.zero:
+            return dict(numbers)
+        if numbers and measure.text != "%":
+            self.note(f"{column.field} was converted from {measure.text}")
+        return {text: scaled(number, factor, measure.zero) for text, number in numbers.items()}
+
     def count_in_periods(self, period_h: Fraction | None) -> None:
         """Convert the lengths and rates that were written in hours, days and so on. A period's number is checked."""
         period = {None: "the periods differ in length", MONTH_H: "a period is a month"}.get(period_h)
