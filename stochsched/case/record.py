@@ -104,6 +104,8 @@ class Column:
         return found[0] if found else Fault(self.field, value, self.expected, hint=date_hint(str(value), None))
 
     def _text(self, value: object) -> str | Fault:
+        if self.field == "weather_year" and (year := re.fullmatch(r"(\d+)[.,]0+", str(value))):
+            return year[1]  # as a table of floats holds it
         if isinstance(value, numbers.Integral) and not isinstance(value, bool):
             return str(value)  # buses are often numbered
         if not isinstance(value, str):
@@ -220,7 +222,7 @@ def _check_series(column: Column, value: object) -> tuple[tuple[Any, ...], list[
     floats = column.kind is float and types == {float} and math.isfinite(sum(items))
     if floats and not any(isinstance(item_column.check(end), Fault) for end in (min(items), max(items))):
         return tuple([item or 0.0 for item in items]), []  # what lies between two sound numbers is sound
-    if types <= {str, int}:  # a year's name stands in thousands of rows
+    if len(types) == 1 and types <= {str, int, float}:  # a year's name stands in thousands of rows
         known = {item: item_column.check(item) for item in set(items)}
         if not any(isinstance(item, Fault) for item in known.values()):
             return tuple(map(known.get, items)), []

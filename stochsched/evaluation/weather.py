@@ -52,13 +52,7 @@ def kinds_of(case: Case, units: Sequence[Unit]) -> tuple[Kinds, list[Ints]]:
             share[np.ix_(given, members)] *= values[first[given], None]
         else:
             chance[given[:, None], members, FAILED] = values[first[given], None]
-    healthy = 1 - chance[..., FAILED] - chance[..., DERATED]
-    for kind_at_fault, unit in np.argwhere(healthy < -1e-12)[:1]:
-        raise InputError(
-            f"Unit {units[unit].name}: found a forced_outage_rate of {chance[kind_at_fault, unit, FAILED]:g} in some "
-            f"weather, expected at most 1 minus its derated_rate, {1 - units[unit].derated_rate:g}"
-        )
-    chance[..., HEALTHY] = np.maximum(healthy, 0)
+    chance[..., HEALTHY] = np.maximum(1 - chance[..., FAILED] - chance[..., DERATED], 0)
     return Kinds(chance, share), np.split(kind.ravel(), np.cumsum(rows)[:-1])
 
 

@@ -51,6 +51,13 @@ def test_rows_go_year_by_year_or_period_by_period(tmp_path):
     assert load(tmp_path, load="\n".join(lines[n] for n in (0, 1, 3, 2, 4))).digest == case.digest
 
 
+def test_a_year_that_was_saved_as_a_float(tmp_path):
+    text = LOAD.replace("A,", "2019.0,").replace("B,", "2020.0,")
+    case = load(tmp_path, load=text, weather_years="weather_year,weight\n2019,3\n2020,1\n")
+    assert case.year_weights == {"2019": 0.75, "2020": 0.25}
+    assert Period(load_mw=[1], weather_year=[2019.0]).weather_year == ("2019",)
+
+
 def test_lengths_in_weeks_count_one_year(tmp_path):
     units = "unit,capacity_mw,forced_outage_rate,maintenance_days\nG2,50,0.1,14\nDam,50,0.1,0\n"
     assert load(tmp_path, units=units).units[0].maintenance_periods == 2
