@@ -39,6 +39,7 @@ def capacity_credit(system: System, available_mw: Floats, model: ModelSettings) 
     rows = [(kind, kind, mw.max(), credit(eens_mwh(net_mw + mw))) for kind, mw in _renewables(case, steps)]
     rows += [(name, kind, mw, credit(eens_with(rest)(net_mw))) for name, kind, mw, rest in _levelled_plants(case)]
     table = pd.DataFrame(rows, columns=["name", "kind", "capacity_mw", "elcc_mw"])
+    table = table.astype({"capacity_mw": float, "elcc_mw": float})  # even with no rows
     without_mwh = np.zeros(len(system.units))
     for period, load in zip(periods, system.load, strict=True):
         for supply in period:

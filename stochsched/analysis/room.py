@@ -44,11 +44,8 @@ def _room_mw(
 
     def broken(watts: int) -> bool:
         load_mw = net_mw + factor * (watts / WATTS_PER_MW)
-        if hours @ for_eens.shortage(load_mw)[0] > most_eens_mwh:
-            return True
-        return (
-            most_lolp < 1 and days.weight @ np.maximum.reduceat(for_lolp.shortage(load_mw)[1], first_of_day) > most_lolp
-        )
+        lolp = days.weight @ np.maximum.reduceat(for_lolp.shortage(load_mw)[1], first_of_day) if most_lolp < 1 else 0
+        return bool(lolp > most_lolp or hours @ for_eens.shortage(load_mw)[0] > most_eens_mwh)
 
     # With this much, every row is short for certain, and by more than the limit on EENS allows.
     short_mw = 1 + (most_eens_mwh / hours.sum() if most_lolp >= 1 else 0)

@@ -204,7 +204,7 @@ class Levelling:
         forecasts = {step.year: number for number, step in enumerate(steps) if not step.deviations}
         own_forecast = self.first[:, [forecasts[step.year] for step in steps]]
         self.forecast_row = np.arange(sizes.sum()) + np.repeat(own_forecast - self.first, sizes.ravel())
-        years = list(case.year_weights) or [None]
+        years: list[str | None] = [*case.year_weights] or [None]
         self.pieces = [
             (t, slice(self.first[t, number], self.first[t, number] + sizes[t, number]), plants)
             for t in range(len(sizes))
