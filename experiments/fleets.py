@@ -1,5 +1,7 @@
 """Fleets for the benchmarks, grown from the bundled RTS."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stochsched import Case, evaluate, load_case
@@ -52,3 +54,25 @@ def in_days(case: Case) -> Case:
     ]
     units = [unit.replace(maintenance_periods=7 * unit.maintenance_periods) for unit in case.units]
     return case.replace(name=f"{case.name}_days", units=units, periods=days)
+
+
+def with_more_years(case: Case, times: int, seed: int = 0) -> Case:
+    """So many copies of each weather year, with each row's load moved by about 1% and its temperature by 1 °C.
+
+    The case may give nothing else by row, and its years must weigh the same.
+    """
+    random = np.random.default_rng(seed)
+
+    def copies(values: Sequence[float], deviation: float) -> list[float]:
+        return (np.tile(values, times) + random.normal(0, deviation, times * len(values))).tolist()
+
+    periods = [
+        period.replace(
+            load_mw=np.maximum(copies(period.load_mw, 0.01 * np.mean(period.load_mw)), 0).tolist(),
+            temperature_c=copies(period.temperature_c, 1.0),
+            hours=period.hours * times,
+            weather_year=[f"{year}-{copy}" for copy in range(times) for year in period.weather_year],
+        )
+        for period in case.periods
+    ]
+    return case.replace(periods=periods)

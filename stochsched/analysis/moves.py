@@ -11,6 +11,7 @@ from stochsched.evaluation.convolution import EENS, RISKS
 from stochsched.evaluation.flips import flipped_capacities_mw, flipped_figures
 from stochsched.evaluation.limits import RISK_NAMES, TOTAL_NAMES, periods_in_words
 from stochsched.evaluation.starts import bars, by_start, cheapest_start_cost, start_costs
+from stochsched.evaluation.system import GUESSED
 from stochsched.model.allowed_starts import AllowedStarts
 from stochsched.model.problem import Problem
 from stochsched.model.rules import SLACK, Rules
@@ -154,7 +155,9 @@ def flip_each(problem: Problem, schedule: Ints, exact: bool = True) -> tuple[Flo
         risks += figures.risks
         # A grid that misses some capacities can misplace a step, so a close call is worked out again.
         close = ((risks > limits.ceiling / CLOSE_CALL) & (risks < limits.ceiling * CLOSE_CALL)).any(axis=2)
-        for outage, t in np.argwhere(close & ~out & (not system.tables_are_exact)).tolist():
+        # Under much weather that is slow, and a search checks the few moves that it takes.
+        checked = not system.tables_are_exact and (exact or system.first_level != GUESSED)
+        for outage, t in np.argwhere(close & ~out & checked).tolist():
             risks[outage, t] = system.risks(t, flipped(outage)[t], limits.ceiling[t])
     eens_change = risks[..., EENS] - figures.risks[:, EENS]
     if limits.measure is not None:

@@ -1,5 +1,6 @@
 """Finish a schedule on the exact figures: least excess over the limits first, and then least cost."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,8 @@ STEEP = 1e3  # times the problem's typical price: what the annealing pays for ex
 HEATS = ((0.3, 0.3), (0.1, 0.1))  # of the coolings that run side by side, in turn
 # Where the particles' solves were rough, hotter ones come first. On a large fleet, coolings are long and gain little.
 ROUGH_HEATS, LARGE_HEATS = ((1.0, 1.0), (1.0, 0.4), *HEATS), ((1.0, 0.3),)
-MOST_SWAP_WORK = 5e9  # states × units × points, to try every swap once
+FAR = 0.01  # of the objective: if those gain more, the scenarios missed the weather's risk, and the rough ones follow
+MOST_SWAP_WORK = 5e9  # tables × units × points, to try every swap once
 MOST_SWAP_CELLS = 2e7  # options × periods
 SHORTLIST = 3  # of an outage's other starts, worked out exactly
 MOST_TRIES, MOST_PASSES = 700, 8  # of an outage, and over all of them, on a large fleet
@@ -29,13 +31,20 @@ MOST_MEASURES = 3000  # of the zones' risks in a period
 def polish(problem: Problem, schedule: Ints, settings: Settings) -> tuple[Score, str | None]:
     """A few coolings, to leave a shallow dip, and then the descent. Also returns what was left untried."""
     score_of = problem.coarse.score
-    best, solver = score_of(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
+    given, solver = score_of(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
     weights, penalty = np.ones((problem.allowed.periods, 1)), Penalty(STEEP * problem.money_per_mwh)
-    for heats in LARGE_HEATS if solver.pattern.large else ROUGH_HEATS if solver.pattern.surrogate else HEATS:
-        for solution in solver.solve_each([weights] * len(heats), penalty, best.schedule, heats):
-            if solution.interrupted:
-                raise KeyboardInterrupt
-            best = score if (score := score_of(solution.schedule)).beats(best) else best
+
+    def cool(best: Score, rounds: Sequence[Sequence[float]]) -> Score:
+        for heats in rounds:
+            for solution in solver.solve_each([weights] * len(heats), penalty, best.schedule, heats):
+                if solution.interrupted:
+                    raise KeyboardInterrupt
+                best = score if (score := score_of(solution.schedule)).beats(best) else best
+        return best
+
+    best = cool(given, LARGE_HEATS if solver.pattern.large else ROUGH_HEATS if solver.pattern.surrogate else HEATS)
+    if problem.system.varies and solver.pattern.large and given.objective - best.objective > FAR * abs(best.objective):
+        best = cool(best, ROUGH_HEATS)
     return ExactDescent(problem).run(best.schedule)
 
 
@@ -46,9 +55,9 @@ class ExactDescent:
         system, allowed, self.given = problem.coarse.system, problem.allowed, problem
         self.problem, self.periods, outages = problem.coarse, np.arange(allowed.periods), len(allowed.names)
         fine_work = outages * allowed.periods * len(system.units) * system.largest_mw.sum() / system.grid.steps_mw[-1]
-        self.totals = self.problem.remembered(partial(system.totals, near=fine_work >= MOST_EXACT_WORK))
-        states = outages * allowed.periods * (1 + allowed.mean_out)
-        self.small = states * len(system.units) * system.points < MOST_SWAP_WORK
+        self.totals = self.problem.remembered(partial(system.totals, near=system.work * fine_work >= MOST_EXACT_WORK))
+        tables = outages * len(system.for_costs.all) * (1 + allowed.mean_out)
+        self.small = tables * len(system.units) * system.points < MOST_SWAP_WORK
         self.small &= len(allowed.start) * allowed.periods < MOST_SWAP_CELLS and problem.rules.fit_a_matrix
         self._flips: tuple[Flags, Floats, Floats, Floats] | None = None  # of a large fleet, as the pass began
 

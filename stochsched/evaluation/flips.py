@@ -29,15 +29,21 @@ def flipped_figures(
     system: System, period: int, available_mw: Floats, units: Ints, flipped_mw: Floats, risks: int = RISKS
 ) -> tuple[Floats, Floats]:
     """The change in net cost [flip] and in the first `risks` [flip, risk], if `units[flip]` had `flipped_mw[flip]`."""
-    changes = np.zeros((len(units), risks + 1))
+    changes, weights = np.zeros((len(units), risks + 1)), _unserved_weights(system, period)
     for condition in system.for_costs[period]:
         share = condition.share
-        changes += _changes(system, condition, available_mw * share, units, flipped_mw * share[units], risks)
+        changes += _changes(system, condition, weights, available_mw * share, units, flipped_mw * share[units], risks)
     return changes[:, -1], changes[:, :-1]
 
 
 def _changes(
-    system: System, condition: Condition, available_mw: Floats, units: Ints, flipped_mw: Floats, risks: int
+    system: System,
+    condition: Condition,
+    weights: Floats,
+    available_mw: Floats,
+    units: Ints,
+    flipped_mw: Floats,
+    risks: int,
 ) -> Floats:
     """[flip]: the changes in the risks, and then in net cost."""
     fleet, period, step_mw = condition.fleet, condition.period, system.grid.step_mw
@@ -48,9 +54,9 @@ def _changes(
     risk = np.pad(system.risk_table(condition), ((0, 0), (margin, margin + 2)))
     first, order = system.points - 1 - np.cumsum(steps), np.argsort(units, kind="stable")
     found, scratch = np.zeros((len(units), risks + 1)), np.zeros((2, risks + 2, risk.shape[1] + margin))
-    room = 1024 * len(steps)
+    room = 4096 * len(steps)
     while not _flip(
-        fleet.chance, lost, first, margin, risk, _unserved_weights(system, period), order, units, flipped_lost,
+        fleet.chance, lost, first, margin, risk, weights, order, units, flipped_lost,
         np.empty(room), np.zeros(len(steps) + 2, np.int64), scratch, found,
     ):  # fmt: skip
         room *= 4

@@ -12,7 +12,7 @@ from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Capacity, Case, Unit, Water
 from stochsched.case.planned import Planned, planned_outages, water_rows
 from stochsched.evaluation import convolution as conv
-from stochsched.evaluation.grid import choose_grid, halvings
+from stochsched.evaluation.grid import MOST_SEARCH_WORK, choose_grid, halvings
 from stochsched.evaluation.judge import Judge, Scratch, judged_risks, state_figures
 from stochsched.evaluation.load import (
     days_of,
@@ -31,6 +31,8 @@ CACHE_BYTES = 50_000_000  # of the periods' figures, and again of their tables o
 MOST_QUICK_WORK = 1e7  # units × points
 MANY_ROWS = 200  # in a period, over all weather years
 SEARCHED_LOADS = 256  # up to the fleet's capacity: a search merges such rows where they lie closer than that
+ROW_WORK = 10  # a row of load takes about as long as so many points
+GUESSED, GUESS_FACTOR = -1, 1.5  # the level below the search grid's, and how far off its risks are taken to be
 
 # From the least and the most that each risk can be, [period, risk], to the periods that need a finer step.
 InDoubt = Callable[[Floats, Floats], Flags]
@@ -90,6 +92,7 @@ class System:
     """
 
     network: Network | None = None
+    first_level = 0  # of the figures that a search asks for
 
     def __init__(self, case: Case, model: ModelSettings) -> None:
         self.case = case
@@ -194,6 +197,8 @@ class System:
         if detailed:
             width_mw = self.largest_mw.sum() / SEARCHED_LOADS or 1.0
             coarse.for_costs = self.conditions.coarsened(self.capacity_mw, width_mw)
+            points = self.work * self.points + ROW_WORK * len(self.curves.hours) / self.periods
+            coarse.first_level = GUESSED if len(self.units) * points > MOST_SEARCH_WORK else 0
         return coarse
 
     @property
@@ -274,7 +279,7 @@ class System:
         With `in_doubt` they come from the search grid, and from finer ones only in the periods that it names.
         """
         available_mw, last = np.ascontiguousarray(available_mw, float), len(self.grid.steps_mw) - 1
-        level = last if in_doubt is None else 0
+        level = last if in_doubt is None else self.first_level
         rows = self._rows(level, np.arange(self.periods), available_mw)
         while in_doubt and level < last and len(periods := np.flatnonzero(in_doubt(*np.split(rows[:, -6:], 2, 1)))):
             level += 1
@@ -298,9 +303,14 @@ class System:
         return np.array([self._known[key] for key in keys])
 
     def _convolve(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
+        states_mw, full_width = np.tile(available_mw, (len(periods), 1)), conv.FIGURES + 2 * len(self.units)
+        if level == GUESSED:
+            figures = self._summed(self.for_costs, periods, states_mw, self.grid.step_mw, conv.SPLIT, full_width)
+            risks = figures[:, : conv.RISKS]
+            return np.hstack([figures, risks / GUESS_FACTOR, risks * GUESS_FACTOR])
+
         def run(order: Ints, step_mw: float, rounding: int, width: int) -> Floats:
             if self.varies:
-                states_mw = np.tile(available_mw, (len(periods), 1))
                 return self._summed(self.conditions, periods, states_mw, step_mw, rounding, width)
             figures, fleet = np.empty((len(periods), width)), conv.Fleet(*(column[order] for column in self.fleet))
             conv.period_figures(
@@ -311,7 +321,7 @@ class System:
 
         step_mw, finest = self.grid.steps_mw[level], level == len(self.grid.steps_mw) - 1
         cost_step_mw = max(step_mw, self.grid.cost_step_mw)
-        figures = run(np.arange(len(self.units)), cost_step_mw, conv.SPLIT, conv.FIGURES + 2 * len(self.units))
+        figures = run(np.arange(len(self.units)), cost_step_mw, conv.SPLIT, full_width)
         low = high = figures[:, : conv.RISKS]
         if not (finest and self.grid.exact):
             order = np.argsort(available_mw)  # risks need no merit order, and small units first keep the table short

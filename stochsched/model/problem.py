@@ -61,7 +61,7 @@ class Problem:
 
     @cached_property
     def coarse(self) -> "Problem":
-        """For searches: a large fleet's costs are only near, and quicker. The verdict on the limits stays exact."""
+        """For searches: a large fleet's costs are only near, and quicker. Close calls on the limits stay exact."""
         system = self.system.coarsened()
         return self if system is self.system else replace(self, system=system)
 

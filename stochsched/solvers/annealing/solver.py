@@ -64,6 +64,14 @@ def with_own_corrections(tables: Surrogate) -> Surrogate:
     return tables._replace(**{name: getattr(tables, name).copy() for name in changing})
 
 
+def _weather_is_dear(problem: Problem, scenarios: Scenarios | None) -> bool:
+    """Whether a period's many tables make the fleet count as large. Risks take them all, and scenarios none."""
+    system = problem.system
+    tables = system.work if problem.limits.any else 0 if scenarios else len(system.for_costs.all) / system.periods
+    flips = system.periods * len(problem.allowed.names)
+    return tables > 1 and flips * tables * len(system.units) * system.points / 8 > MOST_WORK
+
+
 class AnnealingSolver:
     """Without `scenarios`, it minimises the expectation over all failure states. A swarm solves `often`.
 
@@ -102,13 +110,12 @@ class AnnealingSolver:
         self.starts = index_starts(problem)
         self.usage = annealing.usage_of(problem.rules)
         self.walk = annealing.new_walk(allowed.periods, len(allowed.names), len(problem.rules.limit), seed)
-        self.surrogate = _surrogate_for(problem) if states > MOST_STATES else None
+        dear = _weather_is_dear(problem, scenarios)
+        self.surrogate = _surrogate_for(problem) if dear or states > MOST_STATES else None
         self._risks_match: bytes | None = None  # the schedule at which a brief solve last corrected its risks
         # A flip costs about this many operations, and a correction takes one for each outage and period.
-        system = problem.system
-        tables = len(system.for_costs.all) / system.periods
-        work = len(system.units) * (tables * system.points / 8 if scenarios is None else len(scenarios))
-        self.large = self.surrogate is not None and work * self.walk.out.size > MOST_WORK
+        work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
+        self.large = dear or (self.surrogate is not None and work * self.walk.out.size > MOST_WORK)
         self.scenarios = scenarios
         # A large fleet's costs alone only guide the walk, so those at the nominal weights serve every solve.
         nominal = self.memo.weights if scenarios is None else scenarios.weights()
