@@ -1,6 +1,5 @@
 """Finish a schedule on the exact figures: least excess over the limits first, and then least cost."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -20,7 +19,6 @@ STEEP = 1e3  # times the problem's typical price: what the annealing pays for ex
 HEATS = ((0.3, 0.3), (0.1, 0.1))  # of the coolings that run side by side, in turn
 # Where the particles' solves were rough, hotter ones come first. On a large fleet, coolings are long and gain little.
 ROUGH_HEATS, LARGE_HEATS = ((1.0, 1.0), (1.0, 0.4), *HEATS), ((1.0, 0.3),)
-FAR = 0.01  # of the objective: if those gain more, the scenarios missed the weather's risk, and the rough ones follow
 MOST_SWAP_WORK = 5e9  # tables × units × points, to try every swap once
 MOST_SWAP_CELLS = 2e7  # options × periods
 SHORTLIST = 3  # of an outage's other starts, worked out exactly
@@ -31,20 +29,13 @@ MOST_MEASURES = 3000  # of the zones' risks in a period
 def polish(problem: Problem, schedule: Ints, settings: Settings) -> tuple[Score, str | None]:
     """A few coolings, to leave a shallow dip, and then the descent. Also returns what was left untried."""
     score_of = problem.coarse.score
-    given, solver = score_of(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
+    best, solver = score_of(schedule), ParallelAnnealing(problem.on_one_bus, None, settings, often=False)
     weights, penalty = np.ones((problem.allowed.periods, 1)), Penalty(STEEP * problem.money_per_mwh)
-
-    def cool(best: Score, rounds: Sequence[Sequence[float]]) -> Score:
-        for heats in rounds:
-            for solution in solver.solve_each([weights] * len(heats), penalty, best.schedule, heats):
-                if solution.interrupted:
-                    raise KeyboardInterrupt
-                best = score if (score := score_of(solution.schedule)).beats(best) else best
-        return best
-
-    best = cool(given, LARGE_HEATS if solver.pattern.large else ROUGH_HEATS if solver.pattern.surrogate else HEATS)
-    if problem.system.varies and solver.pattern.large and given.objective - best.objective > FAR * abs(best.objective):
-        best = cool(best, ROUGH_HEATS)
+    for heats in LARGE_HEATS if solver.pattern.many_units else ROUGH_HEATS if solver.pattern.surrogate else HEATS:
+        for solution in solver.solve_each([weights] * len(heats), penalty, best.schedule, heats):
+            if solution.interrupted:
+                raise KeyboardInterrupt
+            best = score if (score := score_of(solution.schedule)).beats(best) else best
     return ExactDescent(problem).run(best.schedule)
 
 

@@ -5,13 +5,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from stochsched import Case, Period, Settings, Unit, evaluate, schedule
+from stochsched import Case, Period, Settings, Unit, evaluate, load_case, schedule
 from stochsched.evaluation.flips import flipped_figures
 from stochsched.methods.exact.proof import Proof
 from stochsched.methods.exact.relaxation import Relaxation
 from stochsched.model.problem import build_problem
 from stochsched.search.risk_cuts import Hulls
 from stochsched.settings import ExactSettings
+from tests.import_sources import PUBLIC
 from tests.small_cases import every_choice, random_case
 from tests.weather_cases import enumerate_rows, enumerate_weather, weather_case
 
@@ -99,3 +100,31 @@ def test_a_search_groups_many_conditions_and_stays_near():
     exact, near = (coarse.totals(periods, coarse.capacity_mw, near)[:, -1] for near in (False, True))
     assert near == pytest.approx(exact, rel=0.02)
     assert exact == pytest.approx(problem.system.baseline.net_cost)
+
+
+@pytest.mark.parametrize("method", ["swarm", "exact"])
+def test_a_search_on_grouped_risks_ends_at_the_optimum_within_the_limits(method, monkeypatch):
+    case = weather_case(0, rows=30, shares=np.linspace(0.5, 1, 26), windows=False, max_simultaneous=2)
+    free = build_problem(case, PLAIN)
+    scores = sorted((free.score(choice, exact=True) for choice in every_choice(free)), key=lambda each: each.objective)
+    limits_mwh = 1.001 * scores[3].risks[:, 0]
+    best = min(score.objective for score in scores if (score.risks[:, 0] <= limits_mwh).all())
+    assert best > scores[0].objective
+    case = case.replace(
+        periods=[p.replace(eens_limit_mwh=mwh) for p, mwh in zip(case.periods, limits_mwh, strict=True)]
+    )
+    monkeypatch.setattr("stochsched.evaluation.system.MOST_SEARCH_WORK", 0)  # as if the case were large
+    monkeypatch.setattr("stochsched.solvers.annealing.solver.MOST_WORK", 0)
+    settings = PLAIN.replace(method=method, search={"polish": True, "moves": 500}, swarm={"steps": 1})
+    summary = schedule(case, settings).summary
+    assert (summary["status"], summary["objective"]) == ("ok", pytest.approx(best))
+
+
+@pytest.mark.skipif(not (PUBLIC / "new_england").is_dir(), reason="the public data are absent")
+def test_new_england_has_the_figures_of_an_independent_program():
+    case = load_case(PUBLIC / "new_england")
+    summary = evaluate(case, None, PLAIN.replace(model={"shortage_penalty": 9000})).summary
+    assert summary["eens_mwh"] == pytest.approx(301.0508, abs=5e-5)
+    assert summary["lole_hours"] == pytest.approx(0.462768, abs=5e-7)
+    running_cost = summary["production_cost"] + (9000 + 1000) * summary["virtual_plant_mwh"]  # its price is 1000
+    assert running_cost == pytest.approx(964_815_659.94, abs=0.01)

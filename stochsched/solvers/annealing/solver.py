@@ -115,7 +115,8 @@ class AnnealingSolver:
         self._risks_match: bytes | None = None  # the schedule at which a brief solve last corrected its risks
         # A flip costs about this many operations, and a correction takes one for each outage and period.
         work = len(problem.system.units) * (problem.system.points / 8 if scenarios is None else len(scenarios))
-        self.large = dear or (self.surrogate is not None and work * self.walk.out.size > MOST_WORK)
+        self.many_units = states > MOST_STATES and work * self.walk.out.size > MOST_WORK
+        self.large = self.many_units or dear
         self.scenarios = scenarios
         # A large fleet's costs alone only guide the walk, so those at the nominal weights serve every solve.
         nominal = self.memo.weights if scenarios is None else scenarios.weights()
