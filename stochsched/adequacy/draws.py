@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stochsched.adequacy.parts import Horizon, Parts
+from stochsched.adequacy.horizon import Horizon
+from stochsched.adequacy.parts import Parts
 from stochsched.adequacy.tilt import Tilt
 from stochsched.arrays import Floats, Ints
 from stochsched.compiled import inlined, inner
@@ -25,12 +26,13 @@ class Draw(NamedTuple):
     step: Ints  # [row], of the forecast's error
     weight: Floats  # [row]: the state's true chance over its chance of being drawn
     in_service: Floats  # [spell]: scratch, 0 where a part was drawn for repair
+    spared_mw: Floats  # [slot]: scratch, what thinning gives back
 
 
 def blank_draw(parts: Parts) -> Draw:
     rows, (spells, slots) = len(parts.spell), parts.whole_mw.shape
-    step = np.zeros(rows, np.int64)
-    return Draw(np.zeros(1, np.uint64), np.zeros((slots, rows)), step, np.ones(rows), np.zeros(spells))
+    stream, step = np.zeros(1, np.uint64), np.zeros(rows, np.int64)
+    return Draw(stream, np.zeros((slots, rows)), step, np.ones(rows), np.zeros(spells), np.zeros(slots))
 
 
 def stream_key(seed: int) -> np.uint64:
@@ -79,9 +81,28 @@ def restart(parts: Parts, key: np.uint64, sample: int, draw: Draw) -> None:
 
 
 @inner
+def take_missing(parts: Parts, draw: Draw) -> None:
+    """End a sample: take away the capacity that the weather does."""
+    for slot in range(len(parts.by_row.missing_mw)):
+        supply_mw, missing_mw = draw.supply_mw[slot], parts.by_row.missing_mw[slot]
+        for row in range(len(supply_mw)):
+            supply_mw[row] -= missing_mw[row]
+
+
+@inlined
+def _lost_in_row(parts: Parts, spell: int, part: int, row: int, level: float, repair_rate: float) -> float:
+    """Where rates vary: the MW lost at a uniform `level`. The lowest levels are derated, and the next are out."""
+    kind, free = parts.by_row.kind[row], 1 - repair_rate
+    size_mw, derated = parts.size_mw[spell, part] * parts.by_row.share[kind, part], free * parts.derated_rate[part]
+    if level < derated:
+        return min(parts.derated_by_mw[spell, part], size_mw)
+    return size_mw if level < derated + repair_rate + free * parts.by_row.forced_outage_rate[kind, part] else 0.0
+
+
+@inner
 def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
     """Jump from one row in which a part fails to the next, so that healthy rows cost nothing."""
-    stream = draw.stream
+    stream, varies = draw.stream, len(parts.by_row.kind) > 0
     for spell in range(len(parts.size_mw)):
         for part in range(len(parts.slot)):
             out, size_mw = parts.out_chance[spell, part], parts.size_mw[spell, part]
@@ -95,8 +116,12 @@ def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
                 if gap >= end - row:
                     break
                 row += int(gap)
-                derated = out < down and uniform(stream) * down >= out
-                supply_mw[row] -= parts.derated_by_mw[spell, part] if derated else size_mw
+                if varies:
+                    level = uniform(stream) * down
+                    supply_mw[row] -= _lost_in_row(parts, spell, part, row, level, parts.repair_rate[spell, part])
+                else:
+                    derated = out < down and uniform(stream) * down >= out
+                    supply_mw[row] -= parts.derated_by_mw[spell, part] if derated else size_mw
                 row += 1
     if len(load_chance) > 1:
         for row in range(len(draw.step)):
@@ -105,7 +130,7 @@ def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
 
 @inner
 def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> None:
-    stream, supply_mw, slots = draw.stream, draw.supply_mw, parts.slot
+    stream, supply_mw, slots, varies = draw.stream, draw.supply_mw, parts.slot, len(parts.by_row.kind) > 0
     for spell in range(len(parts.size_mw)):
         size_mw, derated_by_mw = parts.size_mw[spell], parts.derated_by_mw[spell]
         for row in range(parts.first_row[spell], parts.first_row[spell + 1]):
@@ -114,7 +139,12 @@ def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> No
             for part in range(len(slots)):
                 number = uniform(stream)
                 if number < down[part]:
-                    supply_mw[slots[part], row] -= size_mw[part] if number < out[part] else derated_by_mw[part]
+                    mw = size_mw[part] if number < out[part] else derated_by_mw[part]
+                    supply_mw[slots[part], row] -= mw
+                    if varies:
+                        derated, repair_rate = parts.derated_chance[spell, part], parts.repair_rate[spell, part]
+                        level = derated + uniform(stream) * parts.out_chance[spell, part] if number < out[part] else 0.0
+                        draw.spared_mw[slots[part]] += mw - _lost_in_row(parts, spell, part, row, level, repair_rate)
             likelier = 0.0
             for cut in range(len(tilt.member)):
                 if tilt.chance[spell, cut] > 0:
@@ -125,6 +155,9 @@ def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> No
                     likelier += tilt.chance[spell, cut] * np.exp(exponent)
             step = draw.step[row] = choice(stream, tilt.step_chance)
             draw.weight[row] = load_chance[step] / (tilt.step_chance[step] * likelier)
+            for slot in range(len(supply_mw) if varies else 0):
+                supply_mw[slot, row] += draw.spared_mw[slot]
+                draw.spared_mw[slot] = 0.0
 
 
 @inner
@@ -132,6 +165,7 @@ def draw_history(parts: Parts, horizon: Horizon, draw: Draw) -> None:
     """Each part fails and is mended, after exponential times. A row has the state at its start."""
     stream, start_h, in_service = draw.stream, horizon.start_h, draw.in_service
     step, rows = choice(stream, horizon.load_chance), len(draw.step)
+    varies = len(parts.by_row.kind) > 0
     for row in range(rows):
         draw.step[row] = step
     for part in range(len(parts.slot)):
@@ -141,10 +175,14 @@ def draw_history(parts: Parts, horizon: Horizon, draw: Draw) -> None:
             if parts.repair_rate[spell, part] > 0 and uniform(stream) < parts.repair_rate[spell, part]:
                 in_service[spell] = 0.0
                 for row in range(parts.first_row[spell], parts.first_row[spell + 1]):
-                    supply_mw[row] -= parts.size_mw[spell, part]
+                    share = parts.by_row.share[parts.by_row.kind[row], part] if varies else 1.0
+                    supply_mw[row] -= parts.size_mw[spell, part] * share
         out, mttr_h = parts.forced_outage_rate[part], parts.mttr_h[part]
         down = min(out + parts.derated_rate[part], 1.0)
         if down == 0:
+            continue
+        if varies:
+            _draw_levels(parts, start_h, part, mttr_h * max(1 - down, 0.01), draw)
             continue
         mttf_h = mttr_h * (1 - down) / down
         # Exponential times have no memory, so a first state drawn by the rates makes the history stationary.
@@ -162,6 +200,25 @@ def draw_history(parts: Parts, horizon: Horizon, draw: Draw) -> None:
                     stretch_mw[index] -= mw
                 row = stop
             now_h += mttf_h * exponential(stream)
+
+
+@inner
+def _draw_levels(parts: Parts, start_h: Floats, part: int, lasting_h: float, draw: Draw) -> None:
+    """A history under rates that vary. The part keeps a uniform level for an exponential time, then draws another.
+
+    It is down while its level is below the row's rate, so each row has its own chance exactly. At a steady rate this
+    is the chain of `draw_history`. Levels above the highest rate are skipped.
+    """
+    stream, supply_mw = draw.stream, draw.supply_mw[parts.slot[part]]
+    highest, now_h = min(parts.by_row.highest_rate[part] + parts.derated_rate[part], 1.0), 0.0
+    while now_h < start_h[len(supply_mw)]:
+        if uniform(stream) >= highest:
+            now_h += lasting_h / highest * exponential(stream)
+        first, level = _first_row_from(start_h, now_h), highest * uniform(stream)
+        now_h += lasting_h * exponential(stream)
+        for row in range(first, _first_row_from(start_h, now_h)):
+            spell = parts.spell[row]
+            supply_mw[row] -= _lost_in_row(parts, spell, part, row, level, 0.0) * draw.in_service[spell]
 
 
 @inlined

@@ -5,7 +5,7 @@ Whole samples are independent, so the errors hold however their periods and zone
 
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -15,9 +15,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stochsched.adequacy import sampling
-from stochsched.adequacy.sampling import EVENT_HOURS, EVENTS, SQUARES, TIMES_EVENTS, TOTAL, Sampler, Tally
+from stochsched.adequacy.horizon import Horizon
+from stochsched.adequacy.sampling import EVENT_DAYS, EVENT_HOURS, EVENTS, SQUARES, TIMES_EVENTS, TOTAL, Sampler, Tally
 from stochsched.adequacy.tilt import greatest_weight
-from stochsched.adequacy.zones import Repairs, Zones, with_system
+from stochsched.adequacy.zones import Repairs, Zones, mean_of, with_system
 from stochsched.arrays import Floats, Ints
 from stochsched.errors import InputError
 from stochsched.progress import OnProgress, Progress
@@ -28,6 +29,7 @@ YEAR = SYSTEM = -1  # the last period of a figure is the whole horizon, and its 
 Stop = Literal["relative_error", "max_samples", "interrupted"]
 UNLUCKY = 0.05  # the chance that a limit is wrong
 LEAST_SHORT_SAMPLES = 100  # with fewer, the standard error is itself too unsure to stop on
+LEAST_DRAWS = 10  # expected of the rarest weather year: the error knows nothing of a year that was not drawn
 PILOT = 4000  # plain samples, before they are judged too slow
 REPORT_EVERY_S = 0.2
 
@@ -50,7 +52,7 @@ class Convergence(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """A sample is one pass through all load rows. The system is short when any zone is."""
+    """A sample is one pass through the load rows of one weather year. The system is short when any zone is."""
 
     eens_mwh: Figure
     lole_hours: Figure
@@ -79,39 +81,48 @@ def mean_and_error(total: Floats, squares: Floats, samples: int) -> tuple[Floats
 
 
 def estimates_of(sampler: Sampler, tally: Tally, convergence: Convergence, stopped: Stop) -> Estimates:
-    horizon, sequential, by_period = sampler.horizon, sampler.sequential, sampler.zones.by_period
+    sequential, years = sampler.sequential, sampler.years
     mean, error = mean_and_error(tally.sums[TOTAL], tally.sums[SQUARES], tally.samples)
 
-    def figure(kind: int, worst_by_row: Floats, most: Floats | None = None) -> Figure:
+    def by_year(gather: np.ufunc, by_row: Callable[[Horizon], np.ndarray]) -> list[Floats]:
+        return [year.zones.by_period(gather, by_row(year.horizon)) for year in years]
+
+    def figure(kind: int, worst_by_row: Callable[[Horizon], np.ndarray], most: Floats | None = None) -> Figure:
         """With no shortage seen, a limit on its chance is known, and its size is taken at the worst."""
-        whole = by_period(np.add, worst_by_row) if most is None else most
-        if sequential:  # at most this share of histories has one
-            limit = (1 - UNLUCKY ** (1 / tally.samples)) * whole
+        whole = np.max(by_year(np.add, worst_by_row) if most is None else most, axis=0)
+        weight = max(greatest_weight(year.zones, year.tilt) for year in years)
+        if sequential or len(years) > 1:  # rows are not independent: at most this share of samples has one
+            limit = min((1 - UNLUCKY ** (1 / tally.samples)) * (weight + sampler.tilted), 1) * whole
         else:  # at most this many rows of a sample have one
-            rows = -np.log(UNLUCKY) / tally.samples * greatest_weight(sampler.zones, sampler.tilt)
-            limit = np.minimum(rows * by_period(np.maximum, worst_by_row), whole)
+            rows = -np.log(UNLUCKY) / tally.samples * weight
+            limit = np.minimum(rows * by_year(np.maximum, worst_by_row)[0], whole)
         return Figure(mean[kind], error[kind], np.where(mean[kind] > 0, np.nan, limit))
 
-    hours, load_mw = horizon.hours[:, None], np.maximum(horizon.load_mw, 0).max(axis=0)
-    peak = horizon.peak[0].astype(float)
-    lost_hours, lost_peaks = figure(sampling.HOURS, hours), figure(sampling.PEAKS, peak)
-    lost_share = _per(lost_hours, by_period(np.add, hours))
-    first_day, end_day = horizon.first_day[:, None].astype(float), horizon.end_day[:, None].astype(float)
-    days = by_period(np.maximum, end_day) - by_period(np.minimum, first_day)
+    def hours(horizon: Horizon) -> Floats:
+        return horizon.hours[:, None]
+
+    def peaks(horizon: Horizon) -> Floats:
+        return horizon.peak[0].astype(float)
+
+    lost_hours, lost_peaks = figure(sampling.HOURS, hours), figure(sampling.PEAKS, peaks)
+    lost_share = _per(lost_hours, mean_of(by_year(np.add, hours), sampler.weights))
+    days = np.subtract(
+        by_year(np.maximum, lambda h: h.end_day[:, None]), by_year(np.minimum, lambda h: h.first_day[:, None])
+    )
     return Estimates(
-        eens_mwh=figure(sampling.MWH, hours * with_system(load_mw)),
+        eens_mwh=figure(sampling.MWH, lambda h: hours(h) * with_system(np.maximum(h.load_mw, 0).max(axis=0))),
         lole_hours=lost_hours,
         lole_days=lost_peaks if sampler.zones.hourly else None,
-        lolp=_per(lost_peaks, by_period(np.add, peak)),
+        lolp=_per(lost_peaks, mean_of(by_year(np.add, peaks), sampler.weights)),
         shortage_free=Figure(1 - lost_share.mean, lost_share.se, 1 - lost_share.limit),
-        events=figure(EVENTS, np.ones_like(hours)) if sequential else None,
+        events=figure(EVENTS, lambda h: np.ones_like(hours(h))) if sequential else None,
         event_hours=_mean_length(tally) if sequential else None,
-        event_days=figure(sampling.EVENT_DAYS, end_day - first_day, days) if sequential else None,
+        event_days=figure(EVENT_DAYS, lambda h: (h.end_day - h.first_day)[:, None], days) if sequential else None,
         convergence=convergence,
         samples=tally.samples,
         short_samples=tally.short_samples,
         stopped=stopped,
-        variance_reduced=len(sampler.tilt.member) > 0,
+        variance_reduced=sampler.tilted,
     )
 
 
@@ -138,8 +149,8 @@ def estimate(
         raise InputError("adequacy.variance_reduction needs adequacy.sampler=independent: change one of the two")
     sampler = Sampler(zones, repairs, seed, sequential, bool(settings.variance_reduction))
     may_switch = settings.variance_reduction is None and not sequential and settings.relative_error > 0
-    parts = sampler.parts
-    if sequential and not (parts.mttr_h > 0)[parts.forced_outage_rate + parts.derated_rate > 0].all():
+    every = (year.parts for year in sampler.years)
+    if sequential and not all((p.mttr_h > 0)[p.forced_outage_rate + p.derated_rate > 0].all() for p in every):
         raise InputError(
             "adequacy.sampler=sequential needs mttr_h for every unit and tie that can fail: add it, or use "
             "adequacy.sampler=independent"
@@ -155,7 +166,8 @@ def estimate(
                 samples, mean, error = point = _point(tally)
                 if not history or samples >= 1.03 * history[-1][0]:
                     history.append(point)
-                if tally.short_samples >= LEAST_SHORT_SAMPLES and error / mean < settings.relative_error:
+                enough = tally.short_samples >= LEAST_SHORT_SAMPLES and samples >= least_samples(zones)
+                if enough and error / mean < settings.relative_error:
                     stopped = "relative_error"
                     break
                 may_switch &= 2 * samples < settings.max_samples
@@ -164,7 +176,7 @@ def estimate(
                     break
                 if report and samples < settings.max_samples and time.monotonic() >= due:
                     due = time.monotonic() + REPORT_EVERY_S
-                    report(Progress("sampling", 1, samples, needed, None))
+                    report(Progress("sampling", 1, samples, max(needed, samples), None))
         if switch:
             # Other random numbers, so that the choice to switch cannot bias what follows.
             return estimate(zones, repairs, settings.replace(variance_reduction=True), seed + 2**40, report)
@@ -177,6 +189,11 @@ def estimate(
     if not history or history[-1][0] < tally.samples:
         history.append(_point(tally))
     return estimates_of(sampler, tally, Convergence(*map(np.array, zip(*history, strict=True))), stopped)
+
+
+def least_samples(zones: Zones) -> int:
+    """With fewer, some weather year may be missed."""
+    return round(LEAST_DRAWS / min(weight for weight, _ in zones.year_rows)) if zones.year_rows else 0
 
 
 def _point(tally: Tally) -> tuple[int, float, float]:
@@ -195,8 +212,9 @@ def _samples_needed(tally: Tally, settings: AdequacySettings) -> int:
 
 def _batches(sampler: Sampler, settings: AdequacySettings) -> Generator[Tally, None, None]:
     """Batches in order. Their sizes follow from the system alone, so that threads change no sum and no stop."""
-    rows, parts = len(sampler.parts.spell), len(sampler.parts.slot)
+    rows, parts = len(sampler.years[0].parts.spell), len(sampler.years[0].parts.slot)
     largest = int(np.clip(2 ** (25 if sampler.sequential else 23) // (rows * (parts + 8)), 4, 2**14))
+    largest *= min(len(sampler.years), 8)  # each year that a batch draws has to be set up
     threads = thread_count(settings.threads)
     pool = ThreadPoolExecutor(threads)
     waiting: deque[Future[Tally]] = deque()

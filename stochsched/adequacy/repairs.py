@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from stochsched.adequacy.zones import Repairs, Zones, no_repairs
-from stochsched.arrays import Floats, Ints
+from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Case
 from stochsched.case.planned import planned_outages
 from stochsched.case.zonal import REPAIR_DAYS, YEAR_DAYS
@@ -70,7 +71,7 @@ def _by_chance(zones: Zones, case: Case, name: str) -> tuple[Repairs, list[str]]
         mw_days = capacity_mw.sum(axis=1) * _ratio(weight @ unit_days[own], weight.sum(axis=1))
         chance[:, own] = np.outer(_ratio(pool_mw[:, number], mw_days), unit_days[own]) * (capacity_mw > 0)
     # The paper adds this chance to that of failure, so it is drawn from what failure leaves.
-    sound = 1 - zones.forced_outage_rate
+    sound = 1 - zones.period_rate
     chance = np.minimum(chance, sound)
     taken, owed = days @ (chance * zones.capacity_mw).sum(axis=1), days @ pool_mw.sum(axis=1)
     if abs(taken - owed) > 0.005 * owed:
@@ -95,7 +96,7 @@ class Due(NamedTuple):
 
 
 def period_days(case: Case) -> Floats:
-    return np.array([period.days or sum(period.hours) / 24 for period in case.periods], dtype=float)
+    return np.array([period.days or period.length_h / 24 for period in case.periods], dtype=float)
 
 
 def due_days(zones: Zones, case: Case, name: str) -> tuple[Due, list[str]]:
@@ -145,17 +146,21 @@ def pools_of(zones: Zones, case: Case) -> tuple[Ints, list[str]]:
 
 def levelled_mw(zones: Zones, days: Floats, due: Due, pool: Ints) -> Floats:
     """Eqs. 3 to 6 and 8. MW by [period, pool]: running repairs all year, the others in the dip of the pool's peaks."""
-    load_mw = np.tensordot(zones.load_chance, zones.load_mw, axes=1)
     repair_mw = np.zeros((len(days), len(zones.names)))
     for number in np.unique(pool[zones.unit_zone]):
         own = pool[zones.unit_zone] == number
         capacity_mw = zones.capacity_mw[:, own]
-        peak_mw = np.maximum.reduceat(load_mw[:, pool == number].sum(axis=1), zones.first_row[:-1])
+        peak_mw = zones.over_years(partial(_peaks_mw, pool == number))
         running_mw = capacity_mw @ due.running[own] / days.sum()
         mw_days = float(days @ capacity_mw @ due.long[own] / days.sum())
         room_mw = np.maximum(capacity_mw.sum(axis=1) - running_mw, 0)
         repair_mw[:, number] = running_mw + _fill(peak_mw, room_mw, days, mw_days)
     return repair_mw
+
+
+def _peaks_mw(inside: Flags, year: Zones) -> Floats:
+    load_mw = np.tensordot(year.load_chance, year.load_mw, axes=1)
+    return np.maximum.reduceat(load_mw[:, inside].sum(axis=1), year.first_row[:-1])
 
 
 def _fill(peak_mw: Floats, room_mw: Floats, days: Floats, mw_days: float) -> Floats:
@@ -219,11 +224,14 @@ def _months(zones: Zones, case: Case) -> tuple[Ints, Floats]:
     edges = np.round(np.concatenate([[0], np.cumsum(days)]), 6)
     dates = np.datetime64(case.start_date or _COMMON_YEAR) + np.arange(int(edges[-1]) + 1)
     month = dates.astype("datetime64[M]").astype(np.int64) % 12
-    if zones.hourly and np.array_equal(np.bincount(zones.period), days * 24):
-        row_month = month[np.arange(len(zones.period)) // 24]
-        _, first_rows, spell = np.unique(
-            np.cumsum(np.diff(zones.period * 12 + row_month, prepend=0) != 0), return_index=True, return_inverse=True
+    if zones.hourly and all(np.array_equal(np.bincount(year.zones.period), days * 24) for year in zones.years):
+        period, spell = zones.years[0].zones.period, np.zeros_like(zones.period)
+        row_month = month[np.arange(len(period)) // 24]
+        _, first_rows, each_year = np.unique(
+            np.cumsum(np.diff(period * 12 + row_month, prepend=0) != 0), return_index=True, return_inverse=True
         )
+        for year in zones.years:
+            spell[year.rows] = each_year
         return spell, np.eye(12)[row_month[first_rows]]
     # Load blocks have no dates, so a period takes the mean over its days.
     so_far = np.vstack([np.zeros(12), np.cumsum(np.eye(12)[month], axis=0)])

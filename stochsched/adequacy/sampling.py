@@ -6,9 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.adequacy.dispatch import Balance, blank_balance, serve, set_state
-from stochsched.adequacy.draws import Draw, blank_draw, draw_history, draw_independent, draw_tilted, restart, stream_key
-from stochsched.adequacy.parts import Horizon, Parts, horizon_of, parts_of
-from stochsched.adequacy.storage import Storage, blank_storage, serve_with_storage
+from stochsched.adequacy.draws import (
+    Draw,
+    blank_draw,
+    draw_history,
+    draw_independent,
+    draw_tilted,
+    restart,
+    stream_key,
+    take_missing,
+)
+from stochsched.adequacy.horizon import Horizon, horizon_of
+from stochsched.adequacy.parts import Parts, parts_of
+from stochsched.adequacy.storage import Storage, blank_storage, refill, serve_with_storage
 from stochsched.adequacy.tilt import Tilt, no_tilt, tilt_of
 from stochsched.adequacy.zones import Repairs, Zones
 from stochsched.arrays import Floats, Ints
@@ -33,23 +43,40 @@ class Counts(NamedTuple):
     began: Ints  # [zone + 1]: the period in which the latest event did
 
 
+class SampledYear(NamedTuple):
+    zones: Zones
+    horizon: Horizon
+    parts: Parts
+    tilt: Tilt
+
+
 class Sampler:
-    """Sample n is the same whoever draws it, and whenever."""
+    """Sample n is the same whoever draws it, and whenever. It first draws its weather year, by weight."""
 
     def __init__(self, zones: Zones, repairs: Repairs, seed: int, sequential: bool, tilted: bool) -> None:
         if repairs.added_load_mw is not None:
             zones = replace(zones, load_mw=zones.load_mw + repairs.added_load_mw[repairs.spell])
-        self.zones, self.sequential, self.key = zones, sequential, stream_key(seed)
-        self.horizon, self.parts = horizon_of(zones), parts_of(zones, repairs)
-        self.tilt = tilt_of(zones, self.parts) if tilted else no_tilt(zones)
+        self.zones, self.seed, self.key = zones, seed, stream_key(seed)
+        self.sequential, self.tilted = sequential, tilted
+        self.weights = [year.weight for year in zones.years]
+        self.years: list[SampledYear] = []
+        for _, rows, own in zones.years:
+            own_repairs = replace(repairs, spell=repairs.spell[rows])
+            parts = parts_of(own, own_repairs)
+            tilt = tilt_of(own, parts) if tilted else no_tilt(own)
+            self.years.append(SampledYear(own, horizon_of(own, own_repairs), parts, tilt))
 
     def tally(self, samples: range) -> Tally:
-        zones = len(self.zones.names)
-        sums = np.zeros((3, len(COUNTS), len(self.zones.first_row), zones + 1))
-        lost = Counts(np.zeros_like(sums[TOTAL]), np.zeros(zones + 1, np.int64), np.zeros(zones + 1, np.int64))
-        scratch = blank_draw(self.parts), blank_balance(zones, self.zones.ties), blank_storage(self.zones), lost
-        system = self.horizon, self.parts, self.tilt, self.sequential
-        short = _sample(*system, self.key, samples.start, samples.stop, *scratch, sums)
+        count, short = len(self.zones.names), 0
+        sums = np.zeros((3, len(COUNTS), len(self.zones.first_row), count + 1))
+        lost = Counts(np.zeros_like(sums[TOTAL]), np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64))
+        random = np.random.Generator(np.random.PCG64([self.seed, 1]).advance(samples.start))
+        drawn = np.searchsorted(np.cumsum(self.weights)[:-1], random.random(len(samples)))
+        for year in np.unique(drawn) if samples else [0]:  # with no samples, the kernel is still compiled
+            zones, horizon, parts, tilt = self.years[year]
+            scratch = blank_draw(parts), blank_balance(count, zones.ties), blank_storage(zones), lost
+            own = samples.start + np.flatnonzero(drawn == year)
+            short += _sample(horizon, parts, tilt, self.sequential, self.key, own, *scratch, sums)
         return Tally(sums, len(samples), short)
 
 
@@ -102,6 +129,7 @@ def _dispatch_rows(
     horizon: Horizon, draw: Draw, balance: Balance, storage: Storage, stored: bool, lost: Counts
 ) -> bool:
     zones, any_short, full, row = len(balance.short_mw), False, not stored, 0
+    refilled = -1  # the latest period
     for zone in range(zones + 1):
         lost.last_short_row[zone] = -2
     for store in range(len(storage.held_mwh)):
@@ -113,6 +141,9 @@ def _dispatch_rows(
             return any_short
         set_state(balance, draw.supply_mw[:, row], horizon.load_mw[draw.step[row], row])
         if stored:
+            if refilled != horizon.period[row]:
+                refilled = horizon.period[row]
+                refill(storage, refilled)
             short, full = serve_with_storage(balance, storage, horizon.hours[row])
         else:
             short = serve(balance)
@@ -129,8 +160,7 @@ def _sample(
     tilt: Tilt,
     sequential: bool,
     key: np.uint64,
-    first: int,
-    end: int,
+    samples: Ints,
     draw: Draw,
     balance: Balance,
     storage: Storage,
@@ -138,14 +168,15 @@ def _sample(
     sums: Floats,
 ) -> int:
     counts, short_samples = lost.counts, 0
-    for sample in range(first, end):
-        restart(parts, key, sample, draw)
+    for index in range(len(samples)):
+        restart(parts, key, samples[index], draw)
         if sequential:
             draw_history(parts, horizon, draw)
         elif len(tilt.member):
             draw_tilted(parts, tilt, horizon.load_chance, draw)
         else:
             draw_independent(parts, horizon.load_chance, draw)
+        take_missing(parts, draw)
         if not _dispatch_rows(horizon, draw, balance, storage, sequential and len(storage.held_mwh) > 0, lost):
             continue
         short_samples += 1

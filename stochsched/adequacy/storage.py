@@ -1,4 +1,7 @@
-"""Stores in a history: they give no more than lessens a shortage, and charge from whatever is spare."""
+"""Stores in a history: they give no more than lessens a shortage, and charge from whatever is spare.
+
+A plant with an energy budget is a store that cannot charge, and is refilled at the start of each period.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +14,10 @@ from stochsched.compiled import inner
 
 
 class Storage(NamedTuple):
-    stores: Stores
+    stores: Stores  # the plants with budgets come last
+    chargeable: int  # the number of the others
+    budget_mw: Floats  # [period, plant]
+    budget_mwh: Floats
     held_mwh: Floats  # [store]
     slack_mw: float  # keeps a later dispatch feasible, whatever the tolerance did to the one before
     # The rest is scratch.
@@ -21,11 +27,23 @@ class Storage(NamedTuple):
 
 
 def blank_storage(zones: Zones) -> Storage:
+    """For one weather year."""
+    none = np.zeros((1, len(zones.capacity_mw), 0))
+    plants, power_mw, energy_mwh = zones.budgets or (np.zeros(0, np.int64), none, none)
     zone, *figures = zones.stores
-    stores = Stores(np.array(zone, np.int64), *(np.array(figure, float) for figure in figures))
+    padded = (np.append(figure, np.ones(len(plants))) for figure in figures)
+    stores = Stores(np.append(zone, plants).astype(np.int64), *padded)
     slack_mw = 2 * RESOLUTION_MW if np.any(zones.ties.loss_per_mw > 0) else 0.0
-    count = len(zones.names)
-    return Storage(stores, np.zeros(len(zone)), slack_mw, np.zeros(len(zone)), np.zeros(count), np.zeros(count))
+    (held_mwh, able_mw), by_zone = np.zeros((2, len(stores.zone))), np.zeros((2, len(zones.names)))
+    return Storage(stores, len(zone), power_mw[0], energy_mwh[0], held_mwh, slack_mw, able_mw, *by_zone)
+
+
+@inner
+def refill(storage: Storage, period: int) -> None:
+    for plant in range(storage.budget_mw.shape[1]):
+        store = storage.chargeable + plant
+        storage.stores.power_mw[store] = storage.budget_mw[period, plant]
+        storage.held_mwh[store] = storage.budget_mwh[period, plant]
 
 
 @inner
@@ -54,14 +72,14 @@ def serve_with_storage(balance: Balance, storage: Storage, hours: float) -> tupl
             margin_mw[zone] += storage.slack_mw
     # Charging is load that gives way to all other load.
     for store in range(len(held_mwh)):
-        room_mwh = max(stores.energy_mwh[store] - held_mwh[store], 0.0)
+        room_mwh = max(stores.energy_mwh[store] - held_mwh[store], 0.0) if store < storage.chargeable else 0.0
         able_mw[store] = min(stores.power_mw[store], room_mwh / (hours * stores.efficiency[store]))
     _level_stores(balance, storage, 1.0)
     for zone in range(zones):
         _spread(storage, zone, balance.most_mw[zone] - balance.short_mw[zone], hours)
         balance.short_mw[zone] = storage.short_mw[zone]
     full = True
-    for store in range(len(held_mwh)):
+    for store in range(storage.chargeable):
         full &= held_mwh[store] >= stores.energy_mwh[store] - TINY_MW
     return short, full
 

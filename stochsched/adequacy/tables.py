@@ -65,15 +65,17 @@ def _balance_columns(zones: Zones, repairs: Repairs) -> dict[str, Floats]:
     in_zone = np.eye(len(zones.names))[zones.unit_zone]
     capacity_mw = (zones.capacity_mw @ in_zone)[zones.period]
     # A unit that is drawn both in repair and failed counts as failed.
-    in_service_mw = repairs.available_mw * (1 - repairs.repair_rate * (1 - zones.forced_outage_rate))
+    rate = zones.period_rate[zones.period[np.unique(repairs.spell, return_index=True)[1]]]
+    in_service_mw = repairs.available_mw * (1 - repairs.repair_rate * (1 - rate))
     added_mw = 0 if repairs.added_load_mw is None else repairs.added_load_mw
     repair_mw = capacity_mw - (in_service_mw @ in_zone - repairs.withheld_mw - added_mw)[repairs.spell]
 
     def mean(by_row: Floats) -> Floats:
-        hours = zones.hours[:, None]
+        hours = (zones.hours * zones.year_weight)[:, None]
         return (zones.by_period(np.add, with_system(by_row) * hours) / zones.by_period(np.add, hours)).round(6) + 0.0
 
-    peak_mw = zones.by_period(np.maximum, with_system(zones.load_mw[len(zones.load_chance) // 2]))
+    forecast = len(zones.load_chance) // 2
+    peak_mw = zones.over_years(lambda year: year.by_period(np.maximum, with_system(year.load_mw[forecast])))
     return {"capacity_mw": mean(capacity_mw), "mw_in_repair": mean(repair_mw), "peak_load_mw": peak_mw.round(6)}
 
 

@@ -4,6 +4,7 @@ Load is lost when some set of zones, a *cut*, lacks power even with its ties in 
 odds of losing x MW of its units and ties are raised by exp(θx), until the mean loss just uses up its reserve at the
 peak (exponential tilting; Siegmund 1976). A state comes from one cut's chances, or from the true ones, and is weighed
 against the whole mixture. So the estimate is unbiased whichever cuts are listed, and no weight is large.
+Where rates vary by row, the spell's highest are tilted. Thinning then uses the true chances, and so needs no weight.
 """
 
 from itertools import product
@@ -38,17 +39,17 @@ def no_tilt(zones: Zones) -> Tilt:
 
 
 def tilt_of(zones: Zones, parts: Parts) -> Tilt:
-    inside, ties = _cuts(zones), zones.ties
-    member = np.hstack([inside, inside[:, ties.from_zone] != inside[:, ties.to_zone]]).astype(float, order="C")
+    inside = _cuts(zones)
+    member = zones.slots_of(inside)
     spells, cuts = len(parts.size_mw), len(member)
     theta, log_scale, log_risk = np.zeros((spells, cuts)), np.zeros((spells, cuts)), np.full((spells, cuts), -np.inf)
     out = np.repeat(parts.out_chance[:, None], cuts, axis=1)
     down = out + parts.derated_chance[:, None]
     for cut in range(1, cuts):
         own = np.flatnonzero(member[cut, parts.slot])
-        states = _States(parts, own)
+        states, missing_mw = _States(parts, own), member[cut] @ parts.by_row.missing_mw if zones.kinds else 0
         for chance, load_mw in zip(zones.load_chance, zones.load_mw, strict=True):
-            peak_mw = np.maximum.reduceat(load_mw[:, inside[cut]].sum(axis=1), parts.first_row[:-1])
+            peak_mw = np.maximum.reduceat(load_mw[:, inside[cut]].sum(axis=1) + missing_mw, parts.first_row[:-1])
             reserve_mw = (parts.whole_mw * member[cut]).sum(axis=1) - peak_mw
             found = states.theta_for(reserve_mw)
             # Chernoff's bound tells which step of the load matters most, and how much each cut does.

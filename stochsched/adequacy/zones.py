@@ -1,21 +1,24 @@
 """A case as arrays by zone, and what planned repairs do to it. The samplers read nothing else."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.case import Case, Line, Store, Unit
+from stochsched.case import Case, EnergyBudget, Line, Store, Unit
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import label_of
 from stochsched.case.planned import planned_outages
 from stochsched.case.zonal import RENEWABLES, zone_names
-from stochsched.evaluation.load import ERROR_CHANCES, LoadRows, is_hourly
+from stochsched.evaluation.convolution import FAILED
+from stochsched.evaluation.load import ERROR_CHANCES, LoadRows, is_hourly, rows_by_year, weighted_mean
 from stochsched.evaluation.system import capacities_mw, maintenance_mw
+from stochsched.evaluation.weather import Kinds, kinds_of, varies
 from stochsched.settings import Settings
 
 ONE_ZONE = "system"  # its name in a case with no buses
@@ -40,12 +43,29 @@ class Stores(NamedTuple):
     initial_mwh: Floats
 
 
+class Budgets(NamedTuple):
+    """Plants that may give only so much energy in each period."""
+
+    zone: Ints  # [plant]
+    power_mw: Floats  # [year, period, plant]
+    energy_mwh: Floats
+
+
+class Year(NamedTuple):
+    weight: float
+    rows: Ints | slice  # which of all the years' rows it has
+    zones: "Zones"  # with those rows alone
+
+
 @dataclass(frozen=True, eq=False)
 class Zones:
-    """Zones, units, ties and stores are sorted by name and data, so that the order of a file's rows has no effect."""
+    """Zones, units, ties and stores are sorted by name and data, so that the order of a file's rows has no effect.
+
+    A period holds the rows of all weather years, as it does in the case. `years` has each year by itself.
+    """
 
     names: tuple[str, ...]
-    period: Ints  # [row], in time order, from 0
+    period: Ints  # [row], from 0 and never falling
     hours: Floats  # [row]
     hourly: bool  # whether every period is whole days of one-hour rows
     load_chance: Floats  # [step] of the forecast's error, which holds for a whole history
@@ -53,12 +73,45 @@ class Zones:
     unit_names: tuple[str, ...]
     unit_zone: Ints
     capacity_mw: Floats  # [period, unit]
-    forced_outage_rate: Floats  # [unit]
+    forced_outage_rate: Floats  # [unit], unless `kinds` says otherwise
     derated_rate: Floats
     derated_by_mw: Floats
     mttr_h: Floats  # NaN if not given
     ties: Ties
     stores: Stores
+    budgets: Budgets | None = None
+    year_rows: tuple[tuple[float, Ints], ...] = ()  # each weather year's weight and rows, if there are several
+    kinds: Kinds | None = None  # if rates or capacities vary by row
+    kind: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # [row], if they do
+
+    @cached_property
+    def years(self) -> list[Year]:
+        def alone(year: int, rows: Ints) -> Zones:
+            own, load_mw = slice(year, year + 1), self.load_mw.take(rows, axis=1)
+            if budgets := self.budgets:
+                budgets = Budgets(budgets.zone, budgets.power_mw[own], budgets.energy_mwh[own])
+            timed = replace(self, period=self.period[rows], hours=self.hours[rows], load_mw=load_mw, year_rows=())
+            return replace(timed, budgets=budgets, kind=self.kind[rows] if self.kinds else self.kind)
+
+        years = [Year(weight, rows, alone(year, rows)) for year, (weight, rows) in enumerate(self.year_rows)]
+        return years or [Year(1.0, slice(None), self)]
+
+    def over_years(self, figure: Callable[["Zones"], Floats]) -> Floats:
+        """The weighted mean of what each year gives."""
+        return mean_of([figure(year.zones) for year in self.years], [year.weight for year in self.years])
+
+    @cached_property
+    def year_weight(self) -> Floats:
+        """[row]."""
+        return _year_weight(len(self.hours), self.year_rows)
+
+    @cached_property
+    def period_rate(self) -> Floats:
+        """[period, unit]: the forced outage rate, as a mean over the period's hours."""
+        if self.kinds is None:
+            return np.broadcast_to(self.forced_outage_rate, self.capacity_mw.shape)
+        rate, hours = self.kinds.chance[..., FAILED], self.hours * self.year_weight
+        return np.array([np.average(rate[self.kind[a:b]], 0, hours[a:b]) for a, b in pairwise(self.first_row)])
 
     @cached_property
     def first_row(self) -> Ints:
@@ -71,6 +124,11 @@ class Zones:
         near[self.ties.from_zone[ties], self.ties.to_zone[ties]] = True
         return near | near.T
 
+    def slots_of(self, inside: Flags) -> Floats:
+        """[set, zone then tie], from [set, zone]: 1 for a set's zones, and for the ties that cross its edge."""
+        crossing = inside[:, self.ties.from_zone] != inside[:, self.ties.to_zone]
+        return np.hstack([inside, crossing]).astype(float, order="C")
+
     def by_period(self, gather: np.ufunc, by_row: Floats) -> Floats:
         """[period + 1, ...]: the rows gathered over each period, and last over the whole horizon."""
         periods = gather.reduceat(by_row, self.first_row[:-1])
@@ -81,7 +139,7 @@ class Zones:
 class Repairs:
     """Planned repairs. A *spell* is a run of rows, inside one period, in which they do not change."""
 
-    spell: Ints  # [row], from 0 and never falling
+    spell: Ints  # [row], from 0 and never falling within a weather year. Every year has every spell
     available_mw: Floats  # [spell, unit]: not in repair. Only this can fail
     repair_rate: Floats  # [spell, unit]: the chance of being wholly in repair all the same, drawn apart from failures
     withheld_mw: Floats  # [spell, zone]: taken from whatever the zone's units give, down to zero
@@ -89,28 +147,33 @@ class Repairs:
 
 
 def zones_of(case: Case, settings: Settings | None = None) -> Zones:
-    """Raises InputError if there are several zones and a unit or a store is in none."""
+    """Raises InputError if there are several zones and a unit, a store or a plant with a budget is in none."""
     model = (settings or Settings()).model
     names = tuple(zone_names(map(dict, case.buses))) or (ONE_ZONE,)
     if len(names) > 1:
         expected = "one of the case's buses, since it has several zones"
         rows = ((table, i, row) for table in ("units", "storage") for i, row in enumerate(getattr(case, table)))
-        _raise(case, (Fault("bus", None, expected, table, i) for table, i, row in rows if row.bus is None))
+        lacking = [(table, i) for table, i, row in rows if row.bus is None]
+        placed = {row.plant for row in case.energy_budgets if row.bus}
+        lacking += [("energy_budgets", i) for i, row in enumerate(case.energy_budgets) if row.plant not in placed]
+        _raise(case, (Fault("bus", None, expected, table, i) for table, i in lacking))
     number = {bus.name: names.index(bus.zone or bus.name) for bus in case.buses}
     units, stores = (sorted(case.units, key=lambda unit: unit.name), sorted(case.storage, key=lambda s: s.name))
     error = case.load_error if model.load_error is None else model.load_error
     scales = 1 + error * np.arange(-3, 4) if error else np.ones(1)
-    load_mw, free_mw = _series_mw(case, names)
-    hours = [np.array(period.hours, float) for period in case.periods]
+    hours, years = [np.array(period.hours, float) for period in case.periods], rows_by_year(case)
+    first_row = np.cumsum([0, *map(len, hours)])
+    year_rows = tuple((weight, np.concatenate(list(map(np.add, first_row, rows)))) for weight, rows in years)
+    load_mw, free_mw = _series_mw(case, names, _year_weight(first_row[-1], year_rows))
 
     def zones(records: Sequence[Unit | Store]) -> Ints:
         return np.array([number.get(record.bus or "", 0) for record in records], np.int64)
 
-    return Zones(
+    found = Zones(
         names=names,
         period=np.repeat(np.arange(len(hours)), [len(rows) for rows in hours]),
         hours=np.concatenate(hours),
-        hourly=is_hourly([LoadRows(rows, rows) for rows in hours]),
+        hourly=is_hourly([LoadRows(h[own], h[own]) for _, rows in years for h, own in zip(hours, rows, strict=True)]),
         load_chance=np.array(ERROR_CHANCES if error else [1.0]),
         load_mw=scales[:, None, None] * load_mw - free_mw,
         unit_names=tuple(unit.name for unit in units),
@@ -121,8 +184,18 @@ def zones_of(case: Case, settings: Settings | None = None) -> Zones:
         derated_by_mw=_column(units, "derated_by_mw"),
         mttr_h=_column(units, "mttr_h"),
         ties=_ties([line for _, line in tie_lines(case)], number),
-        stores=Stores(zones(stores), *(_column(stores, field) for field in Stores._fields[1:])),
+        stores=Stores(zones(stores), *(_column(stores, name) for name in Stores._fields[1:])),
+        budgets=_budgets(case, number) if case.energy_budgets else None,
+        year_rows=year_rows if len(years) > 1 else (),
     )
+    if not varies(case):
+        return found
+    kinds, kind = kinds_of(case, units)
+    return replace(found, kinds=kinds, kind=np.concatenate(kind))
+
+
+def mean_of(by_year: Sequence[Floats], weights: Sequence[float]) -> Floats:
+    return weighted_mean(np.reshape(by_year, (len(weights), -1)), np.array(weights)).reshape(by_year[0].shape)
 
 
 def with_system(by_zone: Floats) -> Floats:
@@ -151,10 +224,11 @@ def tie_lines(case: Case) -> list[tuple[int, Line]]:
     return [(position, line) for position, line in enumerate(case.lines) if zone[line.from_bus] != zone[line.to_bus]]
 
 
-def check_repair_times(case: Case) -> None:
+def check_repair_times(case: Case, zones: Zones) -> None:
     """Sequential histories need `mttr_h` for every unit and tie that can fail. InputError gives the rows."""
+    can_fail = dict(zip(zones.unit_names, zones.period_rate.any(axis=0), strict=True))
     failing: list[tuple[str, int, Unit | Line]] = [
-        ("units", i, unit) for i, unit in enumerate(case.units) if unit.forced_outage_rate or unit.derated_rate
+        ("units", i, unit) for i, unit in enumerate(case.units) if can_fail[unit.name] or unit.derated_rate
     ]
     failing += [("lines", i, line) for i, line in tie_lines(case) if line.forced_outage_rate]
     expected = "the mean time to repair in hours, which sequential histories need"
@@ -169,12 +243,37 @@ def _raise(case: Case, faults: Iterator[Fault]) -> None:
         row = dict(getattr(case, fault.table)[position])
         source, place = case.places.of(fault.table, position, row)
         where = f"{source}, column {fault.field}"
-        log.add(f"{place}, column {fault.field} ({label_of(row)}): {fault.text}", where, fault.kind)
+        log.add(f"{place}, column {fault.field} ({label_of(row) or row['plant']}): {fault.text}", where, fault.kind)
     log.raise_faults()
 
 
-def _column(records: Sequence[Unit | Store], field: str) -> Floats:
-    return np.array([getattr(record, field) for record in records], float)  # None becomes NaN
+def _year_weight(rows: int, year_rows: Sequence[tuple[float, Ints]]) -> Floats:
+    weights = np.ones(rows)
+    for weight, own in year_rows:
+        weights[own] = weight
+    return weights
+
+
+def _budgets(case: Case, number: Mapping[str, int]) -> Budgets:
+    """A plant whose rows name several zones counts as one plant in each."""
+    years, periods = list(case.year_weights), len(case.periods)
+    home = {row.plant: row.bus for row in case.energy_budgets if row.bus}
+
+    def place(row: EnergyBudget) -> tuple[str, int]:
+        return row.plant, number.get(row.bus or home.get(row.plant, ""), 0)
+
+    plants = sorted(set(map(place, case.energy_budgets)))
+    sizes = np.zeros((len(years) or 1, periods, len(plants), 2))
+    for row in sorted(case.energy_budgets, key=lambda r: (bool(r.weather_year), bool(r.first_period or r.last_period))):
+        span = row.periods(periods)
+        own = sizes[years.index(row.weather_year) if row.weather_year else slice(None), span.start - 1 : span.stop - 1]
+        own[..., [name == row.plant for name, _ in plants], :] = 0
+        own[..., plants.index(place(row)), :] = row.power_mw, row.energy_mwh
+    return Budgets(np.array([zone for _, zone in plants]), sizes[..., 0], sizes[..., 1])
+
+
+def _column(records: Sequence[Unit | Store], name: str) -> Floats:
+    return np.array([getattr(record, name) for record in records], float)  # None becomes NaN
 
 
 def _ties(lines: Sequence[Line], number: Mapping[str, int]) -> Ties:
@@ -189,7 +288,7 @@ def _ties(lines: Sequence[Line], number: Mapping[str, int]) -> Ties:
     return Ties(start.astype(np.int64), end.astype(np.int64), capacity_mw, rate, np.where(mttr_h, mttr_h, np.nan), loss)
 
 
-def _series_mw(case: Case, names: Sequence[str]) -> tuple[Floats, Floats]:
+def _series_mw(case: Case, names: Sequence[str], year_weight: Floats) -> tuple[Floats, Floats]:
     """[row, zone]: the load, and the wind, solar and hydro. What has no zone is shared as the load's energy is."""
 
     def total_mw(series: str) -> Floats:
@@ -207,7 +306,7 @@ def _series_mw(case: Case, names: Sequence[str]) -> tuple[Floats, Floats]:
     if (load_mw := zonal_mw("load_mw")) is None:
         weights = np.array([math.fsum(b.load_share or 0 for b in case.buses if (b.zone or b.name) == n) for n in names])
     else:
-        weights = total_mw("hours") @ load_mw
+        weights = (total_mw("hours") * year_weight) @ load_mw
     shares = weights / weights.sum() if weights.any() else np.full(len(names), 1 / len(names))
 
     def split_mw(series: str, own_mw: Floats | None) -> Floats:

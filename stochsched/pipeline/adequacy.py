@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 
-from stochsched.adequacy.estimates import Estimates, estimate
+from stochsched.adequacy.estimates import Estimates, estimate, least_samples
 from stochsched.adequacy.repairs import ALGORITHMS, repairs_for, unused_inputs
 from stochsched.adequacy.tables import tables_of
 from stochsched.adequacy.zones import Zones, check_repair_times, no_repairs, scheduled_repairs, zones_of
@@ -34,7 +34,7 @@ def run_adequacy(
         check_schedule_input(given, case)
     zones = zones_of(case, settings)
     if settings.adequacy.sampler == "sequential":
-        check_repair_times(case)
+        check_repair_times(case, zones)
     notes = [*case.remarks, *unused_in_adequacy(settings, given is not None), *_left_out(case, zones, settings)]
     scheduled = None
     if kind in ALGORITHMS:
@@ -57,7 +57,7 @@ def run_adequacy(
     status, message = _outcome(estimates, scheduled)
     tables = tables_of(case, zones, repairs, estimates)
     tables.figures["repairs"] = kind or ("none" if given is None else "schedule")
-    every_note = tuple(dict.fromkeys([*notes, *_sampling_notes(estimates, settings.adequacy)]))
+    every_note = tuple(dict.fromkeys([*notes, *_sampling_notes(estimates, zones, settings.adequacy)]))
     seconds = time.perf_counter() - began
     return Assessment(case, settings, status, *tables, seconds, message, every_note, given, scheduled)
 
@@ -79,8 +79,11 @@ def _schedule_notes(case: Case, given: Mapping[str, int] | None, settings: Setti
 
 
 def _left_out(case: Case, zones: Zones, settings: Settings) -> Iterator[str]:
-    if case.storage and settings.adequacy.sampler != "sequential":
-        yield "storage.csv is not used, since independent states have no order. adequacy.sampler=sequential uses it."
+    for table in ("storage", "energy_budgets") if settings.adequacy.sampler != "sequential" else ():
+        if getattr(case, table):
+            yield (
+                f"{table}.csv is not used, since independent states have no order. adequacy.sampler=sequential uses it."
+            )
     if inside := len(case.lines) - len(zones.ties.from_zone):
         yield f"Lines inside a zone are taken never to limit it: {inside} of the {len(case.lines)} in lines.csv."
     joined = {*zones.ties.from_zone, *zones.ties.to_zone}
@@ -99,7 +102,7 @@ def _has_limits(case: Case) -> bool:
     return bool(case.zones) or any(limit is not None for limit in limits)
 
 
-def _sampling_notes(estimates: Estimates, settings: AdequacySettings) -> Iterator[str]:
+def _sampling_notes(estimates: Estimates, zones: Zones, settings: AdequacySettings) -> Iterator[str]:
     error, further = estimates.relative_error, "Raise adequacy.max_samples"
     if estimates.variance_reduced and settings.variance_reduction is None:
         yield "Shortage proved too rare for plain sampling, so it began again with variance reduction."
@@ -110,5 +113,10 @@ def _sampling_notes(estimates: Estimates, settings: AdequacySettings) -> Iterato
     elif estimates.stopped == "max_samples" and error > settings.relative_error > 0:
         asked = f"{100 * settings.relative_error:g}%"
         yield f"The relative error of EENS is {100 * error:.3g}%, above the {asked} asked for. {further}."
+    if estimates.samples < least_samples(zones):
+        yield (
+            "So few samples may miss a weather year, and then the standard errors are too small. "
+            f"Raise adequacy.max_samples to {least_samples(zones):,} or more."
+        )
     if 0 < estimates.short_samples < min(FEW_SHORT_SAMPLES, estimates.samples):
         yield f"Only {estimates.short_samples} sample(s) had a shortage, so the standard errors are rough."

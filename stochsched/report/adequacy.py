@@ -90,6 +90,10 @@ def _assumed(result: Assessment) -> Iterator[tuple[str, str]]:
     yield "Load", f"Seven steps round the forecast, {error:.1%} apart" if error else "As forecast"
     yield "Wind, solar and hydro in load.csv", "Taken as given"
     yield "Storage", f"{len(case.storage)} store(s)" if case.storage and sequential else "None"
+    if plants := {row.plant for row in case.energy_budgets}:
+        yield "Energy budgets", f"{len(plants)} plant(s), kept for shortages" if sequential else "Not used"
+    if years := case.year_weights:
+        yield "Weather", f"Each sample draws one of {len(years)} year(s), by weight"
     yield "Reliability limits", "Not checked against these figures; task=evaluate checks them"
     if len(result.zones) > 1:
         yield "Network", "A zone is one bus. Flows between zones can be steered, within the lines' limits"

@@ -8,7 +8,7 @@ import numpy as np
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.model.problem import Problem
 from stochsched.model.rules import Row, Rules, gather, stack
-from stochsched.model.scenarios import failure_rates
+from stochsched.model.scenarios import period_rates
 from stochsched.model.zone_limits import ZoneLimits
 from stochsched.search.descent import Change, Excess, Neighbours, descend
 
@@ -39,6 +39,7 @@ class ZoneCuts:
         self.covers = len(self.problem.allowed.names) <= MOST_FOR_COVERS
         self.passes = COVER_PASSES if self.covers else CAP_PASSES
         self.found: dict[tuple[int, int, bytes], Cut] = {}
+        self._rates = period_rates(problem.system)
         self._possible = np.zeros((len(self.problem.allowed.names), self.problem.allowed.periods), bool)
         np.logical_or.at(self._possible, self.problem.allowed.outage, self.problem.allowed.covers)
 
@@ -160,8 +161,7 @@ class ZoneCuts:
         if not slope.any():
             return None  # the risk is on a plateau
         # Garver's effective capacity: a unit that often fails is missed less.
-        rate = failure_rates(self.problem.system)
-        lost_mw = self.problem.lost_mw[period]
+        rate, lost_mw = self._rates[period], self.problem.lost_mw[period]
         kept = np.exp(-np.minimum(slope[unit_zone[allowed.unit]] * lost_mw, 30))
         weight = -np.log1p((1 - rate[allowed.unit]) * (kept - 1))
         depth = np.log(value / max(self.ceiling[period, zone, risk], 1e-9 * value))

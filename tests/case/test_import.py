@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from stochsched import InputError, Settings, assess, evaluate, import_case, load_case
+from stochsched import InputError, Settings, assess, evaluate, import_case, load_case, schedule
 from stochsched.case.importers import draft
 from stochsched.cli import main
 from tests.import_sources import PUBLIC, PYPSA, TRIANGLE, rts_files, write
@@ -122,7 +122,8 @@ def test_pypsa_folder_by_hand_and_without_pypsa(tmp_path, monkeypatch):
         ("gas", 80, 0, 0, 0),
     ]
     assert fields(case.outages, "unit", "maintenance_periods", "outage_mw") == [("gas", 1, 20)] * 2
-    assert fields(case.capacities, "unit", "first_period", "capacity_mw") == [("gas", 2, 60)]
+    shares = [fields(period.varying, "name", "availability") for period in case.periods]
+    assert shares == [[("gas", own)] for own in ((1, 1), (0.5, 1), (1, 1))] and not case.capacities
     assert fields(case.periods[2:], "load_mw", "wind_mw", "hours") == [((79, 80), (25, 30), (12, 12))]
     assert fields(case.lines, "capacity_mw", "reactance_pu") == [(70, 0.1), (50, 0.22), (20, None)]
     assert fields(case.storage, "power_mw", "energy_mwh", "efficiency") == [(10, 32, 0.72)]
@@ -131,6 +132,35 @@ def test_pypsa_folder_by_hand_and_without_pypsa(tmp_path, monkeypatch):
         assert told(case, "Dropped", f"({item})")
     with pytest.raises(InputError, match=r"In your clone of stochsched, run pip install '\.\[pypsa\]'"):
         import_case(write(tmp_path, {"grid.nc": ""}) / "grid.nc")
+
+
+def one_bus(folder, load_mw, hours, generators, shares):
+    """A network of three days, in which the first generator has these values of p_max_pu."""
+    first = generators.splitlines()[1].partition(",")[0]
+    files = {
+        "buses.csv": "name\nGrid\n",
+        "loads.csv": f"name,bus,p_set\nTown,Grid,{load_mw}\n",
+        "snapshots.csv": ",snapshot,generators\n" + "".join(f"{t},t{t},{hours}\n" for t in range(len(shares))),
+        "generators.csv": generators,
+        "generators-p_max_pu.csv": f",{first}\n" + "".join(f"{t},{share}\n" for t, share in enumerate(shares)),
+    }
+    return import_case(write(folder, files))
+
+
+def test_pypsa_availability_is_kept_row_by_row(tmp_path):
+    generators = "name,bus,p_nom,carrier,marginal_cost\nGas,Grid,100,gas,40\nCoal,Grid,50,coal,20\n"
+    case = one_bus(tmp_path / "hourly", 115, 12, generators, [1, 0.4] * 3)
+    assert evaluate(case).summary["eens_mwh"] == pytest.approx(25 * 36)
+    daily = one_bus(tmp_path / "daily", 115, 12, generators, [1, 1, 0.4, 0.4, 1, 1])
+    assert fields(daily.capacities, "unit", "first_period", "capacity_mw") == [("Gas", 2, 40)]
+    assert not any(period.varying for period in daily.periods)
+
+
+def test_a_partial_outage_in_pypsa_takes_its_part_of_that_days_capacity(tmp_path):
+    generators = "name,bus,p_nom,marginal_cost,maintainable,maintenance_duration,maintenance_pu\n"
+    generators += "Coal,Grid,100,10,True,24,0.5\nGas,Grid,100,50,False,0,1\n"
+    result = schedule(one_bus(tmp_path, 100, 24, generators, [1, 0.6, 0.6]), Settings(method="exact"))
+    assert result.summary["production_cost"] == pytest.approx(24 * (1000 + 3800 + 2600))
 
 
 def test_older_pypsa_folders_label_their_rows(tmp_path):

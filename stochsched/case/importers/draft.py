@@ -46,6 +46,7 @@ class Draft:
         self.kind, self.source, self.name = kind, source, name
         self.tables: dict[str, list[dict[str, Any]]] = {part: [] for part in PARTS}
         self.free: dict[str, dict[str, Floats]] = {}  # output at no cost, by series and zone
+        self.availability: dict[str, Floats] = {}  # by unit: its share of capacity in each row
         self._places: dict[str, list[str]] = {part: [] for part in PARTS}
         self._changes: dict[tuple[Action, str], list[str]] = {}
 
@@ -96,6 +97,9 @@ class Draft:
 
         for first, end in pairwise(edges):
             own = {name: cut(values, slice(first, end)) for name, values in series.items() if len(values)}
+            if self.availability:
+                shares = self.availability.items()
+                own["availability"] = {unit: list(map(_tidy, share[first:end].tolist())) for unit, share in shares}
             self.add("periods", self.source, hours=hours[first:end].tolist(), price_per_mwh=price, **own)
 
     def finish(self, **horizon: Any) -> Conversion:

@@ -8,7 +8,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +91,7 @@ class _Network:
                     draft.note("assumed", what, name)
                     draft.add_free(kind or "wind_mw", bus, available_mw)
                     continue
-            self._add_capacities(place, name, available_mw)
+            self._add_capacities(place, name, available_mw, partly_out=maintained and lost[row] < 1)
             if quadratic[row].any():
                 draft.note("rounded", "quadratic costs to their mean slope up to full output", name)
             if not rates[row]:
@@ -130,16 +129,18 @@ class _Network:
             self.draft.note("rounded", f"maintenance_duration up to whole periods of {usual_h:g} hours", name)
         return periods
 
-    def _add_capacities(self, place: str, name: str, available_mw: Floats) -> None:
+    def _add_capacities(self, place: str, name: str, available_mw: Floats, partly_out: bool) -> None:
+        """A capacity for each period where that says it all, and else a share for each row."""
         if not np.ptp(available_mw):
             return
-        for period, (first, end) in enumerate(pairwise(self.edges), 1):
-            own_mw = available_mw[first:end]
-            if np.ptp(own_mw):
-                self.draft.note("rounded", "a unit's p_max_pu to its mean in each period", name)
-            if own_mw.min() < available_mw.max():
-                mean_mw = min(np.average(own_mw, weights=self.hours[first:end]), available_mw.max())
-                self.draft.add("capacities", place, unit=name, first_period=period, capacity_mw=mean_mw)
+        by_period = np.split(available_mw, self.edges[1:-1])
+        # A partial outage takes its part of what is there at the time, and only a share scales it so.
+        if partly_out or any(map(np.ptp, by_period)):
+            self.draft.availability[name] = available_mw / available_mw.max()
+            return
+        for period, own_mw in enumerate(by_period, 1):
+            if own_mw[0] < available_mw.max():
+                self.draft.add("capacities", place, unit=name, first_period=period, capacity_mw=own_mw[0])
 
     def add_storage(self) -> None:
         folder, draft, table = self.folder, self.draft, self.folder.sheet("storage_units")
