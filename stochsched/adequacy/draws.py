@@ -13,6 +13,7 @@ from stochsched.adequacy.parts import Parts
 from stochsched.adequacy.tilt import Tilt
 from stochsched.arrays import Floats, Ints
 from stochsched.compiled import inlined, inner
+from stochsched.evaluation.convolution import DERATED, FAILED, HEALTHY
 
 Stream = NDArray[np.uint64]  # one counter
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -26,13 +27,15 @@ class Draw(NamedTuple):
     step: Ints  # [row], of the forecast's error
     weight: Floats  # [row]: the state's true chance over its chance of being drawn
     in_service: Floats  # [spell]: scratch, 0 where a part was drawn for repair
-    spared_mw: Floats  # [slot]: scratch, what thinning gives back
+    state: Ints  # [part]: scratch, as tilting drew it, until thinning has read it
 
 
 def blank_draw(parts: Parts) -> Draw:
     rows, (spells, slots) = len(parts.spell), parts.whole_mw.shape
     stream, step = np.zeros(1, np.uint64), np.zeros(rows, np.int64)
-    return Draw(stream, np.zeros((slots, rows)), step, np.ones(rows), np.zeros(spells), np.zeros(slots))
+    return Draw(
+        stream, np.zeros((slots, rows)), step, np.ones(rows), np.zeros(spells), np.full(len(parts.slot), HEALTHY)
+    )
 
 
 def stream_key(seed: int) -> np.uint64:
@@ -109,6 +112,9 @@ def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
             down = min(out + parts.derated_chance[spell, part], 1.0)
             if down == 0 or size_mw == 0:
                 continue
+            if varies:
+                _draw_thinned(parts, spell, part, down, draw)
+                continue
             supply_mw, spacing = draw.supply_mw[parts.slot[part]], -1 / np.log1p(-down)
             row, end = parts.first_row[spell], parts.first_row[spell + 1]
             while row < end:
@@ -116,12 +122,8 @@ def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
                 if gap >= end - row:
                     break
                 row += int(gap)
-                if varies:
-                    level = uniform(stream) * down
-                    supply_mw[row] -= _lost_in_row(parts, spell, part, row, level, parts.repair_rate[spell, part])
-                else:
-                    derated = out < down and uniform(stream) * down >= out
-                    supply_mw[row] -= parts.derated_by_mw[spell, part] if derated else size_mw
+                derated = out < down and uniform(stream) * down >= out
+                supply_mw[row] -= parts.derated_by_mw[spell, part] if derated else size_mw
                 row += 1
     if len(load_chance) > 1:
         for row in range(len(draw.step)):
@@ -129,8 +131,37 @@ def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
 
 
 @inner
+def _draw_thinned(parts: Parts, spell: int, part: int, down: float, draw: Draw) -> None:
+    """The same jumps where rates vary. One loop for both would slow the usual case by half."""
+    supply_mw, spacing = draw.supply_mw[parts.slot[part]], -1 / np.log1p(-down)
+    row, end, repair_rate = parts.first_row[spell], parts.first_row[spell + 1], parts.repair_rate[spell, part]
+    while row < end:
+        gap = spacing * exponential(draw.stream)
+        if gap >= end - row:
+            break
+        row += int(gap)
+        supply_mw[row] -= _lost_in_row(parts, spell, part, row, uniform(draw.stream) * down, repair_rate)
+        row += 1
+
+
+@inner
+def _thin_tilted(parts: Parts, row: int, draw: Draw) -> None:
+    """Where rates vary: give back what the parts that were drawn as down do not lose in this row."""
+    spell = parts.spell[row]
+    for part in range(len(parts.slot)):
+        if draw.state[part] != HEALTHY:
+            level, drawn_mw = 0.0, parts.derated_by_mw[spell, part]
+            if draw.state[part] == FAILED:
+                level = parts.derated_chance[spell, part] + uniform(draw.stream) * parts.out_chance[spell, part]
+                drawn_mw = parts.size_mw[spell, part]
+            lost_mw = _lost_in_row(parts, spell, part, row, level, parts.repair_rate[spell, part])
+            draw.supply_mw[parts.slot[part], row] += drawn_mw - lost_mw
+            draw.state[part] = HEALTHY
+
+
+@inner
 def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> None:
-    stream, supply_mw, slots, varies = draw.stream, draw.supply_mw, parts.slot, len(parts.by_row.kind) > 0
+    stream, supply_mw, slots, state = draw.stream, draw.supply_mw, parts.slot, draw.state
     for spell in range(len(parts.size_mw)):
         size_mw, derated_by_mw = parts.size_mw[spell], parts.derated_by_mw[spell]
         for row in range(parts.first_row[spell], parts.first_row[spell + 1]):
@@ -139,12 +170,8 @@ def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> No
             for part in range(len(slots)):
                 number = uniform(stream)
                 if number < down[part]:
-                    mw = size_mw[part] if number < out[part] else derated_by_mw[part]
-                    supply_mw[slots[part], row] -= mw
-                    if varies:
-                        derated, repair_rate = parts.derated_chance[spell, part], parts.repair_rate[spell, part]
-                        level = derated + uniform(stream) * parts.out_chance[spell, part] if number < out[part] else 0.0
-                        draw.spared_mw[slots[part]] += mw - _lost_in_row(parts, spell, part, row, level, repair_rate)
+                    supply_mw[slots[part], row] -= size_mw[part] if number < out[part] else derated_by_mw[part]
+                    state[part] = FAILED if number < out[part] else DERATED
             likelier = 0.0
             for cut in range(len(tilt.member)):
                 if tilt.chance[spell, cut] > 0:
@@ -155,9 +182,8 @@ def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> No
                     likelier += tilt.chance[spell, cut] * np.exp(exponent)
             step = draw.step[row] = choice(stream, tilt.step_chance)
             draw.weight[row] = load_chance[step] / (tilt.step_chance[step] * likelier)
-            for slot in range(len(supply_mw) if varies else 0):
-                supply_mw[slot, row] += draw.spared_mw[slot]
-                draw.spared_mw[slot] = 0.0
+            if len(parts.by_row.kind):
+                _thin_tilted(parts, row, draw)
 
 
 @inner

@@ -70,14 +70,19 @@ class Sampler:
         count, short = len(self.zones.names), 0
         sums = np.zeros((3, len(COUNTS), len(self.zones.first_row), count + 1))
         lost = Counts(np.zeros_like(sums[TOTAL]), np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64))
-        random = np.random.Generator(np.random.PCG64([self.seed, 1]).advance(samples.start))
-        drawn = np.searchsorted(np.cumsum(self.weights)[:-1], random.random(len(samples)))
-        for year in np.unique(drawn) if samples else [0]:  # with no samples, the kernel is still compiled
-            zones, horizon, parts, tilt = self.years[year]
+        for (zones, horizon, parts, tilt), own in self._by_year(samples):
             scratch = blank_draw(parts), blank_balance(count, zones.ties), blank_storage(zones), lost
-            own = samples.start + np.flatnonzero(drawn == year)
             short += _sample(horizon, parts, tilt, self.sequential, self.key, own, *scratch, sums)
         return Tally(sums, len(samples), short)
+
+    def _by_year(self, samples: range) -> list[tuple[SampledYear, Ints]]:
+        """Each year that these samples draw, with those that draw it. With no samples, the kernel still compiles."""
+        numbers = np.arange(samples.start, samples.stop)
+        if len(self.years) == 1 or not samples:
+            return [(self.years[0], numbers)]
+        random = np.random.Generator(np.random.PCG64([self.seed, 1]).advance(samples.start))
+        drawn = np.searchsorted(np.cumsum(self.weights)[:-1], random.random(len(samples)))
+        return [(self.years[year], numbers[drawn == year]) for year in np.unique(drawn)]
 
 
 @inner

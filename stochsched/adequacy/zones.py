@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
-from stochsched.case import Case, EnergyBudget, Line, Store, Unit
+from stochsched.case import Case, Line, Store, Unit
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import label_of
 from stochsched.case.planned import planned_outages
@@ -152,11 +152,9 @@ def zones_of(case: Case, settings: Settings | None = None) -> Zones:
     names = tuple(zone_names(map(dict, case.buses))) or (ONE_ZONE,)
     if len(names) > 1:
         expected = "one of the case's buses, since it has several zones"
-        rows = ((table, i, row) for table in ("units", "storage") for i, row in enumerate(getattr(case, table)))
-        lacking = [(table, i) for table, i, row in rows if row.bus is None]
-        placed = {row.plant for row in case.energy_budgets if row.bus}
-        lacking += [("energy_budgets", i) for i, row in enumerate(case.energy_budgets) if row.plant not in placed]
-        _raise(case, (Fault("bus", None, expected, table, i) for table, i in lacking))
+        tables = "units", "storage", "energy_budgets"
+        rows = ((table, i, row) for table in tables for i, row in enumerate(getattr(case, table)))
+        _raise(case, (Fault("bus", None, expected, table, i) for table, i, row in rows if row.bus is None))
     number = {bus.name: names.index(bus.zone or bus.name) for bus in case.buses}
     units, stores = (sorted(case.units, key=lambda unit: unit.name), sorted(case.storage, key=lambda s: s.name))
     error = case.load_error if model.load_error is None else model.load_error
@@ -255,21 +253,13 @@ def _year_weight(rows: int, year_rows: Sequence[tuple[float, Ints]]) -> Floats:
 
 
 def _budgets(case: Case, number: Mapping[str, int]) -> Budgets:
-    """A plant whose rows name several zones counts as one plant in each."""
-    years, periods = list(case.year_weights), len(case.periods)
-    home = {row.plant: row.bus for row in case.energy_budgets if row.bus}
-
-    def place(row: EnergyBudget) -> tuple[str, int]:
-        return row.plant, number.get(row.bus or home.get(row.plant, ""), 0)
-
-    plants = sorted(set(map(place, case.energy_budgets)))
-    sizes = np.zeros((len(years) or 1, periods, len(plants), 2))
-    for row in sorted(case.energy_budgets, key=lambda r: (bool(r.weather_year), bool(r.first_period or r.last_period))):
-        span = row.periods(periods)
-        own = sizes[years.index(row.weather_year) if row.weather_year else slice(None), span.start - 1 : span.stop - 1]
-        own[..., [name == row.plant for name, _ in plants], :] = 0
-        own[..., plants.index(place(row)), :] = row.power_mw, row.energy_mwh
-    return Budgets(np.array([zone for _, zone in plants]), sizes[..., 0], sizes[..., 1])
+    bus = {row.plant: row.bus for row in case.energy_budgets}
+    plants, years = sorted(bus), [*case.year_weights] or [None]
+    sizes = np.zeros((2, len(years), len(case.periods), len(plants)))
+    for year, period in np.ndindex(sizes.shape[1:3]):
+        for plant, row in case.budgets_in(years[year], period + 1).items():
+            sizes[:, year, period, plants.index(plant)] = row.power_mw, row.energy_mwh
+    return Budgets(np.array([number.get(bus[plant] or "", 0) for plant in plants]), *sizes)
 
 
 def _column(records: Sequence[Unit | Store], name: str) -> Floats:

@@ -228,6 +228,12 @@ class Case(Record):
         """Each weather year's share, in the order of the load. Empty if the load names none."""
         return weather.weights_of(self.periods[0].weather_year, map(dict, self.weather_years))
 
+    def budgets_in(self, year: str | None, period: int) -> dict[str, weather.EnergyBudget]:
+        """The row that holds for each plant that has one. Periods count from 1."""
+        rows = [row for row in self.energy_budgets if row.weather_year in (None, year)]
+        rows.sort(key=lambda row: (row.weather_year is not None, bool(row.first_period or row.last_period)))
+        return {row.plant: row for row in rows if period in row.periods(len(self.periods))}
+
     @property
     def remarks(self) -> tuple[str, ...]:
         """What a run says of the case: its `notes`, then any weather that is unused or looks mistaken."""

@@ -182,9 +182,7 @@ def in_one_row(by_step: Sequence[Sequence[Floats]]) -> Floats:
 
 def _plants(case: Case, year: str | None, period: int) -> Floats:
     """[plant, column], with those that lose least first. Plants that differ only in scale act as one."""
-    rows = [row for row in case.energy_budgets if row.weather_year in (None, year)]
-    rows.sort(key=lambda row: (row.weather_year is not None, bool(row.first_period or row.last_period)))
-    budgets = {row.plant: row for row in rows if period + 1 in row.periods(len(case.periods))}
+    budgets = case.budgets_in(year, period + 1)
     plants = [(row.power_mw, 0.0, row.energy_mwh, 1.0) for row in budgets.values() if row.power_mw and row.energy_mwh]
     plants += [(store.power_mw, store.power_mw, store.energy_mwh, store.efficiency) for store in case.storage]
     alike: dict[tuple[bool, float, float], Floats] = {}
