@@ -105,15 +105,12 @@ def _lost_in_row(parts: Parts, spell: int, part: int, row: int, level: float, re
 @inner
 def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
     """Jump from one row in which a part fails to the next, so that healthy rows cost nothing."""
-    stream, varies = draw.stream, len(parts.by_row.kind) > 0
+    stream = draw.stream
     for spell in range(len(parts.size_mw)):
         for part in range(len(parts.slot)):
             out, size_mw = parts.out_chance[spell, part], parts.size_mw[spell, part]
             down = min(out + parts.derated_chance[spell, part], 1.0)
             if down == 0 or size_mw == 0:
-                continue
-            if varies:
-                _draw_thinned(parts, spell, part, down, draw)
                 continue
             supply_mw, spacing = draw.supply_mw[parts.slot[part]], -1 / np.log1p(-down)
             row, end = parts.first_row[spell], parts.first_row[spell + 1]
@@ -125,23 +122,33 @@ def draw_independent(parts: Parts, load_chance: Floats, draw: Draw) -> None:
                 derated = out < down and uniform(stream) * down >= out
                 supply_mw[row] -= parts.derated_by_mw[spell, part] if derated else size_mw
                 row += 1
-    if len(load_chance) > 1:
-        for row in range(len(draw.step)):
-            draw.step[row] = choice(stream, load_chance)
+    _draw_steps(load_chance, draw)
 
 
 @inner
-def _draw_thinned(parts: Parts, spell: int, part: int, down: float, draw: Draw) -> None:
-    """The same jumps where rates vary. One loop for both would slow the usual case by half."""
-    supply_mw, spacing = draw.supply_mw[parts.slot[part]], -1 / np.log1p(-down)
-    row, end, repair_rate = parts.first_row[spell], parts.first_row[spell + 1], parts.repair_rate[spell, part]
-    while row < end:
-        gap = spacing * exponential(draw.stream)
-        if gap >= end - row:
-            break
-        row += int(gap)
-        supply_mw[row] -= _lost_in_row(parts, spell, part, row, uniform(draw.stream) * down, repair_rate)
-        row += 1
+def draw_thinned(parts: Parts, load_chance: Floats, draw: Draw) -> None:
+    """The same jumps where rates vary. One loop for both would slow the other by a fifth."""
+    for spell in range(len(parts.size_mw)):
+        for part in range(len(parts.slot)):
+            down = min(parts.out_chance[spell, part] + parts.derated_chance[spell, part], 1.0)
+            supply_mw, spacing = draw.supply_mw[parts.slot[part]], -1 / np.log1p(-down)
+            row, end = parts.first_row[spell], parts.first_row[spell + 1]
+            while down > 0 and row < end:
+                gap = spacing * exponential(draw.stream)
+                if gap >= end - row:
+                    break
+                row += int(gap)
+                level = uniform(draw.stream) * down
+                supply_mw[row] -= _lost_in_row(parts, spell, part, row, level, parts.repair_rate[spell, part])
+                row += 1
+    _draw_steps(load_chance, draw)
+
+
+@inner
+def _draw_steps(load_chance: Floats, draw: Draw) -> None:
+    if len(load_chance) > 1:
+        for row in range(len(draw.step)):
+            draw.step[row] = choice(draw.stream, load_chance)
 
 
 @inner

@@ -11,6 +11,7 @@ from stochsched.adequacy.draws import (
     blank_draw,
     draw_history,
     draw_independent,
+    draw_thinned,
     draw_tilted,
     restart,
     stream_key,
@@ -179,6 +180,8 @@ def _sample(
             draw_history(parts, horizon, draw)
         elif len(tilt.member):
             draw_tilted(parts, tilt, horizon.load_chance, draw)
+        elif len(parts.by_row.kind):
+            draw_thinned(parts, horizon.load_chance, draw)
         else:
             draw_independent(parts, horizon.load_chance, draw)
         take_missing(parts, draw)
