@@ -224,7 +224,7 @@ def tie_lines(case: Case) -> list[tuple[int, Line]]:
 
 def check_repair_times(case: Case, zones: Zones) -> None:
     """Sequential histories need `mttr_h` for every unit and tie that can fail. InputError gives the rows."""
-    can_fail = dict(zip(zones.unit_names, zones.period_rate.any(axis=0), strict=True))
+    can_fail = dict(zip(zones.unit_names, zones.period_rate.max(axis=0) > 0, strict=True))
     failing: list[tuple[str, int, Unit | Line]] = [
         ("units", i, unit) for i, unit in enumerate(case.units) if can_fail[unit.name] or unit.derated_rate
     ]
@@ -254,7 +254,7 @@ def _year_weight(rows: int, year_rows: Sequence[tuple[float, Ints]]) -> Floats:
 
 def _budgets(case: Case, number: Mapping[str, int]) -> Budgets:
     bus = {row.plant: row.bus for row in case.energy_budgets}
-    plants, years = sorted(bus), [*case.year_weights] or [None]
+    plants, years = sorted(bus), [*case.year_weights] or [""]
     sizes = np.zeros((2, len(years), len(case.periods), len(plants)))
     for year, period in np.ndindex(sizes.shape[1:3]):
         for plant, row in case.budgets_in(years[year], period + 1).items():
