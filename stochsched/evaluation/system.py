@@ -277,6 +277,7 @@ class System:
         """The exact figures when `available_mw[period, unit]` is not in maintenance.
 
         With `in_doubt` they come from the search grid, and from finer ones only in the periods that it names.
+        Under much weather, a `coarsened` system first guesses them from `for_costs`.
         """
         available_mw, last = np.ascontiguousarray(available_mw, float), len(self.grid.steps_mw) - 1
         level = last if in_doubt is None else self.first_level
@@ -303,15 +304,18 @@ class System:
         return np.array([self._known[key] for key in keys])
 
     def _convolve(self, level: int, periods: Ints, available_mw: Floats) -> Floats:
-        states_mw, full_width = np.tile(available_mw, (len(periods), 1)), conv.FIGURES + 2 * len(self.units)
+        def summed(conditions: Conditions, step_mw: float, rounding: int, width: int) -> Floats:
+            return self._summed(conditions, periods, np.tile(available_mw, (len(periods), 1)), step_mw, rounding, width)
+
+        full_width = conv.FIGURES + 2 * len(self.units)
         if level == GUESSED:
-            figures = self._summed(self.for_costs, periods, states_mw, self.grid.step_mw, conv.SPLIT, full_width)
+            figures = summed(self.for_costs, self.grid.step_mw, conv.SPLIT, full_width)
             risks = figures[:, : conv.RISKS]
             return np.hstack([figures, risks / GUESS_FACTOR, risks * GUESS_FACTOR])
 
         def run(order: Ints, step_mw: float, rounding: int, width: int) -> Floats:
             if self.varies:
-                return self._summed(self.conditions, periods, states_mw, step_mw, rounding, width)
+                return summed(self.conditions, step_mw, rounding, width)
             figures, fleet = np.empty((len(periods), width)), conv.Fleet(*(column[order] for column in self.fleet))
             conv.period_figures(
                 fleet, self.curves, periods, self.virtual_cost[periods], available_mw[order], step_mw, rounding,

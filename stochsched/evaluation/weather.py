@@ -39,7 +39,9 @@ def kinds_of(case: Case, units: Sequence[Unit]) -> tuple[Kinds, list[Ints]]:
     if not varies(case):
         return Kinds(chance[None], np.ones((1, len(units)))), [np.zeros(count, np.int64) for count in rows]
     series = _series(case, units)
-    _, first, kind = np.unique([values for *_, values in series], axis=1, return_index=True, return_inverse=True)
+    order = np.lexsort([values for *_, values in reversed(series)])  # far quicker than `np.unique` over rows
+    is_new = np.any([np.diff(values[order], prepend=np.nan) != 0 for *_, values in series], axis=0)
+    first, kind = order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]
     if len(first) * len(units) > MOST_CELLS:
         raise InputError(
             f"The load has {len(first):,} different sets of capacities and rates for {len(units):,} units, and the "
@@ -53,7 +55,7 @@ def kinds_of(case: Case, units: Sequence[Unit]) -> tuple[Kinds, list[Ints]]:
         else:
             chance[given[:, None], members, FAILED] = values[first[given], None]
     chance[..., HEALTHY] = np.maximum(1 - chance[..., FAILED] - chance[..., DERATED], 0)
-    return Kinds(chance, share), np.split(kind.ravel(), np.cumsum(rows)[:-1])
+    return Kinds(chance, share), np.split(kind, np.cumsum(rows)[:-1])
 
 
 def _series(case: Case, units: Sequence[Unit]) -> list[tuple[str, Ints, Floats]]:
