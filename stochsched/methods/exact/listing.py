@@ -26,7 +26,8 @@ from stochsched.threads import side_by_side
 
 MOST_COLUMNS = 20_000_000
 MOST_WORK = 1e12  # multiplications, which is about two minutes
-BATCH = 4096  # sets; Ctrl-C and the clock are seen between batches
+BATCH = 4096  # sets times kinds of weather; Ctrl-C and the clock are seen between batches
+LEAST_BATCH = 8  # sets
 FEWEST_PER_THREAD = 100  # sets
 
 
@@ -74,11 +75,11 @@ def list_sets(problem: Problem, classes: Ints, proof: Proof, effort: float = 1.0
     totals = np.isfinite(problem.limits.total)
     levels: list[Ints] = []
     columns: list[list[tuple[Ints, Floats, Floats]]] = [[] for _ in range(periods)]
-    listed = kept = 0
+    listed, kept, batch = 0, 0, max(BATCH // len(system.kinds.share), LEAST_BATCH)
     while len(members):
-        for low in range(0, len(members), BATCH):
-            alive = wanted[low : low + BATCH]
-            values = _evaluate(problem, classes, members[low : low + BATCH], alive, threads)
+        for low in range(0, len(members), batch):
+            alive = wanted[low : low + batch]
+            values = _evaluate(problem, classes, members[low : low + batch], alive, threads)
             alive &= (values[..., :RISKS] <= problem.limits.ceiling).all(axis=2)
             for t, parts in enumerate(columns):
                 here = values[alive[:, t], t]

@@ -158,7 +158,8 @@ def _search_and_prove(problem: Problem, settings: Settings, proof: Proof, start:
 
 
 def _is_long_list(problem: Problem) -> bool:
-    return count_states(problem.classes, int(1 + 3 * problem.allowed.mean_out)) > QUICK_SETS
+    tables = max(len(problem.system.kinds.share) / problem.allowed.periods, 1)  # of a set, where periods share none
+    return count_states(problem.classes, int(1 + 3 * problem.allowed.mean_out)) > QUICK_SETS / tables
 
 
 def quick_bound(
