@@ -17,7 +17,8 @@ from stochsched.case.tables.grid import Grid, read_bytes
 from stochsched.case.tables.load import any_load_table, load_by_period, read_load, report_in_load, settle_periods
 from stochsched.case.tables.measures import currency_codes
 from stochsched.case.tables.reader import parse_grid
-from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, RECORD_TABLES, REQUIRED, TABLES, Rows
+from stochsched.case.tables.rows import Rows
+from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, RECORD_TABLES, REQUIRED, TABLES
 from stochsched.case.tables.workbook import Book
 from stochsched.case.text import Spellings, plain_text
 from stochsched.case.zonal import zone_names

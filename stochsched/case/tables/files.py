@@ -12,7 +12,8 @@ from stochsched.case.places import Dialect
 from stochsched.case.tables.encodings import legacy_grids, unicode_text
 from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, ZIP, Grid, HeaderScore, read_bytes, split_text
 from stochsched.case.tables.reader import parse_grid
-from stochsched.case.tables.table import Rows, Table
+from stochsched.case.tables.rows import Rows
+from stochsched.case.tables.table import Table
 from stochsched.case.tables.workbook import Book
 from stochsched.case.text import heading_key
 from stochsched.checked import nearest

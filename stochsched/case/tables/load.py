@@ -16,7 +16,8 @@ from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values, columns
 from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, find_layout
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
-from stochsched.case.tables.table import PERIOD_LENGTH, SPLIT_YEARS, TABLES, Heading, Rows, Table, by_field
+from stochsched.case.tables.rows import Rows
+from stochsched.case.tables.table import PERIOD_LENGTH, SPLIT_YEARS, TABLES, Heading, Table, by_field
 from stochsched.case.tables.timestamps import CLOCK_HEADINGS, DAY_HEADINGS, PERIOD_LENGTHS, TIME_COLUMNS, number_periods
 from stochsched.case.text import heading_key, loose_key, plain_text
 from stochsched.case.weather import VARYING, Varying, usual_length_h

@@ -19,7 +19,8 @@ from stochsched.case.tables.numerals import (
     read_number,
     readings,
 )
-from stochsched.case.tables.table import Amount, Rows, Table
+from stochsched.case.tables.rows import Amount, Rows
+from stochsched.case.tables.table import Table
 from stochsched.case.text import column_order, date_hint, date_readings, plain_text
 from stochsched.checked import shown
 

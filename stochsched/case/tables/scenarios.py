@@ -9,7 +9,8 @@ from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.record import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, Column, Tables, Values
 from stochsched.case.tables.files import find_files, read_tables
 from stochsched.case.tables.load import period_hours
-from stochsched.case.tables.table import Rows, Table, by_field
+from stochsched.case.tables.rows import Rows
+from stochsched.case.tables.table import Table, by_field
 from stochsched.case.text import Spellings
 from stochsched.errors import InputError
 from stochsched.paths import user_path

@@ -15,7 +15,8 @@ from stochsched.case.record import FROM_ONE, Column, Values
 from stochsched.case.rules import outage_rows
 from stochsched.case.tables.files import read_tables
 from stochsched.case.tables.load import period_hours
-from stochsched.case.tables.table import Rows, Table, by_field
+from stochsched.case.tables.rows import Rows
+from stochsched.case.tables.table import Table, by_field
 from stochsched.case.text import DATE_ORDERS, Spellings, name_key
 from stochsched.checked import suggestion
 from stochsched.errors import InputError

@@ -1,24 +1,22 @@
-"""Kinds of table, as columns and the headings that name them, and the rows that were read from one."""
+"""Kinds of table, as columns and the headings that name them."""
 
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from stochsched.case.data import HORIZON, PARTS, Case, Period
-from stochsched.case.faults import MOST_PERIODS, MOST_ROWS, MOST_UNITS, Fault, FaultLog
+from stochsched.case.faults import MOST_PERIODS, MOST_ROWS, MOST_UNITS, Fault
 from stochsched.case.record import FROM_ONE, Column, Record, Values, columns_of
-from stochsched.case.tables.measures import MONTH_H, POSITION, Measure, quantity_of, read_measure, scaled
+from stochsched.case.tables.measures import quantity_of, read_measure
 from stochsched.case.text import heading_key
 from stochsched.case.zonal import RENEWABLES
-from stochsched.checked import shown, suggestion
+from stochsched.checked import suggestion
 
 _BREAK = re.compile(r"[\s_,/(\[]+|(?=[%$€£])")
 _LONGEST_HEADING = 80
-_PERIODS_ADVICE = " (write it in periods; for other periods, set period_length in horizon.csv, or the load's hours)"
 
 
 class Heading(NamedTuple):
@@ -84,107 +82,6 @@ class Table:
 
 def by_field(*columns: Column) -> dict[str, Column]:
     return {column.field: column for column in columns}
-
-
-class Amount(NamedTuple):
-    """A cell's number in the unit that it was written in."""
-
-    position: int
-    column: Column
-    cell: str
-    number: float
-    measure: Measure
-
-
-@dataclass
-class Rows:
-    """What was read from one table. A cell at fault is missing from its row's values."""
-
-    source: str
-    table: Table
-    log: FaultLog
-    values: list[Values] = field(default_factory=list)
-    numbers: list[int] = field(default_factory=list)  # as a spreadsheet numbers the rows
-    timed: list[Amount] = field(default_factory=list)  # left for `count_in_periods`, as the periods are not yet known
-    currencies: dict[str, tuple[int, str]] = field(default_factory=dict)  # the position and field of each first use
-    is_sound: bool = True
-    _origins: dict[tuple[int | None, str], str] = field(default_factory=dict)
-
-    def report(self, *faults: Fault) -> None:
-        """Record each fault at its file, row and column."""
-        for fault in faults:
-            self.is_sound = False
-            heading = next((h for h, c in self.table.columns.items() if c.field == fault.field), fault.field)
-            row = "" if fault.position is None else f", row {self.numbers[fault.position]}"
-            column = f", column {heading}" if heading else ""
-            origin = self._origins.get((fault.position, fault.field), "")
-            self.log.add(f"{self.source}{row}{column}: {fault.text}{origin}", self.source + column, fault.kind)
-
-    def keep(self, positions: Sequence[int]) -> None:
-        """Keep these rows, in this order. One that is kept twice is copied."""
-        first = {position: place for place, position in reversed(list(enumerate(positions)))}
-        self.values = [
-            self.values[p] if first[p] == place else dict(self.values[p]) for place, p in enumerate(positions)
-        ]
-        self.numbers, self._origins = [self.numbers[position] for position in positions], {}
-
-    def note(self, text: str) -> None:
-        if (note := f"{self.source}: {text}") not in self.log.notes:
-            self.log.notes.append(note)
-
-    def convert(self, amount: Amount) -> Any:
-        """The value in the column's own unit, or a `Fault`. None if it must wait for the length of a period."""
-        position, column, _, number, measure = amount
-        if not measure.text:
-            return column.check(number)
-        if measure.currency:
-            self.currencies.setdefault(measure.currency, (position, column.field))
-        if measure.hours:
-            if quantity_of(column) is not POSITION:
-                self.timed.append(amount)
-                return None
-            if not isinstance(column.check(number), Fault):
-                self.timed.append(amount)
-        elif (measure.factor != 1 or measure.zero) and measure.text != "%":
-            self._note_conversion(amount, measure.text)
-        return column.check(scaled(number, measure.factor, measure.zero))
-
-    def convert_all(self, numbers: Mapping[str, float], column: Column, measure: Measure) -> dict[str, float]:
-        """A column's numbers, by their text, in its own unit. They are not checked."""
-        if (factor := measure.factor) == 1 and not measure.zero:
-            return dict(numbers)
-        if numbers and measure.text != "%":
-            self.note(f"{column.field} was converted from {measure.text}")
-        return {text: scaled(number, factor, measure.zero) for text, number in numbers.items()}
-
-    def count_in_periods(self, period_h: Fraction | None) -> None:
-        """Convert the lengths and rates that were written in hours, days and so on. A period's number is checked."""
-        period = {None: "the periods differ in length", MONTH_H: "a period is a month"}.get(period_h)
-        period = period or f"a period is {float(period_h or 0):g} h"
-        for amount in self.timed:
-            position, column, cell, number, measure = amount
-            values, quantity, value = self.values[position], quantity_of(column), None
-            if period_h and measure.hours and (measure.hours == MONTH_H) == (period_h == MONTH_H):
-                per_unit = measure.hours / period_h
-                if per_unit == 1 or quantity.is_length or quantity.is_money:
-                    value = scaled(number, measure.factor / per_unit if quantity.is_money else per_unit)
-            if value is None or (column.kind is int and not value.is_integer()):
-                expected = "a whole number of periods" if quantity.is_length else quantity.words.partition(",")[0]
-                found = cell if measure.text in cell else f"{cell} {measure.text}"
-                self.report(Fault(column.field, found, f"{expected}, and {period}", "", position, _PERIODS_ADVICE))
-                continue
-            if measure.hours != period_h:
-                self._note_conversion(amount, f"{measure.text}, where {period}")
-            if isinstance(checked := column.check(value), Fault):
-                self.report(checked._replace(position=position))
-                continue
-            known = list(self.table.conflicts(values))
-            values[column.field] = checked
-            self.report(*(f._replace(position=position) for f in self.table.conflicts(values) if f not in known))
-
-    def _note_conversion(self, amount: Amount, unit: str) -> None:
-        self._origins[amount.position, amount.column.field] = f" (converted from {shown(amount.cell)}, in {unit})"
-        self.note(f"{amount.column.field} was converted from {unit}")
 
 
 # The tables that make up a case.

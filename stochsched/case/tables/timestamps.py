@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from stochsched.case.faults import Fault
 from stochsched.case.record import Column
-from stochsched.case.tables.table import Rows
+from stochsched.case.tables.rows import Rows
 from stochsched.case.text import DATE_ORDERS, ORDER_HINT, column_order, date_hint, date_readings
 from stochsched.case.weather_checks import YEAR_IN_EVERY_ROW
 
