@@ -49,8 +49,10 @@ class LoadTable(Table):
     fleet: Sequence[str] = ()  # units and technologies
 
     def heading(self, cell: str) -> Heading:
-        (series, unit), text = self._parts(cell)
-        if not series and (known := self._plain.heading(cell)).name and not (known.unit and cell in self.zones):
+        (series, unit, *_), text = self._parts(cell)
+        known = Heading() if series else self._plain.heading(cell)
+        is_zone = self._name(text, None) if known.is_usual else known.unit and cell in self.zones
+        if known.name and not is_zone:
             return known
         name = self._name(text, series)
         if not (name or unit) and (found := _WITH_UNIT.fullmatch(text)) and is_measure(found[2]):
@@ -67,7 +69,7 @@ class LoadTable(Table):
         return super().header_score(cells) if self._plain.header_score(cells) else 0
 
     def hint(self, cell: str) -> str:
-        (series, _), zone = self._parts(cell)
+        (series, *_), zone = self._parts(cell)
         if series in VARYING:
             return f", but no unit or technology is named {shown(zone)}{suggestion(zone, self.fleet)}"
         if meant := next((name for name in VARYING if heading_key(cell).startswith(heading_key(name))), None):

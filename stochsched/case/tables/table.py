@@ -10,12 +10,15 @@ from typing import NamedTuple, Self
 from stochsched.case.data import HORIZON, PARTS, Case, Period
 from stochsched.case.faults import MOST_PERIODS, MOST_ROWS, MOST_UNITS, Fault
 from stochsched.case.record import FROM_ONE, Column, Record, Values, columns_of
+from stochsched.case.tables.headings import UNIT_FIRST, meanings
 from stochsched.case.tables.measures import quantity_of, read_measure
 from stochsched.case.text import heading_key
 from stochsched.case.zonal import RENEWABLES
 from stochsched.checked import suggestion
 
 _BREAK = re.compile(r"[\s_,/(\[]+|(?=[%$€£])")
+_AREA = re.compile(r"(?<=[\])]) - .*")  # as ENTSO-E ends a heading
+_ONE_PERIOD = ("day", "week", "month", "period")
 _LONGEST_HEADING = 80
 
 
@@ -24,6 +27,9 @@ class Heading(NamedTuple):
 
     name: str | None = None
     unit: str = ""
+    is_usual: bool = False  # the field's heading, and not ours
+    needs_unit: bool = False  # as `Duration` does, in a row under it or in its cells
+    is_second_best: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Table:
     columns: Mapping[str, Column]
     conflicts: Callable[[Values], Iterable[Fault]] = Record.conflicts
     most_rows: int = field(default=MOST_ROWS, kw_only=True)
+    record: str = field(default="", kw_only=True)  # some usual headings hold in one table alone
 
     @classmethod
     def of(cls, record: type[Record], **headings: str) -> Self:
@@ -40,25 +47,44 @@ class Table:
         # Inherited columns go last, where people would write them.
         inherited = {field for base in record.__bases__ for field in getattr(base, "model_fields", ())}
         columns = sorted(columns_of(record).items(), key=lambda item: item[0] in inherited)
-        return cls({headings.get(f, f): column for f, column in columns}, record.conflicts)
+        return cls({headings.get(f, f): column for f, column in columns}, record.conflicts, record=record.__name__)
 
     def heading(self, cell: str) -> Heading:
         """What a header cell says, whatever its case, spacing and punctuation."""
         key = heading_key(cell)
-        if name := self._names.get(key):
-            # Signs such as € and ‰ are no part of the key.
-            return Heading(name, "".join(c for c in cell if c in "‰‱" or unicodedata.category(c) == "Sc"))
-        if len(cell) > _LONGEST_HEADING or not key.startswith(tuple(self._stems)):
+        if not (name := self._names.get(key)) and (len(cell) > _LONGEST_HEADING or not key[:1].isalpha()):
             return Heading()
+        # Signs such as € and ‰ are no part of the key.
+        signs = "".join(c for c in cell if c in "‰‱" or unicodedata.category(c) == "Sc")
+        if name:
+            return Heading(name, signs)
+        usual, with_unit, second_best = self._usual
+        if len(names := usual.get(key, ())) == 1:
+            return Heading(names[0], signs, is_usual=True)
+        if (found := UNIT_FIRST.fullmatch(key)) and "maintenance_periods" in self.columns:
+            return Heading("maintenance_periods", found[1] or found[2], is_usual=True)
+        if len(names := second_best.get(key, ())) == 1:
+            return Heading(names[0], is_usual=True, is_second_best=True)
+        if len(names := with_unit.get(key, ())) == 1 and not signs:
+            return Heading(names[0], is_usual=True, needs_unit=True)
+        return self._with_unit(_AREA.sub("", cell))
+
+    def _with_unit(self, cell: str) -> Heading:
+        usual, with_unit, _ = self._usual
         for found in reversed(list(_BREAK.finditer(cell))):
             front, unit = cell[: found.start()], cell[found.end() :].strip("()[] ")
             if not re.fullmatch(r"[\w\s.\-]*", front):  # part of the unit is still in it
                 continue
-            name = self._names.get(key := heading_key(front)) or self._stems.get(key)
-            measure = read_measure(unit, self.columns[name]) if name and self.columns[name].is_numeric else None
-            # `Cost (k€)` may be the cost of anything, but `Cost (€/MWh)` may not.
-            if measure and measure.text and (measure.is_whole or key in self._names):
-                return Heading(name, unit)
+            key = heading_key(front)
+            ours, whole = (self._names.get(key), self._stems.get(key)), (self._names.get(key), *usual.get(key, ()))
+            for name in filter(None, (*ours, *whole, *with_unit.get(key, ()))):
+                column = self.columns[name]
+                measure = read_measure(unit, column) if column.is_numeric else None
+                if name not in ours and quantity_of(column).is_length and heading_key(unit) in _ONE_PERIOD:
+                    measure = measure if re.search("duration|length", key) else None  # `Outage week` is a start
+                # `Cost (k€)` may be the cost of anything, but `Cost (€/MWh)` may not.
+                if measure and measure.text and (measure.is_whole or name in whole):
+                    return Heading(name, unit, is_usual=name not in ours)
         return Heading()
 
     def hint(self, cell: str) -> str:
@@ -67,6 +93,10 @@ class Table:
 
     def header_score(self, cells: Sequence[str]) -> int:
         return len({self.heading(cell).name for cell in cells} - {None})
+
+    @cached_property
+    def _usual(self) -> tuple[dict[str, list[str]], ...]:
+        return meanings(self.record, tuple(self.columns))
 
     @cached_property
     def _names(self) -> dict[str, str]:
