@@ -38,6 +38,7 @@ FEATURES = {
     "period_limits": "Limits on each period: `iso.eens_limit=10`",
     "yearly_limits": "Yearly limits: `iso.yearly_eens_limit=15`",
     "zonal": "[Zonal limits](zonal-limits.md): `zones.csv`",
+    "weather": "[Weather](weather.md): `outage_rates.csv`",
     "bound": "A proven gap: `bound=true`",
     "pyomo": "A Pyomo solver: `solver=extensive`",
     "scenario_set": "A [scenario set](scenarios.md): `scenarios=sampled`",

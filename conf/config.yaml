@@ -26,6 +26,7 @@ schedule: null  # the file that task=evaluate scores; null scores no maintenance
 responses: null  # a file in which owners confirm or revise their starts
 encoding: null  # the code page of tables that are not Unicode, such as cp1254, if they cannot tell
 date_order: null  # day_first or month_first, if the dates cannot tell
+period_length: null  # week, day or month, for load with timestamps; null is as in horizon.csv, or week
 repeat: null  # a run folder to repeat; other keys then change that run
 study: null  # the study that draws its conclusions from a sweep; an experiment sets it
 source: null  # what task=import converts: an RTS-GMLC folder, a MATPOWER file or a PyPSA network

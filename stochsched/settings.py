@@ -3,10 +3,10 @@
 from operator import attrgetter
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from stochsched.registry import METHODS
-from stochsched.settings_group import Group, PlugIn
+from stochsched.settings_group import DateText, Group, PlugIn
 
 if TYPE_CHECKING:
     MethodName = str
@@ -46,8 +46,8 @@ class ModelSettings(Group):
     )
     water: str | None = Field(default=None, description="a name in water_conditions.csv; null keeps the case's MW")
     move_cost: float = Field(default=0, ge=0, description="per MW-period that an outage lies from its requested start")
-    replan_from: int | None = Field(
-        default=None, ge=1, description="the first period still open; outages planned before it are fixed"
+    replan_from: PositiveInt | DateText | None = Field(
+        default=None, description="the first period or day still open; outages planned before it are fixed"
     )
     cvar_weight: float = Field(
         default=0, ge=0, le=1, description="share of the objective on the CVaR of yearly profit over the histories"

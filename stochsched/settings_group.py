@@ -1,20 +1,24 @@
 """The base of every group of settings: it checks each value against its field and lists every fault."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date
 from functools import cache
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import StringConstraints, TypeAdapter, ValidationError
+from pydantic import PositiveInt, StringConstraints, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from stochsched.checked import Checked, shown, suggestion
 from stochsched.errors import InputError
 
 PlugIn = Annotated[str, StringConstraints(pattern=r"^\w+(\.\w+)*:\w+(\.\w+)*$")]  # the user's own code
+DateText = Annotated[str, StringConstraints(pattern=r"\d\D+\d")]  # it takes the case to tell which day it is
 
 _NOUNS: dict[Any, str] = {
     PlugIn: "module:name",
+    PositiveInt: "a whole number (at least 1)",
+    DateText: "a date",
     type(None): "null",
     int: "a whole number",
     float: "a number",
@@ -150,7 +154,9 @@ def _convert(group: type[Group], name: str, value: Any) -> Any:
     if value is not None and any(get_origin(kind) is tuple for kind in kinds):
         items = value if isinstance(value, list | tuple) else [value]
         value = tuple(str(item) if type(item) is int else item for item in items)  # a name such as 2004
-    if int in kinds and isinstance(value, float) and value.is_integer():
+    if DateText in kinds and isinstance(value, date):
+        value = str(value)
+    if (int in kinds or PositiveInt in kinds) and isinstance(value, float) and value.is_integer():
         value = int(value)  # as in search.moves=1e6
     if isinstance(value, float) and not abs(value) < float("inf"):
         raise TypeError

@@ -36,7 +36,7 @@ water: null
 # per MW-period that an outage lies from its requested start
 move_cost: 0
 
-# the first period still open; outages planned before it are fixed
+# the first period or day still open; outages planned before it are fixed
 replan_from: null
 
 # share of the objective on the CVaR of yearly profit over the histories

@@ -17,6 +17,7 @@ class Dialect:
 
     encoding: str | None = None
     date_order: str | None = None
+    shown_order: str | None = None  # that of the case's own dates, for a table whose dates show none
 
     @classmethod
     def of(cls, encoding: object, date_order: object) -> Self:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
-from itertools import accumulate, pairwise
-from math import ceil, floor
+from datetime import date
+from itertools import pairwise
 
 from stochsched.case.data import Case, Unit
+from stochsched.case.dates import Calendar, days_of_periods
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.record import FROM_ONE, Column, Values
 from stochsched.case.rules import Relation, Water, outage_rows
@@ -15,6 +15,7 @@ from stochsched.errors import InputError
 
 _COPIED = ("earliest_start", "latest_start", "requested_start", "fixed_start", "skip_cost", "min_gap", "max_gap")
 START = Column("start", int, FROM_ONE)
+Starts = Mapping[str, int | date | str]  # by outage: its first period, or a date
 
 
 @dataclass(frozen=True)
@@ -95,20 +96,26 @@ def period_dates(case: Case) -> list[tuple[date, date]] | None:
     """Each period's first and last day, if the case has a start date."""
     if case.start_date is None:
         return None
-    days = accumulate((period.days or period.length_h / 24 for period in case.periods), initial=0.0)
-    try:
-        return [
-            (case.start_date + timedelta(floor(begin + 1e-6)), case.start_date + timedelta(ceil(end - 1e-6) - 1))
-            for begin, end in pairwise(days)
-        ]
-    except OverflowError:
-        raise InputError(f"start_date: from {case.start_date}, the horizon ends after the year 9999") from None
+    return days_of_periods(case.start_date, (period.days or period.length_h / 24 for period in case.periods))
 
 
-def replanned(case: Case, plan: Mapping[str, int] | None, from_period: int | None) -> Case:
+def calendar_of(case: Case) -> Calendar:
+    return Calendar(period_dates(case) or (), case.places.dialect)
+
+
+def with_notes(case: Case, notes: Sequence[str]) -> Case:
+    return case.replace(notes=tuple(dict.fromkeys((*case.notes, *notes)))) if notes else case
+
+
+def replanned(case: Case, plan: Mapping[str, int] | None, from_period: int | str | None) -> Case:
     """The case in which a plan's starts are the requested ones, and those before `from_period` are fixed."""
     if plan is None and from_period is None:
         return case
+    if from_period is not None:
+        periods, faults, notes = calendar_of(case).periods_of("replan_from", [from_period])
+        if faults:
+            raise InputError(f"model.replan_from: {faults[0].text}")
+        case, from_period = with_notes(case, [f"model.replan_from: {note}" for note in notes]), int(periods[0])
     first_open = from_period or case.first_open_period
     if first_open > len(case.periods):
         raise InputError(f"model.replan_from: found {first_open}, expected a period from 1 to {len(case.periods)}")
@@ -124,20 +131,25 @@ def replanned(case: Case, plan: Mapping[str, int] | None, from_period: int | Non
     return case.replace(**tables, first_open_period=first_open)
 
 
-def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
+def check_schedule_input(schedule: Starts, case: Case) -> None:
     """Raise InputError for the faults that `read_schedule` would find in the same schedule.
 
     Only what makes a schedule meaningless is refused. Broken windows, too many units out at once and outages
     left out are for the rule checker to report.
     """
+    checked_starts(schedule, case)
+
+
+def checked_starts(schedule: Starts, case: Case) -> tuple[dict[str, int], list[str]]:
+    """The starts as periods, and notes on those that were dates."""
     if not isinstance(schedule, Mapping):
         raise InputError(f"schedule: found {shown(schedule)}, expected a mapping from unit name to start")
     names = list(schedule)
     rows: list[Values] = [{"name": name} for name in names]
-    faults = []
-    for position, start in enumerate(schedule.values()):
+    starts, faults, notes = calendar_of(case).periods_of("start", list(schedule.values()))
+    for position, start in starts.items():
         # The caller goes on to index with these, so 3.0 and "3" will not do.
-        checked = START.check(start) if hasattr(start, "__index__") else Fault("start", start, "an int")
+        checked = START.check(start) if hasattr(start, "__index__") else Fault("start", start, "an int or a date")
         if isinstance(checked, Fault):
             faults.append(checked._replace(found=start, position=position))
         else:
@@ -146,11 +158,12 @@ def check_schedule_input(schedule: Mapping[str, int], case: Case) -> None:
     for fault in [*faults, *start_faults(rows, case)]:
         log.add(f"schedule[{shown(names[fault.position or 0])}]: {fault.text}", "schedule", fault.kind)
     log.raise_faults()
+    return {row["name"]: row["start"] for row in rows}, [f"schedule: {note}" for note in notes]
 
 
 def start_faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
     outages = {outage.name: outage for outage in planned_outages(case)}
-    horizon, dates = len(case.periods), period_dates(case)
+    horizon = len(case.periods)
     for position, row in enumerate(rows):
         if "name" not in row:
             continue
@@ -168,11 +181,6 @@ def start_faults(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
             end = (end - 1) % horizon + 1
             if row.get("end") not in (None, end):
                 yield Fault("end", row["end"], f"{end}: {lasts}, start and end included", position=position)
-            for field, period, side in (("start_date", start, 0), ("end_date", end, 1)):
-                day = dates[period - 1][side] if dates else None
-                if row.get(field) not in (None, day):
-                    expected = f"{day} for period {period}, or an empty cell" if day else "a start_date in the case too"
-                    yield Fault(field, row[field], expected, position=position)
 
 
 def _unknown(name: str, case: Case, outages: Sequence[Planned]) -> Fault:

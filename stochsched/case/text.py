@@ -113,9 +113,9 @@ def date_readings(cell: str, order: str | None = None, short_years: bool = False
     return found
 
 
-def column_order(cells: Iterable[str]) -> str | None:
+def column_order(cells: Iterable[str], short_years: bool = False) -> str | None:
     """The order that some dates show, as 25/03/2027 does, if none shows the other."""
-    fits = [[order for order in DATE_ORDERS if date_readings(cell, order)] for cell in set(cells)]
+    fits = [[order for order in DATE_ORDERS if date_readings(cell, order, short_years)] for cell in set(cells)]
     shown = {orders[0] for orders in fits if len(orders) == 1}
     return shown.pop() if len(shown) == 1 else None
 

@@ -31,6 +31,7 @@ COMMAND_KEYS = {
     "source": None,
     "encoding": None,
     "date_order": None,
+    "period_length": None,
 }
 
 
@@ -49,7 +50,9 @@ def read_request(
         original = inputs.once(("repeat", earlier, sorted(keys)), lambda: Original.read(earlier, keys))
         given = original.laid_under(given)
     source = given.get("source")
-    dialect = {key: str(given[key]) for key in ("encoding", "date_order") if given.get(key) is not None}
+    dialect = {
+        key: str(given[key]) for key in ("encoding", "date_order", "period_length") if given.get(key) is not None
+    }
     name, case_name, schedule_name, responses, *_ = (given.pop(*entry) for entry in COMMAND_KEYS.items())
     task = TASKS.get(str(name))
     if task is None:

@@ -7,7 +7,7 @@ from stochsched.adequacy.estimates import Estimates, estimate, least_samples
 from stochsched.adequacy.repairs import ALGORITHMS, repairs_for, unused_inputs
 from stochsched.adequacy.tables import tables_of
 from stochsched.adequacy.zones import Zones, check_repair_times, no_repairs, scheduled_repairs, zones_of
-from stochsched.case import Case, check_schedule_input
+from stochsched.case import Case
 from stochsched.errors import InputError
 from stochsched.evaluation.checker import broken_rules
 from stochsched.evaluation.system import System
@@ -28,10 +28,8 @@ def run_adequacy(
     report: OnProgress,
 ) -> Assessment:
     began, kind = time.perf_counter(), settings.adequacy.repairs
-    if given is not None:
-        if kind is not None:
-            raise InputError(f"schedule: adequacy.repairs={kind} would ignore it. Leave out one of the two.")
-        check_schedule_input(given, case)
+    if given is not None and kind is not None:
+        raise InputError(f"schedule: adequacy.repairs={kind} would ignore it. Leave out one of the two.")
     zones = zones_of(case, settings)
     if settings.adequacy.sampler == "sequential":
         check_repair_times(case, zones)

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from stochsched.case import Case
-from stochsched.case.planned import planned_outages
+from stochsched.case.planned import Starts, planned_outages
 from stochsched.errors import InfeasibleError, InputError
 from stochsched.pipeline import run
-from stochsched.pipeline.loading import case_to_plan, checked_arguments
+from stochsched.pipeline.loading import case_to_plan, checked_arguments, in_periods
 from stochsched.progress import OnProgress, Progress
 from stochsched.registry import METHODS
 from stochsched.results.result import GIVEN, Comparison, Result, blank_summary
@@ -21,7 +21,7 @@ def compare(
     case: Case,
     settings: Settings | None = None,
     *,
-    schedule: Mapping[str, int] | None = None,
+    schedule: Starts | None = None,
     on_progress: OnProgress | None = None,
 ) -> Comparison:
     """Run each of `settings.compare.methods`, or every method that applies. `schedule` adds a row, `given`.
@@ -31,7 +31,8 @@ def compare(
     """
     began, settings = time.perf_counter(), checked_arguments(case, settings)
     check_comparison(settings)
-    planned = case_to_plan(case, settings, schedule, bool(settings.model.replan_from or settings.model.move_cost))
+    plan = schedule if settings.model.replan_from or settings.model.move_cost else None
+    planned, given = in_periods(case_to_plan(case, settings, plan), schedule)
     methods, notes = _methods(planned, settings)
     if settings.analysis != AnalysisSettings():
         notes.append("analysis has no effect with task=compare. Use task=evaluate on one of the schedules.")
@@ -48,7 +49,7 @@ def compare(
     refusals: dict[str, InputError] = {}
     for name in names:
         try:
-            result = _run(name, planned, shared, schedule, on_progress)
+            result = _run(name, planned, shared, given, on_progress)
         except InputError as error:
             refusals[name], summaries[name] = error, blank_summary("bad_input", str(error))
         except InfeasibleError as error:
@@ -61,7 +62,7 @@ def compare(
                 break
     if len(refusals) == len(names):
         raise InputError(dict.fromkeys(fault for error in refusals.values() for fault in error.faults))
-    given, seconds = None if schedule is None else dict(schedule), time.perf_counter() - began
+    seconds = time.perf_counter() - began
     return Comparison(case, settings, given, summaries, results, seconds, (*notes, *_notes(results)))
 
 

@@ -1,13 +1,12 @@
 """From the user's arguments to a problem, with the settings that were left open filled in."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from stochsched.case import Case, check_schedule_input
+from stochsched.case import Case
 from stochsched.case.edit import edited
-from stochsched.case.planned import replanned
+from stochsched.case.planned import Starts, checked_starts, replanned, with_notes
 from stochsched.checked import shown
 from stochsched.errors import InputError
 from stochsched.evaluation.convolution import FAILED
@@ -30,12 +29,15 @@ def checked_arguments(case: object, settings: object) -> Settings:
     return settings or Settings()
 
 
-def case_to_plan(case: Case, settings: Settings, given: Mapping[str, int] | None, as_requests: bool = True) -> Case:
-    """The case with the settings' edit. A `given` schedule is checked, and its starts may become the requests."""
-    case = edited(case, settings.edit)
-    if given is not None:
-        check_schedule_input(given, case)
-    return replanned(case, given if as_requests else None, settings.model.replan_from)
+def in_periods(case: Case, given: Starts | None) -> tuple[Case, dict[str, int] | None]:
+    """A schedule, checked and with periods for its dates, and the case with a note of any rounding."""
+    starts, notes = (None, []) if given is None else checked_starts(given, case)
+    return with_notes(case, notes), starts
+
+
+def case_to_plan(case: Case, settings: Settings, plan: Starts | None) -> Case:
+    """The case with the settings' edit and its past. The starts of a `plan` become the requests."""
+    return replanned(*in_periods(edited(case, settings.edit), plan), settings.model.replan_from)
 
 
 def load_problem(case: Case, settings: Settings) -> Problem:

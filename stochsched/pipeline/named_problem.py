@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from stochsched.arrays import Floats, Ints
-from stochsched.case import Case, check_schedule_input
+from stochsched.case import Case
+from stochsched.case.planned import checked_starts
 from stochsched.checked import shown, suggestion
 from stochsched.errors import InputError
 from stochsched.evaluation.convolution import EENS, RISKS
@@ -165,7 +166,6 @@ def run_own_method(
     if isinstance(starts, Mapping):
         starts = {outage: start for outage, start in starts.items() if not np.array_equal(start, 0)}
     try:
-        check_schedule_input(starts, problem.system.case)
+        return checked_starts(starts, problem.system.case)[0], interrupted
     except InputError as error:
         raise InputError(f"method={name} returned a faulty {fault}" for fault in error.faults) from None
-    return {outage: int(start) for outage, start in starts.items()}, interrupted

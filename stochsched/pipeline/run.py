@@ -8,13 +8,14 @@ from typing import Any
 
 from stochsched.case import Case
 from stochsched.case.edit import edited
+from stochsched.case.planned import Starts
 from stochsched.errors import InfeasibleError
 from stochsched.evaluation.checker import broken_rules
 from stochsched.features import check_hydro_features
 from stochsched.model.problem import Problem
 from stochsched.pipeline.conclusion import conclude
 from stochsched.pipeline.finishing import finish
-from stochsched.pipeline.loading import case_to_plan, checked_arguments, load_problem, resolve
+from stochsched.pipeline.loading import case_to_plan, checked_arguments, in_periods, load_problem, resolve
 from stochsched.pipeline.named_problem import named_in_settings, run_own_method
 from stochsched.progress import OnProgress
 from stochsched.registry import HYDRO, PAIRWISE, USERS_OWN, Method, method_named
@@ -28,7 +29,7 @@ def schedule(
     case: Case,
     settings: Settings | None = None,
     *,
-    plan: Mapping[str, int] | None = None,
+    plan: Starts | None = None,
     method: Callable[..., Mapping[str, int]] | None = None,
     customise: Callable[[Any], object] | None = None,
     on_progress: OnProgress | None = None,
@@ -61,27 +62,27 @@ def schedule(
 
 def evaluate(
     case: Case,
-    schedule: Mapping[str, int] | None = None,
+    schedule: Starts | None = None,
     settings: Settings | None = None,
     *,
     on_progress: OnProgress | None = None,
 ) -> Result:
-    """Score a schedule (each outage's first period, from 1), or the year with no maintenance."""
+    """Score a schedule (each outage's first period, from 1, or a date), or the year with no maintenance."""
     began, settings = time.perf_counter(), checked_arguments(case, settings)
-    case = case_to_plan(case, settings, schedule, as_requests=False)
+    case, starts = in_periods(case_to_plan(case, settings, None), schedule)
     resolved = resolve(settings, case)[0].replace(bound=settings.bound or False)
     problem = _load(case, resolved)
-    outcome = None if schedule is None else _as_outcome(problem, schedule)
+    outcome = None if starts is None else _as_outcome(problem, starts)
     outcome = outcome and finish(problem, resolved, outcome, on_progress or _silent)
     notes = unused_in_evaluation(settings, outcome is not None, problem.zones is not None)
-    return replace(conclude(problem, settings, schedule, outcome, notes, began), task="evaluate")
+    return replace(conclude(problem, settings, starts, outcome, notes, began), task="evaluate")
 
 
 def plan_hydro(
     case: Case,
     settings: Settings | None = None,
     *,
-    plan: Mapping[str, int] | None = None,
+    plan: Starts | None = None,
     on_progress: OnProgress | None = None,
 ) -> Result:
     """Schedule a hydro-thermal year: a seasonal programme for each scenario, then risk levelling in their pattern.
@@ -109,7 +110,7 @@ def plan_hydro(
 
 def assess(
     case: Case,
-    schedule: Mapping[str, int] | None = None,
+    schedule: Starts | None = None,
     settings: Settings | None = None,
     *,
     on_progress: OnProgress | None = None,
@@ -121,7 +122,8 @@ def assess(
     from stochsched.pipeline.adequacy import run_adequacy
 
     settings, report = checked_arguments(case, settings), on_progress or _silent
-    return run_adequacy(edited(case, settings.edit), schedule, settings, partial(_schedule, on_progress=report), report)
+    case, starts = in_periods(edited(case, settings.edit), schedule)
+    return run_adequacy(case, starts, settings, partial(_schedule, on_progress=report), report)
 
 
 def _load(case: Case, settings: Settings, task: str = "schedule") -> Problem:

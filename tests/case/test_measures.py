@@ -93,7 +93,6 @@ def test_a_unit_is_converted_in_each_place(tmp_path, field, number, unit, value)
         ("maintenance_cost", "mil"),
         ("maintenance_cost", "€/week"),
         ("cost_per_mwh", "$/MMBtu"),
-        ("maintenance_periods", "hours"),
         ("maintenance_periods", "months"),
         ("earliest_start", "week"),
         ("mttr_h", "months"),

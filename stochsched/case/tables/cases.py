@@ -11,6 +11,7 @@ from stochsched.case.data import HORIZON, Case, Period, case_faults
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import Dialect, Places, label_of
 from stochsched.case.record import Tables, Values
+from stochsched.case.tables.dates import share_date_order
 from stochsched.case.tables.encodings import read_text
 from stochsched.case.tables.files import find_files, find_sheets, read_grids
 from stochsched.case.tables.grid import Grid, read_bytes
@@ -56,16 +57,24 @@ def _no_collecting() -> Iterator[None]:
 
 
 @_no_collecting()
-def load_case(name_or_path: str | Path, *, encoding: str | None = None, date_order: str | None = None) -> Case:
+def load_case(
+    name_or_path: str | Path,
+    *,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    period_length: str | None = None,
+) -> Case:
     """Read a bundled case by its name, or a folder or an .xlsx workbook by its path. InputError lists every fault.
 
     `encoding` names the code page of files that are not Unicode, and `date_order` is day_first or month_first.
     They are needed only where the files cannot tell, and hold too for schedules and scenarios read for this case.
+    `period_length` is week, day or month, as in horizon.csv.
     """
     log, dialect = FaultLog(), Dialect.of(encoding, date_order)
     path = _find_case(name_or_path, log)
     is_folder = path.is_dir()
     grids, about = (_read_folder if is_folder else _read_workbook)(path, log, dialect)
+    dialect = share_date_order(grids, dialect, log.notes)
     tables = {name: parse_grid(grid, TABLES[name], log) for name, grid in grids.items() if name != "load"}
     _unify_names(tables)
     if "load" in grids:
@@ -73,7 +82,7 @@ def load_case(name_or_path: str | Path, *, encoding: str | None = None, date_ord
         tables["load"] = read_load(grids["load"], zone_names(buses), units, log)
     if dialect.encoding and not any(grid and grid.code_page for grid in grids.values()):
         log.notes.append(f"encoding={encoding} was not needed for the case, whose tables are all Unicode")
-    return _assemble(tables, log, path.resolve().name if is_folder else path.stem, about, dialect)
+    return _assemble(tables, log, path.resolve().name if is_folder else path.stem, about, dialect, period_length)
 
 
 def _read_folder(folder: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
@@ -134,7 +143,9 @@ def _find_case(name_or_path: str | Path, log: FaultLog) -> Path:
     )
 
 
-def _assemble(tables: dict[str, Rows | None], log: FaultLog, name: str, about: str, dialect: Dialect) -> Case:
+def _assemble(
+    tables: dict[str, Rows | None], log: FaultLog, name: str, about: str, dialect: Dialect, period_length: str | None
+) -> Case:
     """Check tables against each other and build the case. None stands for a table that was unreadable."""
     for table in REQUIRED:
         if (rows := tables.get(table)) and not rows.values:
@@ -143,7 +154,7 @@ def _assemble(tables: dict[str, Rows | None], log: FaultLog, name: str, about: s
         if rows := tables.get(table):
             _check_for_total(rows, size, noun)
     load = tables.get("load")
-    first_day, horizon = settle_periods(tables, dialect)
+    first_day, horizon = settle_periods(tables, dialect, period_length)
     _check_currencies(filter(None, tables.values()))
     values = Tables({part: [] for part in RECORD_TABLES})
     values |= {part: rows.values if rows else None for part, rows in tables.items()}

@@ -10,9 +10,11 @@ from functools import cached_property
 from itertools import pairwise
 
 from stochsched.case.data import Case
+from stochsched.case.dates import Calendar, days_of_periods
 from stochsched.case.faults import MOST_PERIODS, Fault, FaultLog
 from stochsched.case.places import Dialect
 from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values, columns_of
+from stochsched.case.tables.dates import dates_to_periods
 from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, find_layout
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
@@ -145,32 +147,48 @@ def read_load(grid: Grid | None, zones: Sequence[str], units: Sequence[Values], 
     return parse_grid(grid, LoadTable(columns, disagreements, zones, fleet), log)
 
 
-def settle_periods(tables: dict[str, Rows | None], dialect: Dialect) -> tuple[date | None, int | None]:
-    """Check the periods, and count every table's lengths in them. Gives the load's first day and their number."""
+def settle_periods(
+    tables: dict[str, Rows | None], dialect: Dialect, period_length: str | None
+) -> tuple[date | None, int | None]:
+    """Check the periods, and count every table's lengths and dates in them. Gives the first day and their number."""
     load, periods, scalars = map(tables.get, ("load", "periods", "horizon"))
-    first_day = _settle_calendar(load, scalars, dialect) if load else None
+    given = scalars.values[0] if scalars and scalars.values else {}
+    first_day = _settle_calendar(load, scalars, given, period_length) if load else None
     horizon = _check_load(load) if load else None
-    if periods:
-        _check_periods(periods, horizon)
     if scalars and len(scalars.values) > 1:
         scalars.report(Fault("", f"{len(scalars.values)} rows", "one row under the header", position=1))
     if load and horizon:
-        period_h = _load_period_hours(load, periods)
+        lengths_h, start = _period_lengths_h(load, periods), first_day or given.get("start_date")
+        usual_h = period_h = _usual_hours(lengths_h)
+        # A load that calls its periods weeks is believed, even if its rows are only a typical day of each.
+        named_h = load.timed[0].measure.hours if load.timed else None
+        if named_h and (usual_h or max(lengths_h)) <= named_h:
+            period_h = named_h
+        has_dates = start and period_h == usual_h and (date.max - start).days > sum(lengths_h) / 24
+        calendar = Calendar(days_of_periods(start, (h / 24 for h in lengths_h)) if start and has_dates else (), dialect)
         for rows in filter(None, tables.values()):
             rows.count_in_periods(period_h)
+            if rows is not load:
+                dates_to_periods(rows, calendar)
+    if periods:
+        _check_periods(periods, horizon)
     return first_day, horizon
 
 
-def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date | None:
-    """Cut timestamped load into periods, and return its first day."""
-    given = horizon.values[0] if horizon and horizon.values else {}
+def _settle_calendar(load: Rows, horizon: Rows | None, given: Values, asked: str | None) -> date | None:
+    """Cut timestamped load into periods, and return its first day. `asked` is a period_length from outside the case."""
     word = given.get(PERIOD_LENGTH.field)
-    length = (word or "week").casefold().removesuffix("s")
-    faults, first_day, split = [], None, bool(given.get(SPLIT_YEARS.field))
+    length, faults = _length_named(word or asked or "week"), []
+    first_day, split = None, bool(given.get(SPLIT_YEARS.field))
+    if asked is not None and (reason := _against_length(str(asked), word, load)):
+        load.log.add(f"period_length: found {shown(asked)}, expected {reason}")
+    for (position, field), cell in load.dated.items():
+        hint = " (for dates, head the column date)"
+        load.report(Fault(field, cell, "a period's number", position=position, hint=hint))
     if length not in PERIOD_LENGTHS:
-        faults.append(Fault(PERIOD_LENGTH.field, word, f"one of {', '.join(PERIOD_LENGTHS)}"))
+        faults += [Fault(PERIOD_LENGTH.field, word, f"one of {', '.join(PERIOD_LENGTHS)}")] if word else []
     elif "period" not in load.table.columns:
-        first_day = number_periods(load, length, dialect.date_order, given.get("start_date"), split)
+        first_day = number_periods(load, length, load.date_order, given.get("start_date"), split)
     elif word:
         faults.append(Fault(PERIOD_LENGTH.field, word, "an empty cell, since the load has periods and no timestamps"))
     if split and "period" in load.table.columns and not any(row.get("weather_year") for row in load.values):
@@ -182,17 +200,29 @@ def _settle_calendar(load: Rows, horizon: Rows | None, dialect: Dialect) -> date
     return first_day
 
 
-def _load_period_hours(load: Rows, periods: Rows | None) -> Fraction | None:
-    """A load that calls its periods weeks is believed, even if its rows are only a typical day of each."""
-    days = {row.get("period"): row.get("days") for row in (periods.values if periods else ())}
+def _length_named(word: object) -> str:
+    return str(word).casefold().removesuffix("s")
+
+
+def _against_length(asked: str, in_horizon: str | None, load: Rows) -> str | None:
+    if _length_named(asked) not in PERIOD_LENGTHS:
+        return f"one of {', '.join(PERIOD_LENGTHS)}"
+    if "period" in load.table.columns:
+        return "null, since the load has periods and no timestamps"
+    if in_horizon and _length_named(in_horizon) != _length_named(asked):
+        return f"null, since horizon.csv says {in_horizon}; change it there"
+    return None
+
+
+def _period_lengths_h(load: Rows, periods: Rows | None) -> list[float]:
+    """The rows of periods.csv that have a date for their period are taken to be in order."""
+    days = {row.get("period", n): row.get("days") for n, row in enumerate(periods.values if periods else (), 1)}
     lengths_h = []
     for period, positions in _positions(load).items():
         rows = [load.values[position] for position in positions]
         years, hours = [row.get("weather_year", "") for row in rows], [row.get("hours") or 1 for row in rows]
         lengths_h.append(24 * (days.get(period) or 0) or usual_length_h(years, hours))
-    usual_h = _usual_hours(lengths_h)
-    named_h = load.timed[0].measure.hours if load.timed else None
-    return named_h if named_h and (usual_h or max(lengths_h)) <= named_h else usual_h
+    return lengths_h
 
 
 def _check_load(load: Rows) -> int | None:

@@ -111,7 +111,8 @@ _RATIO = Quantity(
     "factor|scale|_pu", "a fraction, or %", _PLAIN | {"%|٪|/cent|percent|pct": ONE / 100, "‰": ONE / 1000}
 )
 _NUMBER = Quantity("", "a plain number", _PLAIN)
-POSITION = Quantity("period|start|end|step|_from|_until", "periods", {_PERIOD: ONE}, times=_CALENDAR)
+_DATE = "dates?|[dmy]{1,4}[-/]?[dmy]{1,4}[-/]?[dy]{2,4}"  # as in dd/mm/yyyy
+POSITION = Quantity("period|start|end|step|_from|_until", "periods", {_PERIOD: ONE, _DATE: ONE}, times=_CALENDAR)
 # The first that fits a name holds.
 QUANTITIES = (
     Quantity(

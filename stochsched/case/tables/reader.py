@@ -6,6 +6,7 @@ from datetime import date
 from itertools import chain, repeat
 from typing import Any
 
+from stochsched.case.dates import is_date, takes_dates
 from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
 from stochsched.case.record import Column
 from stochsched.case.tables.grid import Grid, Layout, Row, Typed, filled_rows, find_layout
@@ -35,7 +36,7 @@ def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
         return None
     if layout := find_layout(grid, table.header_score):
         with log.gathering():
-            return _Reader(grid, layout, Rows(grid.source, table, log)).read()
+            return _Reader(grid, layout, Rows(grid.source, table, log, date_order=grid.date_order)).read()
     else:
         number, cells = next(filled_rows(grid), (1, []))
         required = [heading for heading, column in table.columns.items() if column.required]
@@ -178,6 +179,10 @@ class _Reader:
                 if values[column.field] is not _UNREAD:
                     continue
                 cell = cells[index] if index < len(cells) else ""
+                if takes_dates(column) and is_date(cell):
+                    self.rows.dated[position, column.field] = cell
+                    del values[column.field]
+                    continue
                 if isinstance(cell, Typed) and (fault := _typed_fault(cell, column)):
                     value: Any = fault
                 elif column.kind is date and cell and order:

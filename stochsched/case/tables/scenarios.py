@@ -6,7 +6,9 @@ from pathlib import Path
 
 from stochsched.case.data import Case
 from stochsched.case.faults import Fault, FaultLog
+from stochsched.case.planned import calendar_of
 from stochsched.case.record import FRACTION, FROM_ONE, NOT_NEGATIVE, POSITIVE, Column, Tables, Values
+from stochsched.case.tables.dates import dates_to_periods
 from stochsched.case.tables.files import find_files, read_tables
 from stochsched.case.tables.load import period_hours
 from stochsched.case.tables.rows import Rows
@@ -47,6 +49,7 @@ def read_scenario_tables(folder: str | Path, case: Case) -> ScenarioTables:
         _check_probabilities(scenarios)
     for name, rows in tables.items():
         rows.count_in_periods(period_hours(case))
+        dates_to_periods(rows, calendar_of(case))
         known = {"scenario": (names, "a scenario of scenarios.csv"), "unit": (units, "a unit of the case")}
         for field, (choices, expected) in known.items():
             if choices:

@@ -1,18 +1,20 @@
 """Tables with a row for an outage: schedules, and the owners' responses to the starts that they were offered."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import chain
 from pathlib import Path
 
 from stochsched.case.data import Case
+from stochsched.case.dates import FIRST_DAY, LAST_DAY, Calendar
 from stochsched.case.faults import Fault, FaultLog
 from stochsched.case.places import Dialect
-from stochsched.case.planned import START, Planned, planned_outages, start_faults
+from stochsched.case.planned import START, Planned, calendar_of, planned_outages, start_faults
 from stochsched.case.record import FROM_ONE, Column, Values
 from stochsched.case.rules import outage_rows
+from stochsched.case.tables.dates import Cell, place_days, read_days
 from stochsched.case.tables.files import read_tables
 from stochsched.case.tables.load import period_hours
 from stochsched.case.tables.rows import Rows
@@ -23,8 +25,13 @@ from stochsched.errors import InputError
 from stochsched.paths import user_path
 
 _OUTAGE = Column("unit", str), Column("outage", str, required=False)
-_DATES = by_field(Column("start_date", date, required=False), Column("end_date", date, required=False))
-SCHEDULE = Table(by_field(*_OUTAGE, START, Column("end", int, FROM_ONE, False)) | _DATES)
+_TIMES = by_field(
+    replace(START, required=False),
+    Column("end", int, FROM_ONE, False),
+    *(Column(field, str, required=False, holds_times=True) for field in ("start_date", "end_date")),
+)
+SCHEDULE = Table(by_field(*_OUTAGE) | _TIMES)
+_ENDS = ("end", "end_date")
 ACTIONS = ("confirm", "revise")
 SUFFIX = " with responses"
 RESPONSES = Table(
@@ -39,17 +46,22 @@ RESPONSES = Table(
 
 
 def read_schedule(path: str | Path, case: Case) -> dict[str, int]:
-    """Read a table of `unit, start`, as CSV or .xlsx, and give the starts by outage. InputError lists every fault."""
+    """Read a table of `unit, start`, as CSV or .xlsx, and give the starts by outage. InputError lists every fault.
+
+    A start is a period or a date, and `start_date` may take its place.
+    """
     return read_schedule_with_notes(path, case)[0]
 
 
 def read_schedule_with_notes(path: str | Path, case: Case) -> tuple[dict[str, int], list[str]]:
     dialect = case.places.dialect
     rows = _read_outages(path, "schedule", SCHEDULE, case, dialect)
-    if not dialect.date_order and any(_DATES.keys() - row.keys() for row in rows.values):
-        # Some date could not be read. Dates only repeat the starts, so an order that agrees with them is no guess.
+    repeats = any(sum(row.get(field, 0) is not None for field in _TIMES) > 1 for row in rows.values)
+    if rows.log.has_faults and repeats and not dialect.date_order:
+        # Where starts and ends repeat each other, the only order of day and month in which they agree is no guess.
         tries = (_read_outages(path, "schedule", SCHEDULE, case, replace(dialect, date_order=o)) for o in DATE_ORDERS)
-        rows = next((again for again in tries if not again.log.has_faults), rows)
+        sound = {tuple(row["start"] for row in again.values): again for again in tries if not again.log.has_faults}
+        rows = sound.popitem()[1] if len(sound) == 1 else rows
     rows.log.raise_faults()
     return {row["name"]: row["start"] for row in rows.values}, rows.log.notes
 
@@ -61,10 +73,49 @@ def _read_outages(path: str | Path, sheet: str, table: Table, case: Case, dialec
     read = read_tables({sheet: user_path(path)}, {sheet: table}, log, dialect, [*names, *owners])
     rows = read.get(sheet) or Rows(str(path), table, log)
     rows.count_in_periods(period_hours(case))
+    calendar = replace(calendar_of(case), dialect=dialect)
+    days = _read_times(rows, calendar)
     Spellings(names).respell(rows.values, "unit", "outage")
     Spellings(owners).respell(rows.values, "owner")
     rows.report(*log.first_of(chain(_name_outages(rows.values, case), start_faults(rows.values, case))))
+    rows.report(*_date_faults(rows, days, case, calendar))
     return rows
+
+
+def _read_times(rows: Rows, calendar: Calendar) -> dict[Cell, date]:
+    """Turn the dates of starts into periods, and return every date. Those of ends are only checked, later."""
+    for position, row in enumerate(rows.values):
+        rows.dated |= {(position, field): row.pop(field) for field in ("start_date", "end_date") if row.get(field)}
+    days = read_days(rows, calendar)
+    place_days(rows, {cell: day for cell, day in days.items() if cell[1] not in _ENDS}, calendar)
+    for position, row in enumerate(rows.values if "start_date" in rows.table.columns else ()):
+        if row.get("start", 0) is None and row.get("start_date"):
+            rows.fill(position, "start", row["start_date"], f" (the period for {days[position, 'start_date']})")
+            row["start_date"] = None
+        elif row.get("start", 0) is None and "start_date" in row:
+            rows.report(Fault("start", None, "a period or a date, here or in start_date", position=position))
+    return days
+
+
+def _date_faults(rows: Rows, days: Mapping[Cell, date], case: Case, calendar: Calendar) -> Iterator[Fault]:
+    """A date must lie in the outage's first or last period. An end may move back as far as its start did."""
+    outages, horizon = {outage.name: outage for outage in planned_outages(case)}, len(case.periods)
+    for (position, field), day in days.items():
+        row = rows.values[position]
+        start, outage = row.get("start"), outages.get(row.get("name", ""))
+        if not (start and outage) or start > (horizon if case.wraps else horizon - outage.length + 1):
+            continue
+        spans = [calendar.days[period - 1] for period in outage.periods(start, horizon)]
+        begins, (last_begins, ends) = spans[0][FIRST_DAY], spans[-1]
+        if field == "start_date" and not begins <= day <= spans[0][LAST_DAY]:
+            yield Fault(field, day, f"{begins} for period {start}, or an empty cell", position=position)
+        elif field in _ENDS and not last_begins <= day <= ends:
+            began = days.get((position, "start")) or days.get((position, "start_date")) or begins
+            lengths = [(last - first).days + 1 for first, last in spans]
+            # The end may be the last day out, or the first day back.
+            if not (day >= began and sum(lengths[:-1]) <= (day - began).days <= sum(lengths)):
+                expected = f"{ends}: the outage of {outage.name!r} lasts {outage.length} period(s) from {begins}"
+                yield Fault(field, day, expected, position=position)
 
 
 def _name_outages(rows: Sequence[Values], case: Case) -> Iterator[Fault]:
