@@ -36,6 +36,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Line",
+    "LineLimit",
     "MaintenanceCost",
     "Outage",
     "PastRepair",
@@ -77,7 +78,7 @@ __all__ = [
 # A name is imported when first used, since Numba and pandas take seconds to load.
 _EXPORTS = {
     "pipeline.run": "assess plan_hydro evaluate schedule",
-    "case": "Bus Case Line Period Unit bundled_cases load_case read_responses read_schedule write_case",
+    "case": "Bus Case Line LineLimit Period Unit bundled_cases load_case read_responses read_schedule write_case",
     "case.importers": "import_case",
     "case.rules": "Capacity Forbidden Group MaintenanceCost Outage Relation Resource ResourceUse Water",
     "case.zonal": "PastRepair Pool Store ZoneLimit ZoneLoad",

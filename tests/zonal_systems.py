@@ -34,6 +34,7 @@ def system(units, load_mw, ties=(), stores=(), hours=None, period=None, steps=((
         derated_by_mw=units[4],
         mttr_h=units[5],
         ties=ties_of(*ties),
+        tie_limit_mw=np.tile(ties_of(*ties).capacity_mw[:, None], (period[-1] + 1, 1, 2)),
         stores=Stores(stores[0].astype(int), *stores[1:]),
     )
     none = np.zeros((period[-1] + 1, load_mw.shape[1]))
@@ -44,7 +45,7 @@ def least_shortage(ties, supply_mw, load_mw, limit_mw, tangents=1, cost=None, mo
     """By HiGHS. The variables are shortages, flows sent and flows received; tangents hold the last under the curve."""
     zones, arcs = len(load_mw), 2 * len(limit_mw)
     tails, heads = np.r_[ties.from_zone, ties.to_zone], np.r_[ties.to_zone, ties.from_zone]
-    loss, limit_mw = np.tile(ties.loss_per_mw, 2), np.tile(limit_mw, 2)
+    loss, limit_mw = np.tile(ties.loss_per_mw, 2), np.broadcast_to(np.transpose(limit_mw), (2, arcs // 2)).ravel()
     rows = [np.hstack([-np.eye(zones), np.eye(zones)[tails].T, -np.eye(zones)[heads].T])]
     sides = [supply_mw - load_mw]
     for share in np.linspace(0, 1, tangents):

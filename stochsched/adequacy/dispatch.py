@@ -34,7 +34,8 @@ class Balance(NamedTuple):
     from_zone: Ints  # [tie]
     to_zone: Ints
     loss_per_mw: Floats
-    limit_mw: Floats  # zero when the tie is down
+    limit_mw: Floats  # [tie, forward or back]: zero when the tie is down
+    rating_mw: Floats  # [period, tie, forward or back]: the limits when it is up
     # The rest is scratch.
     matrix: Floats  # [zone, zone]
     zone_floats: Floats  # [3, zone]
@@ -43,7 +44,7 @@ class Balance(NamedTuple):
     arc_ints: Ints  # [2, arc]
 
 
-def blank_balance(zones: int, ties: Ties) -> Balance:
+def blank_balance(zones: int, ties: Ties, rating_mw: Floats) -> Balance:
     arcs = 2 * (zones + len(ties.from_zone))
     return Balance(
         margin_mw=np.zeros(zones),
@@ -53,7 +54,8 @@ def blank_balance(zones: int, ties: Ties) -> Balance:
         from_zone=np.array(ties.from_zone, np.int64),
         to_zone=np.array(ties.to_zone, np.int64),
         loss_per_mw=np.array(ties.loss_per_mw, float),
-        limit_mw=np.array(ties.capacity_mw, float),
+        limit_mw=np.zeros((len(ties.from_zone), 2)),
+        rating_mw=np.array(rating_mw, float, order="C"),
         matrix=np.zeros((zones, zones)),
         zone_floats=np.zeros((3, zones)),
         zone_ints=np.zeros((3, zones), np.int64),
@@ -62,11 +64,14 @@ def blank_balance(zones: int, ties: Ties) -> Balance:
     )
 
 
-def shortages_mw(ties: Ties, supply_mw: Floats, load_mw: Floats, limit_mw: Floats) -> Floats:
-    """[state, zone], from supply and load [state, zone] and the ties' limits [state, tie]."""
+def shortages_mw(
+    ties: Ties, supply_mw: Floats, load_mw: Floats, limit_mw: Floats, rating_mw: Floats | float = np.inf
+) -> Floats:
+    """[state, zone], from supply and load [state, zone], and ties' limits [state, tie] and [tie, forward or back]."""
+    rating_mw = np.broadcast_to(rating_mw, (1, len(ties.from_zone), 2))
     supply_mw, load_mw = (np.array(mw, float, order="C") for mw in (np.hstack([supply_mw, limit_mw]), load_mw))
     short_mw = np.zeros(load_mw.shape)
-    _dispatch_each(blank_balance(load_mw.shape[1], ties), supply_mw, load_mw, short_mw)
+    _dispatch_each(blank_balance(load_mw.shape[1], ties, rating_mw), supply_mw, load_mw, short_mw)
     return short_mw
 
 
@@ -81,12 +86,13 @@ def level(balance: Balance) -> None:
     # Mostly a neighbour can cover it all.
     for tie in range(ties):
         giver, taker, loss = balance.from_zone[tie], balance.to_zone[tie], balance.loss_per_mw[tie]
-        lossy |= loss > 0 and balance.limit_mw[tie] > 0
+        limit_mw, back_mw = balance.limit_mw[tie, 0], balance.limit_mw[tie, 1]
+        lossy |= loss > 0 and limit_mw + back_mw > 0
         if spare_mw[giver] < 0:
-            giver, taker = taker, giver
+            giver, taker, limit_mw = taker, giver, back_mw
         if spare_mw[taker] < 0 < spare_mw[giver]:
             enough_mw = -2 * spare_mw[taker] / (1 + np.sqrt(max(1 + 4 * loss * spare_mw[taker], 0.0)))
-            sent_mw = min(enough_mw, spare_mw[giver], balance.limit_mw[tie])
+            sent_mw = min(enough_mw, spare_mw[giver], limit_mw)
             spare_mw[giver] -= sent_mw
             spare_mw[taker] += sent_mw - loss * sent_mw**2
     covered = True
@@ -116,18 +122,19 @@ def serve(balance: Balance) -> bool:
 
 
 @inlined
-def set_state(balance: Balance, supply_mw: Floats, load_mw: Floats) -> None:
-    """`supply_mw` has each zone's, and then each tie's limit. Supply below zero counts as zero."""
+def set_state(balance: Balance, supply_mw: Floats, load_mw: Floats, period: int) -> None:
+    """`supply_mw` has each zone's, and then each tie's greater limit, or 0. Supply below zero counts as zero."""
     for zone in range(len(load_mw)):
         balance.margin_mw[zone], balance.weight_mw[zone] = max(supply_mw[zone], 0.0) - load_mw[zone], load_mw[zone]
     for tie in range(len(balance.limit_mw)):
-        balance.limit_mw[tie] = supply_mw[len(load_mw) + tie]
+        for way in range(2):
+            balance.limit_mw[tie, way] = min(supply_mw[len(load_mw) + tie], balance.rating_mw[period, tie, way])
 
 
 @kernel
 def _dispatch_each(balance: Balance, supply_mw: Floats, load_mw: Floats, short_mw: Floats) -> None:
     for state in range(len(load_mw)):
-        set_state(balance, supply_mw[state], load_mw[state])
+        set_state(balance, supply_mw[state], load_mw[state], 0)
         serve(balance)
         for zone in range(load_mw.shape[1]):
             short_mw[state, zone] = balance.short_mw[zone]
@@ -151,8 +158,8 @@ def _level_lossless(balance: Balance) -> None:
         for other in range(zones):
             room_mw[zone, other] = 0.0
     for tie in range(len(balance.limit_mw)):
-        room_mw[balance.from_zone[tie], balance.to_zone[tie]] += balance.limit_mw[tie]
-        room_mw[balance.to_zone[tie], balance.from_zone[tie]] += balance.limit_mw[tie]
+        room_mw[balance.from_zone[tie], balance.to_zone[tie]] += balance.limit_mw[tie, 0]
+        room_mw[balance.to_zone[tie], balance.from_zone[tie]] += balance.limit_mw[tie, 1]
     while True:
         share = 0.0
         while not _send(room_mw, excess_mw, toward, queue):
@@ -318,7 +325,8 @@ def _list_arcs(balance: Balance) -> int:
             if index % 2:
                 head, tail = tail, head
             loss = balance.loss_per_mw[item]
-            upper = min(balance.limit_mw[item], all_mw, 0.5 / loss)  # beyond that, sending more delivers less
+            limit_mw = balance.limit_mw[item, 1 - index % 2]
+            upper = min(limit_mw, all_mw, 0.5 / loss)  # beyond that, sending more delivers less
         elif index % 2:
             head, tail, upper = NOWHERE, item - ties, all_mw
         else:

@@ -170,7 +170,7 @@ def _thin_tilted(parts: Parts, row: int, draw: Draw) -> None:
 def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> None:
     stream, supply_mw, slots, state = draw.stream, draw.supply_mw, parts.slot, draw.state
     for spell in range(len(parts.size_mw)):
-        size_mw, derated_by_mw = parts.size_mw[spell], parts.derated_by_mw[spell]
+        size_mw, derated_by_mw, member = parts.size_mw[spell], parts.derated_by_mw[spell], tilt.member[spell]
         for row in range(parts.first_row[spell], parts.first_row[spell + 1]):
             cut = choice(stream, tilt.chance[spell])
             out, down = tilt.out_chance[spell, cut], tilt.down_chance[spell, cut]
@@ -180,11 +180,11 @@ def draw_tilted(parts: Parts, tilt: Tilt, load_chance: Floats, draw: Draw) -> No
                     supply_mw[slots[part], row] -= size_mw[part] if number < out[part] else derated_by_mw[part]
                     state[part] = FAILED if number < out[part] else DERATED
             likelier = 0.0
-            for cut in range(len(tilt.member)):
+            for cut in range(tilt.member.shape[1]):
                 if tilt.chance[spell, cut] > 0:
                     lost_mw = 0.0
                     for slot in range(len(supply_mw)):
-                        lost_mw += tilt.member[cut, slot] * (parts.whole_mw[spell, slot] - supply_mw[slot, row])
+                        lost_mw += member[cut, slot] * (parts.whole_mw[spell, slot] - supply_mw[slot, row])
                     exponent = tilt.theta_per_mw[spell, cut] * lost_mw - tilt.log_scale[spell, cut]
                     likelier += tilt.chance[spell, cut] * np.exp(exponent)
             step = draw.step[row] = choice(stream, tilt.step_chance)

@@ -83,7 +83,7 @@ class FixedSample:
         if period not in self._drawn:
             self._drawn[period] = self._draw(period), self._rows(period)
         count, ties, slot = len(self.zones.names), self.zones.ties, self._parts.slot
-        size_mw = np.concatenate([available_mw, ties.capacity_mw]).astype(float)
+        size_mw = np.concatenate([available_mw, self._parts.size_mw[period, len(available_mw) :]]).astype(float)
         derated_by_mw = np.minimum(self._parts.derated_by_mw[period], size_mw)
         (states, rows), slots = self._drawn[period], count + len(ties.from_zone)
         if self.zones.kinds:
@@ -92,16 +92,17 @@ class FixedSample:
             whole_mw = np.bincount(slot, size_mw, slots).astype(float)[None]
         sizes = _Sizes(slot, size_mw, derated_by_mw, whole_mw, whole_mw.min(axis=0), np.zeros(slots), np.zeros(slots))
         lost = np.zeros((self.states, 2, count + 1))
-        _add_shortages(states, rows, sizes, blank_balance(count, ties), lost)
+        _add_shortages(states, rows, sizes, blank_balance(count, ties, self.zones.tie_limit_mw[[period]]), lost)
         mean, error = mean_and_error(lost.sum(axis=0), (lost**2).sum(axis=0), self.states)
         return PeriodRisk(mean[0], error[0], mean[1], error[1])
 
     def _draw(self, period: int) -> _States:
         parts, tilt, random = self._parts, self._tilt, np.random.default_rng([self.seed, period])
-        cut = random.choice(len(tilt.member), self.states, p=tilt.chance[period])
+        member = tilt.member[period]
+        cut = random.choice(len(member), self.states, p=tilt.chance[period])
         number = random.random((self.states, len(parts.slot)))
         out, down = number < tilt.out_chance[period, cut], number < tilt.down_chance[period, cut]
-        lost_mw = np.where(out, parts.size_mw[period], down * parts.derated_by_mw[period]) @ tilt.member.T[parts.slot]
+        lost_mw = np.where(out, parts.size_mw[period], down * parts.derated_by_mw[period]) @ member.T[parts.slot]
         exponent = lost_mw * tilt.theta_per_mw[period] - tilt.log_scale[period]
         weight = np.exp(-logsumexp(exponent, axis=1, b=tilt.chance[period]))
         part = np.nonzero(down)[1].copy()
@@ -168,7 +169,7 @@ def _add_shortages(states: _States, rows: _Rows, sizes: _Sizes, balance: Balance
             row = rows.met[state, band]
             if varies:
                 _supply_in_kind(states, state, rows, rows.kind[row], sizes)
-            set_state(balance, supply_mw, rows.load_mw[row])
+            set_state(balance, supply_mw, rows.load_mw[row], 0)
             if serve(balance):
                 weight, hours = states.weight[state], rows.hours[row]
                 for zone in range(zones):
@@ -178,6 +179,6 @@ def _add_shortages(states: _States, rows: _Rows, sizes: _Sizes, balance: Balance
                         lost[state, 1, zone] += weight * rows.peak_share[row, zone]
                 lost[state, 1, zones] += weight * rows.peak_share[row, zones]
             else:  # the lower bands can be skipped if even their highest loads are served
-                set_state(balance, worst_mw, rows.ceiling_mw[row])
+                set_state(balance, worst_mw, rows.ceiling_mw[row], 0)
                 if not serve(balance):
                     break

@@ -46,8 +46,11 @@ def _risk_rank(zones: Zones, parts: Parts) -> Floats:
     """
     count, by_row = len(zones.names), parts.by_row
     inside = np.vstack([np.eye(count, dtype=bool), np.ones(count, bool)])
-    members = zones.slots_of(inside)
-    reserve_mw = (parts.whole_mw[parts.spell] - by_row.missing_mw.T) @ members.T - with_system(zones.load_mw)
+    shares = zones.slots_of(inside, parts.first_row[:-1])
+    members = shares.any(axis=0).astype(float)
+    outward_mw = ((members - shares) * parts.whole_mw[:, None]).sum(axis=2)  # what ties can send but not bring
+    supply_mw = (parts.whole_mw[parts.spell] - by_row.missing_mw.T) @ members.T - outward_mw[parts.spell]
+    reserve_mw = supply_mw - with_system(zones.load_mw)
     _, first, table = np.unique(parts.spell * len(by_row.share) + by_row.kind, return_index=True, return_inverse=True)
     spell, kind = parts.spell[first], by_row.kind[first]
     size_mw, repair = parts.size_mw[spell] * by_row.share[kind], parts.repair_rate[spell]
@@ -58,7 +61,9 @@ def _risk_rank(zones: Zones, parts: Parts) -> Floats:
         own, own_mw = np.flatnonzero(member[parts.slot]), reserve_mw[..., zone] + EQUAL_MW
         step_mw = max(min(own_mw.max(), size_mw[:, own].sum(axis=1).max()), 1e-3) / (POINTS - 4)
         tails = np.zeros((len(first), POINTS))
-        _fill_tails(lost_mw.take(own, axis=1) / step_mw, chance.take(own, axis=1), tails, np.zeros(POINTS))
+        lost_steps = lost_mw.take(own, axis=1) / step_mw
+        lost_steps *= shares[:, zone, parts.slot[own]][spell, :, None]
+        _fill_tails(lost_steps, chance.take(own, axis=1), tails, np.zeros(POINTS))
         # One point further, so that a loss that just equals the reserve is not counted.
         point = np.clip(own_mw / step_mw + 1, 0, POINTS - 1).astype(np.int64)
         risk[..., zone] = np.where(own_mw < 0, 1, tails[table, point])

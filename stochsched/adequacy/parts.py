@@ -1,6 +1,6 @@
 """Units and ties alike, as *parts* that fail.
 
-Each part gives its MW to a *slot*: the zones come first, then the ties.
+Each part gives its MW to a *slot*: the zones come first, then the ties. A tie's MW is its greater limit.
 """
 
 from typing import NamedTuple
@@ -44,13 +44,14 @@ def parts_of(zones: Zones, repairs: Repairs) -> Parts:
     ties, count = zones.ties, len(zones.names)
     spells, lines = len(repairs.available_mw), len(ties.from_zone)
     slot = np.concatenate([zones.unit_zone, count + np.arange(lines)]).astype(np.int64)
-    size_mw = np.hstack([repairs.available_mw, np.tile(ties.capacity_mw, (spells, 1))]).astype(float, order="C")
+    first_row = np.searchsorted(repairs.spell, np.arange(spells + 1)).astype(np.int64)
+    tie_mw = zones.tie_limit_mw[zones.period[first_row[:-1]]].max(axis=2)
+    size_mw = np.hstack([repairs.available_mw, tie_mw]).astype(float, order="C")
     repair = np.hstack([repairs.repair_rate, np.zeros((spells, lines))]).astype(float, order="C")
     highest = failed = np.concatenate([zones.forced_outage_rate, ties.forced_outage_rate]).astype(float)
     derated = np.append(zones.derated_rate, np.zeros(lines))
     whole_mw = np.array([np.bincount(slot, mw, count + lines) for mw in size_mw], float)
     whole_mw[:, :count] -= repairs.withheld_mw
-    first_row = np.searchsorted(repairs.spell, np.arange(spells + 1)).astype(np.int64)
     empty = np.zeros((0, 0))
     by_row = ByRow(np.zeros(0, np.int64), empty, empty, empty, np.zeros(0))
     if zones.kinds:

@@ -72,7 +72,12 @@ class Sampler:
         sums = np.zeros((3, len(COUNTS), len(self.zones.first_row), count + 1))
         lost = Counts(np.zeros_like(sums[TOTAL]), np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64))
         for (zones, horizon, parts, tilt), own in self._by_year(samples):
-            scratch = blank_draw(parts), blank_balance(count, zones.ties), blank_storage(zones), lost
+            scratch = (
+                blank_draw(parts),
+                blank_balance(count, zones.ties, zones.tie_limit_mw),
+                blank_storage(zones),
+                lost,
+            )
             short += _sample(horizon, parts, tilt, self.sequential, self.key, own, *scratch, sums)
         return Tally(sums, len(samples), short)
 
@@ -145,7 +150,7 @@ def _dispatch_rows(
             row = _first_lacking(horizon.ceiling_mw, draw.supply_mw, row)
         if row == len(draw.step):
             return any_short
-        set_state(balance, draw.supply_mw[:, row], horizon.load_mw[draw.step[row], row])
+        set_state(balance, draw.supply_mw[:, row], horizon.load_mw[draw.step[row], row], horizon.period[row])
         if stored:
             if refilled != horizon.period[row]:
                 refilled = horizon.period[row]

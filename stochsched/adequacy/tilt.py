@@ -24,7 +24,7 @@ ALL_CUTS_UP_TO_ZONES = 4
 class Tilt(NamedTuple):
     """Cut 0 is empty, and so has the true chances."""
 
-    member: Floats  # [cut, slot]: 1 for its zones and for the ties that cross its edge
+    member: Floats  # [spell, cut, slot]: the share of the slot's MW that can serve the cut
     chance: Floats  # [spell, cut]
     theta_per_mw: Floats
     log_scale: Floats  # of E[exp(θ × MW lost)]
@@ -35,22 +35,24 @@ class Tilt(NamedTuple):
 
 def no_tilt(zones: Zones) -> Tilt:
     flat, deep = np.zeros((0, 0)), np.zeros((0, 0, 0))
-    return Tilt(flat, flat, flat, flat, deep, deep, np.array(zones.load_chance, float))
+    return Tilt(deep, flat, flat, flat, deep, deep, np.array(zones.load_chance, float))
 
 
 def tilt_of(zones: Zones, parts: Parts) -> Tilt:
     inside = _cuts(zones)
-    member = zones.slots_of(inside)
-    spells, cuts = len(parts.size_mw), len(member)
+    member = zones.slots_of(inside, parts.first_row[:-1])
+    spells, cuts = member.shape[:2]
     theta, log_scale, log_risk = np.zeros((spells, cuts)), np.zeros((spells, cuts)), np.full((spells, cuts), -np.inf)
     out = np.repeat(parts.out_chance[:, None], cuts, axis=1)
     down = out + parts.derated_chance[:, None]
     for cut in range(1, cuts):
-        own = np.flatnonzero(member[cut, parts.slot])
-        states, missing_mw = _States(parts, own), member[cut] @ parts.by_row.missing_mw if zones.kinds else 0
+        slots = member[:, cut].any(axis=0)
+        own = np.flatnonzero(slots[parts.slot])
+        states = _States(parts, own, member[:, cut, parts.slot[own]])
+        missing_mw = slots.astype(float) @ parts.by_row.missing_mw if zones.kinds else 0
         for chance, load_mw in zip(zones.load_chance, zones.load_mw, strict=True):
             peak_mw = np.maximum.reduceat(load_mw[:, inside[cut]].sum(axis=1) + missing_mw, parts.first_row[:-1])
-            reserve_mw = (parts.whole_mw * member[cut]).sum(axis=1) - peak_mw
+            reserve_mw = (parts.whole_mw * member[:, cut]).sum(axis=1) - peak_mw
             found = states.theta_for(reserve_mw)
             # Chernoff's bound tells which step of the load matters most, and how much each cut does.
             bound = np.log(chance) + states.tilted(found)[1] - found * reserve_mw
@@ -82,12 +84,12 @@ def _cuts(zones: Zones) -> Flags:
 
 
 class _States:
-    """Some parts when out, derated and healthy, as [state, spell, part]."""
+    """Some parts when out, derated and healthy, as [state, spell, part]. Only `share` of their MW counts."""
 
-    def __init__(self, parts: Parts, own: Ints) -> None:
+    def __init__(self, parts: Parts, own: Ints, share: Floats) -> None:
         out, derated, size_mw = parts.out_chance[:, own], parts.derated_chance[:, own], parts.size_mw[:, own]
         self.chance = np.array([out, derated, np.maximum(1 - out - derated, 0)])
-        self.lost_mw = np.array([size_mw, parts.derated_by_mw[:, own], 0 * size_mw]) * (self.chance > 0)
+        self.lost_mw = np.array([size_mw, parts.derated_by_mw[:, own], 0 * size_mw]) * share * (self.chance > 0)
         self.most_mw = self.lost_mw.max(axis=0).sum(axis=1)
         self.steepest = 50 / self.lost_mw.max(axis=(0, 2), initial=1e-6)
 

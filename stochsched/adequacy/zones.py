@@ -17,6 +17,7 @@ from stochsched.case.planned import planned_outages
 from stochsched.case.zonal import RENEWABLES, zone_names
 from stochsched.evaluation.convolution import FAILED
 from stochsched.evaluation.load import ERROR_CHANCES, LoadRows, is_hourly, rows_by_year, weighted_mean
+from stochsched.evaluation.network import line_limits_mw
 from stochsched.evaluation.system import capacities_mw, maintenance_mw
 from stochsched.evaluation.weather import Kinds, kinds_of, varies
 from stochsched.settings import Settings
@@ -29,7 +30,7 @@ class Ties(NamedTuple):
 
     from_zone: Ints
     to_zone: Ints
-    capacity_mw: Floats
+    capacity_mw: Floats  # the most in any period, either way
     forced_outage_rate: Floats
     mttr_h: Floats  # NaN if not given
     loss_per_mw: Floats
@@ -78,6 +79,7 @@ class Zones:
     derated_by_mw: Floats
     mttr_h: Floats  # NaN if not given
     ties: Ties
+    tie_limit_mw: Floats  # [period, tie, forward or back]
     stores: Stores
     budgets: Budgets | None = None
     year_rows: tuple[tuple[float, Ints], ...] = ()  # each weather year's weight and rows, if there are several
@@ -124,10 +126,16 @@ class Zones:
         near[self.ties.from_zone[ties], self.ties.to_zone[ties]] = True
         return near | near.T
 
-    def slots_of(self, inside: Flags) -> Floats:
-        """[set, zone then tie], from [set, zone]: 1 for a set's zones, and for the ties that cross its edge."""
-        crossing = inside[:, self.ties.from_zone] != inside[:, self.ties.to_zone]
-        return np.hstack([inside, crossing]).astype(float, order="C")
+    def slots_of(self, inside: Flags, rows: Ints) -> Floats:
+        """[row, set, zone then tie], from [set, zone]: 1 for a set's zones. A tie that crosses its edge has its limit
+        inwards, as a share of its greater limit.
+        """
+        start, end = inside[:, self.ties.from_zone], inside[:, self.ties.to_zone]
+        limit_mw = self.tie_limit_mw[self.period[rows], None]
+        most_mw = limit_mw.max(axis=3, keepdims=True)
+        share = np.divide(limit_mw, most_mw, out=np.ones_like(limit_mw), where=most_mw > 0)
+        inwards = (end & ~start) * share[..., 0] + (start & ~end) * share[..., 1]
+        return np.ascontiguousarray(np.dstack([np.broadcast_to(inside, (len(rows), *inside.shape)), inwards]))
 
     def by_period(self, gather: np.ufunc, by_row: Floats) -> Floats:
         """[period + 1, ...]: the rows gathered over each period, and last over the whole horizon."""
@@ -167,6 +175,7 @@ def zones_of(case: Case, settings: Settings | None = None) -> Zones:
     def zones(records: Sequence[Unit | Store]) -> Ints:
         return np.array([number.get(record.bus or "", 0) for record in records], np.int64)
 
+    ties, tie_limit_mw = _ties(case, number)
     found = Zones(
         names=names,
         period=np.repeat(np.arange(len(hours)), [len(rows) for rows in hours]),
@@ -181,7 +190,8 @@ def zones_of(case: Case, settings: Settings | None = None) -> Zones:
         derated_rate=_column(units, "derated_rate"),
         derated_by_mw=_column(units, "derated_by_mw"),
         mttr_h=_column(units, "mttr_h"),
-        ties=_ties([line for _, line in tie_lines(case)], number),
+        ties=ties,
+        tie_limit_mw=tie_limit_mw,
         stores=Stores(zones(stores), *(_column(stores, name) for name in Stores._fields[1:])),
         budgets=_budgets(case, number) if case.energy_budgets else None,
         year_rows=year_rows if len(years) > 1 else (),
@@ -266,16 +276,18 @@ def _column(records: Sequence[Unit | Store], name: str) -> Floats:
     return np.array([getattr(record, name) for record in records], float)  # None becomes NaN
 
 
-def _ties(lines: Sequence[Line], number: Mapping[str, int]) -> Ties:
-    rows = sorted(
-        (
-            *sorted((number[line.from_bus], number[line.to_bus])),
-            *(line.capacity_mw, line.forced_outage_rate, line.mttr_h or 0, line.loss_factor),
-        )
-        for line in lines
-    )
-    start, end, capacity_mw, rate, mttr_h, loss = np.array(rows, float).reshape(-1, 6).T.copy()
-    return Ties(start.astype(np.int64), end.astype(np.int64), capacity_mw, rate, np.where(mttr_h, mttr_h, np.nan), loss)
+def _ties(case: Case, number: Mapping[str, int]) -> tuple[Ties, Floats]:
+    """Also their limits. Each runs forward from the zone with the lower number."""
+    by_line, rows = line_limits_mw(case)[0], []
+    for position, line in tie_lines(case):
+        ends = number[line.from_bus], number[line.to_bus]
+        own_mw = by_line[:, position, np.argsort(ends)]
+        figures = (*sorted(ends), own_mw.max(), line.forced_outage_rate, line.mttr_h or 0, line.loss_factor)
+        rows.append((figures, own_mw.tolist()))
+    rows.sort()
+    start, end, most_mw, rate, mttr_h, loss = np.array([row[0] for row in rows], float).reshape(-1, 6).T.copy()
+    ties = Ties(start.astype(np.int64), end.astype(np.int64), most_mw, rate, np.where(mttr_h, mttr_h, np.nan), loss)
+    return ties, np.reshape([row[1] for row in rows], (-1, len(case.periods), 2)).swapaxes(0, 1).copy()
 
 
 def _series_mw(case: Case, names: Sequence[str], year_weight: Floats) -> tuple[Floats, Floats]:

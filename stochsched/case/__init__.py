@@ -3,7 +3,8 @@
 # ruff: noqa: F401
 from typing import TYPE_CHECKING
 
-from stochsched.case.data import Bus, Case, Line, Period, Unit
+from stochsched.case.data import Bus, Case, Period, Unit
+from stochsched.case.lines import Line, LineLimit
 from stochsched.case.planned import check_schedule_input
 from stochsched.case.rules import (
     Capacity,

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from stochsched.case import hydro, rules, weather, zonal
 from stochsched.case.faults import MOST_PERIODS, MOST_UNITS, Fault
+from stochsched.case.lines import Line, LineLimit, line_faults
 from stochsched.case.places import Places
 from stochsched.case.record import (
     FRACTION,
@@ -148,31 +149,6 @@ class Bus(Record):
     zone: str | None = None
 
 
-class Line(Record):
-    """A branch between two buses. Its capacity holds in each direction.
-
-    A flow of f MW loses `loss_factor` × f² MW, so the factor is per MW.
-    """
-
-    from_bus: str
-    to_bus: str
-    capacity_mw: Annotated[float, NOT_NEGATIVE]
-    reactance_pu: float | None = None
-    forced_outage_rate: Annotated[float, RATE] = 0.0
-    mttr_h: Annotated[float | None, POSITIVE] = None
-    loss_factor: Annotated[float, NOT_NEGATIVE] = 0.0
-
-    @classmethod
-    def conflicts(cls, values: Values) -> Iterator[Fault]:
-        if "to_bus" in values and values["to_bus"] == values.get("from_bus"):
-            yield Fault("to_bus", values["to_bus"], "a bus other than from_bus")
-        if values.get("reactance_pu") == 0:
-            yield Fault("reactance_pu", 0, "a number other than 0")
-        if values.get("loss_factor", 0) * values.get("capacity_mw", 0) > 0.5:
-            expected = f"at most {0.5 / values['capacity_mw']:.6g}, or sending more would deliver less"
-            yield Fault("loss_factor", values["loss_factor"], expected, hint=" (MW lost = loss_factor × MW sent²)")
-
-
 class Case(Record):
     """Everything that a run is about. `about` gives the sources; `notes` are the reader's remarks."""
 
@@ -205,6 +181,7 @@ class Case(Record):
     weather_years: tuple[weather.WeatherYear, ...] = ()
     outage_rates: tuple[weather.OutageRate, ...] = ()
     energy_budgets: tuple[weather.EnergyBudget, ...] = ()
+    line_limits: tuple[LineLimit, ...] = ()
     start_date: date | None = None
     wraps: bool = False
     load_error: Annotated[float, LOAD_ERROR] = 0.0
@@ -298,6 +275,7 @@ def case_faults(tables: Tables, horizon: int | None, periods: Sequence[Values] |
     yield from rules.rule_faults(tables, horizon, scalars.get("wraps", bool(scalars)))
     yield from hydro.hydro_faults(tables, horizon)
     yield from zonal.zone_faults(tables, horizon)
+    yield from line_faults(tables)
     yield from weather_faults(tables, periods)
     if horizon:
         yield from tables.beyond(horizon, ["horizon"], "first_open_period")

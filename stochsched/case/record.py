@@ -254,7 +254,7 @@ class Tables(dict[str, Sequence[Values] | None]):
         """A fault for each row whose `field` an earlier row already has."""
         first: dict[str, int] = {}
         for position, row in self.rows(table):
-            if field in row and first.setdefault(name_key(str(row[field])), position) != position:
+            if row.get(field) is not None and first.setdefault(name_key(str(row[field])), position) != position:
                 yield Fault(field, row[field], "each only once, but this one is repeated", table, position)
 
     def beyond(self, horizon: int, tables: Iterable[str], *fields: str) -> Iterator[Fault]:

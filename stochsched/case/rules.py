@@ -174,7 +174,7 @@ def rule_faults(tables: Tables, horizon: int | None, wraps: bool) -> Iterator[Fa
     """Rules that name what the case lacks, or lie outside its horizon."""
     units, listed = tables.whole("units", "name"), tables.whole("outages")
     if horizon:
-        yield from tables.beyond(horizon, (*_SPANNED, "energy_budgets"), "first_period", "last_period")
+        yield from tables.beyond(horizon, (*_SPANNED, "energy_budgets", "line_limits"), "first_period", "last_period")
         yield from tables.beyond(horizon, ("units", "outages"), "requested_start", "online_from")
         yield from _one_value_per_period(tables, horizon)
     if not units or listed is None:

@@ -132,7 +132,7 @@ class Dispatcher:
         )
         carried = np.vstack([-network.leaving, network.voltage_law])
         matrix = sparse.csc_array(np.hstack([supply, carried, -carried]))
-        upper = np.concatenate([np.zeros(supply.shape[1]), network.capacity_mw, network.capacity_mw])
+        upper = np.concatenate([np.zeros(supply.shape[1]), *network.limit_mw.T])
         highs, none, zeros = CheckedHighs(presolve="off"), np.zeros(0, np.int32), np.zeros(len(supply))
         highs.addRows(len(zeros), zeros, zeros, 0, none, none, np.zeros(0))
         highs.addCols(

@@ -1,16 +1,17 @@
 """Figures with a network or must-run: the exact one-bus figures, plus a sample of the difference."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
 from stochsched.case import Case
+from stochsched.case.places import label_of
 from stochsched.evaluation import convolution as conv
 from stochsched.evaluation.load import HOURS_PER_DAY
-from stochsched.evaluation.network import SLACK_MW, Network
+from stochsched.evaluation.network import SLACK_MW, networks_of
 from stochsched.evaluation.system import Figures, InDoubt, System
 from stochsched.settings import Settings
 
@@ -107,9 +108,11 @@ class SampledSystem(System):
         super().__init__(case, settings.model)
         model = settings.model
         self._one_bus = System(case, model)
-        self.network = None if model.network == "none" else Network(case, self.units, model.network)
-        least_share = self.column("min_mw") / self.column("capacity_mw") * model.must_run
-        self.dispatcher = Dispatcher(self.fleet.cost_per_mwh, least_share, self.shortage_penalty, self.network)
+        self.networks = [] if model.network == "none" else networks_of(case, self.units, model.network)
+        self.network = next(iter(self.networks), None)  # for the buses, which are the same in every period
+        self.least_share = self.column("min_mw") / self.column("capacity_mw") * model.must_run
+        on = cache(partial(Dispatcher, self.fleet.cost_per_mwh, self.least_share, self.shortage_penalty))
+        self.dispatchers = list(map(on, self.networks)) or [on(None)] * self.periods
         self.states = [draw_states(self, t, settings.sampling.states, settings.seed) for t in range(self.periods)]
         self._kept: dict[tuple[int, bytes], PeriodEstimates] = {}
 
@@ -154,7 +157,7 @@ class SampledSystem(System):
 
     def _estimate(self, period: int, available_mw: Floats) -> PeriodEstimates:
         """Every load row is dispatched with no failure, so only what failures change is left to the sample."""
-        rows, states, dispatcher = self.load[period], self.states[period], self.dispatcher
+        rows, states, dispatcher = self.load[period], self.states[period], self.dispatchers[period]
         count, virtual_cost = len(rows.hours), float(self.virtual_cost[period])
         row = np.append(np.arange(count), states.row)
         there_mw = available_mw * self.kinds.share[self.row_kind[period][row]]
@@ -192,7 +195,7 @@ class SampledSystem(System):
         never_negative = [*range(conv.RISKS), SPILL_MWH]
         figures.mean[never_negative] = np.maximum(figures.mean[never_negative], 0)
         flow_mw = np.abs(dispatch.flow)
-        full = flow_mw >= (0 if self.network is None else self.network.capacity_mw - SLACK_MW)
+        full = flow_mw > 0 if dispatcher.network is None else dispatcher.network.is_full(dispatch.flow)
         return PeriodEstimates(
             figures,
             expect(change.output).mean,
@@ -221,7 +224,7 @@ def add_errors(
         "eens_no_maintenance_mwh": base[:, conv.EENS],
         "lolp_no_maintenance": base[:, conv.LOLP],
     }
-    if system.dispatcher.least_share.any():
+    if system.least_share.any():
         table["spill_mwh"] = [period.figures.mean[SPILL_MWH] for period in estimates]
         figures["spill_mwh"] = float(table["spill_mwh"].sum())
     for name, variance in variances.items():
@@ -239,22 +242,29 @@ def network_tables(system: SampledSystem, available_mw: Floats) -> dict[str, "pd
     added_mwh, added_se = _total([period.shortage_mwh for period in estimates])
     carried_mwh, carried_se = _total([period.carried_mwh for period in estimates])
     full_hours, full_se = _total([period.full_hours for period in estimates])
+    highest_mw = np.max([own.limit_mw for own in system.networks], axis=(0, 2))
     buses = {
         "bus": [bus.name for bus in case.buses],
         "load_mwh": network.share * system.energy_mwh.sum(),
         "eens_mwh": np.maximum(network.share * one_bus_mwh + added_mwh, 0),
         "eens_mwh_se": added_se,
     }
-    lines = {
+    lines: dict[str, object] = {
         "from_bus": [line.from_bus for line in case.lines],
         "to_bus": [line.to_bus for line in case.lines],
-        "capacity_mw": network.capacity_mw,
-        "mean_flow_mw": np.clip(carried_mwh / hours, 0, network.capacity_mw),
+        "capacity_mw": [line.capacity_mw for line in case.lines],
+        "mean_flow_mw": np.clip(carried_mwh / hours, 0, highest_mw),
         "mean_flow_mw_se": carried_se / hours,
-        "max_flow_mw": np.minimum(np.max([period.most_mw for period in estimates], axis=0), network.capacity_mw),
+        "max_flow_mw": np.minimum(np.max([period.most_mw for period in estimates], axis=0), highest_mw),
         "share_at_limit": np.clip(full_hours / hours, 0, 1),
         "share_at_limit_se": full_se / hours,
     }
+    if any(line.name for line in case.lines):
+        lines["line"] = [label_of(dict(line)) for line in case.lines]
+    if case.line_limits or any(line.reverse_capacity_mw is not None for line in case.lines):
+        lines["reverse_capacity_mw"] = [line.limits_mw[1] for line in case.lines]
+        lines["highest_limit_mw"] = highest_mw
+        lines["planned_outage_hours"] = system.hours @ np.array([own.out for own in system.networks])
     import pandas as pd
 
     return {"bus_shortage": pd.DataFrame(buses), "line_loading": pd.DataFrame(lines)}

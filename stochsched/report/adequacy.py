@@ -97,6 +97,8 @@ def _assumed(result: Assessment) -> Iterator[tuple[str, str]]:
     yield "Reliability limits", "Not checked against these figures; task=evaluate checks them"
     if len(result.zones) > 1:
         yield "Network", "A zone is one bus. Flows between zones can be steered, within the lines' limits"
+        if case.line_limits:
+            yield "Dated limits", f"{len(case.line_limits)} row(s) of line_limits.csv, which hold between zones"
         yield "Dispatch", "For the least total shortage; no zone sheds its own load to help another"
 
 

@@ -25,7 +25,11 @@ def lines(result: Result, table: pd.DataFrame) -> Section:
         f"Under model.network={result.settings.model.network}, {full} of {len(table)} lines reach their limit in the "
         "sampled states. Flows count in either direction, and ± is one standard error."
     )
-    headings = {"line": "Line", "capacity_mw": "Capacity (MW)", "mean_flow_mw": "Mean flow (MW)"}
+    headings = {"line": "Line", "capacity_mw": "Capacity (MW)"}
+    if "highest_limit_mw" in table:
+        text += " A line is at its limit when it reaches that of the period and direction."
+        headings |= {"reverse_capacity_mw": "Reverse (MW)", "planned_outage_hours": "Planned outage (h)"}
+    headings["mean_flow_mw"] = "Mean flow (MW)"
     headings |= {"max_flow_mw": "Highest seen (MW)", "share_at_limit": "Time at the limit (%)"}
     table[table.filter(like="share_at_limit").columns] *= 100
     cells = numbers_table(table, headings, ("mean_flow_mw", "share_at_limit"), aside=len(table) > MOST_BARS)
@@ -45,17 +49,19 @@ def buses(result: Result, table: pd.DataFrame) -> Section:
 
 def _named_lines(table: pd.DataFrame) -> pd.DataFrame:
     ends = zip(table["from_bus"], table["to_bus"], strict=True)
-    return table.assign(line=[f"{start} to {end}" for start, end in ends])
+    return table.assign(line=table.get("line", [f"{start} to {end}" for start, end in ends]))
 
 
 def loading_chart(result: Result) -> Figure:
     """The lines that are most often full, and then those most loaded."""
     table = _named_lines(result.tables["line_loading"])
-    percent = 100 / table["capacity_mw"].clip(lower=1e-9)
+    varies = "highest_limit_mw" in table
+    percent = 100 / table["highest_limit_mw" if varies else "capacity_mw"].clip(lower=1e-9)
     table = table.assign(mean=table["mean_flow_mw"] * percent, most=table["max_flow_mw"] * percent)
     shown = table.sort_values(["share_at_limit", "mean"], ascending=False, kind="stable").head(MOST_BARS)
     names, y = [short_name(name) for name in shown["line"]], np.arange(len(shown))
-    label = "% of capacity" + (f", for the {len(shown)} most loaded lines" if len(shown) < len(table) else "")
+    label = "% of the highest limit" if varies else "% of capacity"
+    label += f", for the {len(shown)} most loaded lines" if len(shown) < len(table) else ""
     axes = frame(rows_in(len(shown), 1.2), margin_in(names), label)
     axes.barh(y, shown["most"], 0.7, color=PALE_BLUE, label="Highest flow seen")
     axes.barh(y, shown["mean"], 0.4, color=BLUE, label="Mean flow")

@@ -124,13 +124,13 @@ class CorrectedSolver:
 
     def _margins(self, schedule: Ints | None) -> Floats:
         """[outage, period]: what the options add to the cost of being out, if nothing fails and the others stay."""
-        system, allowed, dispatcher = self.system, self.problem.allowed, self.system.dispatcher
+        system, allowed = self.system, self.problem.allowed
         count = len(allowed.names)
         out = np.zeros((count, system.periods), bool) if schedule is None else allowed.covers[schedule]
         lost_mw = np.eye(len(system.units))[allowed.unit] * allowed.lost_mw[:, None]
         margins = np.empty(out.shape)
         for t, virtual_cost in enumerate(system.virtual_cost.tolist()):
-            rows = in_blocks(system.load[t], BLOCKS)
+            rows, dispatcher = in_blocks(system.load[t], BLOCKS), system.dispatchers[t]
             flipped = out[:, t] ^ np.eye(count + 1, count, dtype=bool)
             there_mw = np.maximum(system.capacity_mw[t] - flipped @ lost_mw, 0) * system.mean_share[t]
             up_mw = np.repeat(there_mw, len(rows.hours), axis=0)

@@ -66,7 +66,7 @@ class ScenarioCosts:
 
     def _dispatched(self, system: SampledSystem, t: int, available_mw: Floats) -> Floats:
         """[group]: the same with a network or must-run. The plan is the cheapest dispatch with no failure."""
-        scenarios, dispatcher, rows = self.scenarios, system.dispatcher, in_blocks(system.load[t], self.load_blocks)
+        scenarios, dispatcher, rows = self.scenarios, system.dispatchers[t], in_blocks(system.load[t], self.load_blocks)
         virtual_costs = system.shortage_penalty + system.price_per_mwh[t] * scenarios.price_factor[t]
         costs = np.empty(len(scenarios))
         for virtual_cost in np.unique(virtual_costs).tolist():

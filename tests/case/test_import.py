@@ -125,7 +125,8 @@ def test_pypsa_folder_by_hand_and_without_pypsa(tmp_path, monkeypatch):
     shares = [fields(period.varying, "name", "availability") for period in case.periods]
     assert shares == [[("gas", own)] for own in ((1, 1), (0.5, 1), (1, 1))] and not case.capacities
     assert fields(case.periods[2:], "load_mw", "wind_mw", "hours") == [((79, 80), (25, 30), (12, 12))]
-    assert fields(case.lines, "capacity_mw", "reactance_pu") == [(70, 0.1), (50, 0.22), (20, None)]
+    assert fields(case.lines, "capacity_mw", "reactance_pu") == [(70, 0.1), (50, 0.22), (30, None), (20, None)]
+    assert [line.reverse_capacity_mw for line in case.lines] == [None, None, 0, 0]
     assert fields(case.storage, "power_mw", "energy_mwh", "efficiency") == [(10, 32, 0.72)]
     assert case.start_date == date(2030, 1, 1)
     for item in ("old", "heat", "slack", "pump", "global_constraints", "ramp_limit_up"):

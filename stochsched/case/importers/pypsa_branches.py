@@ -1,20 +1,55 @@
 """A PyPSA network's lines, transformers and links, as lines and their dated limits."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from stochsched.arrays import Floats
 from stochsched.case.importers.pypsa_tables import NOT_TINY, Folder
 from stochsched.case.record import NOT_NEGATIVE
+from stochsched.case.text import name_key
 
 BASE_MVA = 100  # of the reactances in a case
 
 
+class _Branch(NamedTuple):
+    component: str
+    row: int
+    name: str
+    start: str
+    end: str
+    limit_mw: Floats  # [snapshot, forward or back]
+    reactance_pu: float | None
+
+
 def add_branches(folder: Folder, electric: Mapping[str, bool]) -> None:
-    """Lines, transformers and links all become lines."""
-    draft = folder.draft
+    """Each line, transformer and link becomes a line. The periods must be in."""
+    draft, taken = folder.draft, set[str]()
+    first_rows = np.cumsum([0, *(len(period["hours"]) for period in draft.tables["periods"])])[:-1]
+    for branch in (*_passive(folder, electric), *_links(folder, electric)):
+        name, place = branch.name, folder.sheet(branch.component).places[branch.row]
+        while name_key(name) in taken:  # PyPSA names each kind of component apart
+            name += f" ({branch.component.removesuffix('s')})"
+        taken.add(name_key(name))
+        limit_mw = np.minimum.reduceat(branch.limit_mw, first_rows)
+        if (np.maximum.reduceat(branch.limit_mw, first_rows) > limit_mw).any():
+            draft.note("rounded", "a branch's limit that changes within a period to its lowest there", branch.name)
+        forward_mw, back_mw = usual_mw = branch.limit_mw.max(axis=0)
+        own = {"from_bus": branch.start, "to_bus": branch.end, "reactance_pu": branch.reactance_pu}
+        own["reverse_capacity_mw"] = None if back_mw == forward_mw else back_mw
+        draft.add("lines", place, name=name, capacity_mw=forward_mw, **own)
+        for first, end in pairwise([0, *np.flatnonzero(np.diff(limit_mw, axis=0).any(axis=1)) + 1, len(limit_mw)]):
+            if (limit_mw[first] < usual_mw).any():
+                limits = dict(zip(("capacity_mw", "reverse_capacity_mw"), limit_mw[first], strict=True))
+                draft.add("line_limits", place, line=name, first_period=int(first + 1), last_period=int(end), **limits)
+                if branch.reactance_pu and not limit_mw[first].any():
+                    what = "that a line is out while its s_max_pu is 0. In PyPSA it still ties its buses' angles"
+                    draft.note("assumed", what, branch.name)
+
+
+def _passive(folder: Folder, electric: Mapping[str, bool]) -> Iterator[_Branch]:
     for component, read in (("lines", _lines), ("transformers", _transformers)):
         nominal_mw, reactances = read(folder, electric)
         usable = folder.values(component, "s_max_pu", 1, NOT_NEGATIVE)
@@ -22,11 +57,9 @@ def add_branches(folder: Folder, electric: Mapping[str, bool]) -> None:
             reactance = reactances[row] if np.isfinite(reactances[row]) and reactances[row] else None
             if reactance is None:
                 what = "no reactance where x is 0 or the type is not in the source. model.network=dc refuses these"
-                draft.note("assumed", what, name)
-            capacity_mw = draft.branch_mw(name, nominal_mw[row]) * folder.mean(usable[row], "s_max_pu", name)
-            place = folder.sheet(component).places[row]
-            draft.add("lines", place, from_bus=start, to_bus=end, capacity_mw=capacity_mw, reactance_pu=reactance)
-    _add_links(folder, electric)
+                folder.draft.note("assumed", what, name)
+            limit_mw = folder.draft.branch_mw(name, nominal_mw[row]) * usable[row]
+            yield _Branch(component, row, name, start, end, np.column_stack([limit_mw, limit_mw]), reactance)
 
 
 def _joining(folder: Folder, component: str, electric: Mapping[str, bool]) -> Iterator[tuple[int, str, str, str]]:
@@ -80,23 +113,17 @@ def _transformers(folder: Folder, electric: Mapping[str, bool]) -> tuple[Floats,
     return np.where(typed, base_mva, nominal_mw), BASE_MVA * x / np.where(base_mva > 1e-9, base_mva, np.nan)
 
 
-def _add_links(folder: Folder, electric: Mapping[str, bool]) -> None:
-    """Those between two buses become one line, since two one-way links often stand for one cable."""
+def _links(folder: Folder, electric: Mapping[str, bool]) -> Iterator[_Branch]:
     draft, nominal_mw = folder.draft, folder.nominal("links", "p_nom")
     highest, lowest = folder.values("links", "p_max_pu", 1), folder.values("links", "p_min_pu", 0)
-    sent_mw: dict[tuple[str, str], float] = defaultdict(float)
-    places = {}
+    efficiency = folder.values("links", "efficiency", 1)
     for row, name, start, end in _joining(folder, "links", electric):
-        size_mw = draft.branch_mw(name, nominal_mw[row])
-        sent_mw[start, end] += size_mw * max(folder.mean(highest[row], "a link's limit", name), 0)
-        sent_mw[end, start] += size_mw * max(-folder.mean(lowest[row], "a link's limit", name), 0)
-        places[min(start, end), max(start, end)] = folder.sheet("links").places[row]
-        draft.note(
-            "assumed", "that links are lines with no loss, cost or reactance. model.network=dc refuses them", name
-        )
-    for (start, end), place in places.items():
-        less_mw, more_mw = sorted([sent_mw[start, end], sent_mw[end, start]])
-        if less_mw < more_mw:
-            what = "unequal limits of links to the lower" if less_mw else "one-way links to the same limit both ways"
-            draft.note("rounded", what, f"{start}-{end}")
-        draft.add("lines", place, from_bus=start, to_bus=end, capacity_mw=less_mw or more_mw)
+        draft.note("assumed", "that links are lines with no cost or reactance. model.network=dc refuses them", name)
+        if (efficiency[row] != 1).any():
+            what = "the losses of links. The limit is what arrives, but the sender gives no more than that"
+            draft.note("dropped", what, name)
+        if lowest[row].max() > 0 or highest[row].min() < 0:
+            draft.note("dropped", "the least flow of links whose p_min_pu is above 0, or p_max_pu below 0", name)
+        # PyPSA limits the flow at bus0, so only what goes forward arrives scaled.
+        shares = np.column_stack([highest[row].clip(0) * efficiency[row], -lowest[row]]).clip(0) + 0.0
+        yield _Branch("links", row, name, start, end, draft.branch_mw(name, nominal_mw[row]) * shares, None)

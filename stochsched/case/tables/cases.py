@@ -34,9 +34,9 @@ _SOUGHT = TABLES | {"load": any_load_table()}
 _KIND_OF_NAME = {"units": "unit", "outages": "unit", "buses": "bus", "resources": "resource", "groups": "group"}
 _KIND = dict.fromkeys(("first", "second"), "unit") | dict.fromkeys(("from_bus", "to_bus", "zone"), "bus")
 _KIND |= dict.fromkeys(("plant", "owner", "region"), "group") | dict.fromkeys(("water", "load"), "scenario")
-_KIND["downstream"] = "reservoir"
+_KIND |= {"downstream": "reservoir", "line": "lines"}
 _UNLISTED = ("owner", "plant", "region", "zone", "pool", "condition", "plant_group", "technology")
-_DEFINING = ("units", "outages", "buses", "storage")  # their own names are never respelt
+_DEFINING = ("units", "outages", "buses", "storage", "lines")  # their own names are never respelt
 
 
 def bundled_cases() -> list[str]:

@@ -122,7 +122,7 @@ LOAD_COLUMNS = {"load_mw": _FIELDS["load_mw"], "hours": replace(_FIELDS["hours"]
 LOAD_COLUMNS |= {name: replace(_FIELDS[name], default=0.0) for name in RENEWABLES}
 LOAD_COLUMNS |= {name: replace(_FIELDS[name], default=None) for name in ("weather_year", "temperature_c")}
 _NAMED = {"units": "unit", "buses": "bus", "outages": "outage", "resources": "resource", "groups": "group"}
-_NAMED["storage"] = "store"
+_NAMED |= {"storage": "store", "lines": "line"}
 # Tables with one record to a row. Periods are put together from two tables.
 RECORD_TABLES = {
     part: Table.of(record, name=_NAMED.get(part, "")) for part, record in PARTS.items() if part != "periods"

@@ -108,7 +108,7 @@ def lay_out(system: System, scenarios: Scenarios, subset: Sequence[int], load_bl
     cost |= {k: cost[units[0]] for k, units in tiers.items()}
     load = [in_blocks(rows, load_blocks) for rows in system.load]
     _refuse_if_large(system, scenarios, subset, [len(rows.hours) for rows in load], len(tiers))
-    shares = system.dispatcher.least_share if isinstance(system, SampledSystem) else np.zeros(len(names))
+    shares = system.least_share if isinstance(system, SampledSystem) else np.zeros(len(names))
     markets, dispatches = [], []
     for t, rows in enumerate(load, 1):
         for first, members in by_factors(scenarios, subset, t).items():

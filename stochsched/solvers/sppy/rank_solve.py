@@ -43,7 +43,7 @@ class ScenarioModels:
         self.layout = layout = lay_out(problem.system, scenarios, [0], load_blocks)  # refuses a model that is too large
         self.large = count * len(layout.dispatches) > MOST_DISPATCHES
         if self.large:
-            flows = 0 if network is None else len(network.capacity_mw) + len(network.share) + len(layout.tiers)
+            flows = 0 if network is None else len(network.limit_mw) + len(network.share) + len(layout.tiers)
             size = count * len(layout.dispatches) * (len(layout.tiers) + 1 + flows)
             count = min(count, ranks * math.ceil(max(least, size / BUNDLE_VARIABLES) / ranks))
         self.members = {f"scenario{first}": list(range(first, len(scenarios), count)) for first in range(count)}
@@ -97,7 +97,7 @@ class ScenarioModels:
         if network is not None:
             flows = Flows(model, self.problem.system)
             for market in self.markets:
-                if network.can_bind(market.load_mw):
+                if flows.can_bind(market):
                     flows.carry_plan(q, layout, market)
         block = model.operation
         block.shared_link = constraints({i: q[i] == block.plan[i] for i in q if i in block.plan})
