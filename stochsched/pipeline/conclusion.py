@@ -59,6 +59,8 @@ def conclude(
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
     if case.seasons and not seasonal:
         every_note += ("Only task=hydro uses seasons.csv and its companions: water and energy are not limited here.",)
+    if case.line_limits and settings.model.network == "none" and not problem.zones:
+        every_note += ("line_limits.csv is not used on one bus. model.network, zonal limits and task=adequacy use it.",)
     every_note += tuple(_storage_notes(settings, case))
     seconds, tables = time.perf_counter() - began, evaluation.tables | found.tables
     result = Result(case, settings, status, evaluation, seconds, message, every_note, found.figures, tables)

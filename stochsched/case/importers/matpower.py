@@ -293,9 +293,10 @@ def _add_branches(draft: Draft, table: Sheet, live: dict[str, bool]) -> None:
 
 
 def _add_dc_lines(draft: Draft, table: Sheet, live: dict[str, bool]) -> None:
-    limits_mw = np.abs([table.numbers("PMIN", infinite=True), table.numbers("PMAX", infinite=True)])
-    capacity_mw = np.minimum(limits_mw.max(axis=0), draft.unlimited_mw)
+    limits_mw = np.column_stack([table.numbers("PMAX", infinite=True), -table.numbers("PMIN", infinite=True)])
     for row, start, end in _in_service(draft, table, live):
-        what = "that DC lines carry their larger limit either way, with no loss. model.network=dc refuses them"
+        what = "that DC lines have no loss and no least flow. model.network=dc refuses them"
         draft.note("assumed", what, f"{start}-{end}")
-        draft.add("lines", table.places[row], from_bus=start, to_bus=end, capacity_mw=capacity_mw[row])
+        forward_mw, back_mw = limits_mw[row].clip(0, draft.unlimited_mw)
+        limits = {"capacity_mw": forward_mw, "reverse_capacity_mw": None if back_mw == forward_mw else back_mw}
+        draft.add("lines", table.places[row], from_bus=start, to_bus=end, **limits)

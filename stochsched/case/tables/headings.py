@@ -13,6 +13,7 @@ _OUTAGE = "maintenance|maint|outage|overhaul|plannedoutage|plannedmaintenance|sc
 _START = f"|{_OUTAGE} start|begin |date|period"
 _ZONE = "|utc|gmt|local|localtime|cet|cest|cetcest|eet|eeteest|wet|bst|est|edt|ept|cst|cpt|mst|pst|ppt|aest|ist|jst"
 _NODE = "bus|node|zone|area|region|substation"
+_LIMIT = "|thermal|line|transfer|flow|forward limit|rating|capacity, ntc, ttc, max flow"
 
 USUAL = {
     "unit": "unit name, generator|gen|generatingunit|generationunit|productionunit|genunit|powerunit|asset |name",
@@ -49,7 +50,10 @@ USUAL = {
     "end_date": f"{_OUTAGE}|planned|scheduled end|finish date, finish|to date, date to, last day",
     "from_bus": f"from |{_NODE}, {_NODE} from, bus 0, f bus",
     "to_bus": f"to |{_NODE}, {_NODE} to, bus 1, t bus",
-    "Line.capacity_mw": "|thermal|line|transfer|flow limit|rating|capacity, cont rating, rate a, ntc, ttc, max flow",
+    "Line.capacity_mw": f"{_LIMIT}, cont rating, rate a",
+    "LineLimit.capacity_mw": _LIMIT,
+    "reverse_capacity_mw": "reverse|backward|back limit|rating|capacity|ntc|ttc",
+    "line": "name, line|branch|tie|tieline|link|interconnector|circuit |name",
     "reactance_pu": "reactance, x pu",
     "load_share": "share, demand share, load fraction",
     "store": "name, storage|battery|store |name, unit |name",
