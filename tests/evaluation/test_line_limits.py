@@ -63,6 +63,13 @@ def test_the_limits_that_rows_give(tmp_path):
     assert load_case(tmp_path / "again.xlsx").digest == case.digest
 
 
+def test_an_outage_by_dates_keeps_every_period_that_it_touches(tmp_path):
+    load = "period,hours,load_mw:N,load_mw:S,load_mw:W\n" + "".join(f"{t},168,95,60,0\n" for t in (1, 2, 3))
+    rows = "Line,Start Date,End Date,Limit (MW)\nOld,2030-01-07,2030-01-15,0\nOld,2030-01-16,2030-01-27,25\n"
+    files = {"load": load, "horizon": "start_date\n2030-01-07\n", "line_limits": rows}
+    assert line_limits_mw(load_case(written(tmp_path, FILES | files)))[0][:, 0, 0].tolist() == [0, 0, 25]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

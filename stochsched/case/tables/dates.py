@@ -91,7 +91,8 @@ def place_days(rows: Rows, days: Mapping[Cell, date], calendar: Calendar) -> Non
         del periods[position, fault.field]
     missed = {p for (p, field) in periods if field in _SPAN and _misses(rows, p, days, periods, calendar)}
     periods = {cell: period for cell, period in periods.items() if cell[0] not in missed}
-    _part_neighbours(rows, days, periods, calendar)
+    if rows.table.record != "LineLimit":  # these may overlap, and an outage must keep every period that it touches
+        _part_neighbours(rows, days, periods, calendar)
     changes: dict[str, list[str]] = {}
     for (position, field), period in periods.items():
         day = days[position, field]
