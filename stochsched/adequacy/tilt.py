@@ -46,7 +46,7 @@ def tilt_of(zones: Zones, parts: Parts) -> Tilt:
     out = np.repeat(parts.out_chance[:, None], cuts, axis=1)
     down = out + parts.derated_chance[:, None]
     for cut in range(1, cuts):
-        slots = member[:, cut].any(axis=0)
+        slots = member[:, cut].max(axis=0) > 0
         own = np.flatnonzero(slots[parts.slot])
         states = _States(parts, own, member[:, cut, parts.slot[own]])
         missing_mw = slots.astype(float) @ parts.by_row.missing_mw if zones.kinds else 0

@@ -149,8 +149,8 @@ def _some(names: Iterable[str]) -> str:
 
 def _network(case: Case) -> list[str]:
     zones = zone_names([dict(bus) for bus in case.buses])
-    parts = {"buses": case.buses, "lines": case.lines, "dated line limits": case.line_limits}
-    parts |= {"zones": zones, "stores": case.storage}
+    parts = {"buses": case.buses, "lines": case.lines, "zones": zones, "stores": case.storage}
+    parts["dated line limits"] = case.line_limits
     return [", ".join(f"{name}: {len(items)}" for name, items in parts.items() if items) or "one bus"]
 
 
