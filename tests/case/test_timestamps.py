@@ -84,7 +84,8 @@ def test_zones_and_timestamps_together(tmp_path):
     [
         ([0, 1, 3, 4], "row 4, column timestamp: .* expected 2027-06-09 02:00: there is a gap of 1 hour"),
         ([0, 1, 2, 2, 3], "row 5, column timestamp: .* repeated"),
-        ([2, 1, 0], "earliest first"),
+        ([2, 2], "two or more times"),
+        ([4, 3, 1, 0], "row 3, column timestamp: .* expected 2027-06-09 02:00: there is a gap of 1 hour"),
         ([0, 5, 10], "steps that divide a day, not 5 hours"),
     ],
 )

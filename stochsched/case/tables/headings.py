@@ -11,7 +11,6 @@ from itertools import product
 
 _OUTAGE = "maintenance|maint|outage|overhaul|plannedoutage|plannedmaintenance|scheduledoutage|scheduledmaintenance"
 _START = f"|{_OUTAGE} start|begin |date|period"
-_ZONE = "|utc|gmt|local|localtime|cet|cest|cetcest|eet|eeteest|wet|bst|est|edt|ept|cst|cpt|mst|pst|ppt|aest|ist|jst"
 _NODE = "bus|node|zone|area|region|substation"
 _LIMIT = "|thermal|line|transfer|flow|forward limit|rating|capacity, ntc, ttc, max flow"
 
@@ -66,17 +65,11 @@ USUAL = {
     "probability": "prob",
     "load_mw": "|actual|metered|forecast|hourly|peak |total|system|national|operational|electricity|power|gross"
     " load|demand|consumption |actual|forecast, day ahead total load forecast, nd, tsd, mw, ercot,"
-    "transmission system demand",
+    "transmission system demand, |system|grand total, rto, monthly |peak load|demand, peak",
     "wind_mw": "wind |output|generation|power",
     "solar_mw": "solar|pv|solarpv |output|generation|power",
     "hydro_mw": "hydro |output|generation",
     "weather_year": "climate|climatic year",
-    "timestamp": f"timestamp|datetime|dateandtime {_ZONE}, utc|local|gmt timestamp|datetime, snapshot,"
-    f"datetime|interval|hour start|beginning {_ZONE}, start time {_ZONE}",
-    "date": f"date {_ZONE}, settlement|delivery|operating|oper|trading|market|local date|day",
-    "time": f"time {_ZONE}, local|utc time, time of day, mtu {_ZONE}",
-    "hour": "hr, hour of day, delivery|trading hour",
-    "hour_ending": f"he, hour|hr ending|end {_ZONE}",
 }
 # These mean the column only with a whole unit: `Cost (€/MWh)` and `Duration (h)`, but not `Cost (€)` or `Duration`.
 WITH_UNIT = {
@@ -93,8 +86,23 @@ UNIT_FIRST = re.compile(f"(hours|days|weeks)(?:out|(?:of|in|on)?(?:{_OUTAGE}))|(
 SECOND_BEST = {
     "unit": "|unit|generator|gen|asset|resource id|code|uid, unit no|number, duid, bmu |id",
     "outage": "outage id",
-    "load_mw": "total",
-    "timestamp": "datetime beginning utc",
+}
+
+_MARKET = "(settlement|trading|trade|delivery|dispatch|oper|operating|opr|market|calendar)?"
+_SPAN = "(date|time|datetime|timestamp|hour|hr|interval|period)"
+# The load's times, as regular expressions. Of two columns that tell the same, the earlier here is read.
+TIME_HEADINGS = {
+    "timestamp": "timestamp|date(and)?(time|hour)|mtu|snapshots?|time(interval|period)",
+    "start": f"{_MARKET}{_SPAN}?(start|starting|begin|beginning|from){_SPAN}?|hb",
+    "day": "day|dayofmonth|dd",
+    "date": f"{_MARKET}(date|day|dt)",
+    "time": "time|timeofday",
+    "hour": f"{_MARKET}(hour|hr)(ofday|ofyear|number|no)?",
+    "hour_ending": f"{_MARKET}{_SPAN}?(end|ending|ended|to){_SPAN}?|(time)?(at)?endofhour|he",
+    "interval": f"{_MARKET}(period|interval)(id|number|no)?|sp|halfhour|quarterhour|ptu|isp|(time)?block",
+    "year": "year|yr|yyyy",
+    "month": "month|mon|mo|yearmonth|monthyear",
+    "minute": "minute",
 }
 
 

@@ -15,12 +15,15 @@ from stochsched.case.faults import MOST_PERIODS, Fault, FaultLog
 from stochsched.case.places import Dialect
 from stochsched.case.record import NOT_NEGATIVE, Column, Tables, Values, columns_of
 from stochsched.case.tables.dates import dates_to_periods
-from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, Grid, find_layout
+from stochsched.case.tables.grid import SEPARATORS, Grid, find_layout
+from stochsched.case.tables.headings import TIME_HEADINGS
+from stochsched.case.tables.layouts import LoadLayout, hours_across, time_heading
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.rows import Rows
+from stochsched.case.tables.stamps import Telling
 from stochsched.case.tables.table import PERIOD_LENGTH, SPLIT_YEARS, TABLES, Heading, Table, by_field
-from stochsched.case.tables.timestamps import CLOCK_HEADINGS, DAY_HEADINGS, PERIOD_LENGTHS, TIME_COLUMNS, number_periods
+from stochsched.case.tables.timestamps import PERIOD_LENGTHS, number_periods
 from stochsched.case.text import heading_key, loose_key, plain_text
 from stochsched.case.weather import VARYING, Varying, usual_length_h
 from stochsched.case.zonal import SERIES, ZoneLoad, is_the_sum
@@ -49,8 +52,11 @@ class LoadTable(Table):
 
     zones: Sequence[str] = ()
     fleet: Sequence[str] = ()  # units and technologies
+    told: Telling | None = None  # if its rows have times, and not periods
 
     def heading(self, cell: str) -> Heading:
+        if cell in self.columns and self.columns[cell].holds_times:
+            return Heading(cell)
         (series, unit, *_), text = self._parts(cell)
         known = Heading() if series else self._plain.heading(cell)
         is_zone = self._name(text, None) if known.is_usual else known.unit and cell in self.zones
@@ -68,7 +74,11 @@ class LoadTable(Table):
 
     def header_score(self, cells: Sequence[str]) -> int:
         """Zones are often numbered, so their names alone would make a row of data look like the header."""
-        return super().header_score(cells) if self._plain.header_score(cells) else 0
+        if len(cells) == 1 and cells[0].startswith(tuple(SEPARATORS)):  # an empty heading, and the wrong separator
+            return 0
+        of_time = any(map(time_heading, cells)) + 2 * bool(hours_across(cells))
+        names = {self.heading(cell).name for cell in cells} - {None, *TIME_HEADINGS}
+        return len(names) + of_time if of_time or self._plain.header_score(cells) else 0
 
     def hint(self, cell: str) -> str:
         (series, *_), zone = self._parts(cell)
@@ -76,7 +86,7 @@ class LoadTable(Table):
             return f", but no unit or technology is named {shown(zone)}{suggestion(zone, self.fleet)}"
         if meant := next((name for name in VARYING if heading_key(cell).startswith(heading_key(name))), None):
             return f"; write {meant}:NAME, with a unit or a technology"
-        if Table(TIME_COLUMNS).heading(cell).name:
+        if time_heading(cell):
             return "; the time is told by period, by timestamp, or by date and hour: keep one of these"
         zones = f"; the zones of buses.csv are {shown(', '.join(self.zones))}" if self.zones else ""
         if series and not self.zones:
@@ -109,26 +119,36 @@ class LoadTable(Table):
         return Heading(), plain_text(cell.strip())
 
 
-def any_load_table(zones: Sequence[str] = ()) -> LoadTable:
+def any_load_table(zones: Sequence[str] = (), fleet: Sequence[str] = ()) -> LoadTable:
     """With every column that can tell the time, to find the header by."""
-    return LoadTable({**TABLES["load"].columns, **TIME_COLUMNS}, zones=zones)
+    times = by_field(*(Column(name, str, holds_times=True) for name in TIME_HEADINGS))
+    return LoadTable({**TABLES["load"].columns, **times}, zones=zones, fleet=fleet)
 
 
 def read_load(grid: Grid | None, zones: Sequence[str], units: Sequence[Values], log: FaultLog) -> Rows | None:
     """Like `parse_grid`. If one zone has a column of load, all need one, and the system's may be left out."""
-    table = any_load_table(zones)
     fleet = list(dict.fromkeys(unit[field] for field in ("name", "technology") for unit in units if unit.get(field)))
-    layout = grid and find_layout(grid, table.header_score, HEADER_SEARCH_ROWS)
-    header = layout.header[1] if layout else []
+    table = any_load_table(zones, fleet)
+    if not (grid and (layout := find_layout(grid, table.header_score))):
+        return parse_grid(grid, TABLES["load"], log)
+    with log.gathering():
+        laid = LoadLayout(grid.source, layout, table, zones)
+        layout = layout._replace(header=(laid.header_row, laid.header), body=laid.body)
+        rows = parse_grid(grid, _table_for(laid, zones, fleet), log, layout)
+        if rows and laid.remarks:
+            rows.note("; ".join(laid.remarks))
+        return rows
+    return None
+
+
+def _table_for(laid: LoadLayout, zones: Sequence[str], fleet: Sequence[str]) -> LoadTable:
     columns, summed = dict(TABLES["load"].columns), {}
-    named = {table.heading(cell).name for cell in header}
-    if "period" not in named and (day := next((h for h in DAY_HEADINGS if h in named), None)):
-        clock = [heading for heading in CLOCK_HEADINGS if heading in named and heading != day]
+    if laid.times:
         del columns["period"]
-        columns = {heading: TIME_COLUMNS[heading] for heading in (day, *clock[:1])} | columns
+        columns = {laid.header[i]: Column(field, str, holds_times=True) for field, i in laid.times.items()} | columns
         columns["hours"] = replace(columns["hours"], default=None)
     table = LoadTable(dict(columns), zones=zones, fleet=fleet)
-    named = {table.heading(cell).name for cell in header}  # anew, since a zone may be called Time
+    named = {table.heading(cell).name for cell in laid.header}
     for series in SERIES:
         if own := [zone for zone in zones if own_heading(series, zone) in named]:
             added = [own_column(series, zone) for zone in (zones if series == "load_mw" else own)]
@@ -144,7 +164,7 @@ def read_load(grid: Grid | None, zones: Sequence[str], units: Sequence[Values], 
                 hint = " (or remove this column)"
                 yield Fault(series, row[series], f"the sum of the zones' columns, {sum(parts):.10g}", hint=hint)
 
-    return parse_grid(grid, LoadTable(columns, disagreements, zones, fleet), log)
+    return LoadTable(columns, disagreements, zones, fleet, laid.told if laid.times else None)
 
 
 def settle_periods(
@@ -187,17 +207,22 @@ def _settle_calendar(load: Rows, horizon: Rows | None, given: Values, asked: str
         load.report(Fault(field, cell, "a period's number", position=position, hint=hint))
     if length not in PERIOD_LENGTHS:
         faults += [Fault(PERIOD_LENGTH.field, word, f"one of {', '.join(PERIOD_LENGTHS)}")] if word else []
-    elif "period" not in load.table.columns:
-        first_day = number_periods(load, length, load.date_order, given.get("start_date"), split)
+    elif told := _telling(load):
+        stated = length if word or asked else None
+        first_day = number_periods(load, told, stated, load.date_order, given.get("start_date"), split)
     elif word:
         faults.append(Fault(PERIOD_LENGTH.field, word, "an empty cell, since the load has periods and no timestamps"))
-    if split and "period" in load.table.columns and not any(row.get("weather_year") for row in load.values):
+    if split and not _telling(load) and not any(row.get("weather_year") for row in load.values):
         faults.append(Fault(SPLIT_YEARS.field, "yes", "no, since the load has no timestamps and no weather_year"))
     if first_day and given.get("start_date") not in (None, first_day):
         faults.append(Fault("start_date", given["start_date"], f"{first_day}, the load's first day, or an empty cell"))
     if horizon:
         horizon.report(*(fault._replace(position=0) for fault in faults))
     return first_day
+
+
+def _telling(load: Rows) -> Telling | None:
+    return load.table.told if isinstance(load.table, LoadTable) else None
 
 
 def _length_named(word: object) -> str:
@@ -207,7 +232,7 @@ def _length_named(word: object) -> str:
 def _against_length(asked: str, in_horizon: str | None, load: Rows) -> str | None:
     if _length_named(asked) not in PERIOD_LENGTHS:
         return f"one of {', '.join(PERIOD_LENGTHS)}"
-    if "period" in load.table.columns:
+    if not _telling(load):
         return "null, since the load has periods and no timestamps"
     if in_horizon and _length_named(in_horizon) != _length_named(asked):
         return f"null, since horizon.csv says {in_horizon}; change it there"

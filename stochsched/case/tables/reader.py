@@ -30,11 +30,11 @@ _UNREAD = object()
 _LONG_ROWS = 1000  # in a longer table, a column with a unit is converted whole, and not cell by cell
 
 
-def parse_grid(grid: Grid | None, table: Table, log: FaultLog) -> Rows | None:
+def parse_grid(grid: Grid | None, table: Table, log: FaultLog, layout: Layout | None = None) -> Rows | None:
     """Type and check the cells under a grid's header. None means that no table could be made out."""
     if grid is None:
         return None
-    if layout := find_layout(grid, table.header_score):
+    if layout := layout or find_layout(grid, table.header_score):
         with log.gathering():
             return _Reader(grid, layout, Rows(grid.source, table, log, date_order=grid.date_order)).read()
     else:

@@ -27,6 +27,18 @@ class Amount(NamedTuple):
     measure: Measure
 
 
+class MovedRow(int):
+    """The number of a row that was put together from other cells. `cells` has the true row and heading of a field."""
+
+    cells: dict[str, tuple[int, str]]
+
+    @classmethod
+    def of(cls, number: int, cells: dict[str, tuple[int, str]]) -> "MovedRow":
+        row = cls(number)
+        row.cells = cells
+        return row
+
+
 @dataclass
 class Rows:
     """What was read from one table. A cell at fault is missing from its row's values."""
@@ -48,7 +60,10 @@ class Rows:
         for fault in faults:
             self.is_sound = False
             heading = next((h for h, c in self.table.columns.items() if c.field == fault.field), fault.field)
-            row = "" if fault.position is None else f", row {self.numbers[fault.position]}"
+            number = None if fault.position is None else self.numbers[fault.position]
+            if isinstance(number, MovedRow):
+                number, heading = number.cells.get(fault.field, (number, heading))
+            row = "" if number is None else f", row {number}"
             column = f", column {heading}" if heading else ""
             origin = self._origins.get((fault.position, fault.field), "")
             self.log.add(f"{self.source}{row}{column}: {fault.text}{origin}", self.source + column, fault.kind)

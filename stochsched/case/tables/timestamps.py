@@ -1,109 +1,50 @@
 """Load with timestamps in place of periods: reading them, checking that they are regular, and cutting periods."""
 
-import re
-import unicodedata
-import zoneinfo
 from calendar import monthrange
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
 from copy import copy
 from datetime import date, datetime, time, timedelta
-from functools import cached_property, lru_cache
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
+from itertools import groupby, pairwise
 
-from stochsched.case.faults import Fault
-from stochsched.case.record import Column
+from stochsched.case.faults import MOST_ROWS, Fault, check_size
 from stochsched.case.tables.rows import Rows
-from stochsched.case.text import DATE_ORDERS, ORDER_HINT, column_order, date_hint, date_readings
+from stochsched.case.tables.stamps import DAY, HOUR, MINUTE, Telling, Times, are_clock_changes, split_stamp
 from stochsched.case.weather_checks import YEAR_IN_EVERY_ROW
 
-HOUR, DAY = timedelta(hours=1), timedelta(days=1)
-_CLOCK = re.compile(
-    r"(?:^|[t\s,_])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d{1,9})?))?|(?=\s?[ap]\.?m))"
-    r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<utc>z|utc|gmt)?\s?(?:(?P<sign>[+-])(?P<oh>\d{1,2}):?(?P<om>\d\d)?)?$"
-)
-DAY_HEADINGS = ("timestamp", "datetime", "date", "time")
-CLOCK_HEADINGS = ("time", "hour", "hour_ending")
-TIME_COLUMNS = {name: Column(name, str, holds_times=True) for name in (*DAY_HEADINGS, *CLOCK_HEADINGS)}
 PERIOD_LENGTHS = ("week", "day", "month")
 _WEEK = 7 * DAY
 _MOST_CLOCK_CHANGES = 250  # two a year
 
 
-class Stamp(NamedTuple):
-    """`day` is still text, since only the whole column can settle its order."""
-
-    day: str
-    clock: timedelta
-    offset: timedelta | None
-
-
-def split_stamp(text: str) -> Stamp | None:
-    """None for a time of day that does not exist. With no time at all, it is midnight."""
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("−", "-").split())
-    found = _CLOCK.search(text)
-    if not found:
-        return Stamp(text, timedelta(), None)
-    clock = _clock(found[0])
-    return clock and Stamp(text[: found.start()].strip(" ,"), *clock)
-
-
-@lru_cache(maxsize=4096)  # every day has the same times
-def _clock(text: str) -> tuple[timedelta, timedelta | None] | None:
-    """A time of day, and its offset from UTC if it has one."""
-    if not (found := _CLOCK.search(text)):
-        return None
-    hour, minute, second = int(found["h"]), int(found["m"] or 0), float((found["s"] or "0").replace(",", "."))
-    if found["half"]:
-        hour = hour % 12 + 12 * (found["half"] == "p") if hour <= 12 else 99
-    clock = timedelta(hours=hour, minutes=minute, seconds=round(second))
-    if clock > DAY or minute > 59 or second >= 60 or int(found["oh"] or 0) > 14:
-        return None
-    offset = timedelta(hours=int(found["oh"] or 0), minutes=int(found["om"] or 0)) * (-1 if found["sign"] == "-" else 1)
-    return clock, offset if found["sign"] or found["utc"] else None
-
-
-def are_clock_changes(jumps: Sequence[tuple[datetime, timedelta]], span: Sequence[datetime], near: timedelta) -> bool:
-    """Whether some real time zone puts its clocks on or back by each jump, near that time, and by no more in all."""
-    total = sum((jump for _, jump in jumps), timedelta())
-    changes = [*((when - near, when + near, jump) for when, jump in jumps), (span[0], span[-1], total)]
-    for name in sorted(zoneinfo.available_timezones()):
-        with suppress(OSError, ValueError, KeyError):
-            offset = zoneinfo.ZoneInfo(name).utcoffset
-            if all((offset(b) or timedelta()) - (offset(a) or timedelta()) == jump for a, b, jump in changes):
-                return True
-    return False
-
-
-def number_periods(load: Rows, length: str, date_order: str | None, start: date | None, split: bool) -> date | None:
-    """Give each row its `period` and `hours` in place of its stamp, and return the first day. None after a fault.
+def number_periods(
+    load: Rows, told: Telling, length: str | None, date_order: str | None, start: date | None, split: bool
+) -> date | None:
+    """Give each row its `period` and `hours` in place of its time, and return the first day, if it can be told.
 
     `start` is the plan's own first day, which weather years may have. `split` makes such years of one long series.
     """
-    fields = [field for field in TIME_COLUMNS if field in load.table.columns]
-    if not load.values or any(field not in row for row in load.values for field in fields):
+    if not load.values or any(field not in row for row in load.values for field in told.fields):
         return None
     years: dict[str | None, list[int]] = {}
     for position, row in enumerate(load.values):
         years.setdefault(row.get("weather_year"), []).append(position)
     if set(years) != {None}:
-        return _cut_each_year(load, years, fields, length, date_order, start)
-    series = _Series(load, fields)
-    if not series.read(length, date_order):
+        return _cut_each_year(load, years, told, length, date_order, start)
+    series = _Series(load, told, length)
+    if not series.read(date_order):
         return None
-    first_day = series.lay_by_date(length, start) if split else series.cut(length)
+    first_day = series.lay_by_date(start) if split else series.cut()
     if first_day:
         load.note("; ".join(series.remarks))
-    return first_day
+    return first_day if series.is_dated else first_day and start and _in_year(first_day, start.year)
 
 
 def _cut_each_year(
     load: Rows,
     years: dict[str | None, list[int]],
-    fields: list[str],
-    length: str,
+    told: Telling,
+    length: str | None,
     date_order: str | None,
     start: date | None,
 ) -> date | None:
@@ -112,12 +53,14 @@ def _cut_each_year(
         load.report(*(Fault("weather_year", None, YEAR_IN_EVERY_ROW, position=position) for position in unnamed))
         return None
     first_days: list[date] = []
+    done: list[_Series] = []
     for year, positions in years.items():
         own = copy(load)
         own.keep(positions)
-        if not (series := _Series(own, fields)).read(length, date_order):
+        if not (series := _Series(own, told, length)).read(date_order):
             continue
-        first_days.append(series.cut(length))
+        first_days.append(series.cut())
+        done.append(series)
         if len(first_days) == 1:
             load.note(
                 f"each weather year was cut into periods from its own first row. In {year}, {'; '.join(series.remarks)}"
@@ -129,60 +72,73 @@ def _cut_each_year(
             )
     if len(first_days) < len(years):
         return None
-    return start if start and _near(start, first_days[0]) else first_days[0]
+    if all(series.turned for series in done) and first_days[0] > first_days[-1]:
+        done, first_days = done[::-1], first_days[::-1]
+    if any(series.turned or series.by_month for series in done):
+        load.values = [row for series in done for row in series.load.values]
+        load.numbers = [number for series in done for number in series.load.numbers]
+    if start and _near(start, first_days[0]):
+        return start
+    return first_days[0] if done[0].is_dated else start and _in_year(first_days[0], start.year)
 
 
-class _Series:
-    """Each step reports its faults, and says whether the next can run."""
+class _Series(Times):
+    """Times that are checked to be even, and cut into periods of `length`."""
 
-    def __init__(self, load: Rows, fields: list[str]) -> None:
-        self.load, self.fields = load, fields
-        self.cells = cells = [tuple(row.pop(field) for field in fields) for row in load.values]
-        self.numbered = len(fields) == 2 and all(row[1].isdecimal() and len(row[1]) < 3 for row in cells)
-        self.stamps: list[Stamp] = []
-        self.times: list[datetime] = []  # on the wall clock
-        self.step, self.clock_changes = DAY, 0
+    def __init__(self, load: Rows, told: Telling, length: str | None) -> None:
+        super().__init__(load, told)
+        self.asked, self.step, self.clock_changes, self.by_month = length, DAY, 0, False
         self.remarks: list[str] = []
 
-    def read(self, length: str, date_order: str | None) -> bool:
-        return self.read_clocks() and self.read_days(date_order) and self.check_steps(length)
+    @property
+    def length(self) -> str:
+        return self.asked or ("month" if self.by_month else "week")
 
-    def read_clocks(self) -> bool:
-        for position, row in enumerate(self.cells):
-            stamp = split_stamp(row[0])
-            if stamp and len(row) == 2:
-                # Markets number the hours of the day on which clocks go back up to 25.
-                clock = Stamp("", int(row[1]) * HOUR, None) if self.numbered else split_stamp(row[1])
-                sound = clock and not clock.day and clock.clock <= 25 * HOUR and not stamp.clock
-                stamp = clock._replace(day=stamp.day) if clock and sound else None
-            if stamp is None:
-                self._fault(position, "a date and a time of day, such as 2027-01-04 13:00")
-            elif self.stamps and (stamp.offset is None) != (self.stamps[0].offset is None):
-                self._fault(position, "a UTC offset in every row, or in none")
-            else:
-                self.stamps.append(stamp)
-        return len(self.stamps) == len(self.cells)
+    def read(self, date_order: str | None) -> bool:
+        if not (self.read_times(date_order) and self.fill_months() and self.check_steps() and self.check_ends()):
+            return False
+        if self.told.energies:
+            for row, when in zip(self.load.values, self.times, strict=True):
+                hours = self.step / HOUR * (_days_in_month(when) if self.by_month and self.step == DAY else 1)
+                row.update({field: row[field] / hours for field in self.told.energies if row.get(field)})
+            self.found.append("each step's energy was divided by its hours")
+        return True
 
-    def read_days(self, given: str | None) -> bool:
-        texts = list(dict.fromkeys(stamp.day for stamp in self.stamps))
-        order = column_order(texts)
-        if not (given or order) and len(self.stamps) > len(texts) > 1:
-            # Within a day the steps are short, so only one order can make the days follow each other.
-            order = next((order for order in DATE_ORDERS if _follow(texts, order)), None)
-        days = {text: date_readings(text, given or order, short_years=bool(given)) for text in texts}
-        for position, stamp in enumerate(self.stamps):
-            found = days[stamp.day]
-            if len(found) == 2:
-                hint = f" ({found[0]} or {found[1]}{ORDER_HINT})"
-                self._fault(position, "a date that can be read only one way", hint)
+    def fill_months(self) -> bool:
+        """A month's one row, or its typical day, stands for each of its days."""
+        days, self.by_month = self.days, "month" in self.cells and "day" not in self.cells
+        if days[0] != days[-1]:
+            self.by_month = all(day.day == 1 for day in days) or all(day.day == _days_in_month(day) for day in days)
+        if not self.by_month:
+            return True
+        months = [(day.replace(day=1), list(own)) for day, own in groupby(range(len(days)), days.__getitem__)]
+        for (before, _), (month, own) in pairwise(months):
+            if month != (expected := before + _days_in_month(before) * DAY):
+                self.fault(own[0], f"the month after the row before, {expected:%B}")
                 return False
-            if not found or found[0].year > 9000:
-                self._fault(position, "a date such as 2027-01-04", date_hint(stamp.day, given or order))
-            else:
-                self.times.append(datetime.combine(found[0], time()) + stamp.clock)
-        return len(self.times) == len(self.stamps)
+        check_size(self.load.source, 31 * len(days), MOST_ROWS, "rows, with each month's days filled in")
+        laid = [(p, month + n * DAY) for month, own in months for n in range(_days_in_month(month)) for p in own]
+        for row, day in zip(self.load.values, days, strict=True):
+            if row.get("hours") == 24 * _days_in_month(day):
+                row["hours"] = None
+        self.keep([position for position, _ in laid])
+        self.times = [when + (day - days[p]) for when, (p, day) in zip(self.times, laid, strict=True)]
+        self.found.append("each month's load holds on all of its days")
+        return True
 
-    def check_steps(self, length: str) -> bool:
+    def check_ends(self) -> bool:
+        """An interval ends a step later, or as the next begins on a clock that has changed."""
+        unsound = []
+        for position, text in enumerate(self.until if self.step < DAY else ()):
+            end = split_stamp(f"{text}:00" if text.isdecimal() else text)
+            fitting = (self.times[position] + self.step, *self.times[position + 1 : position + 2])
+            if not (end and any((when - datetime.min - end.clock + MINUTE) % DAY <= 2 * MINUTE for when in fitting)):
+                unsound.append(position)
+        for position in unsound:
+            self.fault(position, f"an interval of {_words(self.step)}, the step between the rows")
+        return not unsound
+
+    def check_steps(self) -> bool:
         instants = [
             when - stamp.offset if stamp.offset else when for when, stamp in zip(self.times, self.stamps, strict=True)
         ]
@@ -192,12 +148,12 @@ class _Series:
             steps = on_the_clock  # a day is a day, though the clocks change in it
         forward = {step: count for step, count in Counter(steps).items() if step > timedelta()}
         if not forward:
-            self._fault(len(self.times) - 1, "two or more times, with the earliest first")
+            self.fault(len(self.times) - 1, "two or more times, with the earliest first")
             return False
         self.step = min(forward, key=lambda step: (-forward[step], step))
-        if DAY % self.step and (self.step, length) != (_WEEK, "week"):
+        if DAY % self.step and (self.step, self.length) != (_WEEK, "week"):
             hint = " (for other steps, use the columns period and hours)"
-            self._fault(steps.index(self.step) + 1, f"steps that divide a day, not {_words(self.step)}", hint)
+            self.fault(steps.index(self.step) + 1, f"steps that divide a day, not {_words(self.step)}", hint)
             return False
         jumps = {position: step - self.step for position, step in enumerate(steps, 1) if step != self.step}
         if self._are_clock_changes(jumps):
@@ -211,17 +167,22 @@ class _Series:
                 self.load.report(Fault("hours", row["hours"], expected, position=position))
         return not jumps
 
-    def cut(self, length: str) -> date:
+    def cut(self) -> date:
         """Days are 24 hours each from the first row, whatever the clocks do, so that no hour is lost or made up."""
-        first_day, span = self._first_day(), len(self.times) * self.step
+        first_day, span, length = self._first_day(), len(self.times) * self.step, self.length
         of_day = _periods_of_days(first_day, span, length)
         for position, row in enumerate(self.load.values):
             row.update(period=of_day[position * self.step // DAY], hours=self.step / HOUR)
         periods = self.load.values[-1]["period"]
         last_span = sum(row["period"] == periods for row in self.load.values) * self.step
+        if self.by_month and (self.step, length) == (DAY, "month"):
+            for row, when in zip(self.load.values, self.times, strict=True):
+                row["hours"] = 24.0 * _days_in_month(when)
+            self.load.keep([position for position, when in enumerate(self.times) if when.day == 1])
+        since = first_day if self.is_dated else f"{first_day:%d %B}"
         self._remark(
             {
-                f"{len(self.times):,} steps of {_words(self.step)} from {first_day} make {periods} {length}(s)": True,
+                f"{len(self.times):,} steps of {_words(self.step)} from {since} make {periods} {length}(s)": True,
                 f"the last has {_words(last_span)}": length == "week" and last_span != _WEEK,
                 "if these are years of weather, write yes under weather_years in horizon.csv": span >= 2 * 365 * DAY,
             },
@@ -230,9 +191,9 @@ class _Series:
         )
         return first_day
 
-    def lay_by_date(self, length: str, start: date | None) -> date | None:
+    def lay_by_date(self, start: date | None) -> date | None:
         """Keep each whole year from the plan's day and month. Each day of the plan takes the rows of its date."""
-        first_day, step, count = self._first_day(), self.step, len(self.times)
+        first_day, step, count, length = self._first_day(), self.step, len(self.times), self.length
         on_the_clock, skipped = self.times[-1] - self.times[0] + step, 0
         if on_the_clock % DAY and self._begin.time() != time():  # it begins in the middle of a day
             first_day = self._begin.date() + DAY
@@ -243,7 +204,7 @@ class _Series:
         years = _days_by_year(start, first_day, days_held)
         if not years:
             expected = f"a whole year from {start:%d %B}, since horizon.csv asks for weather_years"
-            self._fault(count - 1, expected, f" (the load has {days_held:,} days from {first_day})")
+            self.fault(count - 1, expected, f" (the load has {days_held:,} days from {first_day})")
             return None
         plan = next(iter(years.values()))
         periods, in_a_day = _periods_of_days(_stand_in(start), len(plan) * DAY, length), range(max(1, DAY // step))
@@ -277,12 +238,11 @@ class _Series:
     @cached_property
     def _begin(self) -> datetime:
         """When the first step begins: one step before its time, if times are the ends of steps."""
-        ends = self.step < DAY and (
-            "hour_ending" in self.fields
-            or any(stamp.clock >= DAY for stamp in self.stamps)
-            or ((self.times[0] - self.step).time() == time() == self.times[-1].time())
-        )
-        return self.times[0] - self.step * ends
+        ends = self.ends
+        if ends is None:
+            to_midnight = (self.times[0] - self.step).time() == time() == self.times[-1].time()
+            ends = to_midnight or any(stamp.clock >= DAY for stamp in self.stamps)
+        return self.times[0] - self.step * (ends and self.step < DAY)
 
     def _first_day(self) -> date:
         return (self._begin + DAY / 2).date() if self.step < DAY else self._begin.date()
@@ -298,10 +258,14 @@ class _Series:
             f"days run from {self._begin:%H:%M}, as the first row does": off_midnight,
             "lole_days needs whole days of hourly rows, so it is not given": self.step != HOUR or not whole_days,
         }
-        self.remarks = [text for text in remarks if remarks[text]]
+        self.remarks = [text for text in remarks if remarks[text]] + self.found
+
+    @property
+    def _is_local(self) -> bool:
+        return self.stamps[0].offset is None and not self.told.is_steady
 
     def _are_clock_changes(self, jumps: dict[int, timedelta]) -> bool:
-        if self.stamps[0].offset is not None or self.step > HOUR or not 0 < len(jumps) <= _MOST_CLOCK_CHANGES:
+        if not self._is_local or self.step > HOUR or not 0 < len(jumps) <= _MOST_CLOCK_CHANGES:
             return False
         changes = [(self.times[position], jump) for position, jump in jumps.items()]
         near = DAY if self.numbered else 3 * HOUR
@@ -309,18 +273,15 @@ class _Series:
 
     def _step_fault(self, position: int, jump: timedelta) -> None:
         hint = ""
-        if abs(jump) == HOUR and self.stamps[0].offset is None and self.times[position].hour < 5:
+        if abs(jump) == HOUR and self._is_local and self.times[position].hour < 5:
             hint = " (in local time, give both clock changes of a year: the missing hour and the doubled one)"
         if jump > timedelta():
             missing = f"{self.times[position - 1] + self.step:%Y-%m-%d %H:%M}"
-            self._fault(position, f"{missing}: there is a gap of {_words(jump)}; add the missing rows", hint)
+            self.fault(position, f"{missing}: there is a gap of {_words(jump)}; add the missing rows", hint)
         elif jump == -self.step:
-            self._fault(position, "each time only once, but this one is repeated", hint)
+            self.fault(position, "each time only once, but this one is repeated", hint)
         else:
-            self._fault(position, f"a time {_words(self.step)} after the row before: rows go in time order", hint)
-
-    def _fault(self, position: int, expected: str, hint: str = "") -> None:
-        self.load.report(Fault(self.fields[0], " ".join(self.cells[position]), expected, position=position, hint=hint))
+            self.fault(position, f"a time {_words(self.step)} after the row before: rows go in time order", hint)
 
 
 def _periods_of_days(first_day: date, span: timedelta, length: str) -> list[int]:
@@ -360,9 +321,8 @@ def _near(one: date, other: date) -> bool:
     return min(apart, 366 * DAY - apart) <= _WEEK
 
 
-def _follow(texts: Sequence[str], order: str) -> bool:
-    days = [date_readings(text, order) for text in texts]
-    return all(days) and all(after[0] - before[0] == DAY for before, after in pairwise(days))
+def _days_in_month(day: date) -> int:
+    return monthrange(day.year, day.month)[1]
 
 
 def _words(span: timedelta) -> str:
