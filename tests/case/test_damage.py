@@ -56,11 +56,8 @@ TEXTS = [
 ]
 TEXTS += ["yes", "Süd", "Süd#2", "Nord", "hour", "date", "9999-12-31", "1700-01-01", "1/2/27", "24:00", "month"]
 TEXTS += ["2027-01-25 25:61", "2027-01-26T00:00+14:00", "load_mw:", "period"]
-FAMILIES = [
-    ("lines", "line_limits"),
-    ("resources", "resource_use"),
-    list(CASE)[list(CASE).index("seasons") :],
-]  # tables that need each other
+# Tables that need each other.
+FAMILIES = [("lines", "line_limits"), ("resources", "resource_use"), list(CASE)[list(CASE).index("seasons") :]]
 
 
 def damaged_cells(text, rng, headings=()):
