@@ -48,7 +48,7 @@ ROUNDINGS = {
     **dict.fromkeys(("start", "start_date", "requested_start", "fixed_start", "period"), _START),
     **dict.fromkeys(("earliest_start", "online_from", "first_open_period", "replan_from"), _FROM),
     "latest_start": Rounding(FIRST_DAY, True, FIRST_DAY),
-    "online_until": Rounding(LAST_DAY, True, LAST_DAY),
+    **dict.fromkeys(("online_until", "latest_end"), Rounding(LAST_DAY, True, LAST_DAY)),
     "first_period": Rounding(LAST_DAY, False, FIRST_DAY),
     **dict.fromkeys(("last_period", "end"), Rounding(FIRST_DAY, True, LAST_DAY)),
 }

@@ -1,9 +1,10 @@
-"""Where a case's records stood in their files, and how those were read, for the tasks that come later."""
+"""Where a case's records stood in their files, how those were read and what else they held, for later tasks."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 from stochsched.case.record import Values
 from stochsched.case.text import DATE_ORDERS
@@ -18,6 +19,7 @@ class Dialect:
     encoding: str | None = None
     date_order: str | None = None
     shown_order: str | None = None  # that of the case's own dates, for a table whose dates show none
+    headings: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)  # as headings.csv says
 
     @classmethod
     def of(cls, encoding: object, date_order: object) -> Self:
@@ -40,12 +42,39 @@ def label_of(row: Values) -> str:
     return row.get("name") or (f"{row['from_bus']} to {row['to_bus']}" if "from_bus" in row else "")
 
 
+def row_keys(rows: Iterable[Values]) -> list[tuple[str, int]]:
+    """What tells each record from the others of its table, even after its figures change or others are removed."""
+    keys, seen = [], Counter[str]()
+    for row in rows:
+        label = label_of(row) or "|".join(row[field] for field in sorted(row) if isinstance(row[field], str))
+        seen[label] += 1
+        keys.append((label, seen[label]))
+    return keys
+
+
+class Kept(NamedTuple):
+    """The cells of a table's unused columns, by heading. With no `keys`, the rows go by their order in time."""
+
+    columns: Mapping[str, Sequence[str]]
+    keys: Sequence[tuple[str, int]] | None = None
+
+
 @dataclass(frozen=True)
 class Places:
     """By table: its file, and each record's label and row. It is no part of the data, so all are equal."""
 
     tables: Mapping[str, tuple[str, Sequence[tuple[str, int]]]] = field(default_factory=dict, compare=False, repr=False)
     dialect: Dialect = field(default=Dialect(), compare=False, repr=False)  # holds for files read with the case too
+    kept: Mapping[str, Kept] = field(default_factory=dict, compare=False, repr=False)
+
+    def kept_columns(self, table: str, rows: Sequence[Any]) -> dict[str, Sequence[str]]:
+        """The unused columns' cells for these records. One that was made in Python has empty cells."""
+        columns, keys = self.kept.get(table, Kept({}))
+        if keys is None:
+            return {heading: cells for heading, cells in columns.items() if len(cells) == len(rows)}
+        positions = {key: position for position, key in enumerate(keys)}
+        found = [positions.get(key) for key in row_keys(map(dict, rows))]
+        return {heading: ["" if p is None else cells[p] for p in found] for heading, cells in columns.items()}
 
     def of(self, table: str, position: int, row: Values) -> tuple[str, str]:
         """The file and the row. A record that was made or moved in Python has its index instead."""

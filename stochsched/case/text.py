@@ -23,9 +23,20 @@ DATE_ORDERS = ("day_first", "month_first")
 ORDER_HINT = "; or add date_order=day_first or date_order=month_first"
 
 
+class _Negative(str):
+    """A negative number that is kept as text, such as a longitude. It is no formula."""
+
+
+@lru_cache(maxsize=4096)
+def kept_text(cell: str) -> str:
+    """A cell of the user's own column, as text that any file can hold."""
+    text = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", " ", plain_text(str(cell))).strip()
+    return _Negative(text) if re.fullmatch(r"-[\d.,]+", text) else text
+
+
 def spreadsheet_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula, such as `=1+1`."""
-    return "'" + text if _FORMULA.match(text) else text
+    return "'" + text if _FORMULA.match(text) and not isinstance(text, _Negative) else text
 
 
 def excel_encoding(text: str) -> str:

@@ -12,6 +12,9 @@ from stochsched.case import Case, Period
 from stochsched.case.importers.sheet import Sheet
 from stochsched.case.planned import planned_outages
 from stochsched.case.record import FRACTION
+from stochsched.case.rules import OutageRow, outage_rows
+from stochsched.case.tables.header import kept_heading
+from stochsched.case.tables.schedules import SCHEDULE
 from stochsched.case.tables.workbook import workbook_bytes
 from stochsched.case.text import plain_text
 from stochsched.checked import shown, suggestion
@@ -45,6 +48,25 @@ def exported_files(result: Result) -> dict[str, pd.DataFrame | bytes]:
     return files
 
 
+def schedule_table(result: Result) -> pd.DataFrame:
+    """The outages, with the user's own columns of units.csv and outages.csv. An outage's cell holds over its unit's."""
+    case, table = result.case, result.outages
+    kept = {part: case.places.kept_columns(part, getattr(case, part)) for part in ("units", "outages")}
+    units = {unit.name: position for position, unit in enumerate(case.units)}
+    outages = {row.name: row for row in outage_rows([*map(dict, case.units)], [*map(dict, case.outages)])}
+    rows = [outages[name] for name in table["outage" if "outage" in table else "unit"]]
+
+    def cell(heading: str, row: OutageRow) -> str:
+        own = kept[row.table][heading][row.position] if heading in kept[row.table] else ""
+        return own or (kept["units"][heading][units[row.unit]] if heading in kept["units"] else "")
+
+    added = {
+        kept_heading(SCHEDULE, heading, table.columns): [cell(heading, row) for row in rows]
+        for heading in kept["units"] | kept["outages"]
+    }
+    return pd.concat([table, pd.DataFrame(added, table.index, dtype=object)], axis=1) if added else table
+
+
 def write_excel(result: Result, path: str | Path) -> None:
     """Write the schedule and its figures as a workbook, in place of any file there. `read_schedule` reads it back."""
     try:
@@ -58,7 +80,7 @@ def write_excel(result: Result, path: str | Path) -> None:
 def _workbook(result: Result) -> bytes:
     # The clock is left out, so that the same run gives the same file.
     figures = [(key, value) for key, value in result.summary.items() if value is not None and key != "seconds"]
-    sheets = {"schedule": result.outages, "periods": result.periods, "unit_results": result.units}
+    sheets = {"schedule": schedule_table(result), "periods": result.periods, "unit_results": result.units}
     return workbook_bytes(sheets | {"summary": [("key", "value"), *figures]})
 
 

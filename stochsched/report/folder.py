@@ -15,7 +15,7 @@ from stochsched.case import spreadsheet_text
 from stochsched.case.text import excel_encoding
 from stochsched.errors import InputError
 from stochsched.paths import user_path
-from stochsched.report.export import exported_files
+from stochsched.report.export import exported_files, schedule_table
 from stochsched.report.files import replace_files
 from stochsched.report.provenance import Recipe, case_files
 from stochsched.results.result import AnyResult, Assessment, Comparison, Imported, Result
@@ -76,7 +76,7 @@ def write_failure(summary: Mapping[str, Any], folder: str | Path, recipe: Recipe
 
 
 def _schedule_files(result: Result, command: str | None) -> Files:
-    files: Files = {SCHEDULE: result.outages, "periods.csv": result.periods, "unit_results.csv": result.units}
+    files: Files = {SCHEDULE: schedule_table(result), "periods.csv": result.periods, "unit_results.csv": result.units}
     for name, table in result.tables.items():
         if f"{name}.csv" in (*files, *CASE_FILES) or not re.fullmatch(r"[a-z0-9_]+", name):
             raise ValueError(f"table name {name!r} is taken, or is not made of a-z, 0-9 and _")
@@ -93,7 +93,7 @@ def _comparison_files(comparison: Comparison, command: str | None) -> Files:
     files: Files = {"comparison.csv": comparison.table}
     for name, result in comparison.results.items():
         stem = f"schedules/{name.replace(':', '.')}"  # Windows takes no colon in a file's name
-        files[f"{stem}.csv"] = result.outages
+        files[f"{stem}.csv"] = schedule_table(result)
         files |= {f"{stem}/{file}": content for file, content in exported_files(result).items()}
     if comparison.settings.report:
         from stochsched.report.comparison_page import render_comparison
@@ -105,7 +105,9 @@ def _comparison_files(comparison: Comparison, command: str | None) -> Files:
 
 def _assessment_files(result: Assessment, command: str | None) -> Files:
     files: Files = {
-        **({SCHEDULE: result.scheduled.outages, **exported_files(result.scheduled)} if result.scheduled else {}),
+        **(
+            {SCHEDULE: schedule_table(result.scheduled), **exported_files(result.scheduled)} if result.scheduled else {}
+        ),
         "zone_results.csv": result.zones,
         "periods.csv": result.periods,
         "zone_periods.csv": result.zone_periods,

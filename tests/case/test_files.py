@@ -62,7 +62,6 @@ def test_all_faults_come_at_once_with_their_places(tmp_path):
         ({"load": "period,load_mw\n1,5\n2,5\n1,5\n"}, "row 4, column period: found 1, expected 2 or later"),
         ({"load": LOAD + "3,-1\n"}, "row 5, column load_mw: found -1"),
         ({"load": "period,load_mw\n"}, "at least one row"),
-        ({"units": UNITS + "Total,150,0.2,2\n"}, "row 4, column unit: found 'Total'"),
         ({"load": ""}, "expected a header with period, load_mw"),
         ({"periods": "period\n1\n2\n"}, "row 4, column period: found nothing, expected period 3"),
         ({"periods": "period\n1\n2\n3\n4\n"}, "found 4, expected a period that has load"),

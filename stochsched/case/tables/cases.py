@@ -9,17 +9,19 @@ from pathlib import Path
 
 from stochsched.case.data import HORIZON, Case, Period, case_faults
 from stochsched.case.faults import Fault, FaultLog
-from stochsched.case.places import Dialect, Places, label_of
-from stochsched.case.record import Tables, Values
+from stochsched.case.places import Dialect, Kept, Places, label_of, row_keys
+from stochsched.case.record import Tables, Values, one_of
 from stochsched.case.tables.dates import share_date_order
 from stochsched.case.tables.encodings import read_text
 from stochsched.case.tables.files import find_files, find_sheets, read_grids
 from stochsched.case.tables.grid import Grid, read_bytes
+from stochsched.case.tables.header import restated, stated_key
 from stochsched.case.tables.load import any_load_table, load_by_period, read_load, report_in_load, settle_periods
 from stochsched.case.tables.measures import currency_codes
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.rows import Rows
-from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, RECORD_TABLES, REQUIRED, TABLES
+from stochsched.case.tables.scenarios import SCENARIO_TABLES
+from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, HEADINGS, HEADINGS_TABLE, RECORD_TABLES, REQUIRED, TABLES
 from stochsched.case.tables.workbook import Book
 from stochsched.case.text import Spellings, plain_text
 from stochsched.case.zonal import zone_names
@@ -29,7 +31,7 @@ from stochsched.paths import user_path
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two get advice
-_SOUGHT = TABLES | {"load": any_load_table()}
+_SOUGHT = TABLES | {"load": any_load_table(), HEADINGS_TABLE: HEADINGS}
 # Names of one kind can refer to each other. A field that is not listed is a kind of its own.
 _KIND_OF_NAME = {"units": "unit", "outages": "unit", "buses": "bus", "resources": "resource", "groups": "group"}
 _KIND = dict.fromkeys(("first", "second"), "unit") | dict.fromkeys(("from_bus", "to_bus", "zone"), "bus")
@@ -73,7 +75,7 @@ def load_case(
     log, dialect = FaultLog(), Dialect.of(encoding, date_order)
     path = _find_case(name_or_path, log)
     is_folder = path.is_dir()
-    grids, about = (_read_folder if is_folder else _read_workbook)(path, log, dialect)
+    grids, about, dialect = (_read_folder if is_folder else _read_workbook)(path, log, dialect)
     dialect = share_date_order(grids, dialect, log.notes)
     tables = {name: parse_grid(grid, TABLES[name], log) for name, grid in grids.items() if name != "load"}
     _unify_names(tables)
@@ -85,7 +87,7 @@ def load_case(
     return _assemble(tables, log, path.resolve().name if is_folder else path.stem, about, dialect, period_length)
 
 
-def _read_folder(folder: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
+def _read_folder(folder: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str, Dialect]:
     try:
         paths = list(folder.iterdir())
     except OSError as error:
@@ -96,15 +98,19 @@ def _read_folder(folder: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[st
         if name not in files:
             hint = f" (for a workbook, name the file itself: {books[0]})" if books and not files else ""
             log.add(f"{folder / name}.csv: no such file; every case needs it{hint}")
-    grids = read_grids({name: (path, _SOUGHT[name].header_score) for name, path in files.items()}, log, dialect)
+    sought = {name: (path, _SOUGHT[name].header_score) for name, path in files.items()}
+    if HEADINGS_TABLE in sought:
+        grid = read_grids({HEADINGS_TABLE: sought.pop(HEADINGS_TABLE)}, log, dialect)[HEADINGS_TABLE]
+        dialect = _with_headings(dialect, grid, log)
+    grids = read_grids(sought, log, dialect)
     try:
-        return grids, read_text(folder / ABOUT, dialect.encoding) if (folder / ABOUT).is_file() else ""
+        return grids, read_text(folder / ABOUT, dialect.encoding) if (folder / ABOUT).is_file() else "", dialect
     except InputError as error:
         log.notes.append(str(error))
-        return grids, ""
+        return grids, "", dialect
 
 
-def _read_workbook(path: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str]:
+def _read_workbook(path: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[str, Grid | None], str, Dialect]:
     book = Book(path, read_bytes(path))
     titles = find_sheets(book, _SOUGHT, [ABOUT_SHEET], log)
     for name in REQUIRED:
@@ -113,11 +119,28 @@ def _read_workbook(path: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[st
     grids: dict[str, Grid | None] = dict.fromkeys(titles)
     for name, title in titles.items():
         with log.gathering():
-            grid = grids[name] = replace(book.grid(title), date_order=dialect.date_order)
+            grid = grids[name] = book.grid(title)
             if name not in REQUIRED and not any(map(any, grid.rows)):
                 del grids[name]
     about = grids.pop(ABOUT_SHEET, None)
-    return grids, "\n".join(" ".join(map(plain_text, filter(None, row))) for row in (about.rows if about else ()))
+    text = "\n".join(" ".join(map(plain_text, filter(None, row))) for row in (about.rows if about else ()))
+    dialect = _with_headings(dialect, grids.pop(HEADINGS_TABLE, None), log)
+    return {name: grid and restated(grid, name, dialect, log) for name, grid in grids.items()}, text, dialect
+
+
+def _with_headings(dialect: Dialect, grid: Grid | None, log: FaultLog) -> Dialect:
+    """With what headings.csv says of each table's headings."""
+    if not (rows := parse_grid(grid, HEADINGS, log)):
+        return dialect
+    stated: dict[str, dict[str, str]] = {}
+    for position, row in enumerate(rows.values):
+        if row.keys() == HEADINGS.columns.keys():
+            table = row["table"] = row["table"].casefold().removesuffix(".csv")
+            faults = list(one_of(row, "table", (*TABLES, "schedule", "responses", *SCENARIO_TABLES)))
+            if stated.setdefault(table, {}).setdefault(stated_key(row["heading"]), row["means"]) != row["means"]:
+                faults.append(Fault("heading", row["heading"], "each only once for a table, but this one is repeated"))
+            rows.report(*(fault._replace(position=position) for fault in faults))
+    return replace(dialect, headings=stated)
 
 
 def _find_case(name_or_path: str | Path, log: FaultLog) -> Path:
@@ -150,11 +173,13 @@ def _assemble(
     for table in REQUIRED:
         if (rows := tables.get(table)) and not rows.values:
             rows.report(Fault("", None, "at least one row under the header"))
-    for table, size, noun in (("units", "capacity_mw", "unit"), ("storage", "power_mw", "store")):
+    for table, size in (("units", "capacity_mw"), ("storage", "power_mw")):
         if rows := tables.get(table):
-            _check_for_total(rows, size, noun)
+            _check_for_total(rows, size)
     load = tables.get("load")
     first_day, horizon = settle_periods(tables, dialect, period_length)
+    for rows in filter(None, map(tables.get, ("units", "outages"))):
+        _close_windows(rows)
     _check_currencies(filter(None, tables.values()))
     values = Tables({part: [] for part in RECORD_TABLES})
     values |= {part: rows.values if rows else None for part, rows in tables.items()}
@@ -173,6 +198,7 @@ def _assemble(
         report_in_load(load, in_load)
     log.raise_faults()
 
+    kept = {table: _kept(table, rows) for table, rows in tables.items() if rows and rows.kept}
     parts: Values = {part: values[part] for part in RECORD_TABLES}
     others = {row.pop("period"): row for row in values.get("periods") or ()}
     parts["periods"] = [Period(**own, **others.get(t, {})) for t, own in enumerate(periods or (), 1)]
@@ -185,8 +211,28 @@ def _assemble(
         for part, rows in tables.items()
         if rows and part in RECORD_TABLES
     }
-    told = {"name": name, "about": about, "notes": log.notes, "places": Places(places, dialect)}
+    told = {"name": name, "about": about, "notes": log.notes, "places": Places(places, dialect, kept)}
     return Case.model_validate({**parts, **whole, **told})
+
+
+def _close_windows(rows: Rows) -> None:
+    """Turn each `latest_end` into the latest start that meets it."""
+    for position, row in enumerate(rows.values):
+        if (end := row.pop("latest_end", None)) is None or not (length := row.get("maintenance_periods")):
+            continue
+        if end < (least := (row.get("earliest_start") or 1) + length - 1):
+            expected = f"period {least} or later, since the outage lasts {length} period(s) from its earliest start"
+            rows.report(Fault("latest_end", end, expected, position=position))
+        else:
+            row["latest_start"] = min(end - length + 1, row.get("latest_start") or end)
+
+
+def _kept(table: str, rows: Rows) -> Kept:
+    order = sorted(
+        range(len(rows.values)), key=lambda p: 0 if table in RECORD_TABLES else rows.values[p].get("period", 0)
+    )
+    columns = {heading: [cells.get(rows.numbers[p], "") for p in order] for heading, cells in rows.kept.items()}
+    return Kept(columns, row_keys(rows.values) if table in RECORD_TABLES else None)
 
 
 def _check_currencies(tables: Iterable[Rows]) -> None:
@@ -202,18 +248,13 @@ def _check_currencies(tables: Iterable[Rows]) -> None:
                 rows.report(Fault(field, name.upper(), expected, position=position, hint=" (convert the values)"))
 
 
-def _check_for_total(units: Rows, size: str, noun: str) -> None:
-    """A spreadsheet's closing row of totals would pass for a unit, and double the fleet."""
+def _check_for_total(units: Rows, size: str) -> None:
+    """A closing row of totals under some other name would pass for a unit, and double the fleet."""
     capacities = [row.get(size, math.nan) for row in units.values]
-    if len(capacities) < 2 or not math.isclose(capacities[-1], sum(capacities[:-1]), rel_tol=1e-3):
-        return
-    name = units.values[-1].get("name", "")
-    if name.casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
-        units.report(Fault("name", name, f"a {noun}, not a row of totals", position=len(capacities) - 1))
-    elif len(capacities) > 3:
+    if len(capacities) > 3 and math.isclose(capacities[-1], sum(capacities[:-1]), rel_tol=1e-3):
         units.log.notes.append(
-            f"{units.source}, row {units.numbers[-1]}: {name!r} is as large as all others together; "
-            "remove it if it is a row of totals"
+            f"{units.source}, row {units.numbers[-1]}: {units.values[-1].get('name', '')!r} is as large as all others "
+            "together; remove it if it is a row of totals"
         )
 
 

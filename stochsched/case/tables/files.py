@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -11,6 +10,7 @@ from stochsched.case.faults import FaultLog
 from stochsched.case.places import Dialect
 from stochsched.case.tables.encodings import legacy_grids, unicode_text
 from stochsched.case.tables.grid import HEADER_SEARCH_ROWS, ZIP, Grid, HeaderScore, read_bytes, split_text
+from stochsched.case.tables.header import restated, restated_score
 from stochsched.case.tables.reader import parse_grid
 from stochsched.case.tables.rows import Rows
 from stochsched.case.tables.table import Table
@@ -36,7 +36,8 @@ def read_grids(
     """A grid for each table, or None and a fault. The other files, and `names`, help to tell a file's code page."""
     grids: dict[str, Grid | None] = dict.fromkeys(files)
     legacy = {}
-    for table, (path, score) in files.items():
+    for table, (path, own_score) in files.items():
+        score = restated_score(own_score, table, dialect)
         with log.gathering():
             data = read_bytes(path)
             if data.startswith(ZIP):
@@ -48,7 +49,7 @@ def read_grids(
     if legacy:
         cells = (cell for grid in grids.values() if grid for row in grid.rows for cell in row)
         grids |= legacy_grids(legacy, chain(names, cells), log, dialect)
-    return {table: grid and replace(grid, date_order=dialect.date_order) for table, grid in grids.items()}
+    return {table: grid and restated(grid, table, dialect, log) for table, grid in grids.items()}
 
 
 def _own_sheet(book: Book, table: str, log: FaultLog) -> Grid:

@@ -48,6 +48,7 @@ class Grid:
     date_order: str | None = None  # as the user gave it
     is_sheet: bool = False  # whose rows end at their last filled cell
     code_page: str | None = None  # None for Unicode
+    table: str = ""  # its name in headings.csv
 
 
 def split_text(source: str, text: str, header_score: HeaderScore) -> Grid:
@@ -108,7 +109,7 @@ class Layout(NamedTuple):
     above: list[Row]
     header: Row
     body: list[Row]
-    notes_columns: list[str]  # their headings; their cells are emptied in the header and the body
+    notes_columns: dict[int, str]  # their headings; their cells are emptied in the header and the body
 
 
 def filled_rows(grid: Grid) -> Iterator[Row]:
@@ -135,7 +136,7 @@ def find_layout(grid: Grid, header_score: HeaderScore, most_rows: int | None = N
     if notes:
         header, body = _without(header, notes), [(n, _without(cells, notes)) for n, cells in body]
     body = [(n, cells) for n, cells in body if any(cells) and not is_comment(cells)]
-    return Layout(filled[:top], (number, header), body, list(notes.values()))
+    return Layout(filled[:top], (number, header), body, notes)
 
 
 def is_comment(cells: Sequence[str]) -> bool:

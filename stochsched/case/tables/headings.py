@@ -29,6 +29,7 @@ USUAL = {
     "Outage.maintenance_cost": "cost",
     "earliest_start": f"earliest {_START}, earliest |date, window start|from|open|opens |date, |start not before",
     "latest_start": f"latest {_START}, start by, start no|not later than",
+    "latest_end": f"latest |{_OUTAGE} end|finish|completion |date|period, |must end|finish|complete by",
     "requested_start": f"requested|preferred|desired|proposed {_START}, requested|preferred date",
     "fixed_start": f"fixed|firm|confirmed {_START}",
     "owner": "owner name, genco, company|utility|participant |name",
@@ -53,6 +54,9 @@ USUAL = {
     "LineLimit.capacity_mw": _LIMIT,
     "reverse_capacity_mw": "reverse|backward|back limit|rating|capacity|ntc|ttc",
     "line": "name, line|branch|tie|tieline|link|interconnector|circuit |name",
+    "line": "line|tie|branch|interconnector name, tie, branch, interconnector",
+    "Line.line": "name",
+    "reverse_capacity_mw": "reverse|backward limit|rating|capacity",
     "reactance_pu": "reactance, x pu",
     "load_share": "share, demand share, load fraction",
     "store": "name, storage|battery|store |name, unit |name",
@@ -104,6 +108,34 @@ TIME_HEADINGS = {
     "month": "month|mon|mo|yearmonth|monthyear",
     "minute": "minute",
 }
+# An unknown heading with these words is a fault if the table lacks the column. The first that fits is suggested.
+_COST = r"\b(costs?|kosten|coûts?|costo|coste|maliyet)\b"
+LOOKS_LIKE = {
+    "maintenance_cost": rf"(maint|outage|overhaul).*{_COST}|^costs? ?\((?!.*wh)",
+    "cost_per_mwh": rf"{_COST}|kosten|price|\b(vom|srmc|mc)\b|([$€£]|eur|usd|gbp) ?(/|per)? ?[mk]wh",
+    "forced_outage_rate": r"forced|failure|outage rate|unavailab|\be?ford?\b",
+    "latest_end": r"deadline|window (end|close|to)",
+    "latest_start": "latest",
+    "earliest_start": "earliest|window",
+    "requested_start": r"^((outage|maint\w*|planned) )?(start|begin)( (date|week|day|period))?$|request"
+    r"|^(outage|maint\w*) (week|day|month|date)$",
+    "maintenance_periods": r"duration|length|downtime|maint|overhaul|outage|dauer|durée|duración"
+    r"|\b(weeks|wks|days|hours|hrs)\b|\((h|d|wk|day|week)\)",
+    "reverse_capacity_mw": "reverse|backward",
+    "outage_mw": r"\bmw\b|derat",
+    "derated_rate": "derat|partial",
+    "hours": "duration|length|weight",
+    "max_simultaneous": r"simultaneous|max\w* (units|out)",
+    "last_period": r"\b(end|until|finish|duration|length)\b",
+    "first_period": r"\b(start|from|begin|week|period|date|month)\b",
+}
+# Times that are no outage's length or start.
+OTHER_TIMES = re.compile(
+    r"^(min\w* (up|down|run)|start ?up|last|previous) ?(?!.*cost)(time|hours|\(|maint|overh|outage)"
+)
+SEVERAL_UNITS = re.compile(r"((number|num|no|n|#) (of )?)?units|(unit )?count|quantity|qty")
+# How a header cell holds what the user says that it means: `Leistung => capacity_mw`, or `Pmax => keep`.
+MEANS, KEEP = " => ", "keep"
 
 
 @cache

@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from stochsched.case.tables.grid import Layout, Row
-from stochsched.case.tables.headings import TIME_HEADINGS
+from stochsched.case.tables.headings import KEEP, MEANS, TIME_HEADINGS
 from stochsched.case.tables.measures import is_measure
 from stochsched.case.tables.rows import MovedRow
 from stochsched.case.tables.stamps import (
@@ -52,7 +52,7 @@ _MOST_SKIPPED_HOURS = 200  # one a year; each takes a search of the time zones
 @lru_cache(maxsize=4096)
 def time_heading(cell: str) -> str | None:
     """Its name in TIME_HEADINGS, whatever time zone or format stands with it."""
-    key = heading_key(_BRACKETS.sub("", cell[:80]))
+    key = heading_key(_BRACKETS.sub("", cell.rpartition(MEANS)[2][:80]))
     bare = re.sub(rf"^({_TIME_ZONE})+|({_TIME_ZONE})+\d*$", "", key) or "timestamp" * (key in ("utc", "gmt"))
     return next((name for name, pattern in TIME_HEADINGS.items() if re.fullmatch(pattern, bare)), None)
 
@@ -107,7 +107,7 @@ def hours_across(header: Sequence[str]) -> Across | None:
 class LoadLayout:
     """Rearranges a table. `times` has the index of each field of `told`, and `remarks` say what was done.
 
-    A column that is passed over is emptied, so that the others keep their letters.
+    A column that is passed over is kept, and one that is spread is emptied, so that the others keep their letters.
     """
 
     def __init__(self, source: str, layout: Layout, table: Table, zones: Sequence[str]) -> None:
@@ -142,7 +142,8 @@ class LoadLayout:
     def _pass_over(self, indices: Sequence[int], why: str) -> None:
         if indices:
             self.remarks.append(f"{', '.join(self.header[index] for index in indices)} went unread, {why}")
-            self._empty(indices)
+        for index in indices:
+            self.header[index] = self.header[index].partition(MEANS)[0] + MEANS + KEEP
 
     def _empty(self, indices: Sequence[int]) -> None:
         self.header = _emptied(self.header, indices)

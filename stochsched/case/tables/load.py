@@ -54,7 +54,7 @@ class LoadTable(Table):
     fleet: Sequence[str] = ()  # units and technologies
     told: Telling | None = None  # if its rows have times, and not periods
 
-    def heading(self, cell: str) -> Heading:
+    def _heading(self, cell: str) -> Heading:
         if cell in self.columns and self.columns[cell].holds_times:
             return Heading(cell)
         (series, unit, *_), text = self._parts(cell)
@@ -79,6 +79,10 @@ class LoadTable(Table):
         of_time = any(map(time_heading, cells)) + 2 * bool(hours_across(cells))
         names = {self.heading(cell).name for cell in cells} - {None, *TIME_HEADINGS}
         return len(names) + of_time if of_time or self._plain.header_score(cells) else 0
+
+    def claims(self, cell: str) -> bool:
+        is_series = self._parts(cell)[0].name or heading_key(cell).startswith(tuple(map(heading_key, VARYING)))
+        return bool(is_series or time_heading(cell) or nearest(cell, self.zones, cutoff=0.8))
 
     def hint(self, cell: str) -> str:
         (series, *_), zone = self._parts(cell)

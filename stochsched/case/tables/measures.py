@@ -26,6 +26,7 @@ _MWH = {f"({prefix})(wh|watt-?hours?)": size for prefix, size in _PREFIXES.items
 _HOUR, _DAY, _PERIOD = "h|hrs?|hours?", "d|days?", "periods?"
 _HOURS = {"mins?|minutes?": ONE / 60, _HOUR: ONE, _DAY: 24 * ONE, "w|wks?|weeks?": 168 * ONE}
 _CALENDAR = _HOURS | {"mos?|months?": MONTH_H}
+_LENGTHS = {f"({unit})(/(y|yr|year))?": hours for unit, hours in _CALENDAR.items()}
 _PLAIN = {"pu|/unit|fraction|share|0-1": ONE}
 _HM3 = {"m3": ONE / 10**6, "hm3|mm3|mcm|millionm3": ONE, "km3|bcm": 1000 * ONE}
 _DEGREES = "(°|˚|o|deg|degrees?)?"
@@ -146,7 +147,7 @@ QUANTITIES = (
     Quantity("_h|hours", "minutes, hours, days or weeks", _HOURS, "_h"),
     Quantity("days", "hours, days or weeks", {s: hours / 24 for s, hours in _HOURS.items()}, "_days"),
     Quantity(
-        "periods|gap", "periods, hours, days, weeks or months", {_PERIOD: ONE}, "_periods", _CALENDAR, is_length=True
+        "periods|gap", "periods, hours, days, weeks or months", {_PERIOD: ONE}, "_periods", _LENGTHS, is_length=True
     ),
     POSITION,
     Quantity("month", "a month's number", {"months?": ONE}),

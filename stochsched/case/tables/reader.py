@@ -10,6 +10,7 @@ from stochsched.case.dates import is_date, takes_dates
 from stochsched.case.faults import MOST_CELLS, Fault, FaultLog, check_size
 from stochsched.case.record import Column
 from stochsched.case.tables.grid import Grid, Layout, Row, Typed, filled_rows, find_layout
+from stochsched.case.tables.header import as_written, how_to_state, letter, match_header
 from stochsched.case.tables.measures import Measure, is_measure, names_no_unit, quantity_of, read_measure
 from stochsched.case.tables.numerals import (
     Number,
@@ -22,7 +23,8 @@ from stochsched.case.tables.numerals import (
 )
 from stochsched.case.tables.rows import Amount, Rows
 from stochsched.case.tables.table import Table
-from stochsched.case.text import column_order, date_hint, date_readings, plain_text
+from stochsched.case.tables.totals import total_rows
+from stochsched.case.text import column_order, date_hint, date_readings, kept_text, plain_text
 from stochsched.checked import shown
 
 _IN_TITLE = re.compile(r"\bin ([^\s,;)]+)|[(\[]([^()\[\]]+)[)\]]", re.IGNORECASE)
@@ -41,6 +43,8 @@ def parse_grid(grid: Grid | None, table: Table, log: FaultLog, layout: Layout | 
         number, cells = next(filled_rows(grid), (1, []))
         required = [heading for heading, column in table.columns.items() if column.required]
         expected = f"a header with {', '.join(required)}" if required else f"some of {', '.join(table.columns)}"
+        if grid.table and cells:
+            expected += f". For other headings, {how_to_state(grid, 'YOUR HEADING', [*required, *table.columns][0])}"
         log.add(f"{grid.source}, row {number}: found {shown(','.join(cells))}, expected {expected}")
     return None
 
@@ -51,7 +55,11 @@ class _Reader:
     def __init__(self, grid: Grid, layout: Layout, rows: Rows) -> None:
         self.grid, self.rows, self.table, self.log = grid, rows, rows.table, rows.log
         self.above, (self.header_row, self.header), self.body, self.notes_columns = layout
-        self.columns = self._match_header()
+        indices, self.unused, rows.is_sound = match_header(
+            grid, self.table, self.header, self._place(self.header_row), self.log
+        )
+        self.columns = {index: self.table.columns[heading] for heading, index in indices.items()}
+        self.headings = {index: self.table.heading(self.header[index]) for index in self.columns}
         self.measures = {index: Measure() for index, column in self.columns.items() if column.is_numeric}
 
     def read(self) -> Rows:
@@ -62,6 +70,8 @@ class _Reader:
             self._take_units(*self.body.pop(0))
         check_size(self.grid.source, len(self.body), self.table.most_rows, "rows")
         check_size(self.grid.source, len(self.body) * len(self.columns), MOST_CELLS, "cells")
+        self._skip_totals()
+        self._keep_unused()
         cells = {i: [row[i] if i < len(row) else "" for _, row in self.body] for i in self.columns}
         bare: Mapping[int, Sequence[Any]] = cells
         if self.grid.is_sheet:  # a typed cell is never plain, though it equals its text
@@ -80,25 +90,54 @@ class _Reader:
         self._read_cells(numbers, plain, any("." in cell for index in self.measures for cell in known[index]))
         stated = {index for index, measure in self.measures.items() if measure.text}
         self._check_titles(stated | {index for (_, index), number in numbers.items() if number.measure.text})
+        self._tell_headings(numbers, cells)
         return self.rows
 
-    def _match_header(self) -> dict[int, Column]:
-        place, indices = self._place(self.header_row), dict[str, int]()
-        for index, cell in enumerate(self.header):
-            heading = self.table.heading(cell).name
-            found = f"{place}, column {_letter(index)}: found {shown(cell)}, expected"
-            if heading in indices:
-                self.log.add(f"{found} each column only once, but this repeats column {_letter(indices[heading])}")
-            elif heading:
-                indices[heading] = index
-            elif cell:
-                self.log.add(f"{found} a known column{self.table.hint(cell)}", place, "unknown column")
-        for heading, column in self.table.columns.items():
-            if column.required and heading not in indices:
-                self.log.add(f"{place}: the required column {heading} is missing")
-        required = {heading for heading, column in self.table.columns.items() if column.required}
-        self.rows.is_sound = len(indices) == sum(map(bool, self.header)) and required <= indices.keys()
-        return {index: self.table.columns[heading] for heading, index in indices.items()}
+    def _tell_headings(self, numbers: Mapping[tuple[int, int], Number], cells: Mapping[int, Sequence[str]]) -> None:
+        """Say how each heading that is not ours was read. `Duration` is a fault if nothing gave its unit."""
+        told = []
+        for index, (name, unit, is_usual, needs_unit, _) in self.headings.items():
+            written = shown(as_written(self.header[index]))
+            if is_usual or (unit and not self.header[index].startswith(name or "")):
+                told.append(f"{written} as {name}" + f" in {unit}" * bool(unit))
+            if needs_unit and not self.measures[index].is_whole:
+                own = (numbers.get((p, index)) for p, cell in enumerate(cells[index]) if cell not in ("", "0"))
+                if not all(number and number.measure.is_whole for number in own):
+                    self.log.add(
+                        f"{self._place(self.header_row)}, column {letter(index)}: found {written}, expected its unit "
+                        f"too: {quantity_of(self.columns[index]).words}. Add that to the heading, or "
+                        f"{how_to_state(self.grid, self.header[index], f'{name} (UNIT)')}"
+                    )
+        if told:
+            self.rows.note(f"read {'; '.join(told)}")
+
+    def _skip_totals(self) -> None:
+        totals = total_rows(self.body, self.columns, self.measures)
+        if sure := [number for number, is_sure in totals.items() if is_sure]:
+            self.body = [row for row in self.body if not totals.get(row[0])]
+            self.rows.note(f"skipped the totals in row{'s' * (len(sure) > 1)} {', '.join(map(str, sure))}")
+        for number in sorted(totals.keys() - sure):
+            self.rows.note(f"row {number} is named like a total, but is no sum of others; remove it if it is one")
+
+    def _keep_unused(self) -> None:
+        if self.unused:
+            used = [index for index in range(len(self.header)) if index not in self.unused]
+            empty = {
+                n
+                for n, row in self.body
+                if len(row) <= len(self.header) and not any(row[i] for i in used if i < len(row))
+            }
+            if empty:
+                self.body = [row for row in self.body if row[0] not in empty]
+                self.rows.note(f"skipped {len(empty)} row(s), first row {min(empty)}, with text only in unused columns")
+        headings = {index: as_written(self.header[index]) for index in self.unused} | self.notes_columns
+        for index, heading in sorted(headings.items()):
+            body = [(n, self.grid.rows[n - 1]) for n, _ in self.body] if index in self.notes_columns else self.body
+            name = kept_text(heading)
+            name += f" ({letter(index)})" * (name in self.rows.kept)
+            self.rows.kept[name] = {n: kept_text(row[index]) for n, row in body if index < len(row)}
+        if self.rows.kept:
+            self.rows.note(f"these columns are not used, and change no figure: {', '.join(self.rows.kept)}")
 
     def _skip_text(self) -> None:
         """Pass over titles, columns of notes and comments, but never over data."""
@@ -108,8 +147,6 @@ class _Reader:
                 self.log.add(f"{self._place(number)}: found data, expected the header first", self.grid.source, "top")
         if not all(cells[0].startswith("#") for _, cells in self.above):
             self.rows.note(f"skipped the text above the header in row {self.header_row}")
-        for heading in self.notes_columns:
-            self.rows.note(f"the column {heading} is free text, and is not used")
         first = self.body[0][1] if self.body else [""]
         if first[0].startswith("#") and len(first) >= len(self.columns) and self._is_row_of_units(["", *first[1:]]):
             first[0] = ""
@@ -121,7 +158,7 @@ class _Reader:
         """Whether the row holds units such as MW, with no number and no name."""
         given = {i: cell for i, cell in enumerate(cells) if cell and cell not in self.header[i : i + 1]}
         numeric = [cell for i, cell in given.items() if i in self.measures]
-        others = [cell for i, cell in given.items() if i not in self.measures]
+        others = [cell for i, cell in given.items() if i not in self.measures and i not in self.unused]
         return (
             any((is_measure(cell) and not cell[0].isdigit()) or cell.strip("()[] ") == "-" for cell in numeric)
             and not any(readings(cell, True) for cell in numeric)
@@ -251,15 +288,11 @@ def _number(cell: str, column: Column, numbers: dict[str, float], mark: str | No
     return Fault(column.field, cell, "a number that can be read only one way", hint=hint)
 
 
-def _letter(index: int) -> str:
-    return (_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
-
-
 def _stray_cells(cells: Sequence[str], header: Sequence[str]) -> Iterator[Fault]:
     for index, cell in enumerate(cells):
         if cell and (index >= len(header) or not header[index]):
             hint = " (add a heading, or put quotes round a value that holds the separator)"
-            yield Fault(_letter(index), cell, "no value in a column without a heading", hint=hint)
+            yield Fault(letter(index), cell, "no value in a column without a heading", hint=hint)
 
 
 def _typed_fault(cell: Typed, column: Column) -> Fault | None:

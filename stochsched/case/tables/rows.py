@@ -52,6 +52,7 @@ class Rows:
     dated: dict[tuple[int, str], str] = field(default_factory=dict)  # by position and field: dates left for later too
     date_order: str | None = None
     currencies: dict[str, tuple[int, str]] = field(default_factory=dict)  # the position and field of each first use
+    kept: dict[str, dict[int, str]] = field(default_factory=dict)  # the unused columns' cells, by row number
     is_sound: bool = True
     _origins: dict[tuple[int | None, str], str] = field(default_factory=dict)
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 from stochsched.case.data import HORIZON, PARTS, Case, Period
 from stochsched.case.faults import MOST_PERIODS, MOST_ROWS, MOST_UNITS, Fault
 from stochsched.case.record import FROM_ONE, Column, Record, Values, columns_of
-from stochsched.case.tables.headings import UNIT_FIRST, meanings
-from stochsched.case.tables.measures import quantity_of, read_measure
+from stochsched.case.tables.headings import MEANS, UNIT_FIRST, meanings
+from stochsched.case.tables.measures import is_measure, quantity_of, read_measure
 from stochsched.case.text import heading_key
 from stochsched.case.zonal import RENEWABLES
 from stochsched.checked import suggestion
@@ -50,7 +50,17 @@ class Table:
         return cls({headings.get(f, f): column for f, column in columns}, record.conflicts, record=record.__name__)
 
     def heading(self, cell: str) -> Heading:
-        """What a header cell says, whatever its case, spacing and punctuation."""
+        """What a header cell says, or what the user says that it means. Its own unit holds if they name none."""
+        written, is_stated, means = ("", "", cell) if cell in self.columns else cell.rpartition(MEANS)
+        known = self._heading(means)
+        if not (is_stated and known.name):
+            return known
+        column = self.columns.get(known.name.partition(":")[0])
+        unit = known.unit or (_unit_in(written, column) if column and column.is_numeric else "")
+        return Heading(known.name, unit, is_usual=True, needs_unit=known.needs_unit)
+
+    def _heading(self, cell: str) -> Heading:
+        """Case, spacing and punctuation do not count."""
         key = heading_key(cell)
         if not (name := self._names.get(key)) and (len(cell) > _LONGEST_HEADING or not key[:1].isalpha()):
             return Heading()
@@ -89,7 +99,17 @@ class Table:
 
     def hint(self, cell: str) -> str:
         """What to say of a header cell that names no column."""
-        return suggestion(cell, self.columns) or f" ({', '.join(self.columns)}); rename or remove it"
+        return suggestion(cell, self.columns) or f" ({', '.join(self.columns)})"
+
+    def claims(self, cell: str) -> bool:
+        """Whether a header cell that names no column has the form of one, so that it cannot be the user's own."""
+        return False
+
+    def spellings(self) -> Iterator[tuple[str, str]]:
+        """Each `heading_key` that is known, ours first, with its column."""
+        yield from self._names.items()
+        yield from ((key, name) for key, name in self._stems.items() if name != "temperature_c")  # often just listed
+        yield from ((key, names[0]) for key, names in self._usual[0].items())
 
     def header_score(self, cells: Sequence[str]) -> int:
         return len({self.heading(cell).name for cell in cells} - {None})
@@ -110,6 +130,19 @@ class Table:
         return {heading_key(name.removesuffix(quantity_of(column).suffix)): name for name, column in numeric.items()}
 
 
+def _unit_in(heading: str, column: Column) -> str:
+    """The unit in a heading of unknown words. One in brackets counts even if the column cannot take it."""
+    heading = heading[:_LONGEST_HEADING]
+    if bracketed := [unit for unit in re.findall(r"[(\[]([^()\[\]]+)", heading) if is_measure(unit)]:
+        return bracketed[-1]
+    for unit in (*(heading[found.end() :] for found in _BREAK.finditer(heading)), *_BREAK.split(heading)):
+        # A lone letter or a word such as `all` may be no unit.
+        measure = read_measure(unit, column)
+        if measure and (measure.is_whole or (measure.multiple and len(unit) > 1)):
+            return unit
+    return ""
+
+
 def by_field(*columns: Column) -> dict[str, Column]:
     return {column.field: column for column in columns}
 
@@ -127,6 +160,12 @@ _NAMED |= {"storage": "store", "lines": "line"}
 RECORD_TABLES = {
     part: Table.of(record, name=_NAMED.get(part, "")) for part, record in PARTS.items() if part != "periods"
 }
+# A window may close with the outage's end. That is read as a `latest_start`, so no record has it.
+LATEST_END = Column("latest_end", int, FROM_ONE, required=False)
+RECORD_TABLES |= {
+    part: replace(RECORD_TABLES[part], columns={**RECORD_TABLES[part].columns, **by_field(LATEST_END)})
+    for part in ("units", "outages")
+}
 RECORD_TABLES["units"] = replace(RECORD_TABLES["units"], most_rows=MOST_UNITS)
 PERIOD_LENGTH = Column("period_length", str, required=False)
 SPLIT_YEARS = Column("weather_years", bool, required=False, default=False)
@@ -140,4 +179,7 @@ TABLES = {
     "horizon": Table(by_field(*(columns_of(Case)[name] for name in HORIZON), PERIOD_LENGTH, SPLIT_YEARS)),
     **RECORD_TABLES,
 }
+# The user's own word on what a heading means. It says how to read the case, and is no part of its data.
+HEADINGS_TABLE = "headings"
+HEADINGS = Table(by_field(Column("table", str), Column("heading", str), Column("means", str)))
 REQUIRED = ("units", "load")

@@ -12,12 +12,13 @@ from typing import Any
 from stochsched.case.data import HORIZON, PARTS, Case
 from stochsched.case.record import Values
 from stochsched.case.tables.grid import is_comment
-from stochsched.case.tables.load import own_column
-from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, LOAD_COLUMNS, TABLES, Table
+from stochsched.case.tables.header import kept_heading
+from stochsched.case.tables.load import any_load_table, own_column
+from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, HEADINGS_TABLE, LOAD_COLUMNS, TABLES, Table
 from stochsched.case.tables.workbook import NotComment, workbook_bytes
 from stochsched.case.text import excel_encoding, spreadsheet_text
 from stochsched.case.weather import VARYING
-from stochsched.case.zonal import SERIES
+from stochsched.case.zonal import SERIES, zone_names
 from stochsched.errors import InputError
 from stochsched.paths import user_path
 
@@ -37,6 +38,12 @@ def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> No
         for name, table in TABLES.items()
         if name == "load" or rows[name]
     }
+    for name in sheets.keys() & case.places.kept.keys():
+        header, *body = sheets[name]
+        table = any_load_table(zone_names([*map(dict, case.buses)])) if name == "load" else TABLES[name]
+        kept = case.places.kept_columns(name, body if name == "load" else rows[name])
+        header = [*header, *(kept_heading(table, heading, header) for heading in kept)]
+        sheets[name] = [header, *([*row, *own] for row, *own in zip(body, *kept.values(), strict=True))]
     write_tables(user_path(folder), sheets, case.about, overwrite)
 
 
@@ -48,7 +55,9 @@ def write_tables(path: Path, sheets: dict[str, list[Any]], about: str, overwrite
     files = {f"{name}.csv": _csv_bytes(cells) for name, cells in sheets.items()}
     if about:
         files[ABOUT] = f"{about}\n".encode()
-    return _replace_files(path, files, {ABOUT.casefold(), *(f"{name}.csv" for name in TABLES)}, overwrite)
+    return _replace_files(
+        path, files, {ABOUT.casefold(), *(f"{name}.csv" for name in (*TABLES, HEADINGS_TABLE))}, overwrite
+    )
 
 
 def _csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
