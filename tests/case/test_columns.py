@@ -56,26 +56,9 @@ def test_usual_headings(tmp_path, ours, headings, cells):
 @pytest.mark.parametrize(
     "heading",
     [
-        "fuel",
-        "id",
-        "Latitude",
-        "Unit ID",
-        "Unit Type",
-        "Heat Rate",
-        "Fuel Cost",
-        "Start-up Cost",
-        "Status",
-        "State",
-        "Min Up Time (h)",
-        "Plant ID",
-        "Commissioned",
-        "Capacity (MVA)",
-        "Capacity Factor",
-        "Last overhaul",
-        "Country",
-        "Ramp Rate (MW/min)",
-        "CO2 (t/MWh)",
-        "Year",
+        *("fuel", "id", "Latitude", "Unit ID", "Unit Type", "Heat Rate", "Fuel Cost", "Start-up Cost", "Status"),
+        *("State", "Min Up Time (h)", "Plant ID", "Commissioned", "Capacity (MVA)", "Capacity Factor", "Year"),
+        *("Last overhaul", "Country", "Ramp Rate (MW/min)", "CO2 (t/MWh)"),
     ],
 )
 def test_other_columns_change_nothing(tmp_path, heading):
@@ -168,7 +151,8 @@ def test_kept_columns_reach_the_copy_and_the_schedule(tmp_path):
     assert kept["load"].columns == {"source": ["a", "b", ""]}
 
     starts = {"A#1": 1, "A#2": 3, "B": 2}
-    stochsched.write_run(stochsched.evaluate(case, starts, report=False, export=["excel"]), run := tmp_path / "run")
+    settings = stochsched.Settings(report=False, export=["excel"])
+    stochsched.write_run(stochsched.evaluate(case, starts, settings), run := tmp_path / "run")
     assert load_case(run / "inputs/case").places.kept == case.places.kept
     assert (run / "schedule.csv").read_text().splitlines() == [
         "unit,start,end,outage,id,longitude,notes,Work order",

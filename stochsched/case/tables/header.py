@@ -124,7 +124,7 @@ def _misspelt(table: Table, cell: str, present: Collection[str]) -> str | None:
     for spelling, name in table.spellings():
         is_long = len(spelling) >= _LONG_NAME
         is_ours = heading_key(name).startswith(spelling)
-        if name in present and not (is_long and spelling == heading_key(name)):
+        if name in present and not (is_long and len(keys) == 1 and spelling == heading_key(name)):
             continue
         for key in keys:
             longer = max(len(key), len(spelling))
