@@ -86,6 +86,7 @@ OPERATORS = {
     "neso": ("SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD", 30, lambda t, n: f"{t:%d-%b-%y},{count(t, HALF)},{n},9"),
     "aemo": ("SETTLEMENTDATE,TOTALDEMAND", 30, lambda t, n: f"{t + HALF:%Y/%m/%d %H:%M:%S},{n}"),
     "parts": ("Year,Month,Day,Hour,Load", 60, lambda t, n: f"{t:%Y,%b,%d},{t.hour},{n}"),
+    "decimals": ("Year,Month,Day,Hour,Load", 60, lambda t, n: f"{t:%Y.0,%m.0,%d.0},{t.hour:E},{n}"),
     "minutes": ("Year,Month,Day,Hour,Minute,Load", 15, lambda t, n: f"{t:%Y,%m,%d,%H,%M},{n}"),
     "periods": ("Year,Month,Day,Period,Load", 60, lambda t, n: f"{t:%Y,%m,%d},{count(t, HOUR)},{n}"),
     "clock intervals": ("Date,Time,Load", 30, lambda t, n: f"{t:%Y-%m-%d,%H:%M}-{t + HALF:%H:%M},{n}"),
@@ -117,6 +118,7 @@ def test_operators_layouts_through_a_clock_change(tmp_path, layout, first, lengt
         [f"{h:02}:00" for h in (0, 1, 2, 2, *range(3, 24))],
         [f"{h % 24}:00-{h + 1}:00" for h in range(24)] + ["24:00-25:00"],
         [f"{m // 2:02}:{m % 2 * 30:02}" for m in range(1, 49)],
+        [f"{h:02}00" for h in range(1, 25)],
         [f"SP{m}" for m in range(1, 51)],
     ],
 )

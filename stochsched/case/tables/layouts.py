@@ -40,7 +40,7 @@ _ENERGY = re.compile(r"(?<![a-z])([kmgt]w)h\b", re.IGNORECASE)
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|average|avg|mean|max(imum)?|min(imum)?|peak)\b", re.IGNORECASE)
 _HOUR_WORD = re.compile(r"^(hour|hr|he|hb|h|sp|period|p|interval|t)?[\W_]*(ending|beginning)?[\W_]*", re.IGNORECASE)
 _DATE = re.compile(
-    r"\d{5}|\d{4}\W\d|\d\W\d{4}|\d[-/. ]+\w+[-/. ,]+\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d",
+    r"\d{5}|\d{4}(?!\.0+$)[-/. m]\d|\d\W\d{4}|\d[-/. ]+\w+[-/. ,]+\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d",
     re.IGNORECASE,
 )
 _DIGIT = re.compile(r"\d")
@@ -74,7 +74,7 @@ def hours_across(header: Sequence[str]) -> Across | None:
     """None unless the headings number or time each step of a whole day."""
     if len(header) < 24:
         return None
-    places: dict[int, float] = {}  # a step's number, or its time in minutes
+    places: dict[int, float] = {}  # a step's number, its time in minutes, or 1300 for 13:00
     units = set()
     for index, cell in enumerate(header):
         unit = next(filter(is_measure, _BRACKETS.findall(cell[:80])), "")
@@ -94,7 +94,11 @@ def hours_across(header: Sequence[str]) -> Across | None:
     if not count or len(units) > 1:
         return None
     gap = order[1] - order[0]
-    if gap not in (1, 24 * 60 / count) or order[0] not in (0, gap) or order[-1] != order[0] + gap * (len(order) - 1):
+    if (
+        gap not in (1, 24 * 60 / count, 100 * (count == 24))
+        or order[0] not in (0, gap)
+        or order[-1] != order[0] + gap * (len(order) - 1)
+    ):
         return None
     firsts = {place: index for index, place in reversed(places.items()) if place <= order[count - 1]}
     spare = places.keys() - firsts.values()

@@ -12,6 +12,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 from stochsched.case.faults import Fault
+from stochsched.case.tables.numerals import readings
 from stochsched.case.tables.rows import Rows
 from stochsched.case.text import DATE_ORDERS, FIRST_YEAR, ORDER_HINT, column_order, date_hint, date_readings
 
@@ -24,7 +25,7 @@ _CLOCK = re.compile(
     r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<utc>z|utc|gmt|bst)?\s?(?:(?P<sign>[+-])(?P<oh>\d{1,2}):?(?P<om>\d\d)?)?"
     r"(?:\s?\(?(?:[a-z]{1,4}t|utc|mes?z)\)?|\s?\*)?$"
 )
-_NUMBERED = re.compile(r"(?:[a-z]{1,4}\W?)?(\d{1,6})(?:\.0)? ?(?:[*abhx]|dst)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:[a-z]{1,4}\W?)?(\d{1,6}) ?(?:[*abhx]|dst)?", re.IGNORECASE)
 _BETWEEN = re.compile(r"\s+(?:-|to)\s+|\s*[–—]\s*|(?<=[\dZ])/(?=\d{4}-)")
 _HYPHEN = re.compile(r"(?:(?<=:\d\d)|(?<=^\d\d)|(?<=^\d))-(?=\d\d?$|\d.*:)")
 # Short forms, and what each stands for.
@@ -88,8 +89,11 @@ def _clock(text: str) -> tuple[timedelta, timedelta | None] | None:
 
 @lru_cache(maxsize=4096)
 def step_number(text: str) -> int | None:
-    """The number in `7`, `HE07` or `2*`."""
-    return int(found[1]) if (found := _NUMBERED.fullmatch(text)) else None
+    """The number in `7`, `7.0`, `HE07` or `2*`."""
+    if found := _NUMBERED.fullmatch(text):
+        return int(found[1])
+    number = min(readings(text).values(), default=-1.0)
+    return int(number) if 0 <= number < 10**6 and number.is_integer() else None
 
 
 def split_intervals(texts: Sequence[str]) -> tuple[Sequence[str], list[str]]:
@@ -177,7 +181,8 @@ class Times:
     def _read_stamps(self) -> bool:
         if "timestamp" not in self.cells:
             return self._join_dates()
-        stamps = list(map(cache(split_stamp), self._starts("timestamp")))
+        split = cache(split_stamp) if len(self.cells) > 1 else split_stamp  # a date comes again for each hour
+        stamps = list(map(split, self._starts("timestamp")))
         if _SERIAL.fullmatch(self.cells["timestamp"][0]):
             self.found.append("numbers were read as a spreadsheet's dates, counted from 1900")
         self.stamps = list(filter(None, stamps))
@@ -347,9 +352,8 @@ def _month_number(text: str) -> int | None:
 
 def _follow(texts: Sequence[str], order: str) -> bool:
     """Whether they are days in a row, forwards or backwards, or more than a year of months."""
-    readings = [date_readings(text, order, short_years=True) for text in texts]
-    if not all(readings):
+    days = [date_readings(text, order, short_years=True) for text in texts]
+    if not all(days):
         return False
-    days: list[date] = [found[0] for found in readings]
-    steps = {(after - before).days for before, after in pairwise(days)}
+    steps = {(after[0] - before[0]).days for before, after in pairwise(days)}
     return steps in ({1}, {-1}) or (len(days) > 12 and all(28 <= abs(step) <= 31 for step in steps))
