@@ -141,6 +141,38 @@ def test_hours_across(tmp_path, headings):
             assert (lengths_h(case), case.start_date) == ([length_h], date.fromisoformat(first))
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "Hour Ending,COAST,EAST,FWEST,NORTH,NCENT,SOUTH,SCENT,WEST,ERCOT",
+            "{t:%m/%d/%Y} {h:02}:00,1,1,1,1,1,1,1,1,{n}",
+        ),
+        ("OperDay,HourEnding,NORTH,SOUTH,WEST,HOUSTON,TOTAL,DSTFlag", "{t:%m/%d/%Y},{h:02}:00,1,1,1,1,{n},N"),
+        ("REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE", "NSW1,{end:%Y/%m/%d %H:%M:%S},{n},-5,TRADE"),
+        (
+            "datetime_beginning_utc,datetime_beginning_ept,nerc_region,mkt_region,zone,load_area,mw,is_verified",
+            "{end:%Y-%m-%dT%H:%M},{t:%Y-%m-%dT%H:%M},RFC,WEST,AEP,AEPIMP,1,True\n"
+            "{end:%Y-%m-%dT%H:%M},{t:%Y-%m-%dT%H:%M},RTO,RTO,RTO,RTO,{n},True",
+        ),
+        (
+            "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,ENGLAND_WALES_DEMAND,EMBEDDED_WIND_GENERATION,"
+            "EMBEDDED_SOLAR_CAPACITY,NON_BM_STOR,PUMP_STORAGE_PUMPING,IFA_FLOW,FORECAST_ACTUAL_INDICATOR",
+            "{t:%d-%b-%Y},{h},{n},1,1,1,1,1,1,-1,A",
+        ),
+        (
+            "MTU (UTC),Area,Actual Total Load (MW),Day-ahead Total Load Forecast (MW)",
+            "{t:%d/%m/%Y %H:%M} - {end:%d/%m/%Y %H:%M},BZN|FR,{n},1",
+        ),
+        ("Date,Weekday,Hour,Temp (°C),System Load", "{t:%Y-%m-%d,%a},{h},5,{n}"),
+    ],
+)
+def test_operators_files_with_all_their_columns(tmp_path, header, row):
+    rows = [row.format(t=t, end=t + HOUR, h=t.hour + 1, n=n) for n, t in enumerate(hours("2027-06-01", 48))]
+    case = case_of(tmp_path, header, rows)
+    assert loads(case) == list(range(48)) and case.start_date == date(2027, 6, 1)
+
+
 ACROSS = ",".join(f"H{h}" for h in range(1, 25))
 
 

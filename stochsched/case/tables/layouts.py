@@ -40,7 +40,8 @@ _ENERGY = re.compile(r"(?<![a-z])([kmgt]w)h\b", re.IGNORECASE)
 _TOTAL = re.compile(r"\b((sub)?totals?|sum|average|avg|mean|max(imum)?|min(imum)?|peak)\b", re.IGNORECASE)
 _HOUR_WORD = re.compile(r"^(hour|hr|he|hb|h|sp|period|p|interval|t)?[\W_]*(ending|beginning)?[\W_]*", re.IGNORECASE)
 _DATE = re.compile(
-    r"\d{5}|\d{4}(?!\.0+$)[-/. m]\d|\d\W\d{4}|\d[-/. ]+\w+[-/. ,]+\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d",
+    r"^\d{5}|\d{4}(?!\.0+$)[-/. m]\d|\d\W[12]\d{3}\b|\d[-/. ]+\w+[-/. ,]+\d"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d",
     re.IGNORECASE,
 )
 _DIGIT = re.compile(r"\d")
