@@ -15,6 +15,14 @@ def write(folder, files):
     return folder
 
 
+def told(case, *words):
+    return any(all(word in note for word in words) for note in case.notes)
+
+
+def fields(records, *names):
+    return [tuple(getattr(record, name) for name in names) for record in records]
+
+
 def rts_files(days=15):
     def series(header, values):
         stamps = (date(2020, 2, 20) + timedelta(day) for day in range(days))

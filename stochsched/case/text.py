@@ -21,6 +21,14 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 FIRST_YEAR = 1700  # earlier years belong to other calendars, such as the Persian
 DATE_ORDERS = ("day_first", "month_first")
 ORDER_HINT = "; or add date_order=day_first or date_order=month_first"
+# Under the title of a case's README.md, this line makes the title the case's name.
+IMPORTED = "Imported from {} data, whose credit and terms still apply."
+
+
+def imported_name(about: str) -> str | None:
+    """The name that an imported case has from its source, wherever it has been saved since."""
+    title = re.match(r"# (\S.*?)\s*\n" + IMPORTED.format(r"\S+"), about)
+    return re.sub(r"\\(.)", r"\1", title[1]) if title else None
 
 
 class _Negative(str):

@@ -1,6 +1,7 @@
 """A schedule for other tools: a workbook for Excel, and availability series for PyPSA. The MILP for other solvers."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from stochsched.arrays import Floats
 from stochsched.case import Case, Period
+from stochsched.case.importers.pypsa import refuse_scenarios
 from stochsched.case.importers.sheet import Sheet
 from stochsched.case.planned import planned_outages
 from stochsched.case.record import FRACTION
@@ -128,7 +130,9 @@ def apply_to_pypsa(schedule: Result | str | os.PathLike[str], network: Any) -> N
     lifted where it changes. They are no longer `maintainable`, or PyPSA would take them out a second time.
     """
     table = availability(schedule) if isinstance(schedule, Result) else _read_availability(user_path(schedule))
-    static, series = network.generators, network.generators_t
+    refuse_scenarios(network, "network")
+    # These are the same under PyPSA's old API and its new one.
+    static, series = network.components.generators.static, network.components.generators.dynamic
     known = {str(name).strip(): name for name in static.index}
     if missing := [name for name in table if name not in known]:
         raise InputError(
@@ -136,7 +140,9 @@ def apply_to_pypsa(schedule: Result | str | os.PathLike[str], network: Any) -> N
             + suggestion(name, sorted(known))
             for name in missing
         )
-    shares = pd.DataFrame(_at_snapshots(table, network.snapshots), network.snapshots, [known[name] for name in table])
+    last_h = _row_hours(schedule.case.periods[-1])[-1] if isinstance(schedule, Result) else None
+    values = _at_snapshots(table, last_h, network.snapshot_weightings["generators"])
+    shares = pd.DataFrame(values, network.snapshots, [known[name] for name in table])
 
     def dense(attribute: str) -> pd.DataFrame:
         return network.get_switchable_as_dense("Generator", attribute)[shares.columns]
@@ -154,23 +160,43 @@ def apply_to_pypsa(schedule: Result | str | os.PathLike[str], network: Any) -> N
         static.loc[shares.columns, "maintainable"] = False
 
 
-def _at_snapshots(table: pd.DataFrame, snapshots: pd.Index) -> Floats:
-    """By time where both sides have times, and else row by row."""
-    values, times, wanted = table.to_numpy(float), table.index, snapshots.get_level_values(-1)
+def _at_snapshots(table: pd.DataFrame, last_h: float | None, weightings: pd.Series) -> Floats:
+    """By time where both sides have times, and else row by row. `last_h` is the length of the last row, if known."""
+    values, times, wanted = table.to_numpy(float), table.index, weightings.index.get_level_values(-1)
     if isinstance(times, pd.DatetimeIndex) and isinstance(wanted, pd.DatetimeIndex) and not times.equals(wanted):
-        end = times[-1] + (times[-1] - times[-2] if len(times) > 1 else pd.Timedelta(hours=1))
-        if wanted.min() < times[0] or wanted.max() >= end:
+        rows_h, begins_h = (((index - times[0]) / pd.Timedelta(hours=1)).to_numpy() for index in (times, wanted))
+        end_h = rows_h[-1] + (last_h or np.diff(rows_h).max(initial=0) or 1)
+        if begins_h.min() < 0 or begins_h.max() >= end_h:
             raise InputError(
                 f"network: found snapshots from {wanted.min()} to {wanted.max()}, expected them inside the "
-                f"schedule's horizon, from {times[0]} to {end}; change the snapshots or the case's start_date"
+                f"schedule's horizon, from {times[0]} to {times[0] + pd.Timedelta(hours=end_h)}; change the snapshots "
+                "or the case's start_date"
             )
-        return values[np.searchsorted(times.to_numpy(), wanted.to_numpy(), side="right") - 1]
+        ends_h = np.minimum(begins_h + _snapshot_hours(begins_h, weightings.to_numpy(float)), end_h)
+        edges_h, shares = np.append(rows_h, end_h), np.empty((len(wanted), values.shape[1]))
+        for column, name in enumerate(table):
+            out_h = np.append(0, np.cumsum((1 - values[:, column]) * np.diff(edges_h)))  # up to each edge
+            before_h, after_h = np.interp([begins_h, ends_h], edges_h, out_h)
+            shares[:, column] = 1 - (after_h - before_h) / (ends_h - begins_h)
+            if (missed_h := after_h.max() - before_h.min() - (after_h - before_h).sum()) > 1e-6:
+                warnings.warn(f"{missed_h:g} hours of {name}'s outage fall between the snapshots", stacklevel=3)
+        return shares.round(10).clip(0, 1)
     if len(times) != len(wanted):
         raise InputError(
             f"network: found {len(wanted)} snapshots, expected one for each of the case's {len(times)} rows of load. "
             "To match them by time, give the case a start_date and the network dated snapshots"
         )
     return values
+
+
+def _snapshot_hours(begins_h: Floats, weightings: Floats) -> Floats:
+    """A snapshot lasts until the next, except before a break in time, such as follows a typical day."""
+    steps_h = np.diff(begins_h)
+    if np.allclose(steps_h, weightings[:-1]) and weightings.min() > 0:
+        return weightings
+    usual_h = np.median(steps_h[steps_h > 0]) if (steps_h > 0).any() else 1
+    follows_on = (steps_h > 0) & ((steps_h <= 1.5 * usual_h) | np.isclose(steps_h, weightings[:-1]))
+    return np.append(np.where(follows_on, steps_h, usual_h), usual_h)
 
 
 def _read_availability(path: Path) -> pd.DataFrame:

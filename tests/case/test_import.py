@@ -10,18 +10,10 @@ import pytest
 from stochsched import InputError, Settings, assess, evaluate, import_case, load_case, schedule
 from stochsched.case.importers import draft
 from stochsched.cli import main
-from tests.import_sources import PUBLIC, PYPSA, TRIANGLE, rts_files, write
+from tests.import_sources import PUBLIC, PYPSA, TRIANGLE, fields, rts_files, told, write
 
 DC = Settings(model={"network": "dc"})
 public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public data are absent")
-
-
-def told(case, *words):
-    return any(all(word in note for word in words) for note in case.notes)
-
-
-def fields(records, *names):
-    return [tuple(getattr(record, name) for name in names) for record in records]
 
 
 def test_matpower_by_hand():

@@ -12,6 +12,7 @@ import numpy as np
 from stochsched.arrays import Floats
 from stochsched.case.data import PARTS, Case
 from stochsched.case.faults import FaultLog
+from stochsched.case.text import IMPORTED
 from stochsched.errors import InputError
 
 Action = Literal["dropped", "rounded", "assumed"]
@@ -71,6 +72,14 @@ class Draft:
         """More than any line could be asked to carry, once the units are in."""
         return max(1e5, round(10 * sum(unit["capacity_mw"] for unit in self.tables["units"]), -3))
 
+    def unit_mw(self, name: str, limit_mw: float, peak_mw: float) -> float:
+        """A unit's capacity, which must be finite."""
+        if np.isfinite(limit_mw):
+            return limit_mw
+        enough_mw = max(float(np.ceil(peak_mw)), 1.0)
+        self.note("assumed", f"{enough_mw:,.0f} MW, enough for the peak load, for generators with no limit", name)
+        return enough_mw
+
     def branch_mw(self, name: str, limit_mw: float) -> float:
         """A branch's capacity, which must be finite."""
         if np.isfinite(limit_mw):
@@ -120,11 +129,7 @@ class Draft:
             raise
 
     def _about(self, changes: Sequence[Change]) -> str:
-        lines = [
-            f"# {_markdown(self.name)}",
-            "",
-            f"Imported from {self.kind} data, whose credit and terms still apply.",
-        ]
+        lines = [f"# {_markdown(self.name)}", "", IMPORTED.format(self.kind)]
         for action in get_args(Action):
             if own := [f"- {_markdown(change.detail)}" for change in changes if change.action == action]:
                 lines += ["", f"## {action.capitalize()}", "", *own]

@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from stochsched.arrays import Floats
+from stochsched.case.importers.arithmetic import LONGEST, worked_out
+from stochsched.case.importers.costs import CURVE_POINTS, Costs
 from stochsched.case.importers.draft import Conversion, Draft
 from stochsched.case.importers.sheet import Sheet
-from stochsched.case.record import NOT_NEGATIVE
+from stochsched.case.record import LARGEST, NOT_NEGATIVE, Range
 from stochsched.case.tables.encodings import unicode_text
 from stochsched.case.tables.grid import read_bytes
 from stochsched.errors import InputError
@@ -22,7 +25,9 @@ _TOKEN = re.compile(
     r"""|(?:[^][{}();=\s,%#'".]|\.(?!\.\.))++|['"]"""
 )
 _CLOSING = {"[": "]", "{": "}", "(": ")"}
-Token = tuple[int, str]
+_OPERATORS = ("+", "-", "*", "/", "^")
+_INFIX = ("*", "/", "^", ".*", "./", ".^", "+ ", "- ")
+Token = tuple[int, str, str]  # its line, its text, and the spaces and commas before it
 # The leading columns, under the names that MATPOWER's manual gives them.
 _COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA",
@@ -32,6 +37,7 @@ _COLUMNS = {
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX",
 }
 _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
+_FINITE_DRAW = Range("other than -Inf", -LARGEST)
 LEAST_REACTANCE_PU = 1e-6
 
 
@@ -49,7 +55,7 @@ def read_assignments(path: Path) -> dict[str, Value]:
     """By name, less the struct's own: `mpc.bus` is `bus`."""
     values: dict[str, Value] = {}
     for statement in _statements(path):
-        words = [word for _, word in statement]
+        words = [word for _, word, _ in statement]
         if "=" not in words or words[0] in ("function", "["):
             continue
         line, name = statement[0][0], words[0].partition(".")[2] or words[0]
@@ -65,7 +71,7 @@ def read_assignments(path: Path) -> dict[str, Value]:
 
 def _matrix(line: int, tokens: list[Token]) -> Value:
     value, fresh, depth = Value(line), True, 0
-    for number, word in tokens:
+    for (number, word, gap), (_, _, after) in pairwise([*tokens, (line, ";", "")]):
         if word == ";":
             fresh = True
             continue
@@ -73,11 +79,14 @@ def _matrix(line: int, tokens: list[Token]) -> Value:
             value.rows.append([])
             value.lines.append(number)
         row = value.rows[-1]
-        if row and (depth or word == "("):  # such as 135/sqrt(3), which is one cell
-            row[-1] = (row[-1] + word)[:100]
+        # As in MATLAB, 1 - 2 is one cell, and 1 -2 is two.
+        infix = (f"{word} " if after else word).startswith(_INFIX)
+        if row and (depth or not gap or ("," not in gap and (infix or row[-1].endswith(_OPERATORS)))):
+            row[-1] = (row[-1] + (gap and (" " if gap.isspace() else ",")) + word)[: LONGEST + 1]
         else:
-            row.append(_unquoted(word))
+            row.append(word)
         fresh, depth = False, depth + (word == "(") - (word == ")")
+    value.rows = [list(map(_unquoted, row)) for row in value.rows]
     return value
 
 
@@ -87,14 +96,14 @@ def _unquoted(word: str) -> str:
 
 def _statements(path: Path) -> Iterator[list[Token]]:
     statement: list[Token] = []
-    opened: list[Token] = []
-    for line, word in _tokens(path):
+    opened: list[tuple[int, str]] = []
+    for line, word, gap in _tokens(path):
         if word in _CLOSING:
             opened.append((line, word))
         elif word in _CLOSING.values() and (not opened or _CLOSING[opened.pop()[1]] != word):
             raise InputError(f"{path}, line {line}: found {word}, expected it only after its opening bracket")
         if word != ";" or opened:
-            statement.append((line, word))
+            statement.append((line, word, gap))
         elif statement:
             yield statement
             statement = []
@@ -121,13 +130,15 @@ def _tokens(path: Path) -> Iterator[Token]:
         if comments:
             comments -= line.strip() == "%}"
             continue
+        end = 0
         for token in _TOKEN.finditer(line):
             if token.lastgroup == "more":
                 break
             if not token.lastgroup:
-                yield number, token[0]
+                yield number, token[0], line[end : token.start()] if end else f" {line[: token.start()]}"
+            end = token.end()
         else:
-            yield number, ";"
+            yield number, ";", ""
 
 
 def read_matpower(path: Path) -> Conversion:
@@ -135,7 +146,9 @@ def read_matpower(path: Path) -> Conversion:
     tables = {name: _table(path, name, values.get(name)) for name in _COLUMNS}
     draft = Draft("MATPOWER", str(path), path.stem)
     live, load_mw = _read_buses(draft, tables["bus"])
-    _add_units(draft, tables["gen"], tables["gencost"], live, values.get("gen_name"))
+    names = _unit_names(draft, len(tables["gen"]), values.get("gen_name"))
+    load_mw += _draws_mw(draft, tables["gen"], names, live)
+    _add_units(draft, tables["gen"], tables["gencost"], names, live, np.maximum(load_mw, 0).sum())
     _add_buses(draft, tables["bus"], live, load_mw)
     _add_branches(draft, tables["branch"], live)
     _add_dc_lines(draft, tables["dcline"], live)
@@ -170,7 +183,17 @@ def _table(path: Path, name: str, value: Value | None) -> Sheet:
             raise InputError(f"{place}: found {len(row)} values, expected {width}")
     width = max(map(len, value.rows), default=width)
     header += [str(column + 1) for column in range(len(header), width)]
-    return Sheet(f"{path}, {name}", header, [row + [""] * (width - len(row)) for row in value.rows], places)
+    rows = [[*map(_plain, row), *[""] * (width - len(row))] for row in value.rows]
+    return Sheet(f"{path}, {name}", header, rows, places)
+
+
+def _plain(cell: str) -> str:
+    """Arithmetic becomes its value. What has none stays, to be refused with its place if it is needed."""
+    try:
+        float(cell)
+    except ValueError:
+        return cell if (value := worked_out(cell)) is None else repr(value)
+    return cell
 
 
 def _bus_names(table: Sheet, heading: str, live: dict[str, bool] | None = None) -> list[str]:
@@ -208,36 +231,59 @@ def _add_buses(draft: Draft, table: Sheet, live: dict[str, bool], load_mw: Float
             draft.add("units", table.places[row], **unit, **sizes)
 
 
-def _add_units(draft: Draft, table: Sheet, costs: Sheet, live: dict[str, bool], labels: Value | None) -> None:
+def _unit_names(draft: Draft, count: int, labels: Value | None) -> list[str]:
+    names = [row[0].strip() for row in labels.rows] if labels else []
+    if len(set(names) - {""}) == len(names) == count:
+        return names
+    if labels:
+        draft.note("dropped", "gen_name, since it does not give each generator a name of its own")
+    return [f"G{row + 1}" for row in range(count)]
+
+
+def _draws_mw(draft: Draft, table: Sheet, names: list[str], live: dict[str, bool]) -> Floats:
+    """By bus: what generators with a PMAX below 0 cannot avoid drawing."""
+    draws_mw, buses = dict.fromkeys(live, 0.0), _bus_names(table, "GEN_BUS", live)
+    most_mw = table.numbers("PMAX", None, _FINITE_DRAW, infinite=True)
+    for row in np.flatnonzero((most_mw < 0) & (table.numbers("GEN_STATUS") > 0)):
+        if live[buses[row]]:
+            draft.note("assumed", "that a negative PMAX is load, which earns nothing", names[row])
+            draws_mw[buses[row]] -= most_mw[row]
+    return np.array(list(draws_mw.values()))
+
+
+def _add_units(
+    draft: Draft, table: Sheet, costs: Sheet, names: list[str], live: dict[str, bool], load_mw: float
+) -> None:
     if len(costs) not in (0, len(table), 2 * len(table)):  # a second half prices reactive power
         raise InputError(f"{costs.source}: found {len(costs)} rows, expected one for each of {len(table)} generators")
     if not len(costs):
         draft.note("assumed", "a cost of 0 for every unit, since there is no gencost")
-    names = [row[0].strip() for row in labels.rows] if labels else []
-    if len(set(names) - {""}) != len(table) or len(names) != len(table):
-        if labels:
-            draft.note("dropped", "gen_name, since it does not give each generator a name of its own")
-        names = [f"G{row + 1}" for row in range(len(table))]
-    buses, status = _bus_names(table, "GEN_BUS", live), table.numbers("GEN_STATUS")
-    capacity_mw, min_mw = table.numbers("PMAX"), table.numbers("PMIN", infinite=True)
+    buses, status, account = _bus_names(table, "GEN_BUS", live), table.numbers("GEN_STATUS"), Costs(draft)
+    most_mw, min_mw = table.numbers("PMAX", infinite=True), table.numbers("PMIN", infinite=True)
     curves = np.column_stack([costs.numbers(h, None if i < 4 else np.nan) for i, h in enumerate(costs.header)])
     for row, name in enumerate(names):
         if status[row] <= 0 or not live[buses[row]]:
             draft.note("dropped", "generators out of service", name)
-        elif capacity_mw[row] <= 0:
-            draft.note("dropped", "dispatchable loads" if min_mw[row] < 0 else "generators with no active power", name)
+        elif most_mw[row] <= 0:
+            if min_mw[row] < most_mw[row]:
+                draft.note("dropped", "dispatchable loads", name)
+            elif not most_mw[row]:
+                draft.note("dropped", "generators with no active power", name)
         else:
             if min_mw[row] < 0:
                 draft.note("rounded", "a negative PMIN to 0", name)
             elif min_mw[row]:
                 draft.note("assumed", "that PMIN holds only under model.must_run=true", name)
-            cost = _cost_per_mwh(draft, name, costs.places[row], curves[row], capacity_mw[row]) if len(costs) else 0
-            sizes = {"capacity_mw": capacity_mw[row], "min_mw": max(min_mw[row], 0.0)}
+            capacity_mw = draft.unit_mw(name, most_mw[row], load_mw)
+            capacity_mw = max(capacity_mw, min_mw[row]) if np.isinf(most_mw[row]) else capacity_mw
+            cost = _cost_per_mwh(account, name, costs.places[row], curves[row], capacity_mw) if len(costs) else 0
+            sizes = {"capacity_mw": capacity_mw, "min_mw": max(min_mw[row], 0.0)}
             unit = {"name": name, "bus": buses[row], "forced_outage_rate": 0, "cost_per_mwh": cost}
             draft.add("units", table.places[row], **unit, **sizes)
+    account.note()
 
 
-def _cost_per_mwh(draft: Draft, name: str, place: str, curve: Floats, capacity_mw: float) -> float:
+def _cost_per_mwh(account: Costs, name: str, place: str, curve: Floats, capacity_mw: float) -> float:
     """The curve's mean slope, up to full output."""
     model, startup, shutdown, count = curve[:4]
     if model not in (_PIECEWISE, _POLYNOMIAL):
@@ -246,22 +292,16 @@ def _cost_per_mwh(draft: Draft, name: str, place: str, curve: Floats, capacity_m
     terms = curve[4 : 4 + wanted]
     if count < 1 or count % 1 or len(terms) < wanted or np.isnan(terms).any():
         raise InputError(f"{place}, column NCOST: found {count:g}, expected the number of terms or points that follow")
+    account.leave_out(name, start_and_stop=startup + shutdown)
     with np.errstate(all="ignore"):  # a slope that overflows is refused with the unit
         if model == _POLYNOMIAL:
-            slope, fixed, bent = np.polyval(terms[:-1], capacity_mw), terms[-1], bool(terms[:-2].any())
-        else:
-            output_mw, money = terms[::2], terms[1::2]
-            if count < 2 or (np.diff(output_mw) <= 0).any():
-                raise InputError(f"{place}: found the outputs {output_mw.tolist()}, expected two or more that rise")
-            top_mw = np.clip(capacity_mw, output_mw[1], output_mw[-1])
-            slope = (np.interp(top_mw, output_mw, money) - money[0]) / (top_mw - output_mw[0])
-            fixed = money[0] - slope * output_mw[0]
-            bent = not np.allclose(np.diff(money) / np.diff(output_mw), slope)
-    if bent:
-        draft.note("rounded", "cost curves to one cost: their mean slope up to PMAX", name)
-    if abs(fixed) > 1e-9 or startup or shutdown:
-        draft.note("dropped", "no-load, start-up and shut-down costs", name)
-    return float(slope)
+            output_mw = np.linspace(0, capacity_mw, CURVE_POINTS)
+            return account.mean_slope(name, output_mw, np.polyval(terms, output_mw))
+        points_mw, money = terms[::2], terms[1::2]
+        if count < 2 or (np.diff(points_mw) <= 0).any():
+            raise InputError(f"{place}: found the outputs {points_mw.tolist()}, expected two or more that rise")
+        output_mw = np.minimum(points_mw, max(capacity_mw, points_mw[1]))
+        return account.mean_slope(name, output_mw, np.interp(output_mw, points_mw, money))
 
 
 def _in_service(draft: Draft, table: Sheet, live: dict[str, bool]) -> list[tuple[int, str, str]]:

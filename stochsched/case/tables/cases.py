@@ -23,7 +23,7 @@ from stochsched.case.tables.rows import Rows
 from stochsched.case.tables.scenarios import SCENARIO_TABLES
 from stochsched.case.tables.table import ABOUT, ABOUT_SHEET, HEADINGS, HEADINGS_TABLE, RECORD_TABLES, REQUIRED, TABLES
 from stochsched.case.tables.workbook import Book
-from stochsched.case.text import Spellings, plain_text
+from stochsched.case.text import Spellings, imported_name, plain_text
 from stochsched.case.zonal import zone_names
 from stochsched.checked import suggestion
 from stochsched.errors import InputError
@@ -211,7 +211,12 @@ def _assemble(
         for part, rows in tables.items()
         if rows and part in RECORD_TABLES
     }
-    told = {"name": name, "about": about, "notes": log.notes, "places": Places(places, dialect, kept)}
+    told = {
+        "name": imported_name(about) or name,
+        "about": about,
+        "notes": log.notes,
+        "places": Places(places, dialect, kept),
+    }
     return Case.model_validate({**parts, **whole, **told})
 
 

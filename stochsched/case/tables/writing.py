@@ -26,8 +26,8 @@ from stochsched.paths import user_path
 def write_case(case: Case, folder: str | Path, *, overwrite: bool = False) -> None:
     """Write a folder, or a workbook if the name ends .xlsx, that `load_case` reads back to the same data and `about`.
 
-    Its name becomes the case's. A case already there is an InputError, unless `overwrite` is set. Other files are left
-    alone.
+    Its name becomes the case's, unless the case was imported. A case already there is an InputError, unless
+    `overwrite` is set. Other files are left alone.
     """
     rows: dict[str, list[Values]] = {part: [dict(item) for item in getattr(case, part)] for part in PARTS}
     rows["periods"] = [{"period": t, **period} for t, period in enumerate(rows["periods"], 1)]

@@ -1,0 +1,177 @@
+"""The import, held against PyPSA's own list of attributes and its own solve."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stochsched import InputError, Settings, apply_to_pypsa, assess, evaluate, import_case, schedule
+from stochsched.case.importers import convert
+from stochsched.case.importers.pypsa_attributes import DROPPED, treatment
+from stochsched.cli import main
+
+pypsa = pytest.importorskip("pypsa")
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+LOST_LOAD_PER_MWH = 10_000
+KINDS = ("plain", "grid", "store", "outage")
+
+
+def test_every_input_attribute_has_its_treatment():
+    for component in pypsa.Network().components.values():
+        name, listed = component.list_name, component.defaults
+        inputs = listed[listed.status.str.startswith("Input")]
+        assert [attribute for attribute in inputs.index if not treatment(name, attribute)] == [], name
+        if name in ("generators", "storage_units", "stores", "lines", "transformers", "links"):
+            for attribute, default in inputs.default.items():
+                # Older versions have 1 for these, which is no limit either.
+                if treatment(name, attribute) == "dropped" and not attribute.startswith("ramp_limit_s"):
+                    assert DROPPED[attribute][1] == pytest.approx(float(default), nan_ok=True), (name, attribute)
+
+
+def random_network(seed):
+    draw, kind, network = np.random.default_rng(seed), KINDS[seed % len(KINDS)], pypsa.Network()
+    count = int(draw.integers(3, 6))
+    hours = np.full(count, draw.choice([0.5, 1, 3])) if kind != "plain" else draw.choice([1.0, 2, 10, 30], count)
+    network.set_snapshots(pd.Timestamp("2030-01-07") + pd.to_timedelta(np.cumsum(hours) - hours, "h"))
+    network.snapshot_weightings.loc[:, :] = hours[:, None] * np.ones(3)
+
+    def series(low, high):
+        return pd.Series(draw.uniform(low, high, count), network.snapshots)
+
+    buses = ["a", "b", "c"] if kind == "grid" else ["a"]
+    network.add("Bus", buses, v_nom=220)
+    load_mw = series(40, 200)
+    for bus, share in zip(buses, draw.dirichlet(np.ones(len(buses))), strict=True):
+        network.add("Load", bus, bus=bus, p_set=load_mw * share)
+    if kind == "grid":
+        sizes = {"x": draw.uniform(5, 50, 3), "s_nom": draw.uniform(10, 60, 3), "s_max_pu": draw.uniform(0.7, 1, 3)}
+        network.add("Line", ["ab", "bc", "ca"], bus0=buses, bus1=["b", "c", "a"], **sizes)
+    traits = [
+        {"p_max_pu": draw.uniform(0.5, 1)},
+        {"p_max_pu": series(0.2, 1), "carrier": draw.choice(["", "Powder River coal", "hydro"])},
+        {"sign": 2.0},
+        {"active": False},
+        {"build_year": 2050, "lifetime": 5},
+        {"p_nom_extendable": True, "p_nom_min": 25, "p_nom_max": 25},
+    ]
+    if kind != "grid":  # whose loads must stay in proportion
+        traits += [
+            {"p_max_pu": series(0, 1), "marginal_cost": 0, "carrier": "onwind"},
+            {"sign": -1.0, "p_min_pu": (share := series(0, 0.5)), "p_max_pu": share, "marginal_cost": 0},
+            {"p_min_pu": -0.3, "p_max_pu": -0.3, "marginal_cost": 0},
+            {"sign": -1.0, "p_set": 10.0, "marginal_cost": 0},
+        ]
+    beyond_a_case = [{"e_sum_max": 20}, {"ramp_limit_up": 0.05}, {"marginal_cost": series(5, 90)}, {"p_set": 10.0}]
+    chosen = [{}, *draw.choice(traits, 3, replace=False), *draw.choice(beyond_a_case, int(draw.random() < 0.15))]
+    if kind == "outage" and "maintainable" in network.components.generators.defaults.index:
+        length = {"maintenance_duration": hours[0] * draw.integers(1, 3), "maintenance_pu": draw.choice([0.5, 1])}
+        chosen.append({"maintainable": True, "p_max_pu": series(0.6, 1), **length})
+    for number, own in enumerate(chosen):
+        usual = {"bus": draw.choice(buses), "p_nom": draw.uniform(30, 90), "marginal_cost": draw.uniform(12, 90)}
+        network.add("Generator", f"Riverside {number}", **usual | own)
+    if kind == "store":
+        network.snapshot_weightings["stores"] *= draw.choice([1, 0.25])
+        cyclic, first_mwh = bool(draw.random() < 0.5), draw.uniform(0, 8)
+        if draw.random() < 0.5:
+            network.add("Store", "tank", bus="a", e_nom=40, e_max_pu=0.8, e_cyclic=cyclic, e_initial=first_mwh)
+        else:
+            level = {"cyclic_state_of_charge": cyclic, "state_of_charge_initial": first_mwh}
+            losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8}
+            network.add("StorageUnit", "cell", bus="a", p_nom=20, max_hours=draw.uniform(0.5, 3), **level, **losses)
+    return network
+
+
+def pypsas_figures(network):
+    """Production cost and shortage. Among several buses, each can lose no more than its load."""
+    buses, load_mw = network.buses.index, network.loads_t.p_set
+    limit = load_mw.add_suffix(" lost") / 1000 if len(buses) > 1 else 1
+    lost = buses + " lost"
+    network.add("Generator", lost, bus=list(buses), p_nom=1000, p_max_pu=limit, marginal_cost=LOST_LOAD_PER_MWH)
+    status = network.optimize(solver_options={"output_flag": False, "mip_rel_gap": 0}, io_api="direct")
+    assert status == ("ok", "optimal")
+    short_mwh = network.generators_t.p[lost].sum(axis=1) @ network.snapshot_weightings.generators
+    return {"production_cost": network.objective - LOST_LOAD_PER_MWH * short_mwh, "eens_mwh": short_mwh}
+
+
+def our_figures(case):
+    if case.storage:  # the import says that stores count only here, where there is no cost
+        settings = Settings(adequacy={"sampler": "sequential", "max_samples": 10})
+        return {"eens_mwh": assess(case, settings=settings).summary["eens_mwh"]}
+    model = {"shortage_penalty": LOST_LOAD_PER_MWH - case.periods[0].price_per_mwh}
+    if case.outages or any(unit.maintenance_periods for unit in case.units):
+        summary = schedule(case, Settings(method="exact", exact={"gap": 0}, model=model)).summary
+    else:
+        summary = evaluate(case, None, Settings(model=model | ({"network": "dc"} if case.lines else {}))).summary
+    shortage = "virtual_plant_mwh" if case.lines else "eens_mwh"
+    return {"production_cost": summary["production_cost"], "eens_mwh": summary[shortage]}
+
+
+def test_random_networks_give_pypsas_figures_or_name_a_change(seeds=range(12)):
+    compared = []
+    for seed in seeds:
+        network = random_network(seed)
+        _, case, changes = convert(network)
+        inactive = tuple(network.generators.query("~active").index)
+        # An assumption excuses nothing, and nor does dropping what PyPSA leaves out too.
+        if not any(change.action != "assumed" and (not inactive or change.items != inactive) for change in changes):
+            ours, theirs = our_figures(case), pypsas_figures(network)
+            assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=1e-5, abs=1e-3), seed
+            compared.append(theirs["eens_mwh"] > 0)
+    print(f"{len(compared)} of {len(seeds)} were compared, {sum(compared)} of them with a shortage")
+    assert len(compared) >= 0.75 * len(seeds) and any(compared)
+
+
+def two_plants(snapshots, hours):
+    network = pypsa.Network()
+    network.set_snapshots(pd.DatetimeIndex(snapshots))
+    network.snapshot_weightings.loc[:, :] = hours
+    network.add("Bus", "Grid")
+    network.add("Generator", ["Coal", "Gas"], bus="Grid", p_nom=100, marginal_cost=[10, 50])
+    network.add("Load", "Town", bus="Grid", p_set=80)
+    return network
+
+
+@pytest.fixture
+def coal_out(tmp_path):
+    """On the second and third of six days."""
+    rows = (f"2030-01-{day:02},{share}\n" for day, share in enumerate([1, 0, 0, 1, 1, 1], 7))
+    (tmp_path / "out.csv").write_text("snapshot,Coal\n" + "".join(rows))
+    return tmp_path / "out.csv"
+
+
+def coal_left(network):
+    return pytest.approx(list(network.get_switchable_as_dense("Generator", "p_max_pu").Coal))
+
+
+@pytest.mark.parametrize("hours", [72, 1])
+def test_a_long_snapshot_takes_its_share_of_an_outage(hours, coal_out):
+    network = two_plants(["2030-01-07", "2030-01-10"], hours)
+    apply_to_pypsa(coal_out, network)
+    assert coal_left(network) == [1 / 3, 1]
+
+
+def test_an_outage_between_typical_days_gets_a_warning(coal_out):
+    network = two_plants(["2030-01-07 00:00", "2030-01-07 12:00", "2030-01-09 00:00", "2030-01-09 12:00"], 100)
+    with pytest.warns(UserWarning, match="24 hours of Coal's outage"):
+        apply_to_pypsa(coal_out, network)
+    assert coal_left(network) == [1, 1, 0, 0]
+
+
+def test_the_new_components_api(coal_out):
+    days = pd.date_range("2030-01-07", periods=6)
+    digest = import_case(two_plants(days, 24)).digest
+    with pypsa.option_context("api.new_components_api", True):
+        network = two_plants(days, 24)
+        assert import_case(network).digest == digest
+        apply_to_pypsa(coal_out, network)
+        assert coal_left(network) == [1, 0, 0, 1, 1, 1]
+
+
+def test_a_stochastic_network_is_refused(coal_out, tmp_path, capsys):
+    network = two_plants(["2030-01-07"], 1)
+    network.set_scenarios({"mild": 0.75, "cold": 0.25})
+    network.export_to_netcdf(tmp_path / "network.nc")
+    assert main(["task=import", f"source={tmp_path / 'network.nc'}", f"hydra.run.dir={tmp_path / 'run'}"]) == 2
+    assert "scenarios mild, cold" in capsys.readouterr().err
+    with pytest.raises(InputError, match="get_scenario"):
+        apply_to_pypsa(coal_out, network)
+    assert evaluate(import_case(network.get_scenario("mild"))).summary["production_cost"] == pytest.approx(800)
