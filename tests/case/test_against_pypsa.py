@@ -32,7 +32,7 @@ def random_network(seed):
     count = int(draw.integers(3, 6))
     hours = np.full(count, draw.choice([0.5, 1, 3])) if kind != "plain" else draw.choice([1.0, 2, 10, 30], count)
     network.set_snapshots(pd.Timestamp("2030-01-07") + pd.to_timedelta(np.cumsum(hours) - hours, "h"))
-    network.snapshot_weightings.loc[:, :] = hours[:, None] * np.ones(3)
+    network.snapshot_weightings = pd.Series(hours, network.snapshots)
 
     def series(low, high):
         return pd.Series(draw.uniform(low, high, count), network.snapshots)
@@ -95,7 +95,7 @@ def pypsas_figures(network):
 def our_figures(case):
     if case.storage:  # the import says that stores count only here, where there is no cost
         settings = Settings(adequacy={"sampler": "sequential", "max_samples": 10})
-        return {"eens_mwh": assess(case, settings=settings).summary["eens_mwh"]}
+        return {"eens_mwh": assess(case, settings=settings).summary["eens_mwh"] or 0}  # None if none was seen
     model = {"shortage_penalty": LOST_LOAD_PER_MWH - case.periods[0].price_per_mwh}
     if case.outages or any(unit.maintenance_periods for unit in case.units):
         summary = schedule(case, Settings(method="exact", exact={"gap": 0}, model=model)).summary

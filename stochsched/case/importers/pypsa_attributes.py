@@ -11,6 +11,7 @@ _SIZE = "{0} {0}_extendable {0}_min {0}_max {0}_set"
 _BRANCH = f"{_ASSET} bus0 bus1 type x num_parallel s_max_pu {_SIZE.format('s_nom')}"
 _PLANT = f"{_ASSET} p_min_pu p_max_pu {_SIZE.format('p_nom')}"
 
+# The import reads these, and itself names any part of one that a case cannot hold, such as a start-up cost.
 CONVERTED = {
     "buses": "name carrier v_nom",
     "loads": "name active bus p_set sign",
@@ -22,7 +23,7 @@ CONVERTED = {
     "e_cyclic_per_period",
     "lines": f"{_BRANCH} r length",
     "transformers": f"{_BRANCH} tap_ratio tap_position phase_shift",
-    "links": f"{_PLANT} bus0 bus1",
+    "links": f"{_PLANT} bus0 bus1 efficiency",
     "line_types": "name r_per_length x_per_length",
     "transformer_types": "name s_nom vsc vscr tap_neutral tap_step phase_shift",
 }
@@ -47,12 +48,12 @@ _DROPPED = {
     "costs of starts and stops": {"start_up_cost": 0, "shut_down_cost": 0},
     "costs of investment": {"capital_cost": 0, "fom_cost": 0, "overnight_cost": nan, "discount_rate": nan},
     "sizes of modules": {"p_nom_mod": 0, "s_nom_mod": 0, "e_nom_mod": 0},
-    "losses": {"efficiency": 1, "standing_loss": 0},
+    "losses": {"standing_loss": 0},
     "signs": {"sign": 1},
     "delays": {"delay": 0, "cyclic_delay": 1},
     "outages": {"maintainable": 0, "maintenance_duration": 0, "maintenance_pu": 1, "maintenance_events": 1},
     "limits on angles": {"v_ang_min": -inf, "v_ang_max": inf},
-    "phase shifts": {"phase_shift": 0, "phase_shift_min": 0, "phase_shift_max": 0},
+    "phase shifts": {"phase_shift_min": 0, "phase_shift_max": 0},
 }
 DROPPED = {attribute: (what, default) for what, own in _DROPPED.items() for attribute, default in own.items()}
 DROPPED_WHOLE = ("global_constraints", "processes", "shunt_impedances")
