@@ -137,6 +137,12 @@ class Calendar:
             return Fault(field, text, "a date that can be read only one way", hint=hint)
         return Fault(field, text, KINDS[date], hint=date_hint(bare, given))
 
+    def spelt_out(self, text: str) -> tuple[str, list[str]]:
+        """A date with its year first, and notes on how it was read. Text that gives no day stays as it is."""
+        order, notes = self.order_of([text])
+        day = self.day("", text, order)
+        return text if isinstance(day, Fault) else str(day), notes
+
     def period(self, field: str, day: date) -> int:
         """By the field's rounding. It is 0, or one more than the last, where no period will do."""
         rounding = ROUNDINGS[field]

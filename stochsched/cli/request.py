@@ -11,6 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from stochsched.case import Case, load_case, read_responses
+from stochsched.case.planned import calendar_of
 from stochsched.case.tables.schedules import read_schedule_with_notes
 from stochsched.checked import shown, suggestion
 from stochsched.cli.mpi import check_use_of_ranks
@@ -112,6 +113,11 @@ def read_request(
                 faults.append(f"schedule: found {path!r}, expected a file that exists")
     if faults:
         raise InputError(faults)
+    if case and isinstance(first_open := settings.model.replan_from, str):
+        # The run's copy of the case will not show the order of day and month, so the record must not need it.
+        first_open, told = calendar_of(case).spelt_out(first_open)
+        settings = settings.replace(model={"replan_from": first_open})
+        notes = [*notes, *(f"model.replan_from: {note}" for note in told)]
     request = Request(name, case, settings, schedule)
     request = replace(request, target=target, source=source, inputs=inputs, scenario_folder=scenario_folder)
     request = original.checked(request) if original else request

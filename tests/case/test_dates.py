@@ -4,10 +4,21 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
-from openpyxl import Workbook
+from openpyxl import Workbook, load_workbook
 
-from stochsched import InputError, Settings, assess, evaluate, load_case, read_responses, read_schedule
+from stochsched import (
+    InputError,
+    Settings,
+    assess,
+    evaluate,
+    load_case,
+    read_responses,
+    read_schedule,
+    schedule,
+    write_excel,
+)
 from stochsched.case.dates import ROUNDINGS
+from stochsched.case.planned import calendar_of
 from stochsched.case.tables.measures import POSITION, quantity_of
 from stochsched.case.tables.scenarios import SCENARIO_TABLES, read_scenario_tables
 from stochsched.case.tables.schedules import read_schedule_with_notes
@@ -164,7 +175,9 @@ def test_lengths_are_rounded_up_and_days_avoid_it(tmp_path):
 
     case = read(tmp_path, **tables)
     assert figures(case) == [2, 1, 2, 1, 2, 2]
-    assert any("(row 2, 8 days to 2; row 3, 36 h to 1). period_length=day" in note for note in case.notes)
+    assert any(
+        "(row 2, 8 days to 2 periods; row 3, 36 h to 1 period). period_length=day" in note for note in case.notes
+    )
     assert figures(read(tmp_path, {"period_length": "day"}, **tables)) == [8, 2, 11, 3, 20, 10]
     with pytest.raises(InputError, match=r"period_length: found 'day', expected null, since horizon.csv says week"):
         read(tmp_path, {"period_length": "day"}, horizon="period_length\nweek")
@@ -173,7 +186,7 @@ def test_lengths_are_rounded_up_and_days_avoid_it(tmp_path):
 def test_many_roundings_make_one_short_note(tmp_path):
     case = read(tmp_path, units=UNIT + "".join(f"\nU{n},100,0.1,3 days" for n in range(50)))
     (note,) = (note for note in case.notes if "rounded" in note)
-    assert "row 7, 3 days to 1; 44 more)" in note
+    assert "row 7, 3 days to 1 period; 44 more)" in note
 
 
 @pytest.mark.parametrize(
@@ -245,3 +258,18 @@ def test_dates_from_python(tmp_path):
         assert (again.first_open_period, again.units[0].fixed_start) == (period, 2 if period == 3 else None)
     with pytest.raises(InputError, match=r"model.replan_from: found 2028-01-01, expected a date inside the horizon"):
         case_to_plan(case, Settings(model={"replan_from": "2028-01-01"}), None)
+
+
+def test_a_planners_list_and_an_operators_load_become_a_dated_plan_in_excel(tmp_path):
+    hours = "".join(f"{day:%m/%d/%Y} {hour:02}:00,{120 + day.day}\n" for day in DAYS for hour in range(1, 25))
+    units = (
+        "Unit Name,Fuel,Pmax (MW),EFORd (%),Outage Duration (days),Earliest Start,Latest Start\n"
+        "Oak,coal,100,5,10,03/03/2027,03/10/2027\nElm,gas,200,5,0,,"
+    )
+    case = read(tmp_path, units=units, load="Hour Ending,ERCOT\n" + hours)
+    write_excel(schedule(case, Settings(method="nominal")), path := tmp_path / "plan.xlsx")
+    (header, row) = load_workbook(path)["schedule"].values
+    expected = {"unit": "Oak", "start_date": datetime(2027, 3, 8), "end_date": datetime(2027, 3, 21), "Fuel": "coal"}
+    assert dict(zip(header, row, strict=True)).items() >= expected.items()
+    assert read_schedule(path, case) == {"Oak": 2}
+    assert calendar_of(case).spelt_out("3/8/27")[0] == "2027-03-08"

@@ -20,6 +20,7 @@ _WINDOWS = {
     ("earliest_start", "latest_start"): "the first day of a period",
     ("online_from", "online_until"): "a period",
 }
+_MAY_OVERLAP = ("Forbidden", "Group", "LineLimit")  # the strictest row holds, so each keeps all that it touches
 _CALENDAR_TABLES = ("load", "horizon")  # read before there is a calendar to judge their dates by
 
 
@@ -91,7 +92,7 @@ def place_days(rows: Rows, days: Mapping[Cell, date], calendar: Calendar) -> Non
         del periods[position, fault.field]
     missed = {p for (p, field) in periods if field in _SPAN and _misses(rows, p, days, periods, calendar)}
     periods = {cell: period for cell, period in periods.items() if cell[0] not in missed}
-    if rows.table.record != "LineLimit":  # these may overlap, and an outage must keep every period that it touches
+    if rows.table.record not in _MAY_OVERLAP:
         _part_neighbours(rows, days, periods, calendar)
     changes: dict[str, list[str]] = {}
     for (position, field), period in periods.items():

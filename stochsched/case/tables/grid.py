@@ -45,7 +45,7 @@ class Grid:
     source: str
     rows: Sequence[Sequence[str]]
     usual_mark: str | None = "."  # the likely decimal mark; None where the source gives no hint
-    date_order: str | None = None  # as the user gave it
+    date_order: str | None = None  # as the user gave it, or as the case's other tables show it
     is_sheet: bool = False  # whose rows end at their last filled cell
     code_page: str | None = None  # None for Unicode
     table: str = ""  # its name in headings.csv

@@ -128,7 +128,8 @@ class Rows:
             found = cell if measure.text in cell else f"{cell} {measure.text}"
             if value is not None and quantity.is_length and 0 < value < LARGEST and not value.is_integer():
                 value = float(floor(value) if column.field in _UPPER_LIMITS else ceil(value))
-                changes.setdefault(column.field, []).append(f"row {self.numbers[position]}, {found} to {value:g}")
+                change = f"row {self.numbers[position]}, {found} to {value:g} period{'s' * (value != 1)}"
+                changes.setdefault(column.field, []).append(change)
             if value is None:
                 expected = "a whole number of periods" if quantity.is_length else quantity.words.partition(",")[0]
                 self.report(Fault(column.field, found, f"{expected}, and {period}", "", position, _PERIODS_ADVICE))
