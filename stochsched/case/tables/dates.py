@@ -87,9 +87,9 @@ def read_days(rows: Rows, calendar: Calendar) -> dict[Cell, date]:
 def place_days(rows: Rows, days: Mapping[Cell, date], calendar: Calendar) -> None:
     """Give each day's cell its period, and note the roundings. A span that misses the horizon is left out."""
     periods = {cell: calendar.period(cell[1], day) for cell, day in days.items()}
-    for position, fault in _empty_pairs(days, periods, calendar):
-        rows.report(fault._replace(position=position))
-        del periods[position, fault.field]
+    for position, empty in _empty_pairs(days, periods, calendar):
+        rows.report(empty._replace(position=position))
+        del periods[position, empty.field]
     missed = {p for (p, field) in periods if field in _SPAN and _misses(rows, p, days, periods, calendar)}
     periods = {cell: period for cell, period in periods.items() if cell[0] not in missed}
     if rows.table.record not in _MAY_OVERLAP:
