@@ -192,6 +192,19 @@ def test_zones_and_weather_with_hours_across(tmp_path):
         case_of(tmp_path, header, rows, buses=ZONES)
 
 
+def test_the_users_word_on_headings_holds(tmp_path):
+    said = "table,heading,means\nload,Datum,date\nload,Stunde,hour_ending\nload,Forecast Load,load_mw\n"
+    rows = [f"01.06.2027,{h},{h},7" for h in range(1, 25)]
+    case = case_of(tmp_path, "Datum,Stunde,Forecast Load,Load", rows, headings=said + "load,Load,keep\n")
+    assert loads(case) == list(range(1, 25)) and case.start_date == date(2027, 6, 1)
+    with pytest.raises(InputError, match="Forecast Load"):
+        case_of(tmp_path, "Datum,Stunde,Forecast Load,Load", rows, headings=said)
+
+
+def test_periods_beside_a_month_and_a_total(tmp_path):
+    assert loads(case_of(tmp_path, "period,Month,load_mw", ["1,Jan,5", "2,Jan,6", "Total,,11"])) == [5, 6]
+
+
 def test_a_row_for_each_zone(tmp_path):
     times = hours("2027-11-07", 25, "America/New_York")
     rows = [f"{t:%Y-%m-%d %H:%M},{zone},{n},1" for zone in ("North", "South") for n, t in enumerate(times)]

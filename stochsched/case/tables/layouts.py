@@ -198,6 +198,7 @@ class LoadLayout:
         else:
             times = {"timestamp": ranked[0]} if ranked else {}
         if not times or (period is not None and period not in dated and not self._counts_in_days(period, times)):
+            self._pass_over(list(parts.values()), "since the rows have periods")
             return
         first = next(iter(times.values()))
         is_utc = any(_is_utc(self.header[index]) for index in times.values())
@@ -243,7 +244,7 @@ class LoadLayout:
                     self.told = self.told._replace(energies=(*self.told.energies, name))
         loads = [index for index in range(len(self.header)) if self._name(index) == "load_mw"]
         lesser = [index for index in loads if _LESSER_LOAD.fullmatch(heading_key(self.header[index]))]
-        if len(loads) == len(lesser) + 1:
+        if len(loads) == len(lesser) + 1 and not any(MEANS in self.header[index] for index in lesser):
             self._pass_over(lesser, "since another column is the load")
 
     def _day(self, cells: Sequence[str]) -> str:
