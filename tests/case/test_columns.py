@@ -175,6 +175,7 @@ def test_kept_columns_reach_the_copy_and_the_schedule(tmp_path):
         "All units,500,0,,;A;B",
         "A;North Total,240,0.07,44,1;B;Subtotal,260,,,;Sum,500,0,,",
         "A;B;Total,480,,,",
+        "A;B;Subtotal,500,0.12,55,3;Total,1000,0.24,110,6",
         "A;B;Gesamt,500 MW,1.2,,",
     ],
 )

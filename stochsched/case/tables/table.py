@@ -69,13 +69,13 @@ class Table:
         if name:
             return Heading(name, signs)
         usual, with_unit, second_best = self._usual
-        if len(names := usual.get(key, ())) == 1:
+        if len(names := usual.get(key, [])) == 1:
             return Heading(names[0], signs, is_usual=True)
         if (found := UNIT_FIRST.fullmatch(key)) and "maintenance_periods" in self.columns:
             return Heading("maintenance_periods", found[1] or found[2], is_usual=True)
-        if len(names := second_best.get(key, ())) == 1:
+        if len(names := second_best.get(key, [])) == 1:
             return Heading(names[0], is_usual=True, is_second_best=True)
-        if len(names := with_unit.get(key, ())) == 1 and not signs:
+        if len(names := with_unit.get(key, [])) == 1 and not signs:
             return Heading(names[0], is_usual=True, needs_unit=True)
         return self._with_unit(_AREA.sub("", cell))
 

@@ -14,6 +14,7 @@ _WORD = "(sub|grand)?-?(totals?|totales?|totaal|totalt)|sum|(zwischen)?summe|ges
 _MENTIONS = re.compile(rf"(\b|_)({_WORD})(\b|_)|^all (units|plants|generators)$", re.IGNORECASE)
 # `North Total` and `Total: North`, but not `Total Gas 2`, which may be a company's unit.
 _NAMES_ONE = re.compile(rf"(.*[\W_])?({_WORD})\W*|({_WORD})( ?[:(]| - | for | of ).*|sub.?total.*", re.IGNORECASE)
+_IS_BARE = re.compile(rf"(grand |sub )?({_WORD})\W*", re.IGNORECASE)
 _SIZES = ("capacity_mw", "power_mw", "maintenance_periods")
 _ROUNDING = 1e-3
 _LONGEST = 80
@@ -61,6 +62,10 @@ def total_rows(body: Sequence[Row], columns: Mapping[int, Column], measures: Map
             if (count := rows) > 1:
                 break
         is_named = any(map(_NAMES_ONE.fullmatch, own))
+        # A bare `Total` that outgrows the unit above it may be stale, or may count subtotals twice.
+        above = [mw for p in units if p < position for mw in sizes[p].values()][-1:]
+        if any(map(_IS_BARE.fullmatch, own)) and above and above < [*sizes[position].values()][-1:]:
+            count += 1
         is_total = count > 1 or (bool(own) and is_named + count + (not is_whole(cells)) > 1)
         if is_total or is_named:
             found[number] = is_total
