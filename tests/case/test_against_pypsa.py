@@ -1,4 +1,8 @@
-"""The import, held against PyPSA's own list of attributes and its own solve."""
+"""The import, held against PyPSA's own list of attributes and its own solve. WIDER_SAMPLE=1 draws more networks."""
+
+import os
+import re
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -27,24 +31,21 @@ def test_every_input_attribute_has_its_treatment():
                     assert DROPPED[attribute][1] == pytest.approx(float(default), nan_ok=True), (name, attribute)
 
 
-def random_network(seed):
-    draw, kind, network = np.random.default_rng(seed), KINDS[seed % len(KINDS)], pypsa.Network()
-    count = int(draw.integers(3, 6))
-    hours = np.full(count, draw.choice([0.5, 1, 3])) if kind != "plain" else draw.choice([1.0, 2, 10, 30], count)
-    network.set_snapshots(pd.Timestamp("2030-01-07") + pd.to_timedelta(np.cumsum(hours) - hours, "h"))
-    network.snapshot_weightings = pd.Series(hours, network.snapshots)
+def add_island(network, draw, kind, tag):
+    """A small random system, whose names all begin with the tag."""
+    hours = network.snapshot_weightings.generators
 
     def series(low, high):
-        return pd.Series(draw.uniform(low, high, count), network.snapshots)
+        return pd.Series(draw.uniform(low, high, len(hours)), network.snapshots)
 
-    buses = ["a", "b", "c"] if kind == "grid" else ["a"]
+    buses = [tag + bus for bus in ("abc" if kind == "grid" else "a")]
     network.add("Bus", buses, v_nom=220)
+    shares = zip(buses, draw.dirichlet(np.ones(len(buses))), strict=True)
     load_mw = series(40, 200)
-    for bus, share in zip(buses, draw.dirichlet(np.ones(len(buses))), strict=True):
-        network.add("Load", bus, bus=bus, p_set=load_mw * share)
+    network.add("Load", buses, bus=buses, p_set=pd.DataFrame({bus: load_mw * share for bus, share in shares}))
     if kind == "grid":
         sizes = {"x": draw.uniform(5, 50, 3), "s_nom": draw.uniform(10, 60, 3), "s_max_pu": draw.uniform(0.7, 1, 3)}
-        network.add("Line", ["ab", "bc", "ca"], bus0=buses, bus1=["b", "c", "a"], **sizes)
+        network.add("Line", buses, bus0=buses, bus1=buses[1:] + buses[:1], **sizes)
     traits = [
         {"p_max_pu": draw.uniform(0.5, 1)},
         {"p_max_pu": series(0.2, 1), "carrier": draw.choice(["", "Powder River coal", "hydro"])},
@@ -63,33 +64,61 @@ def random_network(seed):
     beyond_a_case = [{"e_sum_max": 20}, {"ramp_limit_up": 0.05}, {"marginal_cost": series(5, 90)}, {"p_set": 10.0}]
     chosen = [{}, *draw.choice(traits, 3, replace=False), *draw.choice(beyond_a_case, int(draw.random() < 0.15))]
     if kind == "outage" and "maintainable" in network.components.generators.defaults.index:
-        length = {"maintenance_duration": hours[0] * draw.integers(1, 3), "maintenance_pu": draw.choice([0.5, 1])}
+        length = {"maintenance_duration": hours.iloc[0] * draw.integers(1, 3), "maintenance_pu": draw.choice([0.5, 1])}
         chosen.append({"maintainable": True, "p_max_pu": series(0.6, 1), **length})
     for number, own in enumerate(chosen):
         usual = {"bus": draw.choice(buses), "p_nom": draw.uniform(30, 90), "marginal_cost": draw.uniform(12, 90)}
-        network.add("Generator", f"Riverside {number}", **usual | own)
+        network.add("Generator", f"{tag}Riverside {number}", **usual | own)
     if kind == "store":
-        network.snapshot_weightings["stores"] *= draw.choice([1, 0.25])
         cyclic, first_mwh = bool(draw.random() < 0.5), draw.uniform(0, 8)
         if draw.random() < 0.5:
-            network.add("Store", "tank", bus="a", e_nom=40, e_max_pu=0.8, e_cyclic=cyclic, e_initial=first_mwh)
+            network.add(
+                "Store", f"{tag}tank", bus=buses[0], e_nom=40, e_max_pu=0.8, e_cyclic=cyclic, e_initial=first_mwh
+            )
         else:
             level = {"cyclic_state_of_charge": cyclic, "state_of_charge_initial": first_mwh}
             losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8}
-            network.add("StorageUnit", "cell", bus="a", p_nom=20, max_hours=draw.uniform(0.5, 3), **level, **losses)
-    return network
+            size = {"p_nom": 20, "max_hours": draw.uniform(0.5, 3)}
+            network.add("StorageUnit", f"{tag}cell", bus=buses[0], **size, **level, **losses)
+
+
+def random_islands(seed, count):
+    """One network, since each solve takes PyPSA seconds. Even seeds have even snapshots, and outages too."""
+    draw, network = np.random.default_rng(seed), pypsa.Network()
+    hours = draw.choice([1.0, 2, 10, 30], 5) if seed % 2 else np.full(4, draw.choice([0.5, 1, 3]))
+    network.set_snapshots(pd.Timestamp("2030-01-07") + pd.to_timedelta(np.cumsum(hours) - hours, "h"))
+    network.snapshot_weightings = pd.Series(hours, network.snapshots)
+    network.snapshot_weightings["stores"] *= draw.choice([1, 0.25])
+    tags = [f"{seed}.{number} " for number in range(count)]
+    for tag, kind in zip(tags, cycle(KINDS[: len(KINDS) - seed % 2])):
+        add_island(network, draw, kind, tag)
+    return network, tags
+
+
+def island_alone(exported, tag):
+    """A folder with its part of each table of the whole network."""
+    (folder := exported / tag.strip()).mkdir()
+    for path in exported.glob("*.csv"):
+        table = pd.read_csv(path, index_col=0, dtype=str)
+        if path.stem not in ("network", "snapshots"):
+            table = table.filter(regex=f"^{re.escape(tag)}", axis=1 if "-" in path.stem else 0)
+        if len(table) and (len(table.columns) or "-" not in path.stem):
+            table.to_csv(folder / path.name)
+    return folder
 
 
 def pypsas_figures(network):
-    """Production cost and shortage. Among several buses, each can lose no more than its load."""
-    buses, load_mw = network.buses.index, network.loads_t.p_set
-    limit = load_mw.add_suffix(" lost") / 1000 if len(buses) > 1 else 1
-    lost = buses + " lost"
-    network.add("Generator", lost, bus=list(buses), p_nom=1000, p_max_pu=limit, marginal_cost=LOST_LOAD_PER_MWH)
-    status = network.optimize(solver_options={"output_flag": False, "mip_rel_gap": 0}, io_api="direct")
-    assert status == ("ok", "optimal")
-    short_mwh = network.generators_t.p[lost].sum(axis=1) @ network.snapshot_weightings.generators
-    return {"production_cost": network.objective - LOST_LOAD_PER_MWH * short_mwh, "eens_mwh": short_mwh}
+    """Cost and shortage, by generator. A bus in a grid can lose no more than its load."""
+    buses, lost = network.buses.index, network.buses.index + " lost"
+    limit = (network.loads_t.p_set / 1000).reindex(columns=buses)
+    limit[buses.difference(network.lines.bus0)] = 1.0
+    dear = {"p_nom": 1000, "p_max_pu": limit.add_suffix(" lost"), "marginal_cost": LOST_LOAD_PER_MWH}
+    network.add("Generator", lost, bus=list(buses), **dear)
+    assert network.optimize(solver_options={"output_flag": False, "mip_rel_gap": 0}) == ("ok", "optimal")
+    output_mwh = network.generators_t.p.mul(network.snapshot_weightings.generators, axis=0)
+    cost = (output_mwh * network.get_switchable_as_dense("Generator", "marginal_cost")).sum()
+    assert cost.sum() == pytest.approx(network.objective)
+    return {"production_cost": cost.drop(lost), "eens_mwh": output_mwh[lost].sum()}
 
 
 def our_figures(case):
@@ -105,19 +134,24 @@ def our_figures(case):
     return {"production_cost": summary["production_cost"], "eens_mwh": summary[shortage]}
 
 
-def test_random_networks_give_pypsas_figures_or_name_a_change(seeds=range(12)):
-    compared = []
+def test_random_networks_give_pypsas_figures_or_name_a_change(tmp_path):
+    seeds, count = (range(2, 6), 25) if os.environ.get("WIDER_SAMPLE") else (range(2), 6)
+    compared, drawn = [], len(seeds) * count
     for seed in seeds:
-        network = random_network(seed)
-        _, case, changes = convert(network)
-        inactive = tuple(network.generators.query("~active").index)
-        # An assumption excuses nothing, and nor does dropping what PyPSA leaves out too.
-        if not any(change.action != "assumed" and (not inactive or change.items != inactive) for change in changes):
-            ours, theirs = our_figures(case), pypsas_figures(network)
-            assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=1e-5, abs=1e-3), seed
-            compared.append(theirs["eens_mwh"] > 0)
-    print(f"{len(compared)} of {len(seeds)} were compared, {sum(compared)} of them with a shortage")
-    assert len(compared) >= 0.75 * len(seeds) and any(compared)
+        network, tags = random_islands(seed, count)
+        network.export_to_csv_folder(exported := tmp_path / str(seed))
+        inactive, solved = set(network.generators.query("~active").index), pypsas_figures(network)
+        for tag in tags:
+            _, case, changes = convert(island_alone(exported, tag))
+            # An assumption excuses nothing, and nor does dropping what PyPSA leaves out too.
+            if any(own.action != "assumed" and not (own.items and inactive.issuperset(own.items)) for own in changes):
+                continue
+            theirs = {key: values[values.index.str.startswith(tag)].sum() for key, values in solved.items()}
+            ours = our_figures(case)
+            assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=1e-5, abs=1e-3), tag
+            compared.append(theirs["eens_mwh"] > 1e-6)
+    print(f"{len(compared)} of {drawn} were compared, {sum(compared)} of them with a shortage")
+    assert len(compared) >= 0.75 * drawn and any(compared)
 
 
 def two_plants(snapshots, hours):
