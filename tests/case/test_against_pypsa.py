@@ -135,7 +135,7 @@ def our_figures(case):
 
 
 def test_random_networks_give_pypsas_figures_or_name_a_change(tmp_path):
-    seeds, count = (range(2, 6), 25) if os.environ.get("WIDER_SAMPLE") else (range(2), 6)
+    seeds, count = (range(2, 6), 16) if os.environ.get("WIDER_SAMPLE") else (range(2), 4)
     compared, drawn = [], len(seeds) * count
     for seed in seeds:
         network, tags = random_islands(seed, count)

@@ -14,7 +14,7 @@ class Costs:
         self.draft = draft
         self._no_load: dict[str, float] = {}
         self._start_and_stop: dict[str, float] = {}
-        self._misses: dict[str, tuple[float, float]] = {}
+        self._misses: dict[str, tuple[float, ...]] = {}
 
     def mean_slope(self, name: str, output_mw: Floats, cost_per_h: Floats) -> float:
         """Of the straight line through the curve's ends. What that line costs at no output is the no-load cost."""

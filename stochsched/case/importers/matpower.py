@@ -296,7 +296,7 @@ def _cost_per_mwh(account: Costs, name: str, place: str, curve: Floats, capacity
     with np.errstate(all="ignore"):  # a slope that overflows is refused with the unit
         if model == _POLYNOMIAL:
             output_mw = np.linspace(0, capacity_mw, CURVE_POINTS)
-            return account.mean_slope(name, output_mw, np.polyval(terms, output_mw))
+            return account.mean_slope(name, output_mw, np.polyval(terms, output_mw).astype(float))
         points_mw, money = terms[::2], terms[1::2]
         if count < 2 or (np.diff(points_mw) <= 0).any():
             raise InputError(f"{place}: found the outputs {points_mw.tolist()}, expected two or more that rise")

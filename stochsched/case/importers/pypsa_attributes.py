@@ -29,7 +29,7 @@ CONVERTED = {
 }
 
 # What each one is, and its default. A component that does not convert it is named wherever it has another value.
-_DROPPED = {
+_DROPPED: dict[str, dict[str, float]] = {
     "limits on ramps": dict.fromkeys(
         ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down", "p_init"), nan
     ),
