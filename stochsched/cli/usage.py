@@ -36,8 +36,7 @@ Bundled cases (case=, which also takes your own folder or .xlsx file):
 Flags:
   --settings [WORD]  list the {count} settings, or those that mention WORD
   --cfg job          show the values that this command would run with
-  --version          show the version
-  --hydra-help       list Hydra's own flags
+  --version          show the version (--hydra-help lists Hydra's own flags)
 
 Results go to a new folder under outputs/, or to hydra.run.dir=PATH; open its
 report.html. repeat=FOLDER runs it again. Exit status: 0 done, 1 crash, 2 bad
