@@ -31,23 +31,23 @@ rewrite(config, r"(^  - \w+: default\n)+", "".join(f"  - {name}: default\n" for 
 plain = (f"{key}: {spelled(f.default)}  # {f.description}\n" for key, f in leaves.items() if "." not in key)
 rewrite(config, r"^method:.*\n(.+\n)*", "".join(plain))
 rows = (f"| `{key}` | `{spelled(f.default)}` | {expected(f)} | {f.description} |\n" for key, f in leaves.items())
-rewrite(ROOT / "docs" / "settings.md", r"^\| `method` .*\n(\|.*\n)*", "".join(rows))
+rewrite(ROOT / "docs" / "reference/settings.md", r"^\| `method` .*\n(\|.*\n)*", "".join(rows))
 
 # Each feature with one way to ask for it. The tests run every cell of the table from these words.
 FEATURES = {
     "period_limits": "Limits on each period: `iso.eens_limit=10`",
     "yearly_limits": "Yearly limits: `iso.yearly_eens_limit=15`",
-    "zonal": "[Zonal limits](zonal-limits.md): `zones.csv`",
+    "zonal": "[Zonal limits](grids.md): `zones.csv`",
     "weather": "[Weather](weather.md): `outage_rates.csv`",
     "bound": "A proven gap: `bound=true`",
     "pyomo": "A Pyomo solver: `solver=extensive`",
-    "scenario_set": "A [scenario set](scenarios.md): `scenarios=sampled`",
-    "network": "A [network](network.md): `model.network=transport`",
+    "scenario_set": "A [scenario set](studies.md): `scenarios=sampled`",
+    "network": "A [network](grids.md): `model.network=transport`",
     "must_run": "Minimum outputs: `model.must_run=true`",
     "cvar": "CVaR: `model.cvar_weight=0.5`",
     "model_measure": "Limits on the model's own shortage: `iso.measure=model`",
-    "chains": "[Named backups](backups.md): `model.backup=chains`",
-    "customise": "[Your own constraints](python.md#a-constraint-of-your-own): `customise=`",
+    "chains": "[Named backups](model.md): `model.backup=chains`",
+    "customise": "[Your own constraints](extending.md#a-constraint-of-your-own): `customise=`",
     "gap_batches": "A sampled gap: `analysis.gap_batches=2`",
 }
 methods = METHODS | {"module:name": USERS_OWN}

@@ -257,7 +257,7 @@ def test_links_and_anchors_resolve():
 
 def test_the_manual_is_complete():
     assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(PAGES[0]))
-    python, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("python.md", "methods.md"))
+    python, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("extending.md", "methods.md"))
     assert [name for name in stochsched.__all__ if not re.search(rf"`{name}\b", python)] == []
     assert [task for task in TASKS if f"| `{task}`" not in methods] == []
     citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ from stochsched.cli.request import COMMAND_KEYS
 from stochsched.settings import IsoSettings
 from tests.paths import ROOT
 
-DOC = ROOT / "docs" / "settings.md"
+DOC = ROOT / "docs" / "reference/settings.md"
 
 
 def faults_of(make, **given):

@@ -13,7 +13,7 @@ from tests.paths import ROOT
 
 UNITS = "unit,capacity_mw,forced_outage_rate,maintenance_periods\nCoal,100,0.1,2\nGas,50,0.1,0\n"
 LOAD = "period,load_mw\n1,50\n2,60\n3,70\n"
-MANUAL = ROOT / "docs" / "case-format.md"
+MANUAL = ROOT / "docs" / "your-data.md"
 
 
 def make(folder, **files):
@@ -180,9 +180,9 @@ def test_broken_rules_are_left_to_the_checker(tmp_path):
 def test_the_manual_is_complete_and_its_examples_run(tmp_path, monkeypatch):
     text = MANUAL.read_text(encoding="utf-8")
     both = text + MANUAL.with_name("rules.md").read_text(encoding="utf-8")
-    both += MANUAL.with_name("hydro.md").read_text(encoding="utf-8")
-    both += MANUAL.with_name("zonal-limits.md").read_text(encoding="utf-8")
-    both += MANUAL.with_name("repairs.md").read_text(encoding="utf-8")
+    both += MANUAL.with_name("levelling-and-hydro.md").read_text(encoding="utf-8")
+    both += MANUAL.with_name("grids.md").read_text(encoding="utf-8")
+    both += MANUAL.with_name("grids.md").read_text(encoding="utf-8")
     assert all(f"`{heading}`" in both for table in TABLES.values() for heading in table.columns)
     units, load = re.findall(r"```csv\n(.*?)```", text, re.S)[:2]
     assert len(load_case(make(tmp_path, units=units, load=load)).periods) == 3

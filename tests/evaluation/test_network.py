@@ -75,7 +75,7 @@ def test_unlimited_lines_change_nothing(form, reward, monkeypatch):
     ("form", "start", "costs"), [("none", 1, [0, 100]), ("transport", 2, [1600, 1000]), ("dc", 2, [2400, 1000])]
 )
 def test_a_line_limit_moves_an_outage(form, start, costs, warm):
-    """docs/network.md works this through."""
+    """docs/grids.md works this through."""
     units = [sure("far", "A", 200, 10), sure("near", "C", 100, 20, maintenance_periods=1)]
     periods = [Period(load_mw=[120], hours=[4], price_per_mwh=30), Period(load_mw=[210], price_per_mwh=30)]
     case = triangle([*units, sure("peaker", "C", 200, 30)], periods, [40, 200, 40])

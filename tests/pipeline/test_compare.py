@@ -85,7 +85,7 @@ def test_the_command_writes_a_folder_that_repeats(capsys):
     assert Path("run/comparison.pdf").read_bytes().startswith(b"%PDF")
     assert "Least objective: nominal, exact." in Path("run/report.html").read_text(encoding="utf-8")
     assert stochsched.read_schedule("run/schedules/given.csv", CASE) == {"B": 3}
-    docs = (ROOT / "docs" / "run-folder.md").read_text(encoding="utf-8")
+    docs = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
     assert all(f"`{name}`" in docs for name in pd.read_csv("run/comparison.csv"))
     stochsched.write_run(compare(CASE, of("nominal", "exact", report=False), schedule={"B": 3}), "python")
     for run in ("run", "python"):

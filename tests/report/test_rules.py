@@ -102,7 +102,7 @@ def test_the_schedule_reads_back_replans_and_repeats(rich, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     stochsched.write_run(stochsched.evaluate(rich.case, STARTS, Settings(report=False)), "old")
     assert stochsched.read_schedule("old/schedule.csv", rich.case) == STARTS
-    docs = (ROOT / "docs" / "run-folder.md").read_text(encoding="utf-8")
+    docs = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
     names = {*pd.read_csv("old/schedule.csv"), *pd.read_csv("old/periods.csv"), *rich.summary}
     assert not {name for name in names if f"`{name}`" not in docs}
 

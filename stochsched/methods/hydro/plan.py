@@ -27,7 +27,7 @@ def check_case(case: Case, settings: Settings) -> None:
     if not case.seasons:
         raise InputError(
             f"task=hydro needs seasons.csv, and the case {case.name} has none. Add it, with reservoirs.csv and "
-            "inflows.csv for the dams (see docs/hydro.md), or try case=turkey83."
+            "inflows.csv for the dams (see docs/levelling-and-hydro.md), or try case=turkey83."
         )
     if settings.hydro.table_step_mw and varies(case):
         raise InputError(
