@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import sys
 
 import pytest
 
@@ -8,6 +9,9 @@ import pytest
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # The workers already use every core. Tests of threads ask for them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With no cached bytecode, every test that starts a process would compile the libraries again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 def pytest_collection_finish():

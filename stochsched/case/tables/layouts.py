@@ -11,8 +11,7 @@ from typing import NamedTuple
 from stochsched.case.tables.grid import Layout, Row
 from stochsched.case.tables.headings import KEEP, MEANS, TIME_HEADINGS
 from stochsched.case.tables.measures import is_measure
-from stochsched.case.tables.rows import MovedRow
-from stochsched.case.tables.stamps import (
+from stochsched.case.tables.row_times import (
     DATE_PARTS,
     DAY,
     HOUR,
@@ -23,6 +22,7 @@ from stochsched.case.tables.stamps import (
     split_stamp,
     step_number,
 )
+from stochsched.case.tables.rows import MovedRow
 from stochsched.case.tables.table import Table
 from stochsched.case.text import heading_key
 from stochsched.case.zonal import SERIES

@@ -20,8 +20,8 @@ from stochsched.case.tables.headings import TIME_HEADINGS
 from stochsched.case.tables.layouts import LoadLayout, hours_across, time_heading
 from stochsched.case.tables.measures import MONTH_H, is_measure
 from stochsched.case.tables.reader import parse_grid
+from stochsched.case.tables.row_times import Telling
 from stochsched.case.tables.rows import Rows
-from stochsched.case.tables.stamps import Telling
 from stochsched.case.tables.table import PERIOD_LENGTH, SPLIT_YEARS, TABLES, Heading, Table, by_field
 from stochsched.case.tables.timestamps import PERIOD_LENGTHS, number_periods
 from stochsched.case.text import heading_key, loose_key, plain_text

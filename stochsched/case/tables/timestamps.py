@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import groupby, pairwise
 
 from stochsched.case.faults import MOST_ROWS, Fault, check_size
+from stochsched.case.tables.row_times import DAY, HOUR, MINUTE, Telling, Times, are_clock_changes, split_stamp
 from stochsched.case.tables.rows import Rows
-from stochsched.case.tables.stamps import DAY, HOUR, MINUTE, Telling, Times, are_clock_changes, split_stamp
 from stochsched.case.weather_checks import YEAR_IN_EVERY_ROW
 
 PERIOD_LENGTHS = ("week", "day", "month")
