@@ -20,9 +20,9 @@ defaults:
   - experiment: null
   - override hydra/job_logging: none
 
-task: schedule  # --help lists the others
-case: rts79  # a bundled case's name, or the path of a folder or an .xlsx workbook
-schedule: null  # the file that task=evaluate scores; null scores no maintenance
+task: schedule  # what to do; --help lists the tasks
+case: rts79  # a bundled case, a folder or an .xlsx workbook; task=new writes there, by default to my_fleet
+schedule: null  # the starts to score, compare or plan again from; with null, task=evaluate scores no maintenance
 responses: null  # a file in which owners confirm or revise their starts
 encoding: null  # the code page of tables that are not Unicode, such as cp1254, if they cannot tell
 date_order: null  # day_first or month_first, if the dates cannot tell

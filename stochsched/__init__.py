@@ -1,8 +1,33 @@
 """Schedule power plant maintenance under random failures, with exact reliability figures.
 
->>> import stochsched
->>> result = stochsched.schedule(stochsched.load_case("rts79"))
->>> stochsched.write_run(result, "outputs/rts79")
+The library does what the command does, without Hydra. It prints nothing, and writes only when asked.
+
+```python
+import stochsched
+
+result = stochsched.schedule(stochsched.load_case("rts79"))
+stochsched.write_run(result, "outputs/rts79")
+```
+
+A schedule is a mapping from each outage's name to its first period, counted from 1. Tables are pandas DataFrames with
+the run folder's columns. Results and figures both show in a notebook. Each function that runs a task takes
+`on_progress=`, which is called with a `Progress`. `__version__` is the version, as in `summary.json`.
+
+Bad input raises `InputError`, and `InfeasibleError` means that no schedule obeys the rules. Limits that are not met
+raise nothing, and nor does Ctrl-C once there is a schedule. So look at the result's `status`.
+
+## What is stable
+
+From one release to the next, these may gain things but do not break:
+
+- the names that `stochsched` itself exports, with their documented arguments and attributes;
+- what a method, an outer optimiser or an ISO rule of your own is given, and what it returns;
+- the components of the Pyomo model that are listed under `schedule`;
+- the command's keys and exit statuses;
+- the files and columns of cases and run folders.
+
+Other modules, the Pyomo model's other components, and the wording of messages may change. So may the schedule that a
+heuristic finds for a seed, which is why `run.json` records the versions.
 """
 
 from importlib import import_module

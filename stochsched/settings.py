@@ -262,7 +262,11 @@ class EditSettings(Group):
 
 
 class Settings(Group):
-    """How to schedule a case. Groups take objects or dicts: `Settings(model={"shortage_penalty": 80})`."""
+    """How to schedule a case. It is frozen, and checked when it is made.
+
+    It takes the command's general settings, and a dict for each group:
+    `Settings(seed=1, model={"shortage_penalty": 80})`.
+    """
 
     method: MethodName | PlugIn | None = Field(default=None, description="null is swarm, or nominal for a Pyomo solver")
     solver: Literal["decomposed", "extensive", "ph", "lshaped"] | None = Field(

@@ -19,6 +19,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from markdown_it import MarkdownIt
 
 import stochsched
+from docs.generate import stale_files
 from stochsched.case.planned import planned_outages
 from stochsched.case.tables.starter import write_starter
 from stochsched.cli import main
@@ -253,6 +254,10 @@ def test_links_and_anchors_resolve():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {link}")
     assert broken == []
+
+
+def test_generated_files_are_up_to_date():
+    assert list(stale_files()) == [], "run: python -m docs.generate"
 
 
 def test_the_manual_is_complete():

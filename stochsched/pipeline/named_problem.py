@@ -25,20 +25,29 @@ CELLS_AT_ONCE = 2_000_000  # schedules × periods × outages
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """The figures that `evaluate` gives. From `score_many`, each is an array with an entry for each schedule."""
+    """The figures of a schedule. From `score_many`, each is an array with an entry for each schedule.
+
+    - `objective`, `outage_cost` and `eens_mwh` are those that `evaluate` gives, over all failure states.
+    - `excess_mwh` is how far it is over its reliability limits, zonal ones included. It is 0 if all are met.
+    - `feasible` says whether every rule is kept. A broken rule raises nothing.
+    - `breaches` counts the rules broken, by an outage or in a period. It can guide a search back to feasible schedules.
+    """
 
     objective: Any
     outage_cost: Any
     eens_mwh: Any
-    excess_mwh: Any  # over the reliability limits; 0 if all are met
-    feasible: Any  # every rule is kept
-    breaches: Any  # of a rule, by one outage or in one period; it can guide a search back to feasible schedules
+    excess_mwh: Any
+    feasible: Any
+    breaches: Any
 
 
 class Problem:
     """A case under some settings, for scoring schedules quickly.
 
     `allowed_starts` gives each outage's allowed starts by its name. A start of 0 stands for a skip.
+    `case` is the case with the settings' edits.
+
+    A problem remembers each period that it has worked out, so schedules near those already scored are the quickest.
     """
 
     def __init__(self, case: Case, settings: Settings | None = None) -> None:

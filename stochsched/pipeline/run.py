@@ -37,10 +37,25 @@ def schedule(
     """Find a schedule. `plan` is an earlier one, whose starts take the place of the requested ones.
 
     `method(problem, settings)` is a method of your own: it takes a `stochsched.Problem`, and returns starts.
-    `customise(model)` is called once, to add linear constraints to the Pyomo model. It picks `solver=extensive`.
 
-    Raises `InfeasibleError` if none obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
+    Raises `InfeasibleError` if no schedule obeys the rules. If the limits are not met, or Ctrl-C stops the run, the
     result holds the best schedule found and its `status` says so.
+
+    `customise(model)` is called once, to add linear constraints to the Pyomo model, with any variables that they need.
+    It picks `solver=extensive`. These components keep their names and meaning:
+
+    - `periods`, `units` and `outages` are sets: 1, 2 and so on; the units' names; and the outages' names.
+    - `start[outage, period]` is 1 if it starts then. Only allowed starts exist, and period 0 stands for a skip.
+    - `out[outage, period]` is 1 while it is under way, and else 0.
+    - `available_mw[unit, period]` is the capacity that is not in maintenance.
+
+    Every schedule returned solves the customised model. If time runs out before one is found, that is an
+    `InfeasibleError`, and Ctrl-C by then stays a `KeyboardInterrupt`. Constraints on `start`, `out` and `available_mw`
+    alone also guide the search for a first schedule, so variables of your own can make the solve much slower.
+
+    Settings that would ignore your constraints are refused, as is a change to the objective. `analysis.moves` is left
+    out. Reported figures are the evaluator's, so a constraint on dispatch can move an outage but does not enter them.
+    `repeat=` refuses the run's folder, since it does not hold your code.
     """
     began, report = time.perf_counter(), on_progress or _silent
     settings = named_in_settings(method, checked_arguments(case, settings))

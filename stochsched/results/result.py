@@ -66,8 +66,11 @@ def blank_summary(status: Status, message: str | None = None) -> dict[str, Any]:
 class Result:
     """A schedule with its exact figures.
 
-    `settings` has every automatic choice filled in. `tables` holds the histories that the method kept, by
-    the name of their file in the run folder.
+    - `status` is `ok`, `limit_not_met`, `infeasible` or `interrupted`. `message` says why, if it is not `ok`.
+    - `notes` are the run's remarks, and `seconds` is the time that it took.
+    - `case` and `settings` are what it ran with. `settings` has every automatic choice filled in.
+    - `tables` holds any further tables, by the name of their file in the run folder.
+    - `customised` says whether your own code added to the model.
     """
 
     case: Case
@@ -80,7 +83,7 @@ class Result:
     figures: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     task: str = "schedule"  # what the command calls the function that made it
-    customised: bool = False  # the user's own code added to the model
+    customised: bool = False
     aim: str = "objective"  # the summary's key for what the method sought
     bounded: str = "objective"  # and for what `bound` and `gap` are about
 
@@ -126,7 +129,7 @@ class Comparison:
     """Several methods on one case, all scored by the same evaluator.
 
     `summaries` has an entry for every method, and `results` for those that gave a schedule. `case`, `settings`
-    and `given`, the user's own schedule, are as they were passed.
+    and `given`, the user's own schedule, are as they were passed. `notes` and `seconds` are as in a `Result`.
     """
 
     case: Case
@@ -154,12 +157,14 @@ class Comparison:
 
     @property
     def status(self) -> Status:
+        """`interrupted` after Ctrl-C. Otherwise that of the best row: `ok`, `limit_not_met` or `infeasible`."""
         found = {row["status"] for row in self.summaries.values()}
         order: tuple[Status, ...] = ("interrupted", "ok", "limit_not_met")
         return next((status for status in order if status in found), "infeasible")
 
     @property
     def message(self) -> str | None:
+        """Why the status is not `ok`."""
         if self.status == "interrupted":
             return "Interrupted: the methods that had finished are kept."
         return None if self.best else "No method found a schedule that meets every rule and limit."
@@ -192,21 +197,28 @@ class Assessment:
     """Sampled risks, each with its standard error in `_se`.
 
     Where no shortage was seen a figure is missing, not zero, and `_upper` holds a limit on it at 95% confidence.
+
+    - `zones` has a row for each zone, over the whole horizon.
+    - `periods` has a row for each period, for the whole system.
+    - `zone_periods` has a row for each zone in each period.
+    - `convergence` shows how the estimates settled as samples were added.
+    - `scheduled` is the `Result` that made the schedule, under `adequacy.repairs=optimised`.
+    - `status`, `message`, `notes`, `seconds`, `case` and `settings` are as in a `Result`.
     """
 
     case: Case
     settings: Settings
     status: Status
     figures: dict[str, Any]  # the system's, for the whole horizon
-    zones: pd.DataFrame  # a row for each zone, for the whole horizon
-    periods: pd.DataFrame  # a row for each period, for the system
+    zones: pd.DataFrame
+    periods: pd.DataFrame
     zone_periods: pd.DataFrame
     convergence: pd.DataFrame
     seconds: float
     message: str | None = None
     notes: tuple[str, ...] = ()
     given: Mapping[str, int] | None = None  # the schedule that was passed in
-    scheduled: Result | None = None  # the run that made one, under adequacy.repairs=optimised
+    scheduled: Result | None = None
 
     def __repr__(self) -> str:
         return short_repr("Assessment", self.case.name, self.summary)

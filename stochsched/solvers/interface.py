@@ -9,10 +9,14 @@ from stochsched.model.allowed_starts import AllowedStarts
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """The ISO's signal in one round, which the company adds to its objective (eq. 21)."""
+    """The ISO's signal in one round, which the company adds to its objective (eq. 21). Give either field, or both.
 
-    per_excess_mwh: float = 0.0  # C on the schedule's own excess over the limits
-    per_outage_period: Floats | None = None  # [outage, period]: a price on being out (eq. 20)
+    - `per_excess_mwh` is C, a price on the schedule's own excess over the limits.
+    - `per_outage_period[outage, period]` is a price on being out (eq. 20).
+    """
+
+    per_excess_mwh: float = 0.0
+    per_outage_period: Floats | None = None
 
     def by_option(self, allowed: AllowedStarts) -> Floats | float:
         """What each allowed start pays for the periods that it covers."""

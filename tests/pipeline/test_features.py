@@ -12,7 +12,8 @@ from stochsched import Case, InputError, Settings
 from stochsched.registry import METHODS, TWO_STAGE_FEATURES
 from tests.paths import ROOT
 
-TABLE = re.search(r"^\| Feature .*\n(\|.*\n)*", (ROOT / "docs" / "methods.md").read_text(encoding="utf-8"), re.M)[0]
+PAGE = (ROOT / "docs" / "reference" / "features.md").read_text(encoding="utf-8")
+TABLE = re.search(r"^\| Feature .*\n(\|.*\n)*", PAGE, re.M)[0]
 HEAD, _, *ROWS = ([cell.strip() for cell in line.strip("|").split("|")] for line in TABLE.splitlines())
 NAMES = [name.strip("`") for name in HEAD[1:]]
 CELLS = {
