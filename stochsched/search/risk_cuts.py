@@ -1,4 +1,10 @@
-"""The risk limits as linear cuts on the starts. They rest on risk only growing as more goes out."""
+"""The risk limits as linear cuts on the starts. They rest on risk only growing as more goes out.
+
+A period's exact risk is tabled for combinations of its outages, with identical units counted together. A small LP
+finds a plane between a solution and every combination within the limit, which holds whatever the other outages do.
+A yearly limit uses planes under each period's risk. Combinations that would use up all of it in one period are left
+out of the table, which makes those planes much higher. Each whole solution is checked exactly, and barred if it fails.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
