@@ -20,7 +20,7 @@ FILES = {
     "lines": "from_bus,to_bus,capacity_mw,forced_outage_rate\nn1,n2,1,0.5\ns1,n2,20,0\n",
     "load": "period,load_mw:North,load_mw:South\n1,60,40\n2,10,5\n",
 }
-MANUAL = ROOT / "docs" / "grids.md"
+MANUAL = ROOT / "docs" / "reference/results.md"
 
 
 @pytest.fixture(autouse=True)

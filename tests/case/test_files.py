@@ -179,11 +179,8 @@ def test_broken_rules_are_left_to_the_checker(tmp_path):
 
 def test_the_manual_is_complete_and_its_examples_run(tmp_path, monkeypatch):
     text = MANUAL.read_text(encoding="utf-8")
-    both = text + MANUAL.with_name("rules.md").read_text(encoding="utf-8")
-    both += MANUAL.with_name("levelling-and-hydro.md").read_text(encoding="utf-8")
-    both += MANUAL.with_name("grids.md").read_text(encoding="utf-8")
-    both += MANUAL.with_name("grids.md").read_text(encoding="utf-8")
-    assert all(f"`{heading}`" in both for table in TABLES.values() for heading in table.columns)
+    tables = (MANUAL.parent / "reference/tables.md").read_text(encoding="utf-8")
+    assert all(f"`{heading}`" in tables for table in TABLES.values() for heading in table.columns)
     units, load = re.findall(r"```csv\n(.*?)```", text, re.S)[:2]
     assert len(load_case(make(tmp_path, units=units, load=load)).periods) == 3
     monkeypatch.chdir(tmp_path)

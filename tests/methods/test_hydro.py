@@ -257,7 +257,7 @@ def test_what_is_missing_or_unused_is_said():
 def test_the_run_folder_is_as_the_manual_says(tmp_path):
     result = plan_hydro(two_seasons(start_date="2027-01-01"))
     write_run(result, tmp_path)
-    manual = (ROOT / "docs" / "levelling-and-hydro.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
     names = {*result.figures, *(f"{name}.csv" for name in result.tables)}
     assert names | {c for table in result.tables.values() for c in table} <= set(re.findall(r"`([\w.]+)`", manual))
     assert "Seasonal pattern" in (tmp_path / "report.html").read_text(encoding="utf-8")

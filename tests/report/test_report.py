@@ -181,8 +181,7 @@ def test_a_scheduling_run_shows_its_histories_and_docs_name_every_column(pair, t
     assert all(text in html for text in ("<h2>Swarm", "<h2>ISO rounds", "Penalty, round 2"))
     names = {name for path in tmp_path.glob("*.csv") for name in pd.read_csv(path)}
     names |= {*json.loads(paths[-1].read_text()), *listing(tmp_path)}
-    pages = (ROOT / "docs" / name for name in ("reference/results.md", "model.md"))
-    docs = "".join(page.read_text(encoding="utf-8") for page in pages)
+    docs = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
     assert not {name for name in names if f"`{name}`" not in docs and not name.startswith("rho_")}
 
 
