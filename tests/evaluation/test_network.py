@@ -75,7 +75,11 @@ def test_unlimited_lines_change_nothing(form, reward, monkeypatch):
     ("form", "start", "costs"), [("none", 1, [0, 100]), ("transport", 2, [1600, 1000]), ("dc", 2, [2400, 1000])]
 )
 def test_a_line_limit_moves_an_outage(form, start, costs, warm):
-    """docs/grids.md works this through."""
+    """`near` is out for 4 hours of 120 MW or 1 hour of 210 MW, and each MWh that it would have given costs 10 more.
+
+    `far` can send C 200 MW with no network, 80 under transport, and 60 under dc, where two thirds take A–C.
+    So `near` would have given 0, 40 or 60 MW in period 1, and 10, 100 or 100 MW in period 2.
+    """
     units = [sure("far", "A", 200, 10), sure("near", "C", 100, 20, maintenance_periods=1)]
     periods = [Period(load_mw=[120], hours=[4], price_per_mwh=30), Period(load_mw=[210], price_per_mwh=30)]
     case = triangle([*units, sure("peaker", "C", 200, 30)], periods, [40, 200, 40])

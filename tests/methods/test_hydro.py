@@ -41,7 +41,12 @@ UNITS = [unit("Dam", 100), unit("Coal", 100, 10, maintenance_periods=1), unit("G
 
 
 def two_seasons(**changes):
-    """The case that docs/levelling-and-hydro.md works by hand."""
+    """Spring brings 130 hm³ at 100 MWh each. The dam runs flat out on 100, keeps 20 and spills 10.
+
+    Coal would only replace gas then, and in autumn it prevents a shortage, so it goes out in spring.
+    Spring takes 20 MW of gas, for 100,000. Autumn takes 20 MW of water, all the coal and gas, and sheds 10 MW at 200,
+    for 450,000.
+    """
     parts = {
         "units": UNITS,
         "periods": [{"load_mw": [mw], "hours": [100]} for mw in (120, 160)],

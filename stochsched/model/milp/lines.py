@@ -2,6 +2,7 @@
 
 A scenario pays `redispatch`, by which that dispatch costs more than its plan and backup on one bus. It is never
 negative, so lowering output cannot undo a plan made only for the reward, and lines that never bind change nothing.
+In return, a failure that relieves a line may be charged a little too much here, though not in the reported figures.
 """
 
 from collections import defaultdict
