@@ -225,7 +225,9 @@ def test_python_blocks(page, monkeypatch):
         vars(stochsched), "load_case", lambda name: load_case(Path(name).absolute() if Path(name).exists() else name)
     )
     Path("outputs/my_sweep").mkdir(parents=True)
-    Path("outputs/my_sweep/sweep.csv").write_text("model.max_simultaneous,status,lole_hours\n4,ok,2\n6,ok,1\n")
+    Path("outputs/my_sweep/sweep.csv").write_text(
+        "model.max_simultaneous,model.shortage_penalty,status,lole_hours\n4,50,ok,2\n6,50,ok,1\n"
+    )
     for block in blocks(page):
         if block.language == "python" and "import pypsa" in block.text:
             check_calls(block.text)  # PyPSA is optional and slow, and test_export.py solves in it
