@@ -264,8 +264,8 @@ def test_generated_files_are_up_to_date():
 
 def test_the_manual_is_complete():
     assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(PAGES[0]))
-    python, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("extending.md", "methods.md"))
-    assert [name for name in stochsched.__all__ if not re.search(rf"`{name}\b", python)] == []
+    api, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("reference/api.md", "methods.md"))
+    assert [name for name in stochsched.__all__ if not re.search(rf"`{name}\b", api)] == []
     assert [task for task in TASKS if f"| `{task}`" not in methods] == []
     citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     licence = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["license"]
