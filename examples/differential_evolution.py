@@ -36,7 +36,9 @@ class DifferentialEvolution:
 
 
 if __name__ == "__main__":
-    case = stochsched.load_case("rts79")
+    case = stochsched.load_case("cold_snaps")
+    # Short solves, and no polish afterwards, so that the result is the outer optimiser's own.
+    settings = stochsched.Settings(search={"moves": 2000, "restarts": 1, "polish": False}, bound=False)
     for update in ("pso", "differential_evolution:DifferentialEvolution"):
-        result = stochsched.schedule(case, stochsched.Settings(swarm={"update": update}))
+        result = stochsched.schedule(case, settings.replace(swarm={"update": update}))
         print(f"{update}: {result.status}, objective {result.summary['objective']:,.0f}")

@@ -37,6 +37,7 @@ def solve(problem: stochsched.Problem, settings: stochsched.Settings) -> dict[st
 
 
 if __name__ == "__main__":
-    settings = stochsched.Settings(compare={"methods": ["nominal", "genetic_algorithm:solve"]})
-    comparison = stochsched.compare(stochsched.load_case("rts79"), settings)
-    print(comparison.table[["method", "status", "objective", "eens_mwh", "seconds"]])
+    settings = stochsched.Settings(compare={"methods": ["nominal", "genetic_algorithm:solve"]}, search={"moves": 5000})
+    comparison = stochsched.compare(stochsched.load_case("cold_snaps"), settings)
+    table = comparison.table[["method", "status", "objective", "eens_mwh"]]
+    print(table.to_string(index=False, float_format="{:,.0f}".format))

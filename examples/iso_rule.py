@@ -12,9 +12,10 @@ def with_memory(rounds: list, settings: stochsched.Settings) -> stochsched.Penal
 
 
 if __name__ == "__main__":
-    case = stochsched.load_case("rts79")
+    case = stochsched.load_case("cold_snaps")
+    # A tighter limit than the case's own, so that the ISO has to refuse the first offer.
+    settings = stochsched.Settings(method="nominal", iso={"eens_limit": 20}, search={"moves": 2000, "restarts": 1})
     for rule in ("lagged", "iso_rule:with_memory", "anticipated"):
-        summary = stochsched.schedule(case, stochsched.Settings(method="nominal", iso={"rule": rule})).summary
-        print(
-            f"{rule}: {summary['status']} after {summary['iso_rounds']} rounds, objective {summary['objective']:,.0f}"
-        )
+        result = stochsched.schedule(case, settings.replace(iso={"rule": rule}))
+        rounds, objective = result.summary["iso_rounds"], result.summary["objective"]
+        print(f"{rule}: {result.status} after {rounds} rounds, objective {objective:,.0f}")

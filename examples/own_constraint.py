@@ -1,9 +1,8 @@
 """Add a rule that no table can state: at most two outages may start in any eight weeks in a row.
 
-Run it on the starter case, or on your own:
+Run this file to try the rule on a small made-up fleet, or name a case of your own:
 
-    stochsched task=new case=my_fleet
-    python examples/own_constraint.py my_fleet
+    python own_constraint.py my_fleet
 """
 
 import sys
@@ -24,8 +23,17 @@ def spread_the_starts(model: pyo.ConcreteModel) -> None:
             model.spread.add(sum(starts) <= MOST_STARTS)
 
 
-def main(path: str) -> tuple[stochsched.Result, stochsched.Result]:
-    case = stochsched.load_case(path)
+def small_fleet() -> stochsched.Case:
+    """Four units over 20 weeks. The load is lowest in week 10, so every outage is drawn to it."""
+    units = [
+        stochsched.Unit(name=name, capacity_mw=mw, forced_outage_rate=0.05, cost_per_mwh=cost, maintenance_periods=2)
+        for name, mw, cost in (("Coal", 250, 22), ("Gas-1", 200, 35), ("Gas-2", 150, 40), ("Oil", 100, 45))
+    ]
+    periods = [stochsched.Period(load_mw=[300 + 25 * abs(week - 10)]) for week in range(1, 21)]
+    return stochsched.Case(units=units, periods=periods)
+
+
+def main(case: stochsched.Case) -> tuple[stochsched.Result, stochsched.Result]:
     # With no reward for backup, the Pyomo model is smaller and quicker.
     settings = stochsched.Settings(method="nominal", model={"backup_reward": 0, "backup_levels": 1})
     free = stochsched.schedule(case, settings)
@@ -36,6 +44,6 @@ def main(path: str) -> tuple[stochsched.Result, stochsched.Result]:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) > 2:
         sys.exit(__doc__)
-    main(sys.argv[1])
+    main(stochsched.load_case(sys.argv[1]) if sys.argv[1:] else small_fleet())

@@ -142,10 +142,9 @@ def test_the_run_is_not_repeated_without_its_code(tmp_path, capsys):
     assert "was made with customise=" in capsys.readouterr().err
 
 
-def test_the_example_spreads_the_starts(tmp_path):
+def test_the_example_spreads_the_starts():
     periods = [*CASE.periods, *[Period(load_mw=[160])] * 6]
-    stochsched.write_case(CASE.replace(periods=periods), tmp_path)
     example = runpy.run_path(str(ROOT / "examples" / "own_constraint.py"))
-    results = example["main"](str(tmp_path))
+    results = example["main"](CASE.replace(periods=periods))
     free, spread = (max(sum(t <= s < t + 8 for s in r.schedule.values()) for t in range(53)) for r in results)
     assert free > spread == 2 and results[1].status == "ok"
