@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from docs.generate import api, features, settings
+from docs.generate import api, features, settings, tables
 
 ROOT = Path(__file__).parents[2]
 # A page's opening is written by hand, and ends with this line.
@@ -16,6 +16,8 @@ def files() -> dict[Path, str]:
         "settings": settings.page(ROOT / "conf"),
         "features": features.page(),
         "api": api.page(),
+        "tables": tables.tables_page(tables.read_words("tables")),
+        "results": tables.results_page(tables.read_words("results")),
     }.items():
         path = ROOT / "docs" / "reference" / f"{name}.md"
         opening = path.read_text(encoding="utf-8").partition(MARK)[0]

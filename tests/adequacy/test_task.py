@@ -12,7 +12,7 @@ from stochsched.adequacy.zones import scheduled_repairs, zones_of
 from stochsched.cli import main
 from stochsched.evaluation.evaluator import available_mw
 from stochsched.evaluation.system import System
-from tests.paths import ROOT
+from tests.manual import undocumented
 
 FILES = {
     "units": "unit,capacity_mw,forced_outage_rate,bus,maintenance_periods,mttr_h\nA,100,0.1,n1,1,5\nB,50,0.2,s1,1,5\n",
@@ -20,7 +20,6 @@ FILES = {
     "lines": "from_bus,to_bus,capacity_mw,forced_outage_rate\nn1,n2,1,0.5\ns1,n2,20,0\n",
     "load": "period,load_mw:North,load_mw:South\n1,60,40\n2,10,5\n",
 }
-MANUAL = ROOT / "docs" / "reference/results.md"
 
 
 @pytest.fixture(autouse=True)
@@ -213,14 +212,11 @@ def test_the_page_keeps_names_as_text_and_the_manual_names_every_output():
         periods=[Period(load_mw=[15]), Period(load_mw=[0])],
     )
     result = assess(case, dict.fromkeys(names, 2))
-    files = stochsched.write_run(result, "out", "stochsched task=adequacy")
+    stochsched.write_run(result, "out", "stochsched task=adequacy")
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert ">$x_{$</text>" in page
     assert len(re.findall("<title>[^<]*, period ", page)) == 6
     assert "'=1+1" in Path("out/zone_results.csv").read_text(encoding="utf-8")
     assert any("islands" in note for note in result.notes)
-    tables = [file for file in files if file.suffix == ".csv" and file.parent.name == "out"]
-    words = {*result.figures, *(file.name for file in tables), *(c for file in tables for c in pd.read_csv(file))}
-    manual = MANUAL.read_text(encoding="utf-8")
-    assert [word for word in words if f"`{re.sub('_(se|upper|lower)$', '', word)}`" not in manual] == []
+    assert undocumented("out") == []

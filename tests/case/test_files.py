@@ -1,5 +1,6 @@
 """Case folders and schedule files."""
 
+import os
 import random
 import re
 
@@ -184,4 +185,8 @@ def test_the_manual_is_complete_and_its_examples_run(tmp_path, monkeypatch):
     units, load = re.findall(r"```csv\n(.*?)```", text, re.S)[:2]
     assert len(load_case(make(tmp_path, units=units, load=load)).periods) == 3
     monkeypatch.chdir(tmp_path)
-    exec(re.findall(r"```python\n(.*?)```", text, re.S)[0], {})
+    (tmp_path / "my_fleet").mkdir()
+    make(tmp_path / "my_fleet", units=units.replace("0.05", "8").replace("150", "big"), load=load)
+    with pytest.raises(InputError) as raised:
+        load_case("my_fleet")
+    assert str(raised.value) in text.replace("my_fleet/", f"my_fleet{os.sep}")

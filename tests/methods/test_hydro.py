@@ -1,4 +1,3 @@
-import re
 from itertools import product
 
 import numpy as np
@@ -15,7 +14,7 @@ from stochsched import (
     write_case,
     write_run,
 )
-from tests.paths import ROOT
+from tests.manual import undocumented
 
 DAM = {"reservoir": "Lake", "plant_group": "Dam", "mwh_per_hm3": 100, "max_storage_hm3": 20}
 
@@ -262,7 +261,5 @@ def test_what_is_missing_or_unused_is_said():
 def test_the_run_folder_is_as_the_manual_says(tmp_path):
     result = plan_hydro(two_seasons(start_date="2027-01-01"))
     write_run(result, tmp_path)
-    manual = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
-    names = {*result.figures, *(f"{name}.csv" for name in result.tables)}
-    assert names | {c for table in result.tables.values() for c in table} <= set(re.findall(r"`([\w.]+)`", manual))
+    assert undocumented(tmp_path) == []
     assert "Seasonal pattern" in (tmp_path / "report.html").read_text(encoding="utf-8")

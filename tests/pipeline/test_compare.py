@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from stochsched.cli.tasks import TASKS, Task
 from stochsched.registry import METHODS
 from stochsched.report.folder import FILES_OF
 from stochsched.results.result import blank_summary
-from tests.paths import ROOT
+from tests.manual import undocumented
 
 # By hand, with B out in period 1, 2 or 3: EENS is 4 + 0.4 + 2.5, the same, or 0.4 + 0.4 + 7.
 CASE = Case(
@@ -85,8 +86,8 @@ def test_the_command_writes_a_folder_that_repeats(capsys):
     assert Path("run/comparison.pdf").read_bytes().startswith(b"%PDF")
     assert "Least objective: nominal, exact." in Path("run/report.html").read_text(encoding="utf-8")
     assert stochsched.read_schedule("run/schedules/given.csv", CASE) == {"B": 3}
-    docs = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
-    assert all(f"`{name}`" in docs for name in pd.read_csv("run/comparison.csv"))
+    # The page gives each row's keys once, as METHOD_KEY.
+    assert [name for name in undocumented("run") if not re.match("summary.json: (nominal|exact|given)_", name)] == []
     stochsched.write_run(compare(CASE, of("nominal", "exact", report=False), schedule={"B": 3}), "python")
     for run in ("run", "python"):
         assert main([f"repeat={run}", "report=false", "hydra.run.dir=again"]) == 0

@@ -16,7 +16,7 @@ from stochsched.pipeline import run as api
 from stochsched.report import page
 from stochsched.results.result import blank_summary
 from stochsched.settings import Settings
-from tests.paths import ROOT
+from tests.manual import undocumented
 
 NAMES = ["=1+1", "<script>", r"$x\oops$", "نیروگاه ۱", "Çayırhan İ", 'a,"b";c', "#1", "007", "'@a", "発電所"]
 FILES = {
@@ -175,14 +175,11 @@ def test_a_long_chart_shows_every_outage_once():
 
 def test_a_scheduling_run_shows_its_histories_and_docs_name_every_column(pair, tmp_path):
     result = api.schedule(pair.case, Settings(swarm={"particles": 2, "steps": 2}, iso={"max_rounds": 2}))
-    paths = report.write_run(result, tmp_path)
+    report.write_run(result, tmp_path)
     assert listing(tmp_path) == FILES | {"swarm.csv", "iso_rounds.csv", "iso_units.csv"}
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(text in html for text in ("<h2>Swarm", "<h2>ISO rounds", "Penalty, round 2"))
-    names = {name for path in tmp_path.glob("*.csv") for name in pd.read_csv(path)}
-    names |= {*json.loads(paths[-1].read_text()), *listing(tmp_path)}
-    docs = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
-    assert not {name for name in names if f"`{name}`" not in docs and not name.startswith("rho_")}
+    assert undocumented(tmp_path) == []
 
 
 def test_reuse_keeps_our_files_and_the_users(pair, tmp_path, no_charts):

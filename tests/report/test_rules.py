@@ -5,7 +5,6 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import stochsched
@@ -13,7 +12,7 @@ from stochsched import Case, Period, Settings, Unit, plot
 from stochsched.cli import main
 from stochsched.report import page
 from stochsched.report.limits import use_and_supply
-from tests.paths import ROOT
+from tests.manual import undocumented
 from tests.report.test_report import drawn
 
 STARTS = {"boiler": 12, "mill": 6, "Gas": 4, "Dam": 9}
@@ -102,9 +101,7 @@ def test_the_schedule_reads_back_replans_and_repeats(rich, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     stochsched.write_run(stochsched.evaluate(rich.case, STARTS, Settings(report=False)), "old")
     assert stochsched.read_schedule("old/schedule.csv", rich.case) == STARTS
-    docs = (ROOT / "docs" / "reference/results.md").read_text(encoding="utf-8")
-    names = {*pd.read_csv("old/schedule.csv"), *pd.read_csv("old/periods.csv"), *rich.summary}
-    assert not {name for name in names if f"`{name}`" not in docs}
+    assert undocumented("old") == []
 
     replan = ["case=old/inputs/case", "schedule=old/schedule.csv", "model.replan_from=7", "model.move_cost=1"]
     assert main([*replan, *QUICK, "hydra.run.dir=new"]) == 0
