@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,26 +18,50 @@ HEADINGS = {
     "infeasible": "Infeasible",
     "interrupted": "Stopped",
 }
-LABELS = {"profit": "Profit", "eens_mwh": "Energy not served (EENS)", "lole_hours": "Loss of load (LOLE)"}
+LABELS = {"eens_mwh": "Energy not served (EENS)", "lole_hours": "Loss of load (LOLE)"}
 ZONE_COLUMNS = {"event_days": "Days short", "eens_mwh": "EENS, MWh", "lole_hours": "LOLE, hours", "lolp": "LOLP"}
 MOST_ZONES = 8
+_shown: set[tuple[Path, str]] = set()  # each sweep's folder and note
 
 
-def closing_summary(result: AnyResult, body: list[str], folder: Path, files: list[Path], label: str = "") -> str:
+def closing_summary(result: AnyResult, body: list[str], folder: Path, files: list[Path]) -> str:
     from stochsched.results.display import warnings_and_notes
 
     warnings, notes = warnings_and_notes(result.notes)
-    heading = f"{label}{HEADINGS[result.status]} after {result.seconds:.1f} s. {result.message or ''}"
     names = ", ".join(dict.fromkeys(_top_name(file, folder) for file in files))
-    lines = ["", *(f"{warning}\n" for warning in warnings), heading.rstrip(), *(f"  {line}".rstrip() for line in body)]
-    lines += ["", *(f"Note: {note}" for note in notes), f"Files in {folder}"]
-    lines += textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  ")
+    lines = ["", *(f"{warning}\n" for warning in warnings), _ending(result), ""]
+    lines += [*(f"  {line}".rstrip() for line in body), "", *(f"Note: {note}" for note in notes), *[""] * bool(notes)]
+    lines += [f"Files in {folder}", *textwrap.wrap(names, 80, initial_indent="  ", subsequent_indent="  ")]
     lines += [f"Open {folder / file.name}" for file in files if file.name == "report.html"]
     return "\n".join(lines)
 
 
+def job_summary(result: AnyResult, body: list[str], label: str, sweep: Path) -> str:
+    """In a sweep: how the job ended, a schedule's main figure, and the notes that this process has not yet shown."""
+    from stochsched.results.display import Caution
+    from stochsched.results.result import Result
+
+    lines = [_ending(result, whole=False)]
+    if isinstance(result, Result):
+        lines[0] += " " + re.sub(" {2,}", ": ", body[0], count=1)
+    lines += ["Note: " * (type(note) is not Caution) + note for note in result.notes if (sweep, note) not in _shown]
+    _shown.update((sweep, note) for note in result.notes)
+    return "\n".join(label + line for line in lines)
+
+
+def _ending(result: AnyResult, whole: bool = True) -> str:
+    from stochsched.results import verdict
+    from stochsched.results.result import Result
+
+    said = [f"{HEADINGS[result.status]} after {result.seconds:.1f} s.", result.message]
+    if whole and isinstance(result, Result):
+        said.append(verdict.headline(result) if result.status == "ok" else verdict.out_of_reach(result))
+    return " ".join(filter(None, said))
+
+
 def schedule_lines(result: Result) -> list[str]:
     """The figures, led by the one that the run was about."""
+    from stochsched.evaluation.limits import period_word
     from stochsched.results import verdict
 
     figures, rows = result.summary, {}
@@ -46,7 +71,7 @@ def schedule_lines(result: Result) -> list[str]:
         if error := figures.get(f"{key}_se"):
             text += f" (standard error {error:,.{0 if error >= 100 else 2}f})"
         if key == "lole_hours" and figures["lole_days"] is not None:
-            text += f", {_figure(figures['lole_days'])} days"
+            text += f", or {_figure(figures['lole_days'])} days at daily peaks"
         if key == "eens_mwh" and "eens_ppm" in figures:
             text += f", {figures['eens_ppm']:,.4g} ppm of demand"
         rows[LABELS.get(key, label)] = text
@@ -56,14 +81,18 @@ def schedule_lines(result: Result) -> list[str]:
     if figures["outages_skipped"]:
         rows["Outages"] += f", and {figures['outages_skipped']} skipped"
     limited = result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=1).sum()
-    rows["Periods over limit"] = f"{figures['periods_over_limit']} of {limited}" if limited else "no period has a limit"
-    for name, value, limit, _ in result.evaluation.totals:
-        rows[f"Limit on {name}"] = f"{value:,.6g} of {limit:,.6g}"
+    if limited:
+        raised, word = result.periods["limit_raised"].sum(), period_word(result.case).capitalize()
+        counts = f"{figures['periods_over_limit']} of {limited}"
+        rows[f"{word}s over their limit"] = counts + f" by maintenance, {raised} even without it" * bool(raised)
+    for name, value, limit, raised in result.evaluation.totals:
+        against = f"against {limit:,.6g} with no maintenance" if raised else f"against a limit of {limit:,.6g}"
+        rows[name[0].upper() + name[1:]] = f"{value:,.6g}, {against}"
     if "zone_periods_over_limit" in figures:
         in_doubt = figures["zone_periods_within_error"]
-        rows["Zone-periods over limit"] = f"{figures['zone_periods_over_limit']} ({in_doubt} in doubt)"
+        rows["Zone-periods over limit"] = f"{figures['zone_periods_over_limit']} ({in_doubt} within the sampling error)"
     if figures["iso_rounds"]:
-        rows["ISO rounds"] = str(figures["iso_rounds"])
+        rows["Rounds with the ISO"] = str(figures["iso_rounds"])
     if figures["gap"] is not None:
         subject = result.bounded
         bound = f"{_figure(figures['bound'])} {verdict.FIGURES[subject][1]}".strip()
@@ -88,7 +117,7 @@ def comparison_lines(comparison: Comparison) -> list[str]:
     for name, row in comparison.summaries.items():
         cells.append([name + "*" * (row["status"] != "ok"), *(with_error(row, key) for key in keys)])
     footnotes = (f"* {names}: {why}" for names, why in reasons(comparison).items())
-    return [*_in_columns(cells, "  "), "", comparison_verdict(comparison), *footnotes]
+    return [*_in_columns(cells, "  "), "", *textwrap.wrap(comparison_verdict(comparison), 78), *footnotes]
 
 
 def adequacy_lines(result: Assessment) -> list[str]:

@@ -101,14 +101,14 @@ def showing_progress(label: str = "", live: bool = True) -> Iterator[OnProgress]
 
 
 class PlainLines:
-    """A line for the first step of all and the last of each round, and one after a long silence."""
+    """A line after a long silence. Outside a sweep, also one for the first step of all and the last of each round."""
 
     def __init__(self, label: str = "") -> None:
         self.label = label
-        self.due = 0.0
+        self.due = time.monotonic() + QUIET_SECONDS if label else 0.0
 
     def __call__(self, progress: Progress) -> None:
-        if progress.step == progress.steps or time.monotonic() >= self.due:
+        if (progress.step == progress.steps and not self.label) or time.monotonic() >= self.due:
             self.due = time.monotonic() + QUIET_SECONDS
             say(f"{self.label}{_place(progress)}  {_cost(progress)}".rstrip())
 
@@ -119,7 +119,7 @@ def _place(progress: Progress) -> str:
 
 
 def _cost(progress: Progress) -> str:
-    return "" if progress.best_cost is None else f"best cost {progress.best_cost:,.0f}"
+    return "" if progress.best_cost is None else f"best objective {progress.best_cost:,.0f}"
 
 
 def announcing_compiles(label: str = "") -> AbstractContextManager[None]:

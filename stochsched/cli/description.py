@@ -174,9 +174,11 @@ def _where(count: int, periods: int) -> str:
 def _limits(problem: Problem) -> Iterator[str]:
     limits = problem.limits
     for risk, (name, values) in enumerate(zip(RISK_NAMES, limits.per_period.T, strict=True)):
-        if (stated := np.isfinite(values)).any():
-            unit = " MWh" * (risk == EENS)
+        raised, unit = limits.raised[:, risk], " MWh" * (risk == EENS)
+        if (stated := np.isfinite(values) & ~raised).any():
             yield f"{name} at most {_span(values[stated])}{unit} a period{_where(int(stated.sum()), len(values))}"
+        if raised.any():
+            yield f"{name} limit out of reach in {_count(int(raised.sum()), 'period')}, even with no maintenance"
     for name, limit in zip(TOTAL_NAMES, limits.total, strict=True):
         if np.isfinite(limit):
             yield f"{name} at most {limit:,.6g}"
@@ -215,7 +217,7 @@ def _warnings(problem: Problem, zonal: bool, wants_limits: bool) -> Iterable[str
         )
     if (below := (system.spare_mw < -1e-7) & (np.arange(system.periods) + 1 >= system.case.first_open_period)).any():
         yield f"The least reserve is missed in {name_periods(below)} with no maintenance, so nothing may be out there."
-    yield from limits.notes
+    yield from limits.notes(system.case)
     if wants_limits and not (limits.any or zonal):
         yield "No limit holds the risk down. Set iso.eens_limit, or eens_limit_mwh or lolp_limit for each period."
     yield from sometimes_withheld(system)

@@ -18,7 +18,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from stochsched.cli import console, lean_hydra  # noqa: F401 (importing it is its use)
-from stochsched.cli.closing import closing_summary
+from stochsched.cli.closing import closing_summary, job_summary
 from stochsched.cli.console import complain, escape_what_cannot_be_shown, say, short_path
 from stochsched.cli.request import gathering, read_request
 from stochsched.cli.sweep_store import LIFELINE_VARIABLE, Inputs, end_with_parent
@@ -122,7 +122,7 @@ class Run:
         if request.repeats:
             say(f"{label}Repeating {request.repeats} from its record and its copy of the inputs")
         subject = f" on {case.name}: {len(case.units)} units, {len(case.periods)} periods" if case else ""
-        say(f"{label}task={request.task}{subject}")
+        say(label + " ".join(self.typed) if label and self.typed else f"{label}task={request.task}{subject}")
         try:
             with console.showing_progress(label, live=self.alone) as on_progress:
                 result = self._run_task(request, on_progress)
@@ -137,7 +137,8 @@ class Run:
             result = replace(result, settings=result.settings.replace(sampling={"folder": request.scenario_folder}))
         with holding_ctrl_c() as pressed:
             files = write_run_of(self.recipe, result, folder, self.command)
-            say(closing_summary(result, TASKS[request.task].summarise(result), folder, files, label))
+            body, sweep = TASKS[request.task].summarise(result), self.folder.parent
+            say(job_summary(result, body, label, sweep) if label else closing_summary(result, body, folder, files))
             if request.repeats:
                 from stochsched.cli.repeat import comparison
 

@@ -1,5 +1,6 @@
 """Hand the command line to Hydra, and turn what its jobs did into an exit status."""
 
+import logging
 import re
 import sys
 from collections.abc import Iterator
@@ -35,6 +36,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package; a checkout, beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _PACKAGE.parent / "conf"
 NO_FOLDER = ("hydra.run.dir=.", "hydra.output_subdir=null")
+# The local launchers list every job, and each job names itself anyway.
+CHATTY_LOGGERS = ("hydra._internal.core_plugins.basic_launcher", "hydra_plugins.hydra_joblib_launcher", "numexpr")
 
 
 class Hooks(Callback):
@@ -48,6 +51,8 @@ class Hooks(Callback):
         Hooks.earlier_record = hydra_record(Path(str(config.hydra.run.dir)), config.hydra.output_subdir)
 
     def on_multirun_start(self, config: DictConfig, **rest: Any) -> None:
+        for name in CHATTY_LOGGERS:
+            logging.getLogger(name).setLevel(logging.NOTSET if config.hydra.verbose else logging.WARNING)
         from stochsched.cli.sweep import Sweep  # a single run is spared it
 
         Hooks.sweep = Sweep(config)

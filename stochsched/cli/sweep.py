@@ -29,6 +29,7 @@ from stochsched.cli.sweep_store import LIFELINE, Inputs, holding_lifeline
 from stochsched.errors import InputError
 from stochsched.report.files import holds_results, set_aside
 from stochsched.report.sweep.folder import MANIFEST, STUDY_FILES, write_sweep
+from stochsched.report.words import STATUS_WORDS
 from stochsched.results.result import blank_summary
 
 PLUGINS = "hydra_plugins.stochsched"  # Hydra builds no plugin whose name lies outside that package
@@ -76,6 +77,8 @@ class Sweep:
         pending = [job for job in jobs if job.summary is None]
         if len(pending) < len(jobs):
             say(f"Resuming: {len(jobs) - len(pending)} of {len(jobs)} jobs are already finished.")
+        elif len(jobs) == len(self.jobs):
+            say(f"Starting {len(jobs)} job{'s' * (len(jobs) > 1)}. A note that repeats is not shown for every job.")
         run_jobs(self.launcher, pending, batch_size, self.store)
         return jobs
 
@@ -105,7 +108,7 @@ class Sweep:
             shown = short_path(self.root, Path.cwd())
             table = write_sweep(overrides, summaries, self.root, shlex.join(["stochsched", *typed]))
             statuses = list(table["status"])
-            tally = ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
+            tally = ", ".join(f"{n} {STATUS_WORDS[status]}" for status, n in Counter(statuses).most_common())
             say(f"\nJobs: {tally}. Their folders and sweep.csv are in {shown}\nOpen {shown / 'sweep.html'}")
         if self.stopped or pressed or "interrupted" in statuses:
             again = [text for text in typed if not text.lstrip("+").startswith("hydra.sweep.dir=")]

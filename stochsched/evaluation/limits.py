@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochsched.arrays import Flags, Floats, Ints
+from stochsched.case import Case
+from stochsched.case.planned import period_dates
 from stochsched.errors import InputError
 from stochsched.evaluation.convolution import EENS, LOLP, RISKS
 from stochsched.evaluation.load import HOURS_PER_DAY
@@ -15,20 +17,26 @@ from stochsched.settings import IsoSettings
 TOLERANCE = 1e-7
 RISK_NAMES = ("EENS", "LOLP", "LOLE")
 TOTAL_NAMES = ("yearly EENS", "yearly LOLE in days", "yearly LOLE in hours")
+MOST_DATED = 4  # runs of periods; the dates of more would bury the sentence
 
 # The shortage in MWh that a model expects in a period, given each unit's available MW.
 Measure = Callable[[int, Floats], float]
 
 
-def in_ranges(numbers: Iterable[int]) -> str:
-    """`[47, 49, 50, 51]` as `47, 49-51`."""
+def runs_of(numbers: Iterable[int]) -> list[list[int]]:
+    """The first and last of each unbroken run."""
     runs: list[list[int]] = []
     for number in sorted(numbers):
         if runs and number == runs[-1][1] + 1:
             runs[-1][1] = number
         else:
             runs.append([number, number])
-    return ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in runs)
+    return runs
+
+
+def in_ranges(numbers: Iterable[int]) -> str:
+    """`[47, 49, 50, 51]` as `47, 49-51`."""
+    return ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in runs_of(numbers))
 
 
 def periods_in_words(numbers: Collection[int]) -> str:
@@ -39,6 +47,27 @@ def periods_in_words(numbers: Collection[int]) -> str:
 def name_periods(where: Flags) -> str:
     """The periods that are flagged, counted from 1."""
     return periods_in_words((np.flatnonzero(where) + 1).tolist())
+
+
+def period_word(case: Case) -> str:
+    """What a planner calls the case's periods. The last week may hold the year's odd days."""
+    days = np.round([period.days or period.length_h / HOURS_PER_DAY for period in case.periods], 1)
+    if days[0] == 7 and (days[:-1] == 7).all() and days[-1] < 14:
+        return "week"
+    return "day" if (days == 1).all() else "month" if ((days >= 28) & (days <= 31)).all() else "period"
+
+
+def on_the_calendar(case: Case, where: Flags) -> str:
+    """The flagged periods as in `weeks 47 and 49-52`, with their dates if the case has them."""
+    runs, dates = runs_of((np.flatnonzero(where) + 1).tolist()), period_dates(case)
+    names = [in_ranges(range(first, last + 1)) for first, last in runs]
+    if dates and len(runs) <= MOST_DATED:
+        days = (dict.fromkeys((dates[first - 1][0], dates[last - 1][1])) for first, last in runs)
+        names = [f"{name} ({' to '.join(map(str, ends))})" for name, ends in zip(names, days, strict=True)]
+    elif dates:
+        names[-1] += f" (all between {dates[runs[0][0] - 1][0]} and {dates[runs[-1][1] - 1][1]})"
+    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f"{period_word(case)}{'s' * int(where.sum() > 1)} {listed}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +137,7 @@ class Limits:
         totals = (self.total_weight * risks).sum(axis=0)
         return [
             f"{TOTAL_NAMES[risk]} is {totals[risk]:.6g}, and its limit is {self.total[risk]:.6g}"
+            + " (raised to the risk with no maintenance)" * bool(self.total_raised[risk])
             for risk in np.flatnonzero(self.total_excess_mwh(risks))
         ]
 
@@ -126,17 +156,18 @@ class Limits:
         parts += [f"limit on {TOTAL_NAMES[r]} ({self.total[r]:.4g})" for r in np.flatnonzero(np.isfinite(self.total))]
         return " and ".join(parts) or "limits"
 
-    @property
-    def notes(self) -> list[str]:
+    def notes(self, case: Case) -> list[str]:
+        """On the limits that no schedule can meet, and what takes their place."""
         notes = [
-            f"The {name} limit is broken in {name_periods(where)} even with no maintenance, "
-            "so it was raised there to the no-maintenance value."
-            for name, where in zip(RISK_NAMES, self.raised.T, strict=True)
+            f"The {name} limit is broken in {on_the_calendar(case, where)} even with no maintenance: {name} reaches "
+            f"{self.floor[where, risk].max():.4g}{' MWh' * (risk == EENS)}. The limit there is raised to the risk "
+            "with no maintenance, so outages may add nothing to it."
+            for risk, (name, where) in enumerate(zip(RISK_NAMES, self.raised.T, strict=True))
             if where.any()
         ]
         return notes + [
-            f"The limit on {TOTAL_NAMES[risk]} is broken even with no maintenance, so it was raised to that value, "
-            f"{self.total[risk]:.6g}."
+            f"The limit on {TOTAL_NAMES[risk]} is broken even with no maintenance. It is raised to that value, "
+            f"{self.total[risk]:.6g}, so outages may add nothing to it."
             for risk in np.flatnonzero(self.total_raised)
         ]
 

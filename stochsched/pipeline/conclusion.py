@@ -11,7 +11,7 @@ from stochsched.analysis.water import water_notes
 from stochsched.analysis.zones import with_zone_blocks, zone_findings
 from stochsched.case import Case
 from stochsched.evaluation.evaluator import Evaluation, available_mw, evaluate_schedule
-from stochsched.evaluation.limits import name_periods
+from stochsched.evaluation.limits import on_the_calendar
 from stochsched.model.problem import Problem
 from stochsched.model.zone_limits import ZoneLimits
 from stochsched.pipeline.loading import lines_and_minimums
@@ -39,10 +39,10 @@ def conclude(
     if not (interrupted := bool(outcome and outcome.interrupted)):
         evaluation, published, interrupted = with_published(problem, settings, evaluation)
         found += published
-    status, message = _status(evaluation, broken_zones)
+    status, message = _status(problem.system.case, evaluation, broken_zones)
     if outcome and outcome.infeasible:
         status = "infeasible"
-        message = f"{outcome.infeasible} The schedule written is the one found with the least excess."
+        message = f"{outcome.infeasible} Of the schedules found, the one written is the least over the limits."
     if interrupted:
         status, message = "interrupted", f"Interrupted: this is the best schedule so far. {message or ''}".strip()
     case = problem.system.case
@@ -53,7 +53,7 @@ def conclude(
         *case.remarks,
         *notes,
         *_sampling_notes(settings, case),
-        *problem.limits.notes,
+        *problem.limits.notes(case),
         *found.notes,
     )
     every_note += (*_rule_notes(problem, evaluation), *water_notes(case, settings, "reserves" in found.tables))
@@ -82,7 +82,8 @@ def _with_zones(
             # Bounds on anything but cost take the skips of the proof's own schedule for granted.
             comparable = outcome.bounded == "objective" or not evaluation.figures["outages_skipped"]
             gap = relative_gap(sign * value, sign * bound) if comparable else None
-        verdict += Findings({"gap": None if _status(evaluation, broken)[1] else gap}, notes=(note,))
+        sound = _status(zonal.system.case, evaluation, broken)[0] == "ok"
+        verdict += Findings({"gap": gap if sound else None}, notes=(note,))
     return found + verdict, broken
 
 
@@ -121,7 +122,8 @@ def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
     system = problem.system
     short = (system.spare_mw < -1e-7) & (np.arange(system.periods) + 1 >= system.case.first_open_period)
     if short.any():
-        yield f"The least reserve is not met in {name_periods(short)} even with no maintenance, so nothing may be out."
+        when = on_the_calendar(system.case, short)
+        yield f"The reserve required is not met in {when} even with no maintenance, so nothing may be out then."
     if not system.grid.exact:
         low, high = evaluation.figures["lole_hours_at_least"], evaluation.figures["lole_hours"]
         yield (
@@ -135,11 +137,11 @@ def _rule_notes(problem: Problem, evaluation: Evaluation) -> Iterator[str]:
         yield "model.move_cost has no effect, since no outage has a requested start and no schedule was given."
 
 
-def _status(evaluation: Evaluation, broken_zones: list[str]) -> tuple[Status, str | None]:
+def _status(case: Case, evaluation: Evaluation, broken_zones: list[str]) -> tuple[Status, str | None]:
     if evaluation.broken_rules:
         return "infeasible", "The schedule breaks these rules: " + "; ".join(evaluation.broken_rules) + "."
     over = evaluation.periods["over_limit"].to_numpy()
-    broken = [*([f"Risk is over its limit in {name_periods(over)}"] if over.any() else []), *evaluation.broken_totals]
-    if broken := broken + broken_zones:
+    in_periods = [f"Risk is over its limit in {on_the_calendar(case, over)}"] if over.any() else []
+    if broken := [*in_periods, *evaluation.broken_totals, *broken_zones]:
         return "limit_not_met", " ".join(f"{text[0].upper()}{text[1:]}." for text in broken)
     return "ok", None

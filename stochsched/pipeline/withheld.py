@@ -21,8 +21,8 @@ def never_run(system: System, must_run: bool) -> list[str]:
     share = system.capacity_mw[:, never].sum() / system.capacity_mw.sum()
     warning = Caution(
         f"Warning: {_names(system, never)} ({100 * share:.3g}% of capacity) {costs} more than K plus the price in "
-        f"every period, and so never {runs}{' above min_mw' * must_run}: the costs count load as shed instead. K is "
-        f"{system.shortage_penalty:,.6g}. {_advice(system, dear)}"
+        f"every period, and so never {runs}{' above min_mw' * must_run}: the costs count load as shed instead. "
+        f"The shortage penalty K is {system.shortage_penalty:,.6g}. {_advice(system, dear)}"
     )
     return [warning]
 

@@ -61,7 +61,7 @@ def within_zonal_limits(
         proof = Findings(
             {key: value for key, value in first.findings.figures.items() if key == "bound"},
             {name: table for name, table in first.findings.tables.items() if name == "proof"},
-            (f"The method was run {len(found) - 1} more time(s), under cuts from the zonal limits.",),
+            (f"The method was run {len(found) - 1} more time(s), with extra rules drawn from the zonal limits.",),
         )
         best = replace(first, schedule=best.schedule, findings=replace(best.findings, figures=figures) + proof)
     return replace(best, interrupted=best.interrupted or latest.interrupted)

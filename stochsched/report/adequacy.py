@@ -23,7 +23,8 @@ from stochsched.results.result import Assessment
 
 EXPLANATION = (
     "Figures are for the whole horizon, and ± is one standard error. Where no shortage was seen, < or > gives a limit "
-    "at 95% confidence. Shortage-free operation is the share of time in which all load is served."
+    "at 95% confidence. Shortage-free operation is the share of time in which all load is served. Loss of load "
+    "probability (LOLP) is the chance of a shortage at the peak."
 )
 CLASSES = 5
 LONGEST_NAME = 22
@@ -59,7 +60,7 @@ def _findings(result: Assessment) -> Iterator[Section]:
     text = "The system is short when any zone is, so only EENS adds up over zones. " * several
     yield Section("Zones", text + "Peak load is net of wind, solar and hydro.", table=_zone_table(result))
     if result.figures["eens_mwh"] is not None:
-        text = "Expected energy not served. Hover for the other figures, and for the limits where none was seen."
+        text = "Expected energy not served. Point at a cell or a bar for its other figures."
         yield Section("Where and when", text, [draw["zones"]] * several + [draw["risk"]])
     if "repairs" in draw:
         text = f"Mean capacity in planned repair: {words.repairs(result)}."

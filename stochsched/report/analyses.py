@@ -83,7 +83,7 @@ def _signed(value: float) -> str:
 
 
 def _saving(move: pd.Series) -> str:
-    return f"{move['unit']} to start {move['start']}, would save {number(-move['change'])}"
+    return f"starting {move['unit']} in period {move['start']}, would save {number(-move['change'])}"
 
 
 def _cheapest(allowed: pd.DataFrame) -> list[str]:
@@ -144,7 +144,9 @@ def uncertainty(result: Result) -> Section | None:
 
 
 @from_table("proof")
-def proof(result: Result, table: pd.DataFrame) -> Section:
+def proof(result: Result, table: pd.DataFrame) -> Section | None:
+    if not np.isfinite(table[["objective", "bound"]].to_numpy(float)).any():  # as when no schedule meets the limits
+        return None
     last = table.iloc[-1]
     nodes = int(table["nodes"].fillna(0).max())
     text = (

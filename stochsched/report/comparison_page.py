@@ -12,7 +12,7 @@ from stochsched.report.layout import short_name
 from stochsched.report.words import OUTCOMES, comparison_verdict, measures, reasons
 from stochsched.results.display import number, with_error
 from stochsched.results.result import Comparison
-from stochsched.results.verdict import has_costs
+from stochsched.results.verdict import has_costs, out_of_reach
 
 PLOT = "comparison.pdf"
 PANELS_ACROSS = 3
@@ -33,9 +33,10 @@ def render_comparison(comparison: Comparison, command: str | None = None) -> tup
     if comparison.results:
         draw = partial(bars, comparison)
         pdfs[PLOT] = as_pdf(draw)[1]
-        body += [Section("Plot", f"{PLOT} holds it for print.", [draw]), _starts(comparison)]
+        body += [Section("Plot", f"{PLOT} has the same plot, for print.", [draw]), _starts(comparison)]
     no_costs = " The case gives no costs: money is only shortage and lost reward." * (not has_costs(comparison.case))
-    page = Page("Methods compared", comparison_verdict(comparison), body, explanation=COSTS + no_costs)
+    mark = "!" if any(map(out_of_reach, comparison.results.values())) else "✓"
+    page = Page("Methods compared", comparison_verdict(comparison), body, explanation=COSTS + no_costs, mark=mark)
     return render(page, comparison, command), pdfs
 
 

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from stochsched.case import Case
 from stochsched.case.planned import period_dates
+from stochsched.evaluation.limits import period_word
 from stochsched.report.drawing import SETTINGS_LOCK, Boxes, saved
 from stochsched.results.display import number, warnings_and_notes, with_error
 from stochsched.results.result import Assessment, Comparison, Result
@@ -26,8 +27,9 @@ OPEN_ROWS = 40
 ASSUMED = re.compile(r"^\W*assum(ed|ptions?)\b", re.IGNORECASE | re.MULTILINE)
 MOST_SPOTS = 500  # a denser chart keeps to the browser's own tooltips, which weigh half as much
 COSTS = (
-    "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective also counts "
-    "lost reward, and any outage's cost above that of its cheapest start. Money is in the case's currency."
+    "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective is that "
+    "cost, plus the reward for backup that is lost, plus whatever an outage's work costs above its cheapest start. "
+    "Money is in the case's currency."
 )
 
 
@@ -110,6 +112,8 @@ def render(page: Page, result: Result | Comparison | Assessment, command: str | 
     page = replace(page, sections=[*page.sections, *model, _sources(case), _settings(result.settings)])
     installed_mw = sum(unit.capacity_mw for unit in case.units)
     facts = f"Units: {len(case.units)} · Capacity: {number(installed_mw)} MW · Periods: {len(case.periods)}"
+    if (word := period_word(case)) != "period":
+        facts += f" {word}{'s' * (len(case.periods) > 1)}"
     if dates := period_dates(case):
         facts += f" · {dates[0][0]} to {dates[-1][1]}"
     facts += " · The year repeats" * case.wraps

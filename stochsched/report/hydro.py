@@ -66,8 +66,8 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 def costs(result: Result, table: pd.DataFrame) -> Section:
     least, ours = result.figures["seasonal_cost"], result.figures["seasonal_schedule_cost"]
     text = (
-        f"With maintenance free to suit each scenario, the year costs {number(least)} on average. Round this one "
-        f"schedule it costs {number(ours)}. These count water and the energy caps."
+        f"With maintenance free to suit each scenario, the year costs {number(least)} on average. With this one "
+        f"schedule it costs {number(ours)}. Both figures allow for limited water and the caps on energy."
     )
     headings = {"water": "Water", "load": "Load", "delay": "Delay", "weight": "Weight", "cost": "Least cost"}
     headings |= {"cost_per_mwh": "Per MWh", "schedule_cost": "With this schedule", "unserved_mwh": "Unserved (MWh)"}
@@ -77,8 +77,9 @@ def costs(result: Result, table: pd.DataFrame) -> Section:
 @from_table("maintenance_pattern")
 def pattern(result: Result, table: pd.DataFrame) -> Section:
     text = (
-        "The share of each group's maintenance in each season: the scenarios' weighted by their priors, and this "
-        f"schedule's. {number(result.figures['outside_pattern_mw_periods'])} MW-periods fall in closed seasons."
+        "How each group's maintenance is shared among the seasons. Pale bars show the share that suits the scenarios, "
+        "weighted by their probabilities, and dark bars show this schedule. It puts "
+        f"{number(result.figures['outside_pattern_mw_periods'])} MW-periods in seasons that the pattern closes."
     )
     return Section("Seasonal pattern", text, [partial(seasons_chart, result)])
 
@@ -99,7 +100,7 @@ def water(result: Result, table: pd.DataFrame) -> Section:
     year = likeliest.groupby("reservoir", sort=False).agg({"start_hm3": "first", **totals, "end_hm3": "last"})
     headings = {"reservoir": "Reservoir", "start_hm3": "Start", "inflow_hm3": "Inflow"}
     headings |= {"from_upstream_hm3": "From upstream", "release_hm3": "Released", "spill_hm3": "Spilled"}
-    text = f"The year's water in hm³, in the scenario of most weight ({names})."
+    text = f"The year's water in hm³, in the likeliest scenario ({names})."
     return Section("Water", text, table=numbers_table(year.round(6).reset_index(), headings | {"end_hm3": "End"}))
 
 
@@ -109,7 +110,7 @@ def dispatch(result: Result, table: pd.DataFrame) -> Section:
     energy = likeliest.pivot_table("energy_mwh", "plant_group", "season", "sum", sort=False).round()
     headings = {"plant_group": "Plant group"} | {f"s{n}": str(season) for n, season in enumerate(energy.columns)}
     energy.columns = pd.Index(list(headings)[1:])
-    text = f"Each group's energy in MWh, in the scenario of most weight ({names})."
+    text = f"Each group's energy in MWh, in the likeliest scenario ({names})."
     return Section("Energy by season", text, table=numbers_table(energy.reset_index(), headings))
 
 
@@ -126,7 +127,7 @@ def seasons_chart(result: Result) -> Figure:
     axes = frame(rows_in(len(groups), 1.6), margin_in(names), "Season (a full cell is 100%)")
     x, y = table["season"].map(seasons.index).to_numpy(), table["plant_group"].map(groups.index).to_numpy()
     axes.barh(y, 0.94, 0.86, x, color="none", edgecolor=PALE_BLUE, linewidth=0.5)
-    axes.barh(y, 0.94 * table["share"], 0.86, x, color=PALE_BLUE, label="Weighted share")
+    axes.barh(y, 0.94 * table["share"], 0.86, x, color=PALE_BLUE, label="Best for the scenarios")
     axes.barh(y, 0.94 * table["scheduled_share"], 0.3, x, color=BLUE, label="This schedule")
     closed = ~table["open"].to_numpy()
     if closed.any():

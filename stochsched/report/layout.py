@@ -10,6 +10,7 @@ from matplotlib.patches import StepPatch
 
 from stochsched.arrays import Floats
 from stochsched.case.planned import period_dates
+from stochsched.evaluation.limits import period_word
 from stochsched.report.drawing import BOTTOM_IN, FONT_PT, INK, MUTED, TOP_IN, Boxes, frame
 from stochsched.results.result import Result
 
@@ -54,7 +55,7 @@ def left_in(result: Result) -> float:
 
 
 def by_period(result: Result, height_in: float, ylabel: str = "") -> Axes:
-    axes = frame(height_in, left_in(result), "Period", ylabel)
+    axes = frame(height_in, left_in(result), period_word(result.case).capitalize(), ylabel)
     axes.set_xlim(0.5, len(result.periods) + 0.5)
     if dates := period_dates(result.case):
         years = (dates[-1][0] - dates[0][0]).days > 366

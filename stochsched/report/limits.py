@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from stochsched.arrays import Floats
 from stochsched.case.planned import planned_outages
 from stochsched.evaluation.checker import ROUNDING
-from stochsched.evaluation.limits import in_ranges, name_periods
+from stochsched.evaluation.limits import in_ranges, on_the_calendar, period_word
 from stochsched.report.document import Section, Table
 from stochsched.report.drawing import BLUE, FONT_PT, INK, MUTED, ORANGE, OVER, PALE_BLUE, with_legend
 from stochsched.report.layout import by_period, hover, period_names, short_name, stack_bars, steps
@@ -26,9 +26,10 @@ MOST_CHARTS = 8
 
 def capacity(result: Result) -> Section:
     tightest = result.periods.loc[result.periods["reserve_mw"].idxmin()]
+    when = f"{period_word(result.case)} {period_names(result)[tightest['period'] - 1]}"
     text = (
-        "Reserve is the capacity in service less the peak load, before any failure. It is lowest in period "
-        f"{period_names(result)[tightest['period'] - 1]}, at {number(tightest['reserve_mw'])} MW."
+        "Reserve is the capacity in service less the peak load, before any failure. "
+        f"It is lowest in {when}, at {number(tightest['reserve_mw'])} MW."
     )
     text += " A period's peak is the mean of its peaks in the weather years." * (len(result.case.year_weights) > 1)
     return Section("Capacity and load", text, [partial(capacity_chart, result)])
@@ -41,12 +42,19 @@ def risk(result: Result) -> Section:
         text += " Loss of load probability (LOLP) is the chance that capacity falls short of the peak."
         figures.append(partial(risk_chart, result, "lolp"))
     if result.periods["limit_raised"].any():
-        text += " A triangle marks a limit that no schedule can meet, raised to the risk with no maintenance."
+        text += (
+            f" A triangle marks a {period_word(result.case)} that cannot meet its limit even with no maintenance. "
+            "The line there is the risk with no maintenance, which outages may not add to."
+        )
     if result.periods["over_limit"].any():
-        over = name_periods(result.periods["over_limit"].to_numpy())
+        over = on_the_calendar(result.case, result.periods["over_limit"].to_numpy())
         text += f" Hatching marks the excess over the limit, in {over}."
     rows = [
-        [name[0].upper() + name[1:], number(value), number(limit) + " (raised)" * raised]
+        [
+            name[0].upper() + name[1:],
+            number(value),
+            number(limit) + " (raised to the risk with no maintenance)" * raised,
+        ]
         for name, value, limit, raised in result.evaluation.totals
     ]
     return Section("Risk", text, figures, Table(["Whole horizon", "This schedule", "Limit"], rows) if rows else None)
@@ -102,7 +110,9 @@ def risk_chart(result: Result, measure: Literal["eens", "lolp"] = "eens") -> Fig
             top, name = value.max(), f"Limit: {number(np.nanmin(limit))} at its lowest, far above this chart"
         steps(axes, limit, color=INK, lw=1.3, label=name, zorder=3)
     if raised.any():
-        axes.plot(period[raised], limit[raised] + 0.04 * top, "^", ms=5, color=INK, label="Limit raised")
+        axes.plot(
+            period[raised], limit[raised] + 0.04 * top, "^", ms=5, color=INK, label="Over even with no maintenance"
+        )
     axes.set_ylim(0, 1.09 * top)
     tips = (
         f"{label}: {number(v)}{', over the limit' if o else ''}\n"

@@ -9,6 +9,7 @@ from stochsched.results import verdict
 from stochsched.results.display import number, with_error
 from stochsched.results.result import Result
 
+RISKS = "Energy not served (EENS) and loss of load (LOLE) are expected totals for the horizon."
 # In page order. A function returns None when it has nothing to show.
 SECTIONS: list[Build] = [
     outages.outages,
@@ -51,9 +52,13 @@ def render_page(result: Result, command: str | None = None) -> str:
         figures.append(("Gap to the bound", with_error(summary, "gap", 100), "%"))
     explanation = COSTS if "objective" in keys else "Money is in the case's currency." * verdict.has_costs(result.case)
     headline = verdict.headline(result)
-    explanation = f"Energy not served and loss of load are expected totals for the horizon. {explanation}"
+    dry = " They count failures only: Cost by scenario shows what a lack of water leaves unserved."
+    explanation = f"{RISKS}{dry * (result.task == 'hydro')} {explanation}"
+    if verdict.known(summary["bound"]):
+        explanation += " No schedule within the rules and limits can do better than the bound."
     body = [section for build in SECTIONS if (section := build(result))]
-    mark, faults = "i" if verdict.NO_LIMIT in headline else "✓", result.evaluation.broken_rules
+    mark = "!" if verdict.out_of_reach(result) else "i" if verdict.NO_LIMIT in headline else "✓"
+    faults = result.evaluation.broken_rules
     page = Page("Maintenance schedule", headline, body, faults, figures, explanation, mark, verdict.findings(result))
     return render(page, result, command, _assumed(result))
 

@@ -20,7 +20,7 @@ def iso_rounds(result: Result, table: pd.DataFrame) -> Section:
         "round": "Round",
         "outage_cost": "Outage cost",
         "eens_mwh": "EENS (MWh)",
-        "periods_over_limit": "Periods over",
+        "periods_over_limit": "Periods over limit",
         "excess_mwh": "Excess (MWh)",
         "penalty_per_mwh": "Penalty per MWh",
         "penalty": "Penalty",
@@ -121,7 +121,7 @@ def iso_chart(result: Result) -> Figure:
     table = result.tables["iso_rounds"]
     axes = frame(2.3, left_in(result), "ISO round", "Over the limits (MWh)")
     bars = axes.bar(table["round"], table["excess_mwh"], width=min(0.6, 0.08 * len(table)), **OVER)
-    labels = [number(excess) if excess else "limits met" for excess in table["excess_mwh"]]
+    labels = [number(excess) if excess else "none" for excess in table["excess_mwh"]]
     axes.bar_label(bars, labels, padding=3, size=FONT_PT, color=INK)
     axes.set(xlim=(0.5, len(table) + 0.5), ylim=(0, 1.1 * table["excess_mwh"].max() or 1))
     return with_legend(axes)

@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from stochsched.adequacy.tables import limit_key
+from stochsched.evaluation.limits import period_word
 from stochsched.results.result import Assessment, Comparison
+from stochsched.results.verdict import out_of_reach
 
 # The label and the unit of each figure, and its heading if the page's table of zones has it.
 LABELS = {
@@ -36,6 +38,7 @@ OUTCOMES = {
     "bad_input": "refused",
     "interrupted": "stopped",
 }
+STATUS_WORDS = OUTCOMES | {"bad_input": "refused for bad input", "error": "crashed"}  # of a sweep's jobs
 
 
 def sampled(row: Mapping[Any, Any], risk: str) -> str:
@@ -62,7 +65,7 @@ def _decimals(value: float) -> int:
 def stopping(result: Assessment) -> str:
     figures = result.figures
     why = {
-        "relative_error": f"at the relative error of {100 * result.settings.adequacy.relative_error:g}%",
+        "relative_error": f"once the relative error was within {100 * result.settings.adequacy.relative_error:g}%",
         "max_samples": "at the cap, adequacy.max_samples",
         "interrupted": "by Ctrl-C",
     }[figures["stopped"]]
@@ -96,7 +99,8 @@ def assessment_verdict(result: Assessment) -> str:
         if len(table) > 1:
             worst = table["eens_mwh"].idxmax()
             share = table["eens_mwh"][worst] / figures["eens_mwh"]
-            places.append(f"The worst {key} is {table[key][worst]} ({share:.0%} of EENS).")
+            word = period_word(result.case) if key == "period" else key
+            places.append(f"The worst {word} is {table[key][worst]} ({share:.0%} of EENS).")
     return " ".join([text, *places])
 
 
@@ -125,5 +129,7 @@ def reasons(comparison: Comparison) -> dict[str, str]:
 
 def comparison_verdict(comparison: Comparison) -> str:
     sound = sum(row["status"] == "ok" for row in comparison.summaries.values())
-    text = f"{sound} of {len(comparison.summaries)} meet{'s' * (sound == 1)} every rule and limit."
+    hopeless = next(map(out_of_reach, comparison.results.values()), "")
+    limits = "every rule and every other limit" if hopeless else "every rule and limit"
+    text = f"{hopeless} {sound} of {len(comparison.summaries)} methods meet{'s' * (sound == 1)} {limits}.".lstrip()
     return f"{text} Least objective: {', '.join(comparison.best)}." if comparison.best else text

@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import ceil, floor, isfinite, log10
 from typing import TYPE_CHECKING
 
+from stochsched.evaluation.limits import MOST_DATED, on_the_calendar, period_word, runs_of
 from stochsched.features import features_of, in_the_way_of, proves
 from stochsched.results.display import number, with_error
 
@@ -15,11 +16,11 @@ if TYPE_CHECKING:
 # The label and the unit of each key figure, in their usual order.
 FIGURES = {
     "seasonal_schedule_cost": ("Year's cost, this schedule", ""),
-    "seasonal_cost": ("Year's cost, seasonal LP", ""),
+    "seasonal_cost": ("Year's cost, with foresight", ""),
     "shortage_days": ("Shortage days", ""),
     "outage_cost": ("Outage cost", ""),
     "objective": ("Objective", ""),
-    "objective_before_polish": ("Before the polish", ""),
+    "objective_before_polish": ("Objective before polishing", ""),
     "profit": ("Expected profit", ""),
     "eens_mwh": ("Energy not served", "MWh"),
     "lole_hours": ("Loss of load", "hours"),
@@ -27,7 +28,7 @@ FIGURES = {
     "squared_reserves_mw2": ("Sum of squared reserves", "MW²"),
     "deviation_mw_periods": ("Moved from requests", "MW-periods"),
 }
-NO_LIMIT = "No reliability limit is set"
+NO_LIMIT = "No reliability limit is set."
 # What a bound can be about: its name in a sentence, and the bound's label.
 BOUNDED = {
     "objective": ("the objective", "Bound on the objective"),
@@ -68,23 +69,55 @@ def known(value: float | None) -> bool:
 
 
 def headline(result: Result) -> str:
-    limits, broken = _limits(result), len(result.evaluation.broken_rules)
-    stopped = "Interrupted. " if result.status == "interrupted" else ""
-    rules = f"The schedule breaks {broken} rule{'s' * (broken > 1)}. " if broken else ""
-    if result.status == "infeasible" and not broken:
-        return f"No schedule can meet the limits. {limits} in the one shown."
-    in_doubt = bool(result.figures.get("zone_periods_within_error"))
-    return f"{stopped}{rules}{limits}." + " Some zonal verdicts lie within the sampling error." * in_doubt
+    broken, over, hopeless = len(result.evaluation.broken_rules), _over_limits(result), out_of_reach(result)
+    sentences = ["Interrupted."] * (result.status == "interrupted")
+    if broken:
+        sentences.append(f"The schedule breaks {broken} rule{'s' * (broken > 1)}.")
+    elif result.status == "infeasible":
+        sentences.append("No schedule can meet the limits.")
+        over = over and f"{over} in the one shown"
+    if over:
+        sentences += [f"{over}.", hopeless]
+    elif hopeless:
+        sentences += [hopeless, "The schedule adds nothing to that risk, and meets every other limit."]
+    elif result.evaluation.totals:
+        sentences.append("Every reliability limit is met, the year's included.")
+    else:
+        limited = result.periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None)
+        sentences.append("Every reliability limit is met." if limited or "zone_limits" in result.tables else NO_LIMIT)
+    if result.figures.get("zone_periods_within_error"):
+        sentences.append("Some zonal verdicts lie within the sampling error.")
+    return " ".join(filter(None, sentences))
+
+
+def out_of_reach(result: Result) -> str:
+    """Which limits are broken even with no maintenance. Empty if none is."""
+    case, raised, sentences = result.case, result.periods["limit_raised"].to_numpy(), []
+    if count := raised.sum():
+        when = on_the_calendar(case, raised)
+        if len(runs_of(raised.nonzero()[0])) > 3 * MOST_DATED:  # a note lists them
+            when = f"{count} of {len(raised)} {period_word(case)}s"
+        sentences.append(f"{when[0].upper()}{when[1:]} cannot meet {'their' if count > 1 else 'its'} limit")
+    if (zones := result.tables.get("zone_limits")) is not None:
+        rows = zones[zones["limit_raised"]]
+        if len(rows):
+            names, where = rows["zone"].unique(), result.periods["period"].isin(rows["period"]).to_numpy()
+            subject = f"Zone {names[0]} cannot meet its" if len(names) == 1 else f"{len(names)} zones cannot meet their"
+            sentences.append(f"{subject} limit in {on_the_calendar(case, where)}")
+    sentences += [f"The limit on {name} cannot be met" for name, *_, was in result.evaluation.totals if was]
+    return " ".join(f"{sentence} even with no maintenance." for sentence in sentences)
 
 
 def findings(result: Result) -> list[tuple[str, str]]:
     """What follows the headline, as labelled sentences."""
     summary, rows = result.summary, []
     if result.aim == "deviation_mw_periods" and (owners := result.tables.get("owners")) is not None:
-        granted = f"{owners['granted'].sum()} of {owners['requests'].sum()} are granted as they stand"
-        rows.append(("Requests", f"{granted}, and {number(summary['deviation_mw_periods'] or 0)} MW-periods move."))
+        granted = f"{owners['granted'].sum()} of {owners['requests'].sum()} are granted as they stand."
+        if moved := summary["deviation_mw_periods"]:
+            granted += f" The others move by {number(moved)} MW-periods: the MW out times the periods moved."
+        rows.append(("Requests", granted))
     if result.aim in RESERVE_AIMS:
-        text = f"It is {number(summary['least_reserve_mw'])} MW in the tightest period."
+        text = f"It is {number(summary['least_reserve_mw'])} MW in the tightest {period_word(result.case)}."
         if (squares_mw2 := summary.get("squared_reserves_mw2")) is not None:
             text += f" Its squares sum to {number(squares_mw2)} MW²."
         rows.append(("Reserve", text))
@@ -102,23 +135,13 @@ def worst_year(result: Result) -> str:
     return f"The worst of {years} years is {figures['worst_year']}, with EENS {number(worst_mwh)} MWh"
 
 
-def _limits(result: Result) -> str:
-    periods, totals = result.periods, result.evaluation.totals
-    over, raised = int(periods["over_limit"].sum()), int(periods["limit_raised"].sum())
-    places = [f"in {over} of {len(periods)} periods"] * bool(over)
+def _over_limits(result: Result) -> str:
+    over, word = int(result.periods["over_limit"].sum()), period_word(result.case)
+    places = [f"in {over} of {len(result.periods)} {word}s"] * bool(over)
     if in_zones := result.figures.get("zone_periods_over_limit"):
-        places.append(f"in {in_zones} zone-period{'s' * (in_zones > 1)}")
-    if places := places + ["for the year as a whole"] * bool(result.evaluation.broken_totals):
-        return f"Risk is over its limit {' and '.join(places)}"
-    places = [f"in {raised} period{'s' * (raised > 1)}"] * bool(raised)
-    if (zones := result.tables.get("zone_limits")) is not None and zones["limit_raised"].any():
-        places.append("for some zones")
-    if places := places + ["for the year"] * any(was_raised for *_, was_raised in totals):
-        return f"Every reliability limit is met, after raising it {' and '.join(places)}"
-    if totals:
-        return "Every reliability limit is met, the year's included"
-    limited = periods[["eens_limit_mwh", "lolp_limit"]].notna().any(axis=None) or zones is not None
-    return "Every reliability limit is met" if limited else NO_LIMIT
+        places.append(f"in {in_zones} zone-{word}{'s' * (in_zones > 1)}")
+    places += ["for the year as a whole"] * bool(result.evaluation.broken_totals)
+    return f"Risk is over its limit {' and '.join(places)}" if places else ""
 
 
 def _cost(result: Result) -> str:
@@ -161,7 +184,7 @@ def _proof(result: Result) -> str:
         return f"The schedule is proven optimal for {subject}."
     digit = 10.0 ** (floor(log10(100 * gap)) - 1)
     percent = f"{ceil(100 * gap / digit - 1e-9) * digit:.9f}".rstrip("0").rstrip(".")  # rounded up
-    return f"For {subject}, the gap to the optimum is proven to be at most {percent}%."
+    return f"For {subject}, the gap to the best possible schedule is proven to be at most {percent}%."
 
 
 def _can_prove(result: Result) -> bool:

@@ -63,7 +63,7 @@ def test_a_run_gives_what_the_api_gives_and_leaves_only_its_folder():
     command = [sys.executable, "-m", "stochsched", "case=tiny", "swarm.steps=2"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "round 1  step 12/12  best cost" in done.stdout and "\x1b" not in done.stdout
+    assert "round 1  step 12/12  best objective" in done.stdout and "\x1b" not in done.stdout
     assert sorted(path.name for path in Path().iterdir()) == ["outputs", "tiny"]
     (folder,) = Path("outputs").iterdir()
     assert str(folder / "report.html") in done.stdout
@@ -187,8 +187,8 @@ def test_plain_lines_are_few(capsys, monkeypatch):
     for step in range(1, 41):
         show(stochsched.Progress("swarm", 1, step, 40, 1234.0))
     assert capsys.readouterr().out.splitlines() == [
-        "swarm  round 1  step  1/40  best cost 1,234",
-        "swarm  round 1  step 40/40  best cost 1,234",
+        "swarm  round 1  step  1/40  best objective 1,234",
+        "swarm  round 1  step 40/40  best objective 1,234",
     ]
 
 

@@ -119,7 +119,9 @@ def test_charts_show_the_hand_worked_figures(pair):
 
 def test_verdict(pair, odd, no_charts):
     assert "Risk is over its limit in 1 of 3 periods." in page.render_page(pair)
-    assert "is met, after raising it in 1 period." in page.render_page(api.evaluate(pair.case))
+    assert "Period 3 cannot meet its limit even with no maintenance. The schedule adds" in page.render_page(
+        api.evaluate(pair.case)
+    )
     assert "No reliability limit is set." in page.render_page(odd)
     assert "The schedule breaks 1 rule." in page.render_page(api.evaluate(pair.case, {}))
     html = page.render_page(replace(pair, status="interrupted", figures={"gap": 0.0043}))

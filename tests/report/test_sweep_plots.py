@@ -33,7 +33,7 @@ def test_lines_show_mean_range_and_marks():
 def test_heat_map_cells():
     axes = plots.heat_map(TABLE, "n", "K", "profit").axes[0]
     np.testing.assert_array_equal(axes.collections[0].get_array().filled(-1), [[-1, 30, 12], [-1, -1, 20]])
-    assert [text.get_text() for text in axes.texts] == ["×", "30.0○×", "12.0\n±2.8", "", "", "20.0"]
+    assert [text.get_text() for text in axes.texts] == ["×", "30.0 ○×", "12.0\n±2.8", "", "", "20.0"]
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,15 @@
 """What the page, the terminal and a notebook say first, and the plots of the Python API."""
 
 from dataclasses import replace
+from datetime import date
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 import stochsched
 from stochsched import Case, InputError, Period, Settings, Unit
-from stochsched.cli.closing import schedule_lines
+from stochsched.cli.closing import closing_summary, schedule_lines
 from stochsched.report import analyses, page
 from stochsched.report.layout import LONGEST_NAME_EM, short_name, width_em
 from stochsched.results import verdict
@@ -32,7 +34,7 @@ def scored():
 def test_money_is_shown_only_where_the_case_has_it(scored):
     assert verdict.key_figures(scored) == ["eens_mwh", "lole_hours", "least_reserve_mw", "deviation_mw_periods"]
     assert "gives no costs. Maintenance adds 4.5 MWh" in dict(verdict.findings(scored))["Cost"]
-    assert "to start 1, would save 0.9 MWh." in analyses.moves(scored).text
+    assert "in period 1, would save 0.9 MWh." in analyses.moves(scored).text
     costed, priced = (stochsched.evaluate(small(10, price), {NAME: 1}) for price in (0, 20))
     assert verdict.key_figures(costed)[:3] == ["outage_cost", "objective", "eens_mwh"]
     assert verdict.key_figures(priced)[:3] == ["outage_cost", "objective", "profit"]
@@ -61,6 +63,29 @@ def test_a_method_leads_with_its_aim_and_names_what_it_bounds(settings, first, b
     assert lines[0].startswith(first) and lines[-1].startswith(bound)
     assert html.partition("<dt>")[2].startswith(first) and f"<dt>{bound}</dt>" in html
     assert subject in dict(verdict.findings(result))["Proof"]
+
+
+@pytest.mark.parametrize(
+    ("hours", "start", "named"),
+    [
+        (5, None, "Periods 1 and 3-4"),
+        (168, None, "Weeks 1 and 3-4"),
+        (720, None, "Months 1 and 3-4"),
+        (24, date(2027, 1, 30), "Days 1 (2027-01-30) and 3-4 (2027-02-01 to 2027-02-02)"),
+        (168, date(2027, 1, 4), "Weeks 1 (2027-01-04 to 2027-01-10) and 3-4 (2027-01-18 to 2027-01-31)"),
+    ],
+)
+def test_the_verdict_names_what_cannot_meet_its_limit(hours, start, named, monkeypatch):
+    """With no maintenance, LOLP is 0.1 at 70 MW and 0.01 at 40 MW. With the small unit out, it is 0.1 at both."""
+    monkeypatch.setattr(page, "SECTIONS", [])
+    periods = [Period(load_mw=[mw], hours=[hours], lolp_limit=0.05) for mw in (70, 40, 70, 70)]
+    case = small().replace(periods=periods, start_date=start)
+    for starts, status in ((None, "ok"), ({NAME: 2}, "limit_not_met")):
+        result = stochsched.evaluate(case, starts)
+        assert result.status == status
+        for text in (closing_summary(result, [], Path("out"), []), page.render_page(result), result._repr_html_()):
+            assert f"{named} cannot meet their limit even with no maintenance." in text
+            assert "Every reliability limit is met" not in text
 
 
 def test_an_unproven_schedule_says_how_to_get_a_proof(scored):

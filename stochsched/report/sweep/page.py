@@ -10,11 +10,9 @@ import pandas as pd
 from stochsched.report.document import OPEN_ROWS, inline_svg, template
 from stochsched.report.drawing import as_pdf
 from stochsched.report.sweep.plots import COLUMN_IN, HEADLINES, Jobs, figures, points, spelled
-from stochsched.report.words import OUTCOMES
+from stochsched.report.words import STATUS_WORDS
 from stochsched.results.display import number
 from stochsched.version import __version__
-
-STATUS_WORDS = OUTCOMES | {"bad_input": "refused for bad input", "error": "crashed"}
 
 
 def render_sweep(table: pd.DataFrame, keys: Sequence[str], command: str = "") -> tuple[str, dict[str, bytes]]:

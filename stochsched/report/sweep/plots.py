@@ -171,7 +171,7 @@ def heat_map(
     for (n, i, j), rows in cells.items():
         known, mean = jobs.known(rows), means[n, i, j]
         text = f"{mean / scale:,.{digits}f}" if fits and known.size else ""
-        text += "○" * bool(jobs.over_limit[rows].any()) + "×" * bool(jobs.failed[rows].any())
+        text += " ○" * bool(jobs.over_limit[rows].any()) + "×" * bool(jobs.failed[rows].any())
         if fits and known.size > 1 and len(y) <= 9:
             text += f"\n±{known.std(ddof=1) / scale:,.{digits}f}"
         ink = "white" if known.size and norm(mean) > 0.65 else "black"
