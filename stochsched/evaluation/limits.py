@@ -161,13 +161,13 @@ class Limits:
         notes = [
             f"The {name} limit is broken in {on_the_calendar(case, where)} even with no maintenance: {name} reaches "
             f"{self.floor[where, risk].max():.4g}{' MWh' * (risk == EENS)}. The limit there is raised to the risk "
-            "with no maintenance, so outages may add nothing to it."
+            "with no maintenance, so outages must not add to it."
             for risk, (name, where) in enumerate(zip(RISK_NAMES, self.raised.T, strict=True))
             if where.any()
         ]
         return notes + [
             f"The limit on {TOTAL_NAMES[risk]} is broken even with no maintenance. It is raised to that value, "
-            f"{self.total[risk]:.6g}, so outages may add nothing to it."
+            f"{self.total[risk]:.6g}, so outages must not add to it."
             for risk in np.flatnonzero(self.total_raised)
         ]
 

@@ -44,7 +44,7 @@ def risk(result: Result) -> Section:
     if result.periods["limit_raised"].any():
         text += (
             f" A triangle marks a {period_word(result.case)} that cannot meet its limit even with no maintenance. "
-            "The line there is the risk with no maintenance, which outages may not add to."
+            "The line there is the risk with no maintenance, which outages must not add to."
         )
     if result.periods["over_limit"].any():
         over = on_the_calendar(result.case, result.periods["over_limit"].to_numpy())
@@ -53,7 +53,7 @@ def risk(result: Result) -> Section:
         [
             name[0].upper() + name[1:],
             number(value),
-            number(limit) + " (raised to the risk with no maintenance)" * raised,
+            number(limit) + " (raised)" * raised,
         ]
         for name, value, limit, raised in result.evaluation.totals
     ]

@@ -54,8 +54,8 @@ def render_page(result: Result, command: str | None = None) -> str:
     headline = verdict.headline(result)
     dry = " They count failures only: Cost by scenario shows what a lack of water leaves unserved."
     explanation = f"{RISKS}{dry * (result.task == 'hydro')} {explanation}"
-    if verdict.known(summary["bound"]):
-        explanation += " No schedule within the rules and limits can do better than the bound."
+    if verdict.known(summary["bound"]) and result.bounded == "objective":
+        explanation += " No schedule within the rules and limits has an objective below the bound."
     body = [section for build in SECTIONS if (section := build(result))]
     mark = "!" if verdict.out_of_reach(result) else "i" if verdict.NO_LIMIT in headline else "✓"
     faults = result.evaluation.broken_rules

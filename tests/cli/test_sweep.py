@@ -98,6 +98,14 @@ def test_each_job_is_a_row_that_says_why(ran):
         )
 
 
+def test_a_job_takes_two_lines_and_a_note_is_shown_once(capsys):
+    assert main(["-m", *QUICK, "swarm.particles=3", "model.shortage_penalty=500,600"]) == 0
+    text = capsys.readouterr().out
+    first, last = (line for line in text.splitlines() if line.startswith("[job 1]"))
+    assert first.endswith("model.shortage_penalty=600") and last.startswith("[job 1] Done after")
+    assert text.count("swarm.particles has no effect") == 1 and "HYDRA" not in text and "Jobs: 2 done." in text
+
+
 def test_the_printed_command_resumes_and_redoes_only_what_did_not_finish(ran, capsys):
     ran.faults.update({1: RuntimeError(), 3: KeyboardInterrupt()})
     assert main(["-m", *QUICK[:-1], "seed=range(5)"]) == 130

@@ -259,10 +259,13 @@ def _dress(axes: Axes, x: Levels, jobs: Jobs, label: str, room: bool = True) -> 
 
 def _name_ticks(axis: Any, values: Levels, width_in: float | None = None) -> None:
     shown = range(0, len(values), ceil(len(values) / 14))
-    names = [short_name(values.labels[i]) for i in shown]
+    labels = (values.labels[i] for i in shown)
+    names = [short_name(text.replace("'", "") if text.startswith("['") else text) for text in labels]
     crowded = width_in is not None and 0.07 * (max(map(len, names)) + 1) * len(names) > width_in
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(list(shown), names, **TEXT, **slant)
+    if crowded and axis.axes is axis.figure.axes[0]:  # or the names would squeeze the plot and clip its label
+        axis.figure.set_figheight(axis.figure.get_figheight() + 0.035 * max(map(len, names)))
 
 
 def _marks(jobs: Jobs, spread: bool) -> list[Line2D]:
