@@ -157,7 +157,7 @@ def test_a_model_too_large_is_refused_with_its_size():
         build_model(problem, contingency(problem.system, 2), None)
 
 
-def test_the_manual_names_every_equation_as_the_models_and_their_files_do():
+def test_the_manual_names_every_equation_as_the_models_do():
     def listed(reward):
         case = on_triangle(4, 12)
         case = case.replace(periods=[period.replace(max_simultaneous=2) for period in case.periods])
@@ -169,16 +169,17 @@ def test_the_manual_names_every_equation_as_the_models_and_their_files_do():
     case = case.replace(periods=[period.replace(max_simultaneous=2) for period in case.periods])
     settings = Settings(model={"backup": "chains", "backup_levels": 2}, iso={"measure": "model", "eens_limit": 1})
     pairwise = ChainSolver(with_rosters(build_problem(case, settings), settings), settings).model
-    text = (ROOT / "docs/model.md").read_text(encoding="utf-8").split("## The paper's equations")[1].split("\n## ")[0]
-    rows = [line.split("|")[1:-1] for line in text.splitlines() if re.match(r"\| \d", line)]
-    numbers = [[int(number) for number in re.findall(r"\d+", row[0])] for row in rows]
-    assert [n for span in numbers for n in range(span[0], span[-1] + 1)] == list(range(1, 22))
-    for column, models in ((2, [listed(0), listed(5)]), (3, [pairwise])):
+    documented, numbers = {}, set()
+    for section in (ROOT / "docs/model.md").read_text(encoding="utf-8").split("\n## "):
+        title = section.partition("\n")[0]
+        for cell, last in re.findall(r"^\| (\d.*?) \| .* \| \$.*\$ \| (.*) \|$", section, re.MULTILINE):
+            span, names = [int(number) for number in re.findall(r"\d+", cell)], re.findall(r"`(\w+)`", last)
+            assert names and all(int(name[2:4]) in span for name in names)
+            numbers.update(range(span[0], span[-1] + 1))
+            documented.setdefault(title, set()).update(names)
+    assert numbers == set(range(1, 22))
+    forms = {"Stage two: operation": [listed(0), listed(5)], "The pairwise form": [pairwise]}
+    shared = {name for title, names in documented.items() if title not in forms for name in names}
+    for title, models in forms.items():
         built = {part.local_name for model in models for part in model.component_objects()}
-        documented = set()
-        for span, row in zip(numbers, rows, strict=True):
-            for names, path in re.findall(r"((?:`\w+`,? )+)in \[.*?\]\((.*?)\)", row[column]):
-                for name in re.findall(r"\w+", names):
-                    assert name.startswith(f"eq{span[0]:02}") and name in (ROOT / "docs" / path).read_text("utf-8")
-                    documented.add(name)
-        assert documented == {name for name in built if re.match(r"eq\d", name)}
+        assert shared | documented[title] == {name for name in built if re.match(r"eq\d", name)}
