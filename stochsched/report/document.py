@@ -29,7 +29,7 @@ MOST_SPOTS = 500  # a denser chart keeps to the browser's own tooltips, which we
 COSTS = (
     "Outage cost is what maintenance adds to the expected cost of production and shortage. The objective is that "
     "cost, plus the reward for backup that is lost, plus whatever an outage's work costs above its cheapest start. "
-    "Money is in the case's currency."
+    "Maintenance can also raise the reward, so the objective may be the lower figure. Money is in the case's currency."
 )
 
 

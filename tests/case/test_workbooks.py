@@ -164,3 +164,11 @@ def test_whatever_the_names_cases_and_schedules_read_back(tmp_path, seed):
     for name, data in (("s.csv", csv_bytes(table)), ("s.xlsx", workbook_bytes({"schedule": table}))):
         (tmp_path / name).write_bytes(data)
         assert read_schedule(tmp_path / name, case) == starts
+
+
+def test_a_sheet_under_the_planners_own_name_is_told_to_be_renamed(tmp_path):
+    book = book_of()
+    book["units"].title = "Fleet 2027"
+    book.save(tmp_path / "plan.xlsx")
+    with pytest.raises(InputError, match=r"Fleet 2027, load, expected one named units \(rename the sheet"):
+        load_case(tmp_path / "plan.xlsx")

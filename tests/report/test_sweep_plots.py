@@ -75,3 +75,13 @@ def test_a_pdf_is_a_column_wide_with_its_font_and_no_date():
     first, second = (as_pdf(lambda: plots.lines(TABLE, "n", "profit"))[1] for _ in range(2))
     assert first == second and b"/MediaBox [ 0 0 252 " in first and b"/FontFile2" in first
     assert b"Date" not in first and b"/Type3" not in first
+
+
+def test_n_and_k_are_named_in_words_and_other_keys_as_typed():
+    n, k = "model.max_simultaneous", "model.shortage_penalty"
+    table = TABLE.rename(columns={"n": n, "K": k})
+    figure = plots.lines(table, n, "profit", series=k)
+    assert figure.axes[0].get_xlabel() == "Most units out at once, n"
+    assert figure.legends[0].get_title().get_text() == "Shortage penalty, K"
+    axes = plots.heat_map(table, "seed", k, "profit").axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("seed", "Shortage penalty, K")

@@ -115,7 +115,8 @@ def _read_workbook(path: Path, log: FaultLog, dialect: Dialect) -> tuple[dict[st
     titles = find_sheets(book, _SOUGHT, [ABOUT_SHEET], log)
     for name in REQUIRED:
         if name not in titles:
-            log.add(f"{path}: found the sheets {', '.join(book.titles)}, expected one named {name} too")
+            advice = f"rename the sheet that holds the {name}, or add one"
+            log.add(f"{path}: found the sheets {', '.join(book.titles)}, expected one named {name} ({advice})")
     grids: dict[str, Grid | None] = dict.fromkeys(titles)
     for name, title in titles.items():
         with log.gathering():

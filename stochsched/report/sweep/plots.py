@@ -23,6 +23,7 @@ from stochsched.report.layout import short_name
 COUNTED = ("ok", "limit_not_met")
 COLUMN_IN, PAGE_IN, FONT_PT = 3.5, 7.16, 8
 HEADLINES = {"outage_cost": "Outage cost", "profit": "Expected profit", "eens_mwh": "EENS, MWh"}
+KEY_NAMES = {"model.max_simultaneous": "Most units out at once, n", "model.shortage_penalty": "Shortage penalty, K"}
 MOST_PANELS = 12
 # Users' text is never read as mathematics.
 TEXT: dict[str, Any] = {"parse_math": False, "fontsize": FONT_PT}
@@ -41,6 +42,10 @@ class Levels:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def name(self) -> str:
+        return KEY_NAMES.get(self.key, self.key)
 
 
 def levels(table: pd.DataFrame, key: str) -> Levels:
@@ -119,7 +124,7 @@ def lines(table: pd.DataFrame, key: str, column: str, series: str | None = None,
         style: Any = dashes if x.numbers is not None else ""
         handles += [Line2D([], [], c=colour, marker=marker, ms=4, ls=style, lw=1, label=short_name(s)) for s in name]
     _dress(axes, x, jobs, label or HEADLINES.get(column, column))
-    _legend(figure, handles, "outside upper center", series)
+    _legend(figure, handles, "outside upper center", series and KEY_NAMES.get(series, series))
     _legend(figure, _marks(jobs, spread), "outside lower center")
     return figure
 
@@ -163,8 +168,8 @@ def heat_map(
         mesh = axes.pcolormesh(*edges, grid, cmap=SHADES, norm=norm, edgecolors="white", linewidth=0.5)
         _name_ticks(axes.xaxis, x, cell_in * len(x))
         _name_ticks(axes.yaxis, y)
-        axes.set_xlabel(x.key, **TEXT)
-        axes.set_ylabel(y.key, **TEXT)
+        axes.set_xlabel(x.name, **TEXT)
+        axes.set_ylabel(y.name, **TEXT)
         axes.set_title("\n".join(f"{k}={short_name(v)}" for k, v in zip(panel_keys, name, strict=True)), **TEXT)
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0)
@@ -237,7 +242,7 @@ def _dress(axes: Axes, x: Levels, jobs: Jobs, label: str, room: bool = True) -> 
     axes.tick_params(labelsize=FONT_PT, length=2)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(_formatter(scale))
-    axes.set_xlabel(x.key, **TEXT)
+    axes.set_xlabel(x.name, **TEXT)
     axes.set_ylabel(label and label + unit, **TEXT)
     if x.numbers is None:
         _name_ticks(axes.xaxis, x, 2.4)
