@@ -20,7 +20,7 @@ from stochsched.settings import ExactSettings, ModelSettings
 from tests.paths import DATA
 
 FAULTS = DATA / "faults"
-PERIODS = 4
+PERIODS, STEPS_PER_MW = 4, 10**7
 
 
 def test_a_tenth_of_a_megawatt_short_is_short():
@@ -48,6 +48,12 @@ def test_an_objective_of_zero_is_bounded_and_proven():
 
 def exact(number):
     return Fraction(str(number))
+
+
+def in_steps(mw):
+    steps = exact(mw) * STEPS_PER_MW
+    assert steps.denominator == 1
+    return int(steps)
 
 
 def decimal_case(seed, money, decimals=2):
@@ -78,24 +84,26 @@ def decimal_case(seed, money, decimals=2):
 
 
 def period_by_states(case, period, out, shortage_cost):
-    """Cost, EENS, LOLP and LOLE."""
+    """Cost, EENS, LOLP and LOLE. Power is counted in whole numbers of the last decimal."""
     units = sorted((unit for unit in case.units if unit.name not in out), key=lambda unit: unit.cost_per_mwh)
     states = [
         [
-            (1 - u.forced_outage_rate - u.derated_rate, exact(u.capacity_mw)),
-            (u.derated_rate, exact(u.capacity_mw) - exact(u.derated_by_mw)),
+            (1 - u.forced_outage_rate - u.derated_rate, in_steps(u.capacity_mw)),
+            (u.derated_rate, in_steps(u.capacity_mw) - in_steps(u.derated_by_mw)),
             (u.forced_outage_rate, 0),
         ]
         for u in units
     ]
+    listed = list(product(*([each for each in unit if each[0]] for unit in states)))
+    chance = np.array([prod(chance for chance, _ in state) for state in listed])
+    in_merit_order = np.array([[0, *(steps for _, steps in state)] for state in listed]).cumsum(axis=1)
     total = np.zeros(4)
-    for state in product(*([each for each in unit if each[0]] for unit in states)):
-        for load_mw, hours in zip(period.load_mw, period.hours, strict=True):
-            left, cost = exact(load_mw), 0.0
-            for unit, (_, mw) in zip(units, state, strict=True):
-                cost, left = cost + unit.cost_per_mwh * min(left, mw), left - min(left, mw)
-            row = hours * (cost + shortage_cost * left), hours * left, left > 0 and load_mw == max(period.load_mw)
-            total += prod(chance for chance, _ in state) * np.array([*row, hours * (left > 0)], float)
+    for load_mw, hours in zip(period.load_mw, period.hours, strict=True):
+        left = np.maximum(in_steps(load_mw) - in_merit_order, 0)
+        cost = -np.diff(left) @ [unit.cost_per_mwh for unit in units] / STEPS_PER_MW
+        short_mw, lost = chance @ left[:, -1] / STEPS_PER_MW, chance @ (left[:, -1] > 0)
+        at_peak = load_mw == max(period.load_mw)
+        total += hours * (chance @ cost + shortage_cost * short_mw), hours * short_mw, lost * at_peak, hours * lost
     if period.load_mw[0] == period.load_mw[1]:
         total[2] /= 2
     return total

@@ -41,7 +41,7 @@ def read_pypsa_folder(path: Path, source: str, name: str) -> Conversion:
         raise InputError(f"{folder.sheet('loads').source}: found no load on an electric bus, expected some p_set")
     add_storage(folder, generators.add_supply(total_mw.max()) - total_mw)
     _add_load(folder, edges, load_mw)
-    add_branches(folder, folder.electric)
+    add_branches(folder)
     start_date = folder.start_date()
     folder.note_unread()
     return draft.finish(start_date=start_date)

@@ -1,6 +1,6 @@
 """A PyPSA network's lines, transformers and links, as lines and their dated limits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -24,11 +24,11 @@ class _Branch(NamedTuple):
     reactance_pu: float | None
 
 
-def add_branches(folder: Folder, electric: Mapping[str, bool]) -> None:
+def add_branches(folder: Folder) -> None:
     """Each line, transformer and link becomes a line. The periods must be in."""
     draft, taken = folder.draft, set[str]()
     first_rows = np.cumsum([0, *(len(period["hours"]) for period in draft.tables["periods"])])[:-1]
-    for branch in (*_passive(folder, electric), *_links(folder, electric)):
+    for branch in (*_passive(folder), *_links(folder)):
         name, place = branch.name, folder.sheet(branch.component).places[branch.row]
         while name_key(name) in taken:  # PyPSA names each kind of component apart
             name += f" ({branch.component.removesuffix('s')})"
@@ -49,11 +49,11 @@ def add_branches(folder: Folder, electric: Mapping[str, bool]) -> None:
                     draft.note("assumed", what, branch.name)
 
 
-def _passive(folder: Folder, electric: Mapping[str, bool]) -> Iterator[_Branch]:
+def _passive(folder: Folder) -> Iterator[_Branch]:
     for component, read in (("lines", _lines), ("transformers", _transformers)):
-        nominal_mw, reactances = read(folder, electric)
+        nominal_mw, reactances = read(folder)
         usable = folder.values(component, "s_max_pu", 1, NOT_NEGATIVE)
-        for row, name, start, end in _joining(folder, component, electric):
+        for row, name, start, end in _joining(folder, component):
             reactance = reactances[row] if np.isfinite(reactances[row]) and reactances[row] else None
             if reactance is None:
                 what = "no reactance where x is 0 or the type is not in the source. model.network=dc refuses these"
@@ -62,7 +62,8 @@ def _passive(folder: Folder, electric: Mapping[str, bool]) -> Iterator[_Branch]:
             yield _Branch(component, row, name, start, end, np.column_stack([limit_mw, limit_mw]), reactance)
 
 
-def _joining(folder: Folder, component: str, electric: Mapping[str, bool]) -> Iterator[tuple[int, str, str, str]]:
+def _joining(folder: Folder, component: str) -> Iterator[tuple[int, str, str, str]]:
+    electric = folder.electric
     starts, ends = (folder.sheet(component).among(side, electric, "a bus of buses.csv") for side in ("bus0", "bus1"))
     for row, name in folder.active(component):
         if electric[starts[row]] and electric[ends[row]] and starts[row] != ends[row]:
@@ -79,10 +80,10 @@ def _by_type(folder: Folder, component: str, attribute: str) -> Floats:
     return np.array([known.get(kind, np.nan) for kind in folder.sheet(component).texts("type", "")])
 
 
-def _lines(folder: Folder, electric: Mapping[str, bool]) -> tuple[Floats, Floats]:
+def _lines(folder: Folder) -> tuple[Floats, Floats]:
     table, buses = folder.sheet("lines"), folder.sheet("buses")
-    position = {name: row for row, name in enumerate(electric)}
-    at = np.array([position[bus] for bus in table.among("bus0", electric, "a bus of buses.csv")], int)
+    position = {name: row for row, name in enumerate(folder.electric)}
+    at = np.array([position[bus] for bus in table.among("bus0", folder.electric, "a bus of buses.csv")], int)
     direct = np.array([carrier == "DC" for carrier in buses.texts("carrier", "AC")], bool)[at]
     length_km = table.numbers("length", 0) / table.numbers("num_parallel", 1, NOT_NEGATIVE).clip(1e-9)
 
@@ -95,7 +96,7 @@ def _lines(folder: Folder, electric: Mapping[str, bool]) -> tuple[Floats, Floats
     return folder.nominal("lines", "s_nom"), BASE_MVA * impedance / buses.numbers("v_nom", 1, NOT_TINY)[at] ** 2
 
 
-def _transformers(folder: Folder, electric: Mapping[str, bool]) -> tuple[Floats, Floats]:
+def _transformers(folder: Folder) -> tuple[Floats, Floats]:
     table = folder.sheet("transformers")
     kind = {
         attribute: _by_type(folder, "transformers", attribute)
@@ -113,11 +114,11 @@ def _transformers(folder: Folder, electric: Mapping[str, bool]) -> tuple[Floats,
     return np.where(typed, base_mva, nominal_mw), BASE_MVA * x / np.where(base_mva > 1e-9, base_mva, np.nan)
 
 
-def _links(folder: Folder, electric: Mapping[str, bool]) -> Iterator[_Branch]:
+def _links(folder: Folder) -> Iterator[_Branch]:
     draft, nominal_mw = folder.draft, folder.nominal("links", "p_nom")
     highest, lowest = folder.values("links", "p_max_pu", 1), folder.values("links", "p_min_pu", 0)
     efficiency = folder.values("links", "efficiency", 1)
-    for row, name, start, end in _joining(folder, "links", electric):
+    for row, name, start, end in _joining(folder, "links"):
         draft.note("assumed", "that links are lines with no cost or reactance. model.network=dc refuses them", name)
         if (efficiency[row] != 1).any():
             what = "the losses of links. The limit is what arrives, but the sender gives no more than that"
