@@ -1,6 +1,7 @@
 """Small cases under weather, and their figures row by row, in plain Python."""
 
 from collections import Counter
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -54,26 +55,36 @@ def unit_in_row(case, unit, period, row):
     return SimpleNamespace(**dict(unit) | changes | {"maintenance_cost": 0})
 
 
-def enumerate_rows(case, schedule, penalty=50, reward=5):
+def row_figures(case, penalty, reward, period, row, out):
+    """With the units named in `out` in maintenance."""
+    period = case.periods[period - 1]
+    load_mw, hours = period.load_mw[row], period.hours[row]
+    alone = SimpleNamespace(
+        units=[unit_in_row(case, unit, period, row) for unit in case.units if unit.name not in out],
+        periods=[SimpleNamespace(load_mw=[load_mw], hours=[hours], price_per_mwh=period.price_per_mwh)],
+    )
+    figures = enumerate_figures(alone, {}, penalty, reward)
+    return figures | {"lolp": figures["lole_hours"] / hours}
+
+
+def enumerate_rows(case, schedule, figures=None):
     """For each row: its period, its year and its figures."""
+    figures = figures or partial(row_figures, case, 50, 5)
     for number, period in enumerate(case.periods, 1):
-        shifted = {name: start - number + 1 for name, start in schedule.items()}
-        for row, (load_mw, hours) in enumerate(zip(period.load_mw, period.hours, strict=True)):
-            alone = SimpleNamespace(
-                units=[unit_in_row(case, unit, period, row) for unit in case.units],
-                periods=[SimpleNamespace(load_mw=[load_mw], hours=[hours], price_per_mwh=period.price_per_mwh)],
-            )
-            figures = enumerate_figures(alone, shifted, penalty, reward)
-            yield (
-                number,
-                period.weather_year[row] if period.weather_year else None,
-                figures | {"lolp": figures["lole_hours"] / hours},
-            )
+        out = tuple(u.name for u in case.units if 0 <= number - schedule.get(u.name, 10**6) < u.maintenance_periods)
+        for row in range(len(period.load_mw)):
+            yield number, period.weather_year[row] if period.weather_year else None, figures(number, row, out)
 
 
-def enumerate_weather(case, schedule, penalty=50, reward=5):
-    """The weighted means over the years. Profit leaves out the cost of maintenance."""
-    weights, totals = case.year_weights or {None: 1}, Counter()
-    for _, year, figures in enumerate_rows(case, schedule, penalty, reward):
-        totals.update({key: weights[year] * value for key, value in figures.items() if key != "lolp"})
-    return dict(totals)
+def enumerate_schedules(case, schedules, penalty=50, reward=5):
+    """Each one's weighted means over the years. Profit leaves out the cost of maintenance."""
+    weights, remembered = case.year_weights or {None: 1}, cache(partial(row_figures, case, penalty, reward))
+    for schedule in schedules:
+        totals = Counter()
+        for _, year, figures in enumerate_rows(case, schedule, remembered):
+            totals.update({key: weights[year] * value for key, value in figures.items() if key != "lolp"})
+        yield dict(totals)
+
+
+def enumerate_weather(case, schedule):
+    return next(enumerate_schedules(case, [schedule]))

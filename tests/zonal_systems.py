@@ -3,9 +3,9 @@
 from itertools import product
 
 import numpy as np
-from scipy.optimize import linprog
 
 from stochsched.adequacy.zones import Repairs, Stores, Ties, Zones
+from tests.small_lp import minimum
 
 
 def ties_of(*rows):
@@ -55,7 +55,7 @@ def least_shortage(ties, supply_mw, load_mw, limit_mw, tangents=1, cost=None, mo
     most_mw = np.maximum(load_mw, 0) if most_mw is None else most_mw
     bounds = [(0, mw) for mw in np.r_[most_mw, limit_mw, limit_mw]]
     cost = np.r_[np.ones(zones) if cost is None else cost, np.zeros(2 * arcs)]
-    return linprog(cost, np.vstack(rows), np.concatenate(sides), bounds=bounds).fun
+    return minimum(cost, at_most=(np.vstack(rows), np.concatenate(sides)), bounds=bounds)[0]
 
 
 def all_states(zones, repairs, spell):

@@ -12,7 +12,7 @@ from latex2mathml.converter import convert
 from pygments.lexers import PythonLexer, TextLexer
 from sphinx.util.logging import getLogger
 
-from docs.site import NAVIGATION, ROOT
+from docs.site import NAVIGATION
 from stochsched.version import __version__
 
 project, release, root_doc = "stochsched", __version__, "docs/index"

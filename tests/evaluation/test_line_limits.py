@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 from stochsched import (
     Bus,
@@ -30,6 +29,7 @@ from stochsched.adequacy.zones import zones_of
 from stochsched.evaluation.network import line_limits_mw
 from tests.adequacy.test_dispatch import random_states
 from tests.evaluation.test_network import solved, sure, triangle
+from tests.small_lp import minimum
 from tests.zonal_systems import least_shortage
 
 FILES = {
@@ -153,8 +153,9 @@ def test_a_zonal_limit_keeps_an_outage_from_that_of_a_line():
     case = case.replace(zones=[ZoneLimit(zone="C", eens_limit_mwh=1)], periods=case.periods[::-1])
     dear = [period.replace(maintenance_cost_factor=t) for t, period in enumerate(case.periods, 1)]
     case = case.replace(periods=dear, units=[case.units[0], case.units[1].replace(maintenance_cost=100)])
-    assert schedule(case.replace(line_limits=())).schedule == {"near": 1}
-    assert schedule(case).schedule == {"near": 2}
+    small_swarm = Settings(swarm={"particles": 2, "steps": 1})
+    assert schedule(case.replace(line_limits=()), small_swarm).schedule == {"near": 1}
+    assert schedule(case, small_swarm).schedule == {"near": 2}
 
 
 @pytest.mark.parametrize("solver", ["extensive", "lshaped"])
@@ -184,9 +185,10 @@ def cost_by_angles(case, form, limit_mw, out, load_mw, up, virtual_cost):
     reactance = np.diag([line.reactance_pu for line in lines])
     law = np.hstack([np.zeros((len(lines), len(up) + count)), reactance, arriving.T])[~out & (form == "dc")]
     bounds = [(0, unit.capacity_mw * on) for unit, on in zip(case.units, up, strict=True)]
-    bounds += [(0, mw) for mw in demand_mw] + [(-back, forward) for forward, back in limit_mw] + [(None, None)] * count
+    bounds += [(0, mw) for mw in demand_mw] + [(-back, forward) for forward, back in limit_mw]
+    bounds += [(-np.inf, np.inf)] * count
     cost = np.r_[[unit.cost_per_mwh for unit in case.units], [virtual_cost] * count, np.zeros(len(lines) + count)]
-    return linprog(cost, A_eq=np.vstack([balance, law]), b_eq=np.r_[demand_mw, np.zeros(len(law))], bounds=bounds).fun
+    return minimum(cost, equal=(np.vstack([balance, law]), np.r_[demand_mw, np.zeros(len(law))]), bounds=bounds)[0]
 
 
 @pytest.mark.parametrize("form", ["transport", "dc"])

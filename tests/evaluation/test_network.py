@@ -5,7 +5,6 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy.optimize import linprog
 
 from stochsched import InputError, Settings, evaluate, schedule
 from stochsched.case import Bus, Case, Line, Period, Unit
@@ -18,6 +17,7 @@ from stochsched.solvers.extensive.solver import ExtensiveSolver
 from stochsched.solvers.interface import Penalty
 from stochsched.solvers.scenario_costs import ScenarioCosts
 from tests.small_cases import every_choice, random_case
+from tests.small_lp import minimum
 
 FORMS = ["transport", "dc"]
 OPTIONS = [{"network": "transport"}, {"network": "dc"}, {"must_run": True}, {"network": "dc", "must_run": True}]
@@ -142,17 +142,12 @@ def angle_lp(case, model, up, load_mw, costs, virtual_cost):
     matrix = np.hstack([at, np.eye(3), -np.eye(3), into, np.zeros((3, 3))])
     if model.get("network") == "dc":
         matrix = np.vstack([matrix, np.hstack([np.zeros((3, 10)), 0.1 * np.eye(3), into.T])])
-    flows = [(-line.capacity_mw, line.capacity_mw) if "network" in model else (None, None) for line in case.lines]
-    bounds = [*zip(low, high, strict=True), *((0, mw) for mw in [*demand, *at @ low]), *flows, *[(None, None)] * 3]
-    found = linprog(
-        [*costs, *[virtual_cost] * 3, *[50] * 3, *[0] * 6],
-        None,
-        None,
-        matrix,
-        [*demand, 0, 0, 0][: len(matrix)],
-        bounds,
-    )
-    return found.fun, found.x[4:7].sum(), found.x[:4]
+    free = -np.inf, np.inf
+    flows = [(-line.capacity_mw, line.capacity_mw) if "network" in model else free for line in case.lines]
+    bounds = [*zip(low, high, strict=True), *((0, mw) for mw in [*demand, *at @ low]), *flows, *[free] * 3]
+    prices, sides = [*costs, *[virtual_cost] * 3, *[50] * 3, *[0] * 6], [*demand, 0, 0, 0][: len(matrix)]
+    cost, point = minimum(prices, equal=(matrix, sides), bounds=bounds)
+    return cost, point[4:7].sum(), point[:4]
 
 
 @pytest.mark.parametrize("model", OPTIONS)

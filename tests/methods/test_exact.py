@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -20,11 +21,7 @@ from tests.small_cases import every_choice, random_case
 EXACT = Settings(method="exact", exact={"gap": 0}, analysis={"moves": False})
 
 
-def optimum(problem):
-    scores = [score.objective for score in map(problem.score, every_choice(problem)) if score.within_limits]
-    return min(scores, default=None)
-
-
+@cache
 def limited_case(seed):
     """Limits that bind, and that for some seeds no schedule meets."""
     case = random_case(seed, units=5, twins=seed % 2, max_simultaneous=3)
@@ -35,6 +32,21 @@ def limited_case(seed):
     )
 
 
+def limited_problem(seed, reward=5, **iso):
+    return build_problem(limited_case(seed), Settings(model={"backup_reward": reward}, iso=iso))
+
+
+@cache
+def every_score(seed, reward, /, **iso):
+    """Cheapest first. Several tests share each list."""
+    problem = limited_problem(seed, reward, **iso)
+    return sorted(map(problem.score, every_choice(problem)), key=lambda score: score.objective)
+
+
+def optimum(seed, reward=5, **iso):
+    return next((score.objective for score in every_score(seed, reward, **iso) if score.within_limits), None)
+
+
 def bare_proof(problem):
     return Proof(problem, ExactSettings(gap=0), lambda proof: None)
 
@@ -43,7 +55,7 @@ def bare_proof(problem):
 @pytest.mark.parametrize("seed", range(8))
 def test_equals_trying_every_schedule(seed, reward):
     case, settings = limited_case(seed), EXACT.replace(model={"backup_reward": reward})
-    best, summary = optimum(build_problem(case, settings)), schedule(case, settings).summary
+    best, summary = optimum(seed, reward), schedule(case, settings).summary
     if best is None:
         assert (summary["status"], summary["bound"]) == ("infeasible", None)
     else:
@@ -55,8 +67,9 @@ def test_equals_trying_every_schedule(seed, reward):
 def test_the_tree_needs_no_help_from_the_search():
     infeasible = 0
     for seed in range(30):
-        problem = build_problem(limited_case(seed), Settings(iso={"lolp_limit": 0.9 if seed % 3 == 0 else None}))
-        proof, classes, best = bare_proof(problem), problem.classes, optimum(problem)
+        iso = {"lolp_limit": 0.9} if seed % 3 == 0 else {}
+        problem = limited_problem(seed, **iso)
+        proof, classes, best = bare_proof(problem), problem.classes, optimum(seed, **iso)
         branch_and_price(problem, classes, listing.list_sets(problem, classes, proof), proof, lambda choice: None)
         infeasible += best is None
         assert (proof.conflict is not None) == (best is None)
@@ -68,11 +81,11 @@ def test_the_tree_needs_no_help_from_the_search():
 def test_a_tree_of_ascents_proves_the_optimum_on_any_number_of_threads(gap, monkeypatch):
     monkeypatch.setattr(tree, "SMALL_LP", 0)
     for seed in range(10):
-        problem = build_problem(limited_case(seed), Settings())
-        safe, bounds = [score for score in map(problem.score, every_choice(problem)) if score.within_limits], set()
+        problem = limited_problem(seed)
+        safe, bounds = [score for score in every_score(seed, 5) if score.within_limits], set()
         for threads in (1, 2) if safe else ():
-            proof, best = Proof(problem, ExactSettings(gap=gap)), min(score.objective for score in safe)
-            proof.offer(max(safe, key=lambda score: score.objective).schedule)
+            proof, best = Proof(problem, ExactSettings(gap=gap)), safe[0].objective
+            proof.offer(safe[-1].schedule)
             sets = listing.list_sets(problem, problem.classes, proof)
             branch_and_price(problem, problem.classes, sets, proof, lambda choice: None, threads)
             assert proof.closed and proof.bound <= best + 1e-7 * abs(best)
@@ -130,22 +143,23 @@ def test_every_cut_lies_below_every_set_of_outages(seed, points, monkeypatch):
         available = system.capacity_mw.copy()
         available[:, options.unit[out > 0]] = 0
         figures = system.figures(available)
+        added, excess_mwh = figures.net_cost - system.baseline.net_cost, problem.limits.excess_mwh(figures.risks)
         for cut in cuts:
             t, claimed = cut.period, cut.constant + cut.per_outage @ out
             if (out > possible[:, t]).any():
                 continue
             if not cut.is_risk:
-                assert claimed <= figures.net_cost[t] - system.baseline.net_cost[t] + 1e-6
-            elif not problem.limits.excess_mwh(figures.risks)[t]:
+                assert claimed <= added[t] + 1e-6
+            elif not excess_mwh[t]:
                 assert claimed <= 1e-6
 
 
 @pytest.mark.parametrize("reward", [0, 5])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_convex_bound_is_below_the_optimum(seed, reward):
-    problem = build_problem(limited_case(seed), Settings(model={"backup_reward": reward}))
-    proof, best = bare_proof(problem), optimum(problem)
-    proof.offer(max(every_choice(problem), key=lambda choice: problem.score(choice).objective))
+    problem = limited_problem(seed, reward)
+    proof, best = bare_proof(problem), optimum(seed, reward)
+    proof.offer(every_score(seed, reward)[-1].schedule)
     convex_bound(problem, proof)
     if best is not None:
         assert proof.conflict is None
@@ -203,12 +217,9 @@ def test_each_quick_bound_is_below_the_optimum(changes, widest_gap, monkeypatch)
         monkeypatch.setattr(exact, name, value)
     gaps, refuted = [], 0
     for seed in range(12):
-        case = limited_case(seed)
-        yearly = 4 * evaluate(case).summary["eens_mwh"] if seed % 4 == 3 else None
-        problem = build_problem(
-            case, Settings(model={"backup_reward": seed % 3 * 5}, iso={"yearly_eens_limit": yearly})
-        )
-        best, (bound, conflict) = optimum(problem), exact.quick_bound(problem, next(every_choice(problem)), 1)
+        iso = {"yearly_eens_limit": 4 * evaluate(limited_case(seed)).summary["eens_mwh"]} if seed % 4 == 3 else {}
+        problem, best = limited_problem(seed, seed % 3 * 5, **iso), optimum(seed, seed % 3 * 5, **iso)
+        bound, conflict = exact.quick_bound(problem, next(every_choice(problem)), 1)
         assert (bound is None) == (conflict is not None)
         refuted += conflict is not None
         if best is not None:
@@ -275,7 +286,8 @@ def test_outages_that_fit_only_alone_are_named():
 def test_any_method_and_any_schedule_can_state_its_gap():
     case, settings = random_case(1), Settings(bound=True, exact={"gap": 0})
     problem = build_problem(case, settings)
-    best, worst = optimum(problem), max(map(problem.score, every_choice(problem)), key=lambda s: s.objective)
+    scores = sorted(map(problem.score, every_choice(problem)), key=lambda score: score.objective)
+    best, worst = scores[0].objective, scores[-1]
     assert schedule(case, settings).summary["bound"] == pytest.approx(best)
     scored = evaluate(case, problem.allowed.by_name(worst.schedule), settings).summary
     assert (scored["objective"], scored["gap"]) == pytest.approx((worst.objective, 1 - best / worst.objective))

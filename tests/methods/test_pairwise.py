@@ -4,7 +4,6 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 from stochsched import InputError, Settings, evaluate, schedule
 from stochsched.case import Case, Period, Unit, load_case
@@ -16,6 +15,7 @@ from stochsched.methods.pairwise.solver import ChainSolver
 from stochsched.pipeline.loading import load_problem, resolve
 from stochsched.solvers.interface import Penalty
 from tests.small_cases import every_choice, random_case
+from tests.small_lp import minimum
 
 
 def chains(levels=2, **more):
@@ -43,7 +43,7 @@ def profit_of_chains(system, t, available_mw, named, rho):
     room = np.append(available_mw * (cost <= price + penalty), np.zeros(len(links)))
     balance = [np.arange(len(earns)) <= count]
     return sum(
-        -hours * linprog(-np.array(earns), rows, room, balance, [load_mw]).fun
+        -hours * minimum(-np.array(earns), at_most=(rows, room), equal=(balance, [load_mw]))[0]
         for load_mw, hours in zip(*system.load[t], strict=True)
     )
 

@@ -17,7 +17,7 @@ from stochsched.solvers.choose import build_solver
 from stochsched.solvers.interface import Penalty
 from tests.evaluation.test_storage import budget, by_quadratic_programme, store
 from tests.small_cases import every_choice
-from tests.weather_cases import enumerate_rows, enumerate_weather, unit_in_row, weather_case
+from tests.weather_cases import enumerate_rows, enumerate_schedules, enumerate_weather, unit_in_row, weather_case
 
 QUICK = Settings(
     swarm={"particles": 2, "steps": 1},
@@ -58,7 +58,7 @@ def searched():
         periods.append(period.replace(load_mw=np.ravel(level_mw).tolist()))
     level, problem = case.replace(periods=periods), build_problem(case, QUICK)
     schedules = [problem.allowed.by_name(choice) for choice in every_choice(problem)]
-    every = [(starts, enumerate_weather(level, starts)) for starts in schedules]
+    every = list(zip(schedules, enumerate_schedules(level, schedules), strict=True))
     return case, every, enumerate_weather(level, {})["profit"]
 
 
@@ -253,8 +253,8 @@ def test_every_solver_has_each_periods_own_rates_and_capacities(solver, reward):
         assert solution.value == approx(plain.solve(scenarios.weights(), Penalty(), None).value)
         assert solution.bound <= solution.value + 1e-6
         return
-    profits = [enumerate_weather(case, problem.allowed.by_name(c), 50, reward)["profit"] for c in every_choice(problem)]
-    least = enumerate_weather(case, {}, 50, reward)["profit"] - max(profits)
+    idle, *every = enumerate_schedules(case, [{}, *map(problem.allowed.by_name, every_choice(problem))], 50, reward)
+    least = idle["profit"] - max(figures["profit"] for figures in every)
     assert solution.value == approx(least)
     assert solver == "decomposed" or solution.bound == approx(least)
 

@@ -217,7 +217,8 @@ def test_a_case_folder_or_a_file_is_refused(pair, tmp_path):
 @pytest.mark.parametrize("call", [1, 3, 6, 9])
 @pytest.mark.parametrize("method", ["write_bytes", "replace"])
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_a_stopped_write_leaves_no_partial_file(pair, odd, tmp_path, monkeypatch, no_charts, error, method, call):
+def test_a_stopped_write_leaves_no_partial_file(pair, odd, tmp_path, monkeypatch, error, method, call):
+    monkeypatch.setattr(page, "render_page", lambda result, command: result.case.digest)
     run, whole = tmp_path / "run", tmp_path / "whole"
     report.write_run(odd, run)
     report.write_run(pair, whole)

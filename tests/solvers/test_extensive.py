@@ -24,7 +24,7 @@ from stochsched.solvers.extensive import solver as cut_loop
 from stochsched.solvers.extensive.files import model_to_export
 from stochsched.solvers.extensive.solver import ExtensiveSolver, NoIncumbentError
 from stochsched.solvers.interface import Penalty
-from tests.scenario_dispatch import expected_cost, objectives
+from tests.scenario_dispatch import expected_costs, objectives
 from tests.small_cases import every_choice, random_case
 
 NO_OUTAGE = {"maintenance_periods": 0, "earliest_start": None, "latest_start": None}
@@ -110,7 +110,7 @@ def test_a_free_plan_earns_at_least_the_merit_order_profit(seed):
     solution = solver.solve(weights, Penalty(), None)
     schedules = map(problem.allowed.by_name, every_choice(problem))
     cost = pyo.value(solver.model.cost)
-    assert cost <= min(expected_cost(problem, scenarios, weights, s) for s in schedules) + 1e-4
+    assert cost <= min(expected_costs(problem, scenarios, weights, schedules)) + 1e-4
     case = problem.system.case
     unmaintained = case.replace(units=[Unit(**dict(u) | NO_OUTAGE) for u in case.units])
     _, _, without = prepare(unmaintained, levels=2, reward=15)

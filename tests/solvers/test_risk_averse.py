@@ -9,17 +9,16 @@ from stochsched import Case, Period, Settings, Unit, schedule
 from stochsched.errors import InputError
 from stochsched.model.problem import build_problem
 from stochsched.model.scenario_sets import sampled
-from tests.scenario_dispatch import expected_cost
+from tests.scenario_dispatch import expected_costs
 from tests.small_cases import every_choice, random_case
 
 
-def blended(problem, histories, starts, weight, level):
-    """Rockafellar and Uryasev's minimum, which is reached at one of the losses."""
-    count = len(histories)
-    alone = (replace(histories, share=row) for row in np.eye(count))
-    losses = np.array([expected_cost(problem, one, histories.weights(), starts) for one in alone])
-    cvar = min(edge + np.maximum(losses - edge, 0).mean() / (1 - level) for edge in losses)
-    return (1 - weight) * losses.mean() + weight * cvar
+def blended(problem, histories, schedules, weight, level):
+    """For each schedule, Rockafellar and Uryasev's minimum, which is reached at one of the losses."""
+    alone = (replace(histories, share=row) for row in np.eye(len(histories)))
+    for losses in np.transpose([expected_costs(problem, one, histories.weights(), schedules) for one in alone]):
+        cvar = min(edge + np.maximum(losses - edge, 0).mean() / (1 - level) for edge in losses)
+        yield (1 - weight) * losses.mean() + weight * cvar
 
 
 @pytest.mark.parametrize(("seed", "weight", "limited"), [(0, 0.5, False), (1, 1, False), (2, 0.8, True), (3, 1, True)])
@@ -34,8 +33,7 @@ def test_solvers_reach_the_optimum(seed, weight, limited):
     problem = build_problem(case, settings)
     histories = sampled(problem.system, 8, seed)
     allowed = [problem.allowed.by_name(c) for c in every_choice(problem) if problem.score(c).within_limits]
-    least = min(blended(problem, histories, starts, weight, 0.7) for starts in allowed)
-    above_idle = least - blended(problem, histories, {}, weight, 0.7)
+    idle, *values = blended(problem, histories, [{}, *allowed], weight, 0.7)
     for changes in (
         {"method": "nominal"},
         {"swarm": {"particles": 2, "steps": 2}},
@@ -43,8 +41,8 @@ def test_solvers_reach_the_optimum(seed, weight, limited):
     ):
         result = schedule(case, settings.replace(**changes))
         assert result.status == "ok"
-        assert blended(problem, histories, result.schedule, weight, 0.7) == pytest.approx(least)
-        assert result.summary["scenario_objective"] == pytest.approx(above_idle)
+        assert values[allowed.index(result.schedule)] == pytest.approx(min(values))
+        assert result.summary["scenario_objective"] == pytest.approx(min(values) - idle)
 
 
 @pytest.mark.parametrize("solver", ["decomposed", "extensive"])
