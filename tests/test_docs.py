@@ -1,250 +1,198 @@
-"""The manual's commands, Python blocks and links. Quick commands are run; the others have their input read."""
+"""Each page of the manual is followed from top to bottom, in an empty folder, with the solvers' effort cut down."""
 
-import ast
-import copy
 import inspect
 import re
 import shlex
+import shutil
 import tomllib
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
-import hydra
 import pandas as pd
 import pytest
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from markdown_it import MarkdownIt
 
 import stochsched
 from docs.generate import stale_files
-from stochsched.case.planned import planned_outages
+from docs.site import NAVIGATION
+from stochsched import Case, Settings
 from stochsched.case.tables.starter import write_starter
 from stochsched.cli import main
-from stochsched.cli.launch import CONF
-from stochsched.cli.overrides import read_command_line
-from stochsched.cli.request import read_request
+from stochsched.cli.console import EXIT_STATUS
+from stochsched.cli.sweep import Sweep
 from stochsched.cli.tasks import TASKS
 from stochsched.cli.usage import usage
-from stochsched.features import proves
-from stochsched.pipeline.loading import resolve
+from stochsched.registry import METHODS
 from tests.import_sources import PYPSA, TRIANGLE, rts_files, write
+from tests.markdown_pages import MANUAL, PAGES, Block, anchors, blocks, links, name_of, shell_lines
 from tests.paths import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
-load_case = cache(stochsched.load_case)
+# The commands that are not run here, and why. Any other command that is not stochsched fails the test.
+NOT_RUN = {
+    r"pip install |uv (sync|tool install|pip install) ?|git clone ": "it installs, as .ci/run does",
+    r"pytest|ruff |mypy |\.ci/|python -m docs\.site$": "it is one of the checks that .ci/run makes",
+    r"python -m docs\.generate$": "it writes to the checkout; test_generated_files_are_up_to_date runs its code",
+    r"python experiments/": "a benchmark takes minutes, so the test only finds the script",
+    r"python (examples/)?\w+\.py$": "test_examples.py runs every example",
+    r"jupyter ": "it waits for a person; test_examples.py runs the notebooks",
+    r"source \.venv|export \w+=": "it prepares the shell of a SLURM job",
+}
+# The parts of commands that are changed, and what takes their place.
+CHANGED = {
+    r"^uv run( --(group|extra|with) \S+)* ": "",
+    # One rank runs it. The tests of solvers/sppy start several.
+    r"^mpiexec -n \S+ ": "",
+    # There is no SLURM to submit to. Hydra still checks the launcher's keys, and the jobs then run here.
+    r"hydra/launcher=submitit_slurm( +hydra\.launcher\.\S+)*": "",
+    # Other processes would not have the effort cut down.
+    r"hydra/launcher=joblib": r"\g<0> hydra.launcher.n_jobs=1",
+    r"hydra\.sweeper\.n_trials=\d+": "hydra.sweeper.n_trials=2",
+}
+LITTLE_EFFORT = {
+    "search": {"moves": 1000, "restarts": 1, "polish": False},
+    "swarm": {"particles": 1, "steps": 1},
+    "iso": {"max_rounds": 1},
+    "exact": {"gap": 0.5, "time_limit_s": 0.2},
+    "milp": {"gap": 0.5, "time_limit_s": 0.2},
+    "decomposition": {"max_iterations": 1},
+    "sampling": {"histories": 2, "states": 4},
+    "adequacy": {"max_samples": 20},
+    "hydro": {"polish": False},
+    "analysis": {"moves": False, "roster": False},
+}
 
 
-class Block(NamedTuple):
-    language: str
-    text: str
-    caption: str  # the line above it
-
-
-@cache
-def tokens(page):
-    return MarkdownIt("commonmark").enable("table").parse(page.read_text(encoding="utf-8"))
-
-
-def inline(page):
-    return [child for token in tokens(page) for child in token.children or ()]
-
-
-def blocks(page):
-    lines = page.read_text(encoding="utf-8").splitlines()
-    return [Block(t.info, t.content, lines[t.map[0] - 1]) for t in tokens(page) if t.type == "fence"]
-
-
-def commands_in(text):
-    starts = r"^ *(?:uv run |mpiexec -n \S+ )?stochsched(?= |$)(.*)"
-    return [shlex.split(rest, comments=True) for rest in re.findall(starts, text.replace("\\\n", ""), re.MULTILINE)]
-
-
-def commands(page):
-    fenced = [block.text for block in blocks(page) if block.language not in ("python", "text")]
-    quoted = [code.content for code in inline(page) if code.type == "code_inline" and "..." not in code.content]
-    return [command for text in (*fenced, *quoted) for command in commands_in(text)]
-
-
-COMMANDS = {shlex.join(command): page for page in PAGES if page != TUTORIAL for command in commands(page)}
-COMMANDS |= {shlex.join(c): None for c in commands_in(re.sub(r"(?<=\S)  +.*", "", usage()))}
+def with_little_effort(function, *arguments, **keywords):
+    call = inspect.signature(function).bind(*arguments, **keywords)
+    settings = call.arguments.get("settings") or Settings()
+    call.arguments["settings"] = settings.replace(**LITTLE_EFFORT, bound=settings.bound or False)
+    return function(*call.args, **call.kwargs)
 
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("stochsched.report.page.render_page", lambda *arguments: "")  # drawing is slow
 
 
-@cache
-def composed(*overrides, folder=None):
-    search = [f"hydra.searchpath=[file://{folder}]"] if folder else []
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return hydra.compose("config", [*overrides, *search])
+@pytest.fixture
+def little_effort(monkeypatch):
+    for name in ("schedule", "evaluate", "compare", "assess", "plan_hydro"):
+        monkeypatch.setitem(vars(stochsched), name, partial(with_little_effort, getattr(stochsched, name)))
+    monkeypatch.setitem(EXIT_STATUS, "limit_not_met", 0)  # so little effort may fall short of the limits
+    run = Sweep.run  # of a sweep, only the first job and the last
+    monkeypatch.setattr(Sweep, "run", lambda sweep, grid, *rest: run(sweep, grid[:: max(len(grid) - 1, 1)], *rest))
 
 
 @cache
 def a_result():
     units = [{"name": n, "capacity_mw": 90, "forced_outage_rate": 0.1, "maintenance_periods": 1} for n in "AB"]
-    case = stochsched.Case(units=units, periods=[{"load_mw": [50], "lolp_limit": 0.5}] * 3)
-    return stochsched.schedule(case, stochsched.Settings(method="nominal", report=False))
-
-
-def provide_source(path):
-    if path.suffix == ".m":
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(TRIANGLE.read_bytes())
-    elif not path.suffix:
-        write(path, rts_files() if "gmlc" in str(path).lower() else PYPSA)
+    case = Case(units=units, periods=[{"load_mw": [50], "lolp_limit": 0.5}] * 3)
+    return stochsched.schedule(case, Settings(method="nominal", report=False))
 
 
 def provide_files(given):
-    """Make the files that a command supposes its reader to have."""
-    name = given.get("case") or "rts79"
-    if given.get("repeat"):
-        stochsched.write_run(a_result(), given["repeat"])
-    if source := given.get("source"):
-        provide_source(Path(source))
-    if given.get("task") in ("new", "import"):
-        return
-    if name not in stochsched.bundled_cases() and not Path(name).exists():
-        write_starter(Path(name))
-        if Path(name).is_dir():
-            units = pd.read_csv(Path(name, "units.csv"), comment="#", dtype=str)
-            units.assign(mttr_h=50).to_csv(Path(name, "units.csv"), index=False)
-    outages = planned_outages(load_case(name) if name in stochsched.bundled_cases() else stochsched.load_case(name))
-    starts = [(o.name, o.earliest_start or 1 + 5 * number % 45) for number, o in enumerate(outages)]
-    tables = {
-        given.get("schedule"): pd.DataFrame(starts, columns=["unit", "start"]),
-        given.get("responses"): pd.DataFrame(starts[:1], columns=["unit", "start"]).assign(action="confirm"),
-    }
-    if folder := given.get("sampling.folder"):
-        tables[f"{folder}/scenarios.csv"] = pd.DataFrame({"scenario": ["mild"], "probability": [1]})
-    for path, table in tables.items():
-        if path:
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-            table.to_csv(path, index=False)
-
-
-def is_quick(request):
-    settings = request.settings
-    by_rule = settings.method in ("risk_levelling", "reserve_levelling") and not proves(settings)
-    # The tutorial runs method=exact.
-    small = request.task == "schedule" and len(request.case.units) < 10 and settings.method != "exact"
-    scores = request.task in ("new", "check", "evaluate") and not settings.model.sampled
-    imports = request.task == "import" and Path(request.source).exists()
-    return scores or by_rule or small or imports
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_command(command):
-    arguments, folder = shlex.split(command), None
-    if {"--help", "--settings", "--version", "--cfg"} & set(arguments):
-        assert main(arguments) == 0
-        return
-    if "--config-dir" in arguments:
-        folder = Path(arguments[arguments.index("--config-dir") + 1]).absolute()
-        (path,) = re.findall(rf"`({folder.name}/\S+\.yaml)`", COMMANDS[command].read_text(encoding="utf-8"))
-        Path(path).parent.mkdir(parents=True)
-        Path(path).write_text(next(block.text for block in blocks(COMMANDS[command]) if block.language == "yaml"))
-    line = read_command_line(arguments)
-    assert not line.unknown
-    parser = OverridesParser.create()
-    (jobs,) = BasicSweeper.split_arguments(parser.parse_overrides(line.overrides), None)
-    assert line.multirun or len(jobs) == 1
-    for job in jobs[:: max(len(jobs) - 1, 1)]:  # the first and the last
-        # Composing is slow, and is needed only for Hydra's own keys and for groups.
-        groups = [text for text in job if re.match(r"hydra[./](?!run.dir|sweep.dir)|experiment=", text) or folder]
-        values = parser.parse_overrides([text for text in job if text not in groups and not text.startswith("hydra")])
-        config = copy.deepcopy(composed(*groups, folder=folder))
-        ConfigLoaderImpl._apply_overrides_to_config(values, config)
-        provide_files({override.key_or_group: override.value() for override in values})
-        bundled = config.case in stochsched.bundled_cases()
-        request = read_request(config, job, load_case if bundled else stochsched.load_case)
-        if request.task == "schedule":
-            resolve(request.settings, request.case)
-        if is_quick(request) and not line.multirun:
-            result = TASKS[request.task].run(request, lambda progress: None)
-            assert result.status == "ok" or request.schedule  # the schedule that stands in for the reader's is poor
-
-
-def test_the_tutorial_runs_as_written(capsys, monkeypatch):
-    monkeypatch.setattr("stochsched.report.page.render_page", lambda *arguments: "")  # drawing is slow
-    said = []
-    for block in blocks(TUTORIAL):
-        if block.language == "csv":
-            Path(block.caption.strip("`")).write_text(block.text, encoding="utf-8")
-        elif block.language == "text":
-            assert block.text.strip() in said[-1]
+    """Make the files that a command supposes its reader to have, unless the page has made them."""
+    missing = {key: Path(value) for key, value in given.items() if not Path(value).exists()}
+    name = given.get("case", "rts79")
+    if path := missing.get("repeat"):
+        stochsched.write_run(a_result(), path)
+    if path := missing.get("source"):
+        if path.suffix == ".m":
+            shutil.copy(TRIANGLE, path)
         else:
-            (command,) = commands_in(block.text)
-            assert main(command) == 0
-            said.append(capsys.readouterr().out)
+            write(path, rts_files() if "gmlc" in path.name.lower() else PYPSA)
+    if path := missing.get("sampling.folder"):
+        write(path, {"scenarios.csv": Path("scenarios.csv").read_text(encoding="utf-8")})
+    if "case" in missing and name not in stochsched.bundled_cases() and given.get("task") != "new":
+        write_starter(Path(name))
+        units = pd.read_csv(Path(name, "units.csv"), comment="#", dtype=str)
+        units.assign(mttr_h=50).to_csv(Path(name, "units.csv"), index=False)
+    for key in {"schedule", "responses"} & missing.keys():
+        plan = stochsched.schedule(stochsched.load_case(name), Settings(method="risk_levelling")).schedule
+        table = pd.DataFrame(plan.items(), columns=["unit", "start"])
+        missing[key].parent.mkdir(parents=True, exist_ok=True)
+        (table if key == "schedule" else table[:1].assign(action="confirm")).to_csv(missing[key], index=False)
+
+
+def run_command(line):
+    if "submitit_slurm" in line:
+        launcher = [word for word in shlex.split(line) if re.match("hydra[./]launcher", word)]
+        assert main([*launcher, "--cfg", "hydra"]) == 0
+    for pattern, replacement in CHANGED.items():
+        line = re.sub(pattern, replacement, line)
+    program, *arguments = shlex.split(line)
+    if program != "stochsched":
+        assert any(re.match(pattern, line) for pattern in NOT_RUN), f"{line}: run it, or say why not in NOT_RUN"
+        for script in re.findall(r"^python (\S+\.py)", line):
+            assert (ROOT / script).exists() or (ROOT / "examples" / script).exists()
+        return
+    provide_files(dict(word.split("=", 1) for word in arguments if "=" in word))
+    assert main(arguments) == 0, line
+
+
+def check_table(name, text):
+    """A table that the page shows on its own must load as part of a case."""
+    units = "".join(f"{unit},200,0.05,1,North\n" for unit in ("Coal", "Gas", "Dam"))
+    tables = {
+        "units.csv": f"unit,capacity_mw,forced_outage_rate,maintenance_periods,bus\n{units}",
+        "load.csv": "period,load_mw\n" + "".join(f"{period},100\n" for period in range(1, 53)),
+    }
+    if name != "units.csv":
+        tables["buses.csv"] = "bus,load_share\nNorth,0.5\nSouth,0.5\n"
+    folder = Path("shown", Path(name).stem)
+    write(folder, tables | {name: text})
+    assert not [note for note in stochsched.load_case(folder).notes if name in note and "ignored" in note]
+
+
+def provide_network(path):
+    write(Path("network"), PYPSA)
+    pytest.importorskip("pypsa").Network("network").export_to_netcdf(path)
+
+
+def follow(page_blocks, capsys):
+    """Do what each block says. Returns what each command printed."""
+    said, names = [], {"stochsched": stochsched}
+    commands = " ".join(block.text for block in page_blocks if block.language == "sh")
+    for language, text, file in page_blocks:
+        if language in ("sh", "bash"):
+            for line in shell_lines(text):
+                run_command(line)
+                said.append(capsys.readouterr().out)
+        elif language == "python":
+            for path in re.findall(r'pypsa\.Network\("(.+)"\)', text):
+                provide_network(path)
+            if "result." in text and "result" not in names:
+                names["result"] = a_result()
+            exec(compile(text, "the manual", "exec"), names)
+        elif language in ("csv", "yaml"):
+            Path(file).parent.mkdir(parents=True, exist_ok=True)
+            Path(file).write_text(text, encoding="utf-8")
+            if not ("/" in file or file in commands or file == "scenarios.csv"):
+                check_table(file, text)
+        else:
+            assert language in ("text", "signature"), f"nothing runs a block of {language!r}"
+    return said
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL and any(blocks(page))], ids=name_of)
+def test_the_page_runs(page, little_effort, capsys):
+    follow(list(blocks(page)), capsys)
+
+
+def test_the_examples_of_the_help_run(little_effort, capsys):
+    examples = re.findall(r"^  (stochsched.*?)  ", usage(), re.MULTILINE)
+    assert len(follow([Block("sh", line) for line in examples], capsys)) >= 5
+
+
+def test_the_tutorial_runs_as_written(capsys):
+    page_blocks = list(blocks(TUTORIAL))
+    said = follow(page_blocks, capsys)
+    assert [b.text for b in page_blocks if b.language == "text" and b.text.strip() not in "".join(said)] == []
     starts = stochsched.read_schedule("plan2/schedule.csv", stochsched.load_case("my_fleet"))
     assert abs(starts["Harbour-1"] - starts["Harbour-2"]) >= 5 and Path("plan/report.html").exists()
     costs = [int(re.search(r"Objective +([\d,]+)", text)[1].replace(",", "")) for text in said[-3:]]
     assert costs == sorted(costs)  # the optimum, the optimum under one more rule, and a plan that keeps that rule
-
-
-def check_calls(code):
-    for call in (node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)):
-        module, _, name = ast.unparse(call.func).partition(".")
-        if module == "stochsched":
-            inspect.signature(getattr(stochsched, name)).bind(*call.args, **{k.arg: k for k in call.keywords})
-
-
-LITTLE_EFFORT = {
-    "report": False,
-    "search": {"moves": 1000, "restarts": 1, "polish": False},
-    "swarm": {"particles": 1, "steps": 1},
-    "iso": {"max_rounds": 1},
-    "exact": {"time_limit_s": 0.2},
-    "milp": {"time_limit_s": 0.2},
-    "adequacy": {"max_samples": 2},
-}
-
-
-def with_little_effort(function, position, *arguments, settings=None, **keywords):
-    settings = arguments[position] if len(arguments) > position else settings or stochsched.Settings()
-    return function(
-        *arguments[:position], settings=settings.replace(**LITTLE_EFFORT, bound=settings.bound or False), **keywords
-    )
-
-
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if any(b.language == "python" for b in blocks(p))], ids=Path.name.fget
-)
-def test_python_blocks(page, monkeypatch):
-    names = {"stochsched": stochsched, "result": a_result(), "case": a_result().case}
-    for name, position in {"schedule": 1, "compare": 1, "assess": 2}.items():
-        function = partial(with_little_effort, getattr(stochsched, name), position)
-        monkeypatch.setitem(vars(stochsched), name, function)
-    monkeypatch.setitem(
-        vars(stochsched), "load_case", lambda name: load_case(Path(name).absolute() if Path(name).exists() else name)
-    )
-    Path("outputs/my_sweep").mkdir(parents=True)
-    Path("outputs/my_sweep/sweep.csv").write_text(
-        "model.max_simultaneous,model.shortage_penalty,status,lole_hours\n4,50,ok,2\n6,50,ok,1\n"
-    )
-    for block in blocks(page):
-        if block.language == "python" and "import pypsa" in block.text:
-            check_calls(block.text)  # PyPSA is optional and slow, and test_export.py solves in it
-        elif block.language == "python":
-            exec(compile(block.text, str(page), "exec"), names)
-
-
-def anchors(page):
-    titles = [
-        after.content for t, after in zip(tokens(page), tokens(page)[1:], strict=False) if t.type == "heading_open"
-    ]
-    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
-
-
-def links(page):
-    targets = (token.attrs.get("href") or token.attrs.get("src") for token in inline(page))
-    return [target for target in targets if target and "://" not in target]
 
 
 def test_links_and_anchors_resolve():
@@ -254,7 +202,7 @@ def test_links_and_anchors_resolve():
             file, _, anchor = link.partition("#")
             target = page.parent / file if file else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
-                broken.append(f"{page.name}: {link}")
+                broken.append(f"{name_of(page)}: {link}")
     assert broken == []
 
 
@@ -263,10 +211,14 @@ def test_generated_files_are_up_to_date():
 
 
 def test_the_manual_is_complete():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(PAGES[0]))
-    api, methods = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("reference/api.md", "methods.md"))
-    assert [name for name in stochsched.__all__ if not re.search(rf"`{name}\b", api)] == []
-    assert [task for task in TASKS if f"| `{task}`" not in methods] == []
+    index = ROOT / "docs" / "index.md"
+    assert set(MANUAL) - {index.parent / link for link in links(index)} == {index}
+    assert set(MANUAL) <= {ROOT / f"{page}.md" for pages in NAVIGATION.values() for page in pages}
+    assert "docs/index.md" in links(ROOT / "README.md")
+    api = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in stochsched.__all__ if f"`{name}`" not in api] == []
+    methods = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+    assert [name for name in (*TASKS, *METHODS) if f"| `{name}`" not in methods] == []
     citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     licence = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["license"]
     assert f"\nversion: {stochsched.__version__}\n" in citation and f"\nlicense: {licence}\n" in citation
