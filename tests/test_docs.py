@@ -51,6 +51,7 @@ CHANGED = {
 LITTLE_EFFORT = {
     "search": {"moves": 1000, "restarts": 1, "polish": False},
     "swarm": {"particles": 1, "steps": 1},
+    "model": {"load_blocks": 1},
     "iso": {"max_rounds": 1},
     "exact": {"gap": 0.5, "time_limit_s": 0.2},
     "milp": {"gap": 0.5, "time_limit_s": 0.2},
@@ -65,14 +66,20 @@ LITTLE_EFFORT = {
 def with_little_effort(function, *arguments, **keywords):
     call = inspect.signature(function).bind(*arguments, **keywords)
     settings = call.arguments.get("settings") or Settings()
-    call.arguments["settings"] = settings.replace(**LITTLE_EFFORT, bound=settings.bound or False)
+    settings = settings.replace(**LITTLE_EFFORT, bound=settings.bound or False)
+    call.arguments["settings"] = settings.replace(
+        model={"backup_levels": 0 if settings.model.backup_levels == 0 else 1},
+        analysis={"profit_histories": min(settings.analysis.profit_histories, 10)},
+    )
     return function(*call.args, **call.kwargs)
 
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("stochsched.report.page.render_page", lambda *arguments: "")  # drawing is slow
+    # Drawing is slow, and the tests of report/ do it.
+    monkeypatch.setattr("stochsched.report.page.render_page", lambda *arguments: "")
+    monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
 
 
 @pytest.fixture
@@ -80,8 +87,8 @@ def little_effort(monkeypatch):
     for name in ("schedule", "evaluate", "compare", "assess", "plan_hydro"):
         monkeypatch.setitem(vars(stochsched), name, partial(with_little_effort, getattr(stochsched, name)))
     monkeypatch.setitem(EXIT_STATUS, "limit_not_met", 0)  # so little effort may fall short of the limits
-    run = Sweep.run  # of a sweep, only the first job and the last
-    monkeypatch.setattr(Sweep, "run", lambda sweep, grid, *rest: run(sweep, grid[:: max(len(grid) - 1, 1)], *rest))
+    run = Sweep.run  # of a sweep, only the last job
+    monkeypatch.setattr(Sweep, "run", lambda sweep, grid, *rest: run(sweep, grid[-1:], *rest))
 
 
 @cache

@@ -29,6 +29,7 @@ html_theme = "furo"
 html_title = f"stochsched {release}"
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_math_renderer = "mathml"
+html_show_search_summary = False  # a browser will not fetch excerpts from file://
 html_copy_source = html_show_copyright = html_use_index = False
 
 
