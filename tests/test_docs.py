@@ -21,6 +21,7 @@ from stochsched.cli.console import EXIT_STATUS
 from stochsched.cli.sweep import Sweep
 from stochsched.cli.tasks import TASKS
 from stochsched.cli.usage import usage
+from stochsched.pipeline.run import schedule
 from stochsched.registry import METHODS
 from tests.import_sources import PYPSA, TRIANGLE, rts_files, write
 from tests.markdown_pages import MANUAL, PAGES, Block, anchors, blocks, links, name_of, shell_lines
@@ -95,7 +96,7 @@ def little_effort(monkeypatch):
 def a_result():
     units = [{"name": n, "capacity_mw": 90, "forced_outage_rate": 0.1, "maintenance_periods": 1} for n in "AB"]
     case = Case(units=units, periods=[{"load_mw": [50], "lolp_limit": 0.5}] * 3)
-    return stochsched.schedule(case, Settings(method="nominal", report=False))
+    return schedule(case, Settings(method="nominal", report=False))  # with its full effort
 
 
 def provide_files(given):

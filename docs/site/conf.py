@@ -38,7 +38,18 @@ def notebook_as_markdown(text: str) -> str:
     for cell in json.loads(text)["cells"]:
         source = "".join(cell["source"])
         parts.append(f"```python\n{source}\n```" if cell["cell_type"] == "code" else source)
+        parts += map(output_as_markdown, cell.get("outputs", ()))
     return "\n\n".join(parts)
+
+
+def output_as_markdown(output: dict) -> str:
+    """What the notebook stored when it was last run."""
+    data = {kind: "".join(lines) for kind, lines in output.get("data", {"text/plain": output.get("text")}).items()}
+    if "image/png" in data:
+        return f'<img alt="The figure of the code above" src="data:image/png;base64,{data["image/png"].strip()}">'
+    if "text/html" in data:
+        return f'````{{raw}} html\n<div class="output">{data["text/html"]}</div>\n````'
+    return f"```text\n{data['text/plain']}\n```"
 
 
 def navigation() -> str:
