@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from html import escape
 from itertools import cycle, pairwise
 from typing import Any
@@ -123,6 +124,7 @@ def render(page: Page, result: Result | Comparison | Assessment, command: str | 
     )
 
 
+@cache
 def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("stochsched.report"),
