@@ -80,6 +80,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # Drawing is slow, and the tests of report/ do it.
     monkeypatch.setattr("stochsched.report.page.render_page", lambda *arguments: "")
+    monkeypatch.setattr("stochsched.report.comparison_page.render_comparison", lambda *arguments: ("", {}))
     monkeypatch.setattr("stochsched.report.sweep.page.render_sweep", lambda *arguments: ("", {}))
 
 
@@ -88,6 +89,7 @@ def little_effort(monkeypatch):
     for name in ("schedule", "evaluate", "compare", "assess", "plan_hydro"):
         monkeypatch.setitem(vars(stochsched), name, partial(with_little_effort, getattr(stochsched, name)))
     monkeypatch.setitem(EXIT_STATUS, "limit_not_met", 0)  # so little effort may fall short of the limits
+    monkeypatch.setattr("stochsched.solvers.scenario_costs.DESCENT_WORK", 0)
     run = Sweep.run  # of a sweep, only the last job
     monkeypatch.setattr(Sweep, "run", lambda sweep, grid, *rest: run(sweep, grid[-1:], *rest))
 

@@ -48,7 +48,7 @@ def test_reference_schedule():
 def test_limits_below_the_no_maintenance_risk_are_raised():
     result = evaluate(RTS)
     assert result.periods.query("limit_raised").period.tolist() == [47, 49, 50, 51, 52]
-    assert any("47, 49-52" in note for note in result.notes)
+    assert any("weeks 47 and 49-52" in note for note in result.notes)
     assert result.status == "ok"
 
 

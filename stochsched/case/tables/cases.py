@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from stochsched.case.data import HORIZON, Case, Period, case_faults
@@ -74,6 +75,18 @@ def load_case(
     """
     log, dialect = FaultLog(), Dialect.of(encoding, date_order)
     path = _find_case(name_or_path, log)
+    if name_or_path == path.name and path.parent == BUNDLED and not log.notes:
+        return _read_bundled(path, dialect, period_length)
+    return _read_case(path, log, dialect, period_length)
+
+
+@cache
+def _read_bundled(folder: Path, dialect: Dialect, period_length: str | None) -> Case:
+    """A case is frozen, so the package's own need be read only once."""
+    return _read_case(folder, FaultLog(), dialect, period_length)
+
+
+def _read_case(path: Path, log: FaultLog, dialect: Dialect, period_length: str | None) -> Case:
     is_folder = path.is_dir()
     grids, about, dialect = (_read_folder if is_folder else _read_workbook)(path, log, dialect)
     dialect = share_date_order(grids, dialect, log.notes)
@@ -83,7 +96,7 @@ def load_case(
         buses, units = (rows.values if (rows := tables.get(name)) else [] for name in ("buses", "units"))
         tables["load"] = read_load(grids["load"], zone_names(buses), units, log)
     if dialect.encoding and not any(grid and grid.code_page for grid in grids.values()):
-        log.notes.append(f"encoding={encoding} was not needed for the case, whose tables are all Unicode")
+        log.notes.append(f"encoding={dialect.encoding} was not needed for the case, whose tables are all Unicode")
     return _assemble(tables, log, path.resolve().name if is_folder else path.stem, about, dialect, period_length)
 
 
