@@ -114,6 +114,8 @@ def pypsas_figures(network):
     limit[buses.difference(network.lines.bus0)] = 1.0
     dear = {"p_nom": 1000, "p_max_pu": limit.add_suffix(" lost"), "marginal_cost": LOST_LOAD_PER_MWH}
     network.add("Generator", lost, bus=list(buses), **dear)
+    # PyPSA 1.0 obeys p_set only as a series. Version 1.4 obeys a constant too, and so does the import.
+    network.generators_t.p_set = network.get_switchable_as_dense("Generator", "p_set").dropna(axis=1)
     assert network.optimize(solver_options={"output_flag": False, "mip_rel_gap": 0}) == ("ok", "optimal")
     output_mwh = network.generators_t.p.mul(network.snapshot_weightings.generators, axis=0)
     cost = (output_mwh * network.get_switchable_as_dense("Generator", "marginal_cost")).sum()
